@@ -1,0 +1,1 @@
+"""What every layer shares: input checks, settings, results. No likelihood or optimiser."""

@@ -1,0 +1,220 @@
+"""Turn what the user passed into rows of z-scores, or say what is wrong with it."""
+
+import decimal
+import math
+import numbers
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emtest._core.alerts import SmallSampleWarning, warn
+from emtest._core.settings import check_choice, check_count
+from emtest._core.types import Array, Floats
+
+SMALLEST_SAMPLE = 10
+SMALLEST_STUDIED = 100
+NAN_POLICIES = ("raise", "omit", "propagate")
+_SCAN_BLOCK = 1 << 18
+
+
+def check_dtype(dtype: np.dtype[Any], name: str) -> None:
+    if dtype.kind in "fiu":
+        return
+    problem = {
+        "c": "complex numbers; pass real values",
+        "b": "booleans; pass numbers",
+        "V": "records; pass one numeric field",
+        **dict.fromkeys("UST", "text; convert it to numbers first"),
+    }.get(dtype.kind, f"values of type {dtype}; pass real numbers")
+    raise TypeError(f"{name} holds {problem}")
+
+
+def _object_to_float(item: Any, name: str) -> float:
+    if item is None or item is np.ma.masked or type(item).__name__ == "NAType":
+        return math.nan
+    if isinstance(item, str | bytes):
+        raise TypeError(f"{name} holds text ({item!r}); convert it to numbers first")
+    if isinstance(item, numbers.Real | decimal.Decimal) and not isinstance(item, bool):
+        return float(item)
+    raise TypeError(f"{name} must hold real numbers, but holds a {type(item).__name__}")
+
+
+def as_real_array(values: Any, name: str) -> Array:
+    """A numeric array of `values`, with no copy if it is one already. Ignores any mask."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} is not a rectangular array; pad short samples with NaN and pass "
+            "nan_policy='omit', or test them one at a time"
+        ) from error
+    if array.dtype == object:
+        items = [_object_to_float(item, name) for item in array.flat]
+        return np.array(items, dtype=np.float64).reshape(array.shape)
+    check_dtype(array.dtype, name)
+    return array
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """`values` in float64, with NaN where they are masked."""
+    array = as_real_array(values, name).astype(np.float64, copy=False)
+    return np.where(values.mask, np.nan, array) if np.ma.is_masked(values) else array
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The input seen as one sample a row. `shape` is that of each field of the result."""
+
+    rows: Array
+    mask: Array | None
+    shape: tuple[int, ...]
+    axis: int
+    nan_policy: str
+
+    def block(self, rows: slice | int, columns: slice = slice(None)) -> Floats:
+        """Contiguous float64 values, NaN where masked. May be a view: do not write to it."""
+        values = np.ascontiguousarray(self.rows[rows, columns], dtype=np.float64)
+        if self.mask is not None:
+            return np.where(self.mask[rows, columns], np.nan, values)
+        return values if values.flags.aligned else values.copy()
+
+    def index_of(self, row: int, column: int) -> str:
+        if not self.shape:
+            return f"index {column}"
+        index = [int(i) for i in np.unravel_index(row, self.shape)]
+        index.insert(self.axis, column)
+        return f"index {tuple(index)}"
+
+
+def check_axis(shape: tuple[int, ...], axis: Any) -> int:
+    """The axis as a non-negative number, if it is long enough to test along."""
+    if not shape:
+        raise ValueError(f"z is a single value; the test needs at least {SMALLEST_SAMPLE}")
+    if check_count("axis", axis, -len(shape)) >= len(shape):
+        raise ValueError(f"axis {axis} is out of range for z of shape {shape}")
+    axis %= len(shape)
+    if shape[axis] < SMALLEST_SAMPLE:
+        message = f"z has {shape[axis]} value(s)"
+        if len(shape) > 1:
+            message += f" along axis {axis}"
+        message += f"; the test needs at least {SMALLEST_SAMPLE}"
+        if max(shape) >= SMALLEST_SAMPLE:
+            longest = shape.index(max(shape))
+            message += f". Its shape is {shape}: pass axis={longest}, or flatten it with ravel()"
+        raise ValueError(message)
+    return int(axis)
+
+
+def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    array = as_real_array(z, "z")
+    mask = z.mask if isinstance(z, np.ma.MaskedArray) and z.mask.any() else None
+    if axis is None:
+        array, axis = array.reshape(-1), 0
+    axis = check_axis(array.shape, axis)
+
+    def as_rows(values: Array) -> Array:
+        last = values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)
+        return last.reshape(-1, array.shape[axis])
+
+    shape = array.shape[:axis] + array.shape[axis + 1 :]
+    row_mask = None if mask is None else as_rows(mask.reshape(array.shape))
+    return Samples(as_rows(array), row_mask, shape, axis, nan_policy)
+
+
+class Census:
+    """Counts of what each sample holds, gathered piece by piece."""
+
+    def __init__(self, n_samples: int, length: int) -> None:
+        self.length = length
+        self.nans, self.masked, self.infinities = np.zeros((3, n_samples), dtype=np.int64)
+        self.nonzero = np.zeros(n_samples, dtype=bool)
+        self.first_nan = self.first_infinity = ""
+
+    @property
+    def n(self) -> Array:
+        return self.length - self.nans - self.masked
+
+    def usable(self, nan_policy: str, shape: tuple[int, ...] = ()) -> Array:
+        """Which samples get a result that is not NaN. Raises if the input cannot be tested."""
+        if self.infinities.any():
+            raise ValueError(
+                f"z holds {self.infinities.sum()} infinite value(s){self.first_infinity}. They "
+                "often come from p-values rounded to 0; emtest.z_from_p gives finite z-scores"
+            )
+        if nan_policy == "raise" and self.nans.any():
+            raise ValueError(
+                f"z holds {self.nans.sum()} NaN value(s){self.first_nan}. "
+                "Pass nan_policy='omit' to leave them out"
+            )
+        usable = (self.nans == 0) | (nan_policy == "omit")
+        n = self.n
+        refused = usable & ((n < SMALLEST_SAMPLE) | ~self.nonzero)
+        if refused.any():
+            row = int(refused.argmax())
+            place = ", ".join(map(str, np.unravel_index(row, shape))) if shape else ""
+            name = f"sample {place} of z" if shape else "z"
+            if n[row] < SMALLEST_SAMPLE:
+                raise ValueError(
+                    f"{name} has {n[row]} value(s) that are not missing; "
+                    f"the test needs at least {SMALLEST_SAMPLE}"
+                )
+            raise ValueError(f"{name} is all zeros, so it has no scale; check the input column")
+        return usable
+
+
+def _blocks(n_rows: int, length: int) -> Iterator[tuple[slice, slice]]:
+    height = max(1, _SCAN_BLOCK // length)
+    for row in range(0, n_rows, height):
+        for column in range(0, length, _SCAN_BLOCK):
+            yield slice(row, row + height), slice(column, column + _SCAN_BLOCK)
+
+
+def take_census(samples: Samples) -> Census:
+    """Read every value once, in bounded memory."""
+    census = Census(*samples.rows.shape)
+
+    def first(found: Array, rows: slice, columns: slice) -> str:
+        if not found.any():
+            return ""
+        row, column = divmod(int(found.argmax()), found.shape[1])
+        return f", the first at {samples.index_of(rows.start + row, columns.start + column)}"
+
+    for rows, columns in _blocks(*samples.rows.shape):
+        values = samples.rows[rows, columns]
+        finite = np.isfinite(values)
+        if samples.mask is None and finite.all():
+            # The first value nearly always settles it, and saves a second pass.
+            census.nonzero[rows] |= True if values[:, 0].all() else values.any(axis=1)
+            continue
+        shown = np.ones_like(finite) if samples.mask is None else ~samples.mask[rows, columns]
+        nans, infinities = np.isnan(values) & shown, np.isinf(values) & shown
+        census.masked[rows] += (~shown).sum(axis=1)
+        census.nans[rows] += nans.sum(axis=1)
+        census.infinities[rows] += infinities.sum(axis=1)
+        census.nonzero[rows] |= (finite & shown & (values != 0)).any(axis=1)
+        census.first_nan = census.first_nan or first(nans, rows, columns)
+        census.first_infinity = census.first_infinity or first(infinities, rows, columns)
+    return census
+
+
+def one_sample(z: Any, nan_policy: str) -> Floats:
+    """A checked 1-D sample in float64, with NaN in the places of values to leave out."""
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    shape = np.shape(z)
+    if sum(length > 1 for length in shape) > 1:
+        raise ValueError(f"z must be one sample, but its shape is {shape}; pass one column")
+    samples = as_samples(z, None, nan_policy)
+    take_census(samples).usable(nan_policy)
+    return samples.block(0)
+
+
+def warn_if_small(n: Array) -> None:
+    if n.size and n.min() < SMALLEST_STUDIED:
+        warn(
+            f"n = {n.min()} is below {SMALLEST_STUDIED}, the smallest size for which the paper "
+            "checks the limiting distribution; emtest.monte_carlo_test gives an exact p-value",
+            SmallSampleWarning,
+        )

@@ -1,0 +1,63 @@
+"""Run tasks on threads or on the user's executor, in order and in bounded memory."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from emtest._core.settings import check_count
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+# An executor does not tell its size, so allow enough tasks in flight for a large cluster.
+_EXECUTOR_WINDOW = 1024
+
+
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def count_workers(workers: int | None) -> int:
+    """None and -1 mean every core, -2 all but one, and so on."""
+    if workers is None:
+        return _available_cores()
+    cores = _available_cores()
+    if check_count("workers", workers, -cores) == 0:
+        raise ValueError("workers must not be 0; pass a positive number, or -1 for every core")
+    return int(workers) if workers > 0 else cores + 1 + int(workers)
+
+
+def map_in_order(
+    function: Callable[[Task], Outcome],
+    tasks: Sequence[Task],
+    workers: int,
+    executor: Executor | None = None,
+) -> Iterator[Outcome]:
+    if executor is not None:
+        yield from _submit_in_order(executor, function, tasks, _EXECUTOR_WINDOW)
+    elif min(workers, len(tasks)) <= 1:
+        yield from map(function, tasks)
+    else:
+        # A pool that outlived the call would be dead in a forked child.
+        with ThreadPoolExecutor(workers, thread_name_prefix="emtest") as pool:
+            yield from _submit_in_order(pool, function, tasks, 2 * workers + 1)
+
+
+def _submit_in_order(
+    executor: Executor, function: Callable[[Task], Outcome], tasks: Sequence[Task], window: int
+) -> Iterator[Outcome]:
+    pending: deque[Future[Outcome]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(function, task))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

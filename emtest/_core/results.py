@@ -1,0 +1,232 @@
+"""What the tests return."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from emtest._core.alerts import ConvergenceWarning, warn
+from emtest._core.inputs import warn_if_small
+from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
+from emtest._core.mixture import BetaMixture, Mixture
+from emtest._core.settings import Settings
+from emtest._core.text import format_fields, format_pvalue, format_table
+from emtest._core.types import Array, Floats, PerSample
+
+Fit = TypeVar("Fit", Mixture, BetaMixture)
+
+LIMITS = {
+    "mlrt_normal": CHI2_1,
+    "d_test_normal": CHI2_1,
+    "mlrt_beta": CHI2_2,
+    "d_test_beta": CHI2_2,
+}
+TITLES = {
+    "em": "EM-test",
+    "mlrt_normal": "MLRT, normal",
+    "d_test_normal": "D-test, normal",
+    "mlrt_beta": "MLRT, Beta",
+    "d_test_beta": "D-test, Beta",
+}
+
+
+class Record:
+    """Base of the result dataclasses."""
+
+    def to_dict(self: Any) -> dict[str, Any]:
+        """Every field as plain Python numbers, lists and dicts."""
+        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+@dataclass(frozen=True, eq=False)
+class Trace(Record):
+    """Every step of the EM-test. Each field is indexed ``[..., j, k - 1]``.
+
+    Attributes
+    ----------
+    alpha, mu, sigma1, sigma2 : ndarray
+        The parameters after step k from the start ``alphas[j]``; k = 1 is Step 1.
+    statistic : ndarray
+        M_n^(k)(alpha_j).
+    """
+
+    alpha: Floats
+    mu: Floats
+    sigma1: Floats
+    sigma2: Floats
+    statistic: Floats
+
+    def __str__(self) -> str:
+        if self.alpha.ndim > 2:
+            return repr(self)
+        columns = (self.alpha, self.mu, self.sigma1, self.sigma2)
+        rows = [
+            [str(j + 1), str(k + 1), *(f"{c[j, k]:#.6g}" for c in columns), f"{statistic:.6f}"]
+            for (j, k), statistic in np.ndenumerate(self.statistic)
+        ]
+        return format_table(["j", "k", "alpha", "mu", "sigma1", "sigma2", "M_n^(k)"], rows)
+
+
+@dataclass(frozen=True, eq=False)
+class HomogeneityResult(Record, Generic[Fit]):
+    """The outcome of a test. Unpacks as ``statistic, pvalue``.
+
+    With many samples in one call, the numeric fields are arrays.
+
+    Attributes
+    ----------
+    test : str
+        "em", or the name of the rival test's function.
+    statistic, pvalue : float
+        The p-value comes from the limiting distribution, and assumes independent scores.
+    log10_pvalue : float
+        Stays accurate where `pvalue` underflows to 0.
+    n, n_omitted : int
+        The numbers of values used and of missing or masked values.
+    sigma0 : float
+        Root mean square of the values: the null's fitted standard deviation.
+    fit : Mixture or BetaMixture
+        The parameters at which the statistic was computed.
+    converged : bool
+        False, after a `ConvergenceWarning`, if the result may be inaccurate.
+    """
+
+    test: str
+    statistic: PerSample
+    pvalue: PerSample
+    log10_pvalue: PerSample
+    n: PerSample
+    n_omitted: PerSample
+    sigma0: PerSample
+    fit: Fit
+    converged: PerSample
+
+    def __iter__(self) -> Iterator[PerSample]:
+        return iter((self.statistic, self.pvalue))
+
+    def __repr__(self) -> str:
+        shown = ", ".join(
+            f"{name}={getattr(self, name)!r}" for name in ("statistic", "pvalue", "n")
+        )
+        return f"{type(self).__name__}({shown}, fit={self.fit!r})"
+
+    def __str__(self) -> str:
+        title = TITLES[self.test]
+        lines: list[tuple[str, object]]
+        if np.ndim(self.statistic):
+            title += f" of {self.statistic.size:,} samples"
+            with np.printoptions(precision=4, threshold=8):
+                columns = {"n": self.n, "statistic": self.statistic, "p-value": self.pvalue}
+                lines = [(name, str(values)) for name, values in columns.items()]
+        else:
+            omitted = f" ({self.n_omitted:,} missing)" if self.n_omitted else ""
+            lines = [
+                ("n", f"{self.n:,}{omitted}"),
+                ("statistic", f"{self.statistic:.5f}"),
+                ("p-value", format_pvalue(self.log10_pvalue)),
+                ("sigma0", f"{self.sigma0:.4g}"),
+                ("fit", self.fit),
+            ]
+        if not np.all(self.converged):
+            lines.append(("warning", "the solver did not converge"))
+        return format_fields(title, lines)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EMTestResult(HomogeneityResult[Mixture]):
+    """The outcome of the EM-test: a `HomogeneityResult` with its settings and its steps.
+
+    `fit` is where the k steps ended, not a converged estimate; see `emtest.fit_mixture`.
+
+    Attributes
+    ----------
+    alphas, k, a_n
+        The settings in force.
+    trace : Trace
+        The parameters and M_n^(k)(alpha_j) for every j and k.
+    """
+
+    alphas: tuple[float, ...]
+    k: int
+    a_n: PerSample
+    trace: Trace
+
+
+class Fits(NamedTuple):
+    """What an implementation found, one row a sample; NaN for a sample that was not fitted.
+
+    `steps` is indexed [sample, j, k, field]. The fields are the model's parameters, in the
+    order of its class, and then the statistic. The rival tests have one j and one k.
+    """
+
+    steps: Floats
+    sigma0: Floats
+    penalty: Floats
+    n: Array
+    n_omitted: Array
+    converged: Array
+
+
+def warn_if_unconverged(converged: Array) -> None:
+    if not converged.all():
+        which = f" on {(~converged).sum()} of {converged.size} samples" * (converged.size > 1)
+        warn(
+            f"the solver did not converge to full accuracy{which}, so the result may be wrong; "
+            "see result.converged, and compare with the other implementation",
+            ConvergenceWarning,
+        )
+
+
+def _shaped(values: Array, shape: tuple[int, ...]) -> PerSample:
+    return values.reshape(shape) if shape else values.item()
+
+
+def _common_fields(
+    fits: Fits, final: Floats, model: type[Fit], limit: NullDistribution, shape: tuple[int, ...]
+) -> dict[str, Any]:
+    warn_if_small(fits.n)
+    warn_if_unconverged(fits.converged)
+    *parameters, statistic = (_shaped(column, shape) for column in final.T)
+    log_pvalue = limit.logsf(final[:, -1])
+    return {
+        "statistic": statistic,
+        "pvalue": _shaped(np.exp(log_pvalue), shape),
+        "log10_pvalue": _shaped(log_pvalue / math.log(10), shape),
+        "n": _shaped(fits.n, shape),
+        "n_omitted": _shaped(fits.n_omitted, shape),
+        "sigma0": _shaped(fits.sigma0, shape),
+        "fit": model._fitted(*parameters),
+        "converged": _shaped(fits.converged, shape),
+    }
+
+
+def em_result(fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...]) -> EMTestResult:
+    """Package an EM-test; `best` is each sample's winning j."""
+    steps = fits.steps.reshape(shape + fits.steps.shape[1:])
+    steps.flags.writeable = False
+    final = fits.steps[np.arange(best.size), best, -1]
+    return EMTestResult(
+        test="em",
+        **_common_fields(fits, final, Mixture, null_distribution(settings.alphas), shape),
+        alphas=settings.alphas,
+        k=settings.k,
+        a_n=_shaped(fits.penalty, shape),
+        trace=Trace(*(steps[..., field] for field in range(5))),
+    )
+
+
+def rival_result(
+    test: str, model: type[Fit], fits: Fits, shape: tuple[int, ...]
+) -> HomogeneityResult[Fit]:
+    final = fits.steps[:, 0, 0]
+    return HomogeneityResult(test=test, **_common_fields(fits, final, model, LIMITS[test], shape))

@@ -1,0 +1,32 @@
+"""Numbers and tables as text."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+
+def format_pvalue(log10_pvalue: float) -> str:
+    """A p-value from its logarithm, so that it also prints below 1e-308."""
+    if not log10_pvalue < -3:
+        return f"{10**log10_pvalue:.3g}"
+    if log10_pvalue == -math.inf:
+        return "0"
+    exponent = math.floor(log10_pvalue)
+    mantissa = round(10 ** (log10_pvalue - exponent), 1)
+    if mantissa == 10:
+        mantissa, exponent = 1.0, exponent + 1
+    return f"{mantissa:.1f}e-{-exponent:02d}"
+
+
+def format_fields(title: str, fields: Iterable[tuple[str, object]]) -> str:
+    """A title above aligned `name  value` lines."""
+    pairs = list(fields)
+    width = max(len(name) for name, _ in pairs) + 2
+    indent = "\n" + " " * (width + 2)
+    lines = [f"  {name:<{width}}" + str(value).replace("\n", indent) for name, value in pairs]
+    return "\n".join([title, *lines])
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
