@@ -1,0 +1,33 @@
+"""The tests in plain NumPy and SciPy, to be read beside the paper. `emtest.fast` is the twin."""
+
+from emtest.reference._em import em_statistic, em_test, m_statistic, step_1
+from emtest.reference._equations import (
+    alpha_penalty,
+    default_a_n,
+    e_step,
+    log_likelihood,
+    m_step,
+    modified_log_likelihood,
+    null_sigma,
+    sigma_penalty,
+)
+from emtest.reference._rivals import d_test_beta, d_test_normal, mlrt_beta, mlrt_normal
+
+__all__ = [
+    "alpha_penalty",
+    "d_test_beta",
+    "d_test_normal",
+    "default_a_n",
+    "e_step",
+    "em_statistic",
+    "em_test",
+    "log_likelihood",
+    "m_statistic",
+    "m_step",
+    "mlrt_beta",
+    "mlrt_normal",
+    "modified_log_likelihood",
+    "null_sigma",
+    "sigma_penalty",
+    "step_1",
+]

@@ -1,0 +1,87 @@
+"""The four tests that the paper compares with. docs/rivals.md gives the inferred definitions."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from emtest._core.mixture import BetaMixture, Mixture
+from emtest._core.results import Fit, HomogeneityResult, rival_result
+from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, check_positive
+from emtest._core.types import Floats, NanPolicy
+from emtest.reference._beta_rival import beta_distance, fit_beta
+from emtest.reference._equations import null_sigma
+from emtest.reference._normal_rival import fit_normal, normal_distance
+from emtest.reference._samples import fit_each
+
+
+def _normal_test(x: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
+    sigma0 = null_sigma(x)
+    (logit, mu, log_sigma), gain, converged = fit_normal(x / sigma0, c)
+    alpha, sigma = special.expit(logit), np.exp(log_sigma)
+    d = 4 * np.sqrt(np.pi) * x.size * normal_distance(alpha, mu, sigma)
+    statistic = d if distance else 2 * gain
+    return [alpha, mu * sigma0, sigma * sigma0, sigma * sigma0, statistic], converged
+
+
+def _beta_test(z: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
+    (logit, log_a, log_b), gain, converged = fit_beta(z, c)
+    alpha, a, b = special.expit(logit), np.exp(log_a), np.exp(log_b)
+    return [alpha, a, b, z.size * beta_distance(alpha, a, b) if distance else 2 * gain], converged
+
+
+def _run(
+    test: str, model: type[Fit], z: ArrayLike, penalty: float, axis: int | None, nan_policy: str
+) -> HomogeneityResult[Fit]:
+    c, distance = check_positive("penalty", penalty), test.startswith("d_test")
+    procedure: Callable[..., tuple[list[float], bool]]
+    procedure, width = (_normal_test, 5) if model is Mixture else (_beta_test, 4)
+    fits, shape = fit_each(
+        lambda x: procedure(x, c, distance), (1, 1, width), lambda n: c, z, axis, nan_policy
+    )
+    return rival_result(test, model, fits, shape)
+
+
+def mlrt_normal(
+    z: ArrayLike,
+    *,
+    penalty: float = NORMAL_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+) -> HomogeneityResult[Mixture]:
+    """Twice the penalised gain of a shifted component; see `emtest.fast.mlrt_normal`."""
+    return _run("mlrt_normal", Mixture, z, penalty, axis, nan_policy)
+
+
+def d_test_normal(
+    z: ArrayLike,
+    *,
+    penalty: float = NORMAL_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+) -> HomogeneityResult[Mixture]:
+    """4 √π σ̂₀ n ∫(fitted - null)²; see `emtest.fast.d_test_normal`."""
+    return _run("d_test_normal", Mixture, z, penalty, axis, nan_policy)
+
+
+def mlrt_beta(
+    z: ArrayLike,
+    *,
+    penalty: float = BETA_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+) -> HomogeneityResult[BetaMixture]:
+    """Twice the penalised gain of a Beta component; see `emtest.fast.mlrt_beta`."""
+    return _run("mlrt_beta", BetaMixture, z, penalty, axis, nan_policy)
+
+
+def d_test_beta(
+    z: ArrayLike,
+    *,
+    penalty: float = BETA_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+) -> HomogeneityResult[BetaMixture]:
+    """n ∫(fitted - 1)²; see `emtest.fast.d_test_beta`."""
+    return _run("d_test_beta", BetaMixture, z, penalty, axis, nan_policy)

@@ -1,0 +1,35 @@
+"""Apply a procedure to each sample of the input."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emtest._core.inputs import as_samples, take_census
+from emtest._core.results import Fits
+from emtest._core.types import Floats
+from emtest.reference._equations import null_sigma
+
+
+def fit_each(
+    procedure: Callable[[Floats], tuple[ArrayLike, bool]],
+    steps_shape: tuple[int, int, int],
+    penalty: Callable[[int], float],
+    z: ArrayLike,
+    axis: int | None,
+    nan_policy: str,
+) -> tuple[Fits, tuple[int, ...]]:
+    """`procedure` gives a sample's steps, laid out as in `Fits`, and whether it converged."""
+    samples = as_samples(z, axis, nan_policy)
+    census = take_census(samples)
+    count = census.n.size
+    steps, sigma0 = np.full((count, *steps_shape), np.nan), np.full(count, np.nan)
+    converged = np.ones(count, dtype=bool)
+    for row in np.flatnonzero(census.usable(nan_policy, samples.shape)):
+        x = samples.block(int(row))
+        x = x[~np.isnan(x)]
+        sigma0[row] = null_sigma(x)
+        steps[row], converged[row] = procedure(x)
+    penalties = np.array([penalty(max(n, 1)) for n in census.n])
+    fits = Fits(steps, sigma0, penalties, census.n, census.length - census.n, converged)
+    return fits, samples.shape
