@@ -1,0 +1,1 @@
+"""Benchmarks and long checks. Run each as `python -m benchmarks.NAME` from a checkout."""

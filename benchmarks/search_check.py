@@ -1,0 +1,126 @@
+"""Does a far denser search ever find a higher Step 1 than `emtest.fast`? Exits 1 if so."""
+
+import argparse
+import math
+import sys
+from collections import Counter
+from collections.abc import Callable
+
+import numba
+import numpy as np
+
+import emtest
+from emtest._core.parallel import count_workers, map_in_order
+from emtest._core.progress import Progress
+from emtest._core.settings import Settings
+from emtest._core.types import Floats
+from emtest.fast._em import em_job
+from emtest.fast._fitting import fit
+from emtest.fast._kernels.cells import compress
+from emtest.fast._kernels.fit_normal import _search
+from emtest.fast._kernels.normal import FIXED_ALPHA, define
+from emtest.fast._kernels.search import ALWAYS, VALUE
+from emtest.fast._kernels.shape import as_points
+
+
+def _mixture(rng: np.random.Generator, n: int, sigma2: float) -> Floats:
+    return emtest.Mixture(rng.uniform(0.005, 0.4), rng.normal(0, 2), 1, sigma2).rvs(n, rng)
+
+
+def _clusters(rng: np.random.Generator, n: int) -> Floats:
+    which = rng.choice(4, n, p=rng.dirichlet([12, 1, 1, 1]))
+    means, widths = np.r_[0, rng.normal(0, 2.5, 3)], np.r_[1, np.exp(rng.uniform(-3, 1, 3))]
+    return rng.normal(means[which], widths[which])
+
+
+def _with(rng: np.random.Generator, n: int, values: Floats) -> Floats:
+    return np.r_[values, rng.normal(size=n - values.size)]
+
+
+SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
+    "null": lambda rng, n: rng.normal(size=n),
+    "shifted": lambda rng, n: _mixture(rng, n, 1),
+    "wide": lambda rng, n: _mixture(rng, n, rng.uniform(1, 3)),
+    "narrow": lambda rng, n: _mixture(rng, n, rng.uniform(0.05, 0.8)),
+    "two-sided": lambda rng, n: _mixture(rng, n, 1) * rng.choice([-1, 1], n),
+    "clusters": _clusters,
+    "t": lambda rng, n: rng.standard_t(np.exp(rng.uniform(0, 3.5)), n),
+    "outliers": lambda rng, n: _with(rng, n, rng.normal(0, 10 ** rng.uniform(0.5, 2), 3)),
+    "spike": lambda rng, n: _with(rng, n, np.full(int(n * rng.uniform(0, 0.1)), rng.normal())),
+    "rounded": lambda rng, n: np.round(rng.normal(size=n) * rng.uniform(1, 10)),
+    "flat": lambda rng, n: rng.beta(*rng.uniform(0.7, 6, 2), n) - rng.uniform(0.35, 0.65),
+}
+_SCHEDULE = ["null"] * 5 + list(SHAPES)
+
+
+def simulate(seed: int, number: int) -> tuple[str, Floats]:
+    rng = np.random.default_rng([seed, number])
+    shape = _SCHEDULE[number % len(_SCHEDULE)]
+    return shape, SHAPES[shape](rng, round(30 * (5000 / 30) ** rng.random()))
+
+
+@numba.njit(nogil=True)
+def _climb_from_each(x: Floats, alpha: float, a_n: float, starts: Floats) -> float:
+    """Every start climbs alone to its end, with no ranking and no merging of paths."""
+    points, work = as_points(x, x[:0]), np.zeros(2)
+    summary = compress(points, 1.0, 4) if x.size > 250 else points
+    problem = define(np.int64(FIXED_ALPHA), float(x.size), a_n, alpha)
+    for i in range(len(starts)):
+        peak = _search(summary, summary, problem, starts[i : i + 1], work)[0][0]
+        starts[i, :4] = peak[:4]
+    peaks, _, best, _ = _search(summary, points, problem, starts, work)
+    return 2 * peaks[best, VALUE]
+
+
+def dense_step_1(z: Floats, alpha: float, a_n: float) -> float:
+    """M_n^(1)(alpha) from 528 starts."""
+    x = np.sort(z) / math.sqrt(np.mean(z**2))
+    floor = math.sqrt(2 * a_n / (x.size + 2 * a_n))
+    means = np.r_[x[:2], x[-2:], np.quantile(x, np.linspace(0.02, 0.98, 21))]
+    means = np.r_[means, np.linspace(x[0], x[-1], 10)[1:-1]]
+    null_widths = (1.0, max(float(np.median(np.abs(x))), floor))
+    starts = [
+        (0.0, mu, 2 * math.log(sigma1), 2 * math.log(sigma2), ALWAYS)
+        for mu in means
+        for sigma2 in np.geomspace(floor, max(np.abs(x).max() / 2, 2), 8)
+        for sigma1 in null_widths
+    ]
+    return float(_climb_from_each(x, alpha, a_n, np.array(starts)))
+
+
+def shortfall(z: Floats, settings: Settings) -> float:
+    """How far the fast Step 1 falls below the dense one, in agreement tolerances."""
+    fits, _ = fit(em_job(settings), z, 0, "raise", 1)
+    dense = np.array([dense_step_1(z, alpha, fits.penalty[0]) for alpha in settings.alphas])
+    gaps = (dense - fits.steps[0, :, 0, -1]) / (1e-6 + 1e-8 * np.abs(dense))
+    return float(gaps.max()) if fits.converged[0] else math.inf
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=20_000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+
+    def check(number: int) -> tuple[str, int, float]:
+        shape, z = simulate(options.seed, number)
+        return shape, z.size, shortfall(z, Settings())
+
+    shapes: Counter[str] = Counter()
+    misses, worst = 0, 0.0
+    with Progress("samples", options.samples) as progress:
+        outcomes = map_in_order(check, range(options.samples), count_workers(None))
+        for number, (shape, n, gap) in enumerate(outcomes):
+            shapes[shape] += 1
+            worst = max(worst, gap)
+            if gap > 1:
+                misses += 1
+                print(f"sample {number} ({shape}, n = {n}): short by {gap:.3g} tolerances")
+            progress.update(number)
+    print(", ".join(f"{count} {shape}" for shape, count in shapes.items()))
+    print(f"{misses} misses in {options.samples} samples; worst shortfall {worst:.2g} tolerances")
+    return int(misses > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

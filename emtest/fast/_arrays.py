@@ -1,0 +1,112 @@
+"""Samples in memory or in a memory map: many short ones at once, or long ones by summary."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from emtest._core.inputs import Census, Samples, take_census
+from emtest._core.parallel import map_in_order
+from emtest._core.types import Array
+from emtest.fast._solver import (
+    BETA,
+    REFINEMENTS,
+    Job,
+    Solution,
+    blank_solution,
+    is_trusted,
+    solve_rows,
+    solve_summary,
+)
+from emtest.fast._summary import Accumulator, Summary, glance
+
+LONGEST_RAW = 1 << 16
+_LONGEST_FALLBACK = 1 << 25
+# The work is cut in the same way for any number of workers, so that sums round alike.
+_PART = 1 << 20
+_CONVERTED_AT_ONCE = 1 << 17
+_VALUES_A_TASK = 1 << 17
+_MOST_ROWS_A_TASK = 128
+
+
+def _parts(length: int, size: int, start: int = 0) -> list[slice]:
+    return [slice(i, min(i + size, length)) for i in range(start, length, size)]
+
+
+def summarise_row(samples: Samples, row: int, workers: int, bits: int) -> Summary:
+    values = samples.rows[row]
+    typical = samples.block(row, slice(None, None, values.size // glance(values).size))
+    in_place = values.dtype == np.float64 and values.flags.carray and samples.mask is None
+    piece = _PART if in_place else _CONVERTED_AT_ONCE
+
+    def accumulate(part: slice) -> Accumulator:
+        sums = Accumulator(bits, typical)
+        for columns in _parts(part.stop, piece, part.start):
+            sums.add(samples.block(row, columns))
+        return sums
+
+    # Finer grids have larger tables, so they get longer parts.
+    parts = _parts(values.size, _PART << max(bits - 8, 0))
+    partial_sums: Iterator[Accumulator] = map_in_order(accumulate, parts, workers)
+    whole = next(partial_sums)
+    for sums in partial_sums:
+        whole.absorb(sums)
+    return whole.summary()
+
+
+def count_summary(summary: Summary, length: int) -> Census:
+    """What a summary tells of its values, which is all but where the bad ones are."""
+    census = Census(1, length)
+    census.nans[0], census.infinities[0] = summary.nans, summary.infinities
+    census.nonzero[0] = summary.values.any()
+    return census
+
+
+def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple[Solution, int]:
+    """The fit, and the number of values used."""
+    summarise = partial(summarise_row, samples, row, workers)
+    first = summarise(REFINEMENTS[0])
+    masked = 0 if samples.mask is None else int(np.count_nonzero(samples.mask[row]))
+    census = count_summary(first, samples.rows.shape[1])
+    census.nans -= masked
+    census.masked += masked
+    n = int(census.n[0])
+    try:
+        usable = census.usable(samples.nan_policy)[0]
+    except ValueError:
+        # The census of the whole input raises the same error, and says where the cause is.
+        take_census(samples).usable(samples.nan_policy, samples.shape)
+        raise
+    if not usable:
+        return blank_solution(job, 1), n
+    solution = solve_summary(job, n, first, summarise)
+    if not is_trusted(solution)[0] and samples.rows.shape[1] <= _LONGEST_FALLBACK:
+        solution = solve_rows(job, samples.block(slice(row, row + 1)), np.array([n]))
+    return solution, n
+
+
+def join(job: Job, solutions: list[Solution]) -> Solution:
+    if len(solutions) == 1:
+        return solutions[0]
+    columns = zip(blank_solution(job, 0), *solutions, strict=True)
+    return Solution(*map(np.concatenate, columns))
+
+
+def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, Array]:
+    """The fits, and each sample's number of values that are not missing."""
+    count, length = samples.rows.shape
+    if length > LONGEST_RAW and job.kind != BETA:
+        across_rows = length < 4 * _PART and count > 1
+        solve = partial(_solve_long_row, job, samples, 1 if across_rows else workers)
+        outcomes = list(map_in_order(solve, range(count), workers if across_rows else 1))
+        sizes = np.array([n for _, n in outcomes], dtype=np.int64)
+        return join(job, [solution for solution, _ in outcomes]), sizes
+
+    census = take_census(samples)
+    sizes = census.n * census.usable(samples.nan_policy, samples.shape)
+    height = max(1, min(_VALUES_A_TASK // length, _MOST_ROWS_A_TASK, max(count // workers, 4)))
+
+    def solve_block(rows: slice) -> Solution:
+        return solve_rows(job, samples.block(rows), sizes[rows])
+
+    return join(job, list(map_in_order(solve_block, _parts(count, height), workers))), census.n

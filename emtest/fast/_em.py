@@ -1,0 +1,93 @@
+"""The EM-test."""
+
+from collections.abc import Iterator, Sequence
+
+from numpy.typing import ArrayLike
+
+from emtest._core.results import EMTestResult, Fits, em_result
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_settings
+from emtest._core.types import Array, Floats, NanPolicy
+from emtest.fast._fitting import best_start, fit
+from emtest.fast._kernels.normal import FIXED_ALPHA, FREE_ALPHA
+from emtest.fast._solver import Job
+
+
+def em_job(settings: Settings) -> Job:
+    return Job(FIXED_ALPHA, settings.a_n, settings.alphas, settings.k)
+
+
+def em_test(
+    z: ArrayLike | Iterator[ArrayLike],
+    *,
+    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    k: int = DEFAULT_K,
+    a_n: float | None = None,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+    workers: int | None = None,
+) -> EMTestResult:
+    """Test whether z-scores hold any signal, or only a null of unknown width.
+
+    The null N(0, σ²) is tested against (1 - α) N(0, σ₁²) + α N(μ, σ₂²).
+
+    Parameters
+    ----------
+    z : array_like, Dask array, or iterator of chunks
+        Signed z-scores, at least 10 a sample. Masked values are left out. Never changed.
+    alphas : sequence of float
+        Starting values of α.
+    k : int
+        The paper's K: Step 1 and then k - 1 EM updates.
+    a_n : float, optional
+        Weight of the variance penalty. The default is exp(1.747 - 843.681 / n) + 1.4.
+    axis : int or None
+        The axis along which each sample lies. None takes all values as one sample.
+    nan_policy : {"raise", "omit", "propagate"}
+        Whether NaN is an error, is left out, or makes its sample's result NaN.
+    workers : int, optional
+        Number of threads; the default uses every core where that pays. The result is the same.
+
+    Returns
+    -------
+    EMTestResult
+        Unpacks as ``statistic, pvalue``. With many samples, its fields are arrays.
+
+    Warns
+    -----
+    SmallSampleWarning
+        Below n = 100.
+    ConvergenceWarning
+        If the solver could not reach its accuracy.
+
+    Notes
+    -----
+    The statistic is max_j 2 {pl_n(after k steps from alphas[j]) - pl_n(null)}, and its limit is
+    ½ χ²₁ + ½ χ²₂ + 2 log max(alphas). The p-value assumes independent scores; for correlated
+    features use `emtest.permutation_test`.
+
+    References
+    ----------
+    Niu, Li and Fu (2019), Journal of Applied Statistics 46, 1478-1491.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> z = emtest.Mixture(alpha=0.05, mu=3, sigma1=1, sigma2=1).rvs(2000, rng=1)
+    >>> statistic, pvalue = emtest.fast.em_test(z)
+    >>> pvalue < 1e-10
+    True
+    """
+    settings = check_settings(alphas, k, a_n)
+    fits, shape = fit(em_job(settings), z, axis, nan_policy, workers)
+    return em_result(fits, best_start(fits), settings, shape)
+
+
+def em_statistics(rows: Floats, settings: Settings) -> tuple[Floats, Floats, Array]:
+    """Each row's statistic, sigma0 and convergence, on this thread and without warnings."""
+    fits, _ = fit(em_job(settings), rows, 1, "omit", 1)
+    return fits.steps[:, :, -1, -1].max(axis=1), fits.sigma0, fits.converged
+
+
+def converged_fit(z: ArrayLike, a_n: float | None, nan_policy: str) -> Fits:
+    """The global maximum of pl_n over alpha <= 1/2."""
+    return fit(Job(FREE_ALPHA, a_n), z, None, nan_policy, None)[0]

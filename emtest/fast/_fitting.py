@@ -1,0 +1,58 @@
+"""Send each kind of input down its own path."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from emtest._core.inputs import NAN_POLICIES, as_samples
+from emtest._core.parallel import count_workers
+from emtest._core.results import Fits
+from emtest._core.settings import check_choice, penalty_weights
+from emtest._core.types import Array
+from emtest.fast._arrays import solve_samples
+from emtest.fast._kernels.fit_normal import SIGMA0
+from emtest.fast._solver import BETA, Job, is_trusted
+from emtest.fast._streams import solve_stream
+
+
+def _is_dask_array(z: Any) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(z, module.Array)
+
+
+def fit(
+    job: Job, z: Any, axis: int | None, nan_policy: str, workers: int | None
+) -> tuple[Fits, tuple[int, ...]]:
+    """The fits, and the shape of the result. Gives no warning."""
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    threads = count_workers(workers)
+    shape: tuple[int, ...] = ()
+    if isinstance(z, Iterator):
+        if job.kind == BETA:
+            raise TypeError("the Beta tests need the whole sample; concatenate the chunks first")
+        if axis not in (0, -1, None):
+            raise ValueError(f"axis {axis} is out of range for a stream, which is one sample")
+        solution, n, length = solve_stream(job, z, nan_policy)
+    elif _is_dask_array(z):
+        from emtest.fast._dask import solve_dask
+
+        solution, n, length, shape = solve_dask(job, z, axis, nan_policy)
+    else:
+        samples = as_samples(z, axis, nan_policy)
+        solution, n = solve_samples(job, samples, threads)
+        length, shape = samples.rows.shape[1], samples.shape
+
+    sigma0 = solution.reports[:, SIGMA0]
+    skipped = np.isnan(solution.steps[:, 0, 0, 0]) & (n < length) & (nan_policy == "propagate")
+    sigma0[skipped] = np.nan
+    penalty = penalty_weights(job.penalty, np.maximum(n, 1))
+    return Fits(
+        solution.steps, sigma0, penalty, n, length - n, is_trusted(solution) | skipped
+    ), shape
+
+
+def best_start(fits: Fits) -> Array:
+    """Each sample's j with the largest M_n^(K)."""
+    return fits.steps[:, :, -1, -1].argmax(axis=1)

@@ -1,0 +1,110 @@
+"""Compile options and the on-disk cache, for every kernel."""
+
+import hashlib
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from emtest._core.progress import on_terminal
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# `contract` only fuses multiply and add. The other fastmath flags assume that there is no NaN
+# or infinity, or reorder sums, which would break the rounding trick in `exp_negative`.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+def leaf(function: Function) -> Function:
+    """A `kernel` that allocates nothing, so its arrays need no reference counting."""
+    return cast(Function, numba.njit(**_INNER, _nrt=False)(function))
+
+
+def inline(function: Function) -> Function:
+    """A `leaf` that is always merged into its caller."""
+    return cast(Function, numba.njit(**_INNER, _nrt=False, forceinline=True)(function))
+
+
+def reads(ndim: int, dtype: Any = numba.float64) -> Any:
+    """The type of a contiguous input array. Writable arrays match it too."""
+    return numba.types.Array(dtype, ndim, "C", readonly=True)
+
+
+def writes(ndim: int, dtype: Any = numba.float64) -> Any:
+    return numba.types.Array(dtype, ndim, "C")
+
+
+@cache
+def _source_fingerprint() -> str:
+    digest = hashlib.sha256()
+    folder = Path(__file__).parent
+    for path in [*sorted(folder.glob("_kernels/*.py")), Path(__file__)]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+class _CompileNotice(event.Listener):
+    """Numba fires this event only when the cache has no entry."""
+
+    shown = False
+
+    def on_start(self, _: Any) -> None:
+        if not _CompileNotice.shown and on_terminal():
+            _CompileNotice.shown = True
+            print("emtest: compiling for this machine (first use only)...", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
+    # Numba checks only the entry's own file for changes, and names cache files after this.
+    function.__qualname__ = f"{function.__name__}_{_source_fingerprint()}"
+    dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # no folder is writable, so compile in each process
+        pass
+    with event.install_listener("numba:compile", _CompileNotice()):
+        try:
+            dispatcher.compile(signature)
+        except OSError:  # the cache is unreadable, or its disk is full
+            if not dispatcher.signatures:
+                dispatcher = numba.njit(signature, **_OPTIONS)(function)
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def entry(*signature: Any) -> Callable[[Function], Function]:
+    """Compile, on first use, a function that Python calls.
+
+    One signature each: processes that race to fill the cache then all write the same thing.
+    """
+
+    def decorate(function: Function) -> Function:
+        if numba.config.DISABLE_JIT:
+            return function
+        compiled: Any = None
+        lock = threading.Lock()
+
+        def call(*arguments: Any) -> Any:
+            nonlocal compiled
+            if compiled is None:
+                with lock:
+                    compiled = compiled or _compile(function, signature)
+            return compiled(*arguments)
+
+        return cast(Function, call)
+
+    return decorate

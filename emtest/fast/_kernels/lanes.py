@@ -1,0 +1,194 @@
+"""Eight doubles as one value, so that hot loops use vector instructions by construction.
+
+LLVM splits the vectors to fit any processor. Each primitive has a NumPy body, which states its
+meaning and runs under NUMBA_DISABLE_JIT, and a lowering, which is what compiled code uses.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from emtest._core.types import Array, Floats
+
+WIDTH = 8
+Lanes: TypeAlias = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("emtest_lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES)
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    return _shuffle(builder, builder.insert_element(empty, value, ir.IntType(32)(0)), [0] * WIDTH)
+
+
+def _lowered(result: Any, arity: int, emit: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Compile calls of the function as `emit(builder, *arguments)`; arrays come as pointers."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, arguments, strict=True)
+        ]
+        emitted = emit(builder, *values)
+        return context.get_dummy_value() if result is types.none else emitted
+
+    def decorate(function: Function) -> Function:
+        typers = [
+            lambda a: result,
+            lambda a, b: result,
+            lambda a, b, c: result,
+            lambda a, b, c, d: result,
+        ]
+        type_callable(function)(lambda context: typers[arity - 1])
+        lower_builtin(function, types.VarArg(types.Any))(lower)
+        return function
+
+    return decorate
+
+
+def _register_operator(operation: Any, instruction: str) -> None:
+    pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right = (_spread(builder, value) for value in arguments)
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+    type_callable(operation)(lambda context: lambda a, b: _LANES if (a, b) in pairs else None)
+    for pair in pairs:
+        lower_builtin(operation, *pair)(lower)
+
+
+_register_operator(operator.add, "fadd")
+_register_operator(operator.iadd, "fadd")
+_register_operator(operator.sub, "fsub")
+_register_operator(operator.mul, "fmul")
+_register_operator(operator.truediv, "fdiv")
+
+
+def _address(builder: Any, pointer: Any, start: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [start]), vector.as_pointer())
+
+
+def _emit_load(builder: Any, pointer: Any, start: Any) -> Any:
+    return builder.load(_address(builder, pointer, start, _DOUBLES), align=8, typ=_DOUBLES)
+
+
+@_lowered(_LANES, 2, _emit_load)
+def load(array: Floats, start: int) -> Lanes:
+    """Eight values of a contiguous array, from the flat position `start`."""
+    return array.reshape(-1)[start : start + WIDTH].copy()
+
+
+def _emit_store(builder: Any, pointer: Any, start: Any, values: Any) -> None:
+    builder.store(values, _address(builder, pointer, start, _DOUBLES), align=8)
+
+
+@_lowered(types.none, 3, _emit_store)
+def store(array: Floats, start: int, values: Lanes) -> None:
+    array.reshape(-1)[start : start + WIDTH] = values
+
+
+@_lowered(_LANES, 1, _spread)
+def spread(value: float) -> Lanes:
+    return np.full(WIDTH, value)
+
+
+def _emit_total(builder: Any, values: Any) -> Any:
+    for distance in (4, 2, 1):
+        partners = _shuffle(builder, values, [i ^ distance for i in range(WIDTH)])
+        values = builder.fadd(values, partners)
+    return builder.extract_element(values, ir.IntType(32)(0))
+
+
+@_lowered(types.float64, 1, _emit_total)
+def total(values: Lanes) -> float:
+    return values.sum()
+
+
+def _emit_where_less(builder: Any, *operands: Any) -> Any:
+    a, b, then, otherwise = (_spread(builder, value) for value in operands)
+    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+
+@_lowered(_LANES, 4, _emit_where_less)
+def where_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    return np.where(a < b, then, otherwise)
+
+
+def _emit_magnitude(builder: Any, values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64")
+    return builder.call(fabs, [values])
+
+
+@_lowered(_LANES, 1, _emit_magnitude)
+def magnitude(values: Lanes) -> Lanes:
+    return np.abs(values)
+
+
+def _emit_shift_left(builder: Any, values: Any, places: Any) -> Any:
+    shifted = builder.shl(builder.bitcast(values, _INTEGERS), _spread(builder, places))
+    return builder.bitcast(shifted, _DOUBLES)
+
+
+@_lowered(_LANES, 2, _emit_shift_left)
+def shift_bits_left(values: Lanes, places: int) -> Lanes:
+    return (values.view(np.int64) << places).view(np.float64)
+
+
+def _emit_prefetch(builder: Any, pointer: Any, position: Any) -> None:
+    address, int32 = _address(builder, pointer, position, ir.IntType(8)), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+    builder.call(hint, [address, int32(0), int32(3), int32(1)])  # read, keep, data
+
+
+@_lowered(types.none, 2, _emit_prefetch)
+def prefetch(array: Floats, position: int) -> None:
+    """Ask for a value to be brought into the cache. A position past the end does no harm."""
+
+
+@_lowered(types.int64, 1, lambda builder, value: builder.bitcast(value, ir.IntType(64)))
+def bits_of(value: float) -> int:
+    return int(np.float64(value).view(np.int64))
+
+
+@_lowered(types.float64, 1, lambda builder, bits: builder.bitcast(bits, ir.DoubleType()))
+def from_bits(bits: int) -> float:
+    return np.int64(bits).view(np.float64)
+
+
+@_lowered(types.int64, 1, lambda builder, pointer: builder.ptrtoint(pointer, ir.IntType(64)))
+def address_of(array: Array) -> int:
+    return array.ctypes.data

@@ -1,0 +1,142 @@
+"""The normal mixtures' penalised likelihood, on values standardised to a mean square of 1.
+
+The parameters are (logit alpha, mu, log sigma1², log sigma2²). The value is the gain over the
+null, and so half the statistic.
+"""
+
+import math
+from typing import NamedTuple
+
+from emtest._core.settings import NORMAL_SIGMA_FLOOR
+from emtest._core.types import Floats
+from emtest.fast._jit import inline, leaf
+from emtest.fast._kernels.lanes import WIDTH, load, spread, total
+from emtest.fast._kernels.newton import Four, Local, Problem, Ten
+from emtest.fast._kernels.vector_math import mix
+
+FIXED_ALPHA = 0  # Step 1 of the EM-test
+FREE_ALPHA = 1  # the converged fit
+EQUAL_VARIANCES = 2  # the rival tests; the fourth parameter is unused
+
+_LOG_VARIANCE_FLOOR = 2 * math.log(NORMAL_SIGMA_FLOOR)
+
+
+class Sums(NamedTuple):
+    """With posterior weights w, s = x / sigma1 and t = (x - mu) / sigma2."""
+
+    log_ratio: float  # of the mixture's likelihood to the null's
+    rest: float  # Σ (1 - w)
+    rest_s2: float  # Σ (1 - w) s²
+    w: float
+    w_t: float
+    w_t2: float
+    cross: Ten  # Σ w (1 - w) times the products of (1, t, 1 - s², t² - 1)
+
+
+@leaf
+def posterior_sums(
+    points: Floats, null_height: float, height: float, mu: float, precision1: float, unit: float
+) -> Sums:
+    """One pass. The heights are log(weight / sigma); `unit` is sigma2."""
+    ratio = rest = rest_s2 = sum_w = w_t = w_t2 = spread(0.0)
+    c00 = c10 = c11 = c20 = c21 = c22 = c30 = c31 = c32 = c33 = spread(0.0)
+    size, per_unit = points.shape[1], 1 / unit
+    for i in range(0, size, WIDTH):
+        x, count = load(points, i), load(points, size + i)
+        x2, t = x * x, (x - mu) * per_unit
+        s2, t2 = x2 * precision1, t * t
+        log_density, null_share, share = mix(null_height - 0.5 * s2, height - 0.5 * t2)
+        null_count, w = count * null_share, count * share
+        ratio = ratio + count * (log_density + 0.5 * x2)
+        rest, rest_s2 = rest + null_count, rest_s2 + null_count * s2
+        sum_w, w_t, w_t2 = sum_w + w, w_t + w * t, w_t2 + w * t2
+        doubt, u, v = w * null_share, 1.0 - s2, t2 - 1.0
+        doubt_t, doubt_u, doubt_v = doubt * t, doubt * u, doubt * v
+        c00, c10, c20, c30 = c00 + doubt, c10 + doubt_t, c20 + doubt_u, c30 + doubt_v
+        c11, c21, c31 = c11 + doubt_t * t, c21 + doubt_t * u, c31 + doubt_t * v
+        c22, c32, c33 = c22 + doubt_u * u, c32 + doubt_u * v, c33 + doubt_v * v
+    cross = (
+        total(c00), total(c10), total(c11), total(c20), total(c21),
+        total(c22), total(c30), total(c31), total(c32), total(c33),
+    )  # fmt: skip
+    return Sums(
+        total(ratio), total(rest), total(rest_s2), total(sum_w), total(w_t), total(w_t2), cross
+    )
+
+
+@inline
+def shares(logit: float) -> tuple[float, float, float]:
+    """alpha, log(alpha) and log(1 - alpha)."""
+    odds = math.exp(logit)
+    log_rest = -math.log1p(odds)
+    return odds / (1 + odds), logit + log_rest, log_rest
+
+
+@leaf
+def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
+    """`penalty` is a_n, or C with equal variances. `alpha` matters only if it is fixed."""
+    log_alpha, log_rest = math.log(alpha), math.log1p(-alpha)
+    floor = math.log(penalty / (n + 2 * penalty))  # half the least stationary variance
+    lower = (log_alpha - log_rest, -math.inf, floor, floor)
+    upper = (log_alpha - log_rest, math.inf, 100.0, 100.0)
+    if kind == FREE_ALPHA:
+        lower, upper = (-100.0, -math.inf, floor, floor), (0.0, math.inf, 100.0, 100.0)
+    elif kind == EQUAL_VARIANCES:
+        lower, upper = (-100.0, -math.inf, _LOG_VARIANCE_FLOOR, 0.0), (100.0, math.inf, 100.0, 0.0)
+    return Problem(kind, n, penalty, lower, upper, log_alpha, log_rest)
+
+
+@leaf
+def objective(points: Floats, problem: Problem, theta: Four) -> Local:
+    logit, mu, log_v1, log_v2 = theta
+    n, a, tied = problem.n, problem.penalty, problem.kind == EQUAL_VARIANCES
+    alpha, log_alpha, log_rest = 0.5, problem.log_alpha, problem.log_rest
+    if problem.kind != FIXED_ALPHA:
+        alpha, log_alpha, log_rest = shares(logit)
+    if tied:
+        log_v2 = log_v1
+    precision1, unit = math.exp(-log_v1), math.exp(0.5 * log_v2)
+    s = posterior_sums(points, log_rest - log_v1 / 2, log_alpha - log_v2 / 2, mu, precision1, unit)
+    c = s.cross
+
+    # Curvature is the complete-data information less the missing information (Louis's formula).
+    g2, g3 = (s.rest_s2 - s.rest) / 2, (s.w_t2 - s.w) / 2
+    h10, h11, h20, h21 = -c[1], s.w - c[2], -c[3] / 2, -c[4] / 2
+    h22, h30, h31 = s.rest_s2 / 2 - c[5] / 4, -c[6] / 2, s.w_t - c[7] / 2
+    h32, h33 = -c[8] / 4, s.w_t2 / 2 - c[9] / 4
+    surplus = s.w * (1 - alpha) - s.rest * alpha
+    if tied:
+        information = (n + 2 * a) * alpha * (1 - alpha)
+        h22 += 2 * h32 + h33
+        return Local(
+            s.log_ratio + a * (math.log(4) + log_alpha + log_rest),
+            (surplus + a * (1 - 2 * alpha), s.w_t, g2 + g3, 0.0),
+            (information - c[0], h10, h11, h20 + h30, h21 + h31, h22, 0.0, 0.0, 0.0, 1.0),
+            (information, s.w + a, n / 2, 1.0),
+            unit,
+        )
+    information = (n + 1) * alpha * (1 - alpha)
+    pull1, pull2 = a * precision1, a / (unit * unit)
+    return Local(
+        s.log_ratio + log_alpha - (pull1 - a + a * log_v1) - (pull2 - a + a * log_v2),
+        (surplus + 1 - alpha, s.w_t, g2 + pull1 - a, g3 + pull2 - a),
+        (information - c[0], h10, h11, h20, h21, h22 + pull1, h30, h31, h32, h33 + pull2),
+        (information, s.w, s.rest / 2 + a, s.w / 2 + a),
+        unit,
+    )
+
+
+@leaf
+def em_step(points: Floats, n: float, a: float, state: Four) -> tuple[float, Four]:
+    """The gain over the null at (alpha, mu, sigma1², sigma2²), and the EM update of those."""
+    alpha, mu, v1, v2 = state
+    log_alpha, log_v1, log_v2, unit = math.log(alpha), math.log(v1), math.log(v2), math.sqrt(v2)
+    null_height = math.log1p(-alpha) - log_v1 / 2
+    s = posterior_sums(points, null_height, log_alpha - log_v2 / 2, mu, 1 / v1, unit)
+    gain = s.log_ratio + log_alpha - a * (1 / v1 - 1 + log_v1) - a * (1 / v2 - 1 + log_v2)
+    return gain, (
+        (s.w + 1) / (s.w + s.rest + 1),
+        mu + unit * s.w_t / s.w,
+        (v1 * s.rest_s2 + 2 * a) / (s.rest + 2 * a),
+        (v2 * s.w_t2 + 2 * a) / (s.w + 2 * a),  # about the old mu, as the paper prints it
+    )

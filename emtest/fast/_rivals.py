@@ -1,0 +1,170 @@
+"""The four tests that the paper compares with. docs/rivals.md gives the inferred definitions."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from emtest._core.mixture import BetaMixture, Mixture
+from emtest._core.results import Fits, HomogeneityResult, rival_result
+from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, check_positive
+from emtest._core.types import Floats, NanPolicy
+from emtest.fast._fitting import fit
+from emtest.fast._kernels.normal import EQUAL_VARIANCES
+from emtest.fast._solver import BETA, Job
+
+
+def _normal_distance(fits: Fits) -> Floats:
+    alpha, mu, sigma = fits.steps[:, 0, 0, :3].T
+    mu, variance = mu / fits.sigma0, (sigma / fits.sigma0) ** 2
+    # Each term is an inner product of normal densities, less its value at the null, times 2√π.
+    # expm1 keeps the digits that n would otherwise magnify.
+    own, joint = -0.5 * np.log(variance), -0.5 * np.log1p((variance - 1) / 2)
+    apart = 2 * alpha * (1 - alpha)
+    fitted = (1 - apart) * np.expm1(own) + apart * np.expm1(own - mu**2 / (4 * variance))
+    across = (1 - alpha) * np.expm1(joint) + alpha * np.expm1(joint - mu**2 / (2 * variance + 2))
+    return 2 * fits.n * (fitted - 2 * across)
+
+
+def _beta_distance(fits: Fits) -> Floats:
+    alpha, a, b = fits.steps[:, 0, 0, :3].T
+    diverges = (a <= 0.5) | (b <= 0.5)
+    a, b = np.where(diverges, 1.0, a), np.where(diverges, 1.0, b)
+    excess = np.expm1(special.betaln(2 * a - 1, 2 * b - 1) - 2 * special.betaln(a, b))
+    return np.where(diverges, math.inf, fits.n * alpha**2 * excess)
+
+
+def rival_job(test: str, penalty: float | None = None) -> Job:
+    kind, default = (BETA, BETA_PENALTY) if "beta" in test else (EQUAL_VARIANCES, NORMAL_PENALTY)
+    return Job(kind, default if penalty is None else check_positive("penalty", penalty))
+
+
+def rival_statistics(test: str, fits: Fits) -> Floats:
+    """An MLRT and its D-test share one fit."""
+    if test.startswith("mlrt"):
+        return fits.steps[:, 0, 0, -1]
+    return _beta_distance(fits) if "beta" in test else _normal_distance(fits)
+
+
+def _run(
+    test: str, z: ArrayLike, penalty: float, axis: int | None, nan_policy: str, workers: int | None
+) -> tuple[Fits, tuple[int, ...]]:
+    fits, shape = fit(rival_job(test, penalty), z, axis, nan_policy, workers)
+    fits.steps[:, 0, 0, -1] = rival_statistics(test, fits)
+    return fits, shape
+
+
+def mlrt_normal(
+    z: ArrayLike,
+    *,
+    penalty: float = NORMAL_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+    workers: int | None = None,
+) -> HomogeneityResult[Mixture]:
+    """Modified likelihood ratio test of N(0, σ²) against (1 - α) N(0, σ²) + α N(μ, σ²).
+
+    The fit maximises l_n + C log(4α(1 - α)). The statistic is twice its gain over the null, and
+    has the limit χ²₁. It is invariant to scale.
+
+    Parameters
+    ----------
+    z, axis, nan_policy, workers
+        As in `em_test`.
+    penalty : float
+        The constant C.
+
+    References
+    ----------
+    Inferred from the numbers in Niu, Li and Fu (2019), who cite Dai and Charnigo (2010).
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.fast.mlrt_normal(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
+    True
+    """
+    test = "mlrt_normal"
+    return rival_result(test, Mixture, *_run(test, z, penalty, axis, nan_policy, workers))
+
+
+def d_test_normal(
+    z: ArrayLike,
+    *,
+    penalty: float = NORMAL_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+    workers: int | None = None,
+) -> HomogeneityResult[Mixture]:
+    """D-test on the fit of `mlrt_normal`, with the same arguments.
+
+    The statistic is 4 √π σ₀ n ∫(fitted - null)², and has the limit χ²₁.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.fast.d_test_normal(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
+    True
+    """
+    test = "d_test_normal"
+    return rival_result(test, Mixture, *_run(test, z, penalty, axis, nan_policy, workers))
+
+
+def mlrt_beta(
+    z: ArrayLike,
+    *,
+    penalty: float = BETA_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+    workers: int | None = None,
+) -> HomogeneityResult[BetaMixture]:
+    """Modified likelihood ratio test of uniform p-values against (1 - α) U(0, 1) + α Beta(a, b).
+
+    The p-values are 2Φ(-|z|). The fit maximises l_n + C log(4α(1 - α)) over 0.01 <= a, b <= 100.
+    The statistic is twice the maximum, and has the limit χ²₂.
+
+    The null is N(0, 1) exactly: a null only 10% wider is rejected most of the time at n = 500.
+
+    Parameters
+    ----------
+    z, axis, nan_policy, workers
+        As in `em_test`, but not a stream.
+    penalty : float
+        The constant C.
+
+    References
+    ----------
+    Inferred from the numbers in Niu, Li and Fu (2019), who cite Dai and Charnigo (2008).
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.fast.mlrt_beta(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
+    True
+    """
+    test = "mlrt_beta"
+    return rival_result(test, BetaMixture, *_run(test, z, penalty, axis, nan_policy, workers))
+
+
+def d_test_beta(
+    z: ArrayLike,
+    *,
+    penalty: float = BETA_PENALTY,
+    axis: int | None = 0,
+    nan_policy: NanPolicy = "raise",
+    workers: int | None = None,
+) -> HomogeneityResult[BetaMixture]:
+    """D-test on the fit of `mlrt_beta`, with the same arguments and the same reliance on N(0, 1).
+
+    The statistic is n α² (B(2a - 1, 2b - 1) / B(a, b)² - 1), and has the limit χ²₂. It is
+    infinite unless a and b both pass ½.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.fast.d_test_beta(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
+    True
+    """
+    test = "d_test_beta"
+    return rival_result(test, BetaMixture, *_run(test, z, penalty, axis, nan_policy, workers))
