@@ -4,6 +4,7 @@ import hashlib
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -72,10 +73,8 @@ def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     # Numba checks only the entry's own file for changes, and names cache files after this.
     function.__qualname__ = f"{function.__name__}_{_source_fingerprint()}"
     dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
-    try:
+    with suppress(RuntimeError):  # no folder is writable, so compile in each process
         dispatcher.enable_caching()
-    except RuntimeError:  # no folder is writable, so compile in each process
-        pass
     with event.install_listener("numba:compile", _CompileNotice()):
         try:
             dispatcher.compile(signature)

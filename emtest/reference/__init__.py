@@ -1,6 +1,6 @@
 """The tests in plain NumPy and SciPy, to be read beside the paper. `emtest.fast` is the twin."""
 
-from emtest.reference._em import em_statistic, em_test, m_statistic, step_1
+from emtest.reference._em import em_statistic, em_test, m_statistic, step_1, step_2
 from emtest.reference._equations import (
     alpha_penalty,
     default_a_n,
@@ -30,4 +30,5 @@ __all__ = [
     "null_sigma",
     "sigma_penalty",
     "step_1",
+    "step_2",
 ]

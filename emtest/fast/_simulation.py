@@ -1,0 +1,98 @@
+"""Test statistics of simulated samples, a block at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emtest._core.mixture import Mixture
+from emtest._core.resampling import Entropy, Runner, generator_for
+from emtest._core.results import Fits, warn_if_unconverged
+from emtest._core.settings import Settings
+from emtest._core.types import Array, Floats
+from emtest.fast._em import em_job
+from emtest.fast._fitting import fit
+from emtest.fast._rivals import rival_job, rival_statistics
+from emtest.fast._solver import BETA, Job
+
+STANDARD_NORMAL = Mixture(0.0)
+
+_VALUES_A_BLOCK = 1 << 18
+_MOST_ROWS_A_BLOCK = 250
+_LONGEST_HELD = 1 << 22
+_SEARCH_COST = 5000  # of one fit, in values drawn; only the progress bar uses it
+
+
+class Design(NamedTuple):
+    """Some tests, all on the same samples from a `Mixture` or a frozen SciPy distribution."""
+
+    source: Any
+    n: int
+    n_resamples: int
+    tests: tuple[str, ...] = ("em",)
+    settings: Settings = Settings()
+    penalty: float | None = None
+
+    def job(self, test: str) -> Job:
+        return em_job(self.settings) if test == "em" else rival_job(test, self.penalty)
+
+
+class _Block(NamedTuple):
+    design: Design
+    entropy: Entropy
+    number: int
+    rows: range
+
+
+def _draw(source: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    if isinstance(source, Mixture):
+        return source.rvs(shape, rng)
+    return source.rvs(size=shape, random_state=rng)
+
+
+def _chunks(block: _Block) -> Iterator[Floats]:
+    n, rng = block.design.n, generator_for(block.entropy, block.number, block.rows.start)
+    width = n if n <= _LONGEST_HELD else _VALUES_A_BLOCK
+    for start in range(0, n, width):
+        yield _draw(block.design.source, (len(block.rows), min(width, n - start)), rng)
+
+
+def _run_block(block: _Block) -> tuple[Floats, Array]:
+    """The statistics, a row a test, and whether each sample's fits converged."""
+    design = block.design
+    jobs = dict.fromkeys(map(design.job, design.tests))
+    streamed = design.n > _LONGEST_HELD and all(job.kind != BETA for job in jobs)
+    held = None if streamed else np.hstack(list(_chunks(block)))
+    fits: dict[Job, Fits] = {
+        job: fit(job, _chunks(block) if streamed else held, -1, "raise", 1)[0] for job in jobs
+    }
+    statistics = [
+        fits[design.job(test)].steps[:, :, -1, -1].max(axis=1)
+        if test == "em"
+        else rival_statistics(test, fits[design.job(test)])
+        for test in design.tests
+    ]
+    return np.array(statistics), np.all([found.converged for found in fits.values()], axis=0)
+
+
+def _cost(block: _Block) -> float:
+    return len(block.rows) * len(block.design.tests) * (block.design.n + _SEARCH_COST)
+
+
+def simulate(
+    designs: Sequence[Design], entropy: Entropy, runner: Runner, label: str = "simulating"
+) -> list[Floats]:
+    """For each design, the statistics indexed [test, replication]."""
+    blocks = []
+    for number, design in enumerate(designs):
+        height = max(1, min(_VALUES_A_BLOCK // design.n, _MOST_ROWS_A_BLOCK))
+        rows = range(design.n_resamples)
+        blocks += [_Block(design, entropy, number, rows[i : i + height]) for i in rows[::height]]
+    results = [np.empty((len(design.tests), design.n_resamples)) for design in designs]
+    converged = []
+    outcomes = runner.map(label, _run_block, blocks, _cost)
+    for block, (statistics, solved) in zip(blocks, outcomes, strict=True):
+        results[block.number][:, block.rows.start : block.rows.stop] = statistics
+        converged.append(solved)
+    warn_if_unconverged(np.concatenate(converged))
+    return results
