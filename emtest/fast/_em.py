@@ -82,9 +82,11 @@ def em_test(
     return em_result(fits, best_start(fits), settings, shape)
 
 
-def em_statistics(rows: Floats, settings: Settings) -> tuple[Floats, Floats, Array]:
-    """Each row's statistic, sigma0 and convergence, on this thread and without warnings."""
-    fits, _ = fit(em_job(settings), rows, 1, "omit", 1)
+def em_statistics(
+    rows: Floats, settings: Settings, nan_policy: str = "omit", workers: int | None = 1
+) -> tuple[Floats, Floats, Array]:
+    """Each row's statistic, sigma0 and convergence, without warnings."""
+    fits, _ = fit(em_job(settings), rows, 1, nan_policy, workers)
     return fits.steps[:, :, -1, -1].max(axis=1), fits.sigma0, fits.converged
 
 
