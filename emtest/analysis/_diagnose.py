@@ -70,6 +70,7 @@ def _one_signed(x: Floats) -> Finding | None:
 def _spike(x: Floats, width: float) -> Finding | None:
     """A value that is far more frequent than its neighbours, which rounding does not explain."""
     n, least = x.size, max(5, math.ceil(0.3 * math.sqrt(x.size)))
+    ties = np.count_nonzero(x[1:] == x[:-1])
     for value in sorted(np.unique(x[least - 1 :][x[least - 1 :] == x[: 1 - least]]), key=abs):
         low, high = np.searchsorted(x, value), np.searchsorted(x, value, "right")
         neighbours = [x[i] for i in (low - 1, high) if 0 <= i < n]
@@ -77,8 +78,9 @@ def _spike(x: Floats, width: float) -> Finding | None:
         gap = min((abs(v - value) for v in neighbours), default=0.0)
         # On a coarse grid, the peak of the density stands above its neighbours.
         beside, count = max(counts, default=0) * math.exp(min(gap / width, 2) ** 2 / 2), high - low
-        surprise = special.betainc(count, beside + 1, 0.5)
-        if count - beside >= least - 2 and surprise < (0.2 if beside < 1.1 else 1e-4):
+        # Where other values tie too, chance alone makes some ties large.
+        chance = special.betainc(count, beside + 1, 0.5) * (ties - count + 1)
+        if count - beside >= least - 2 and chance < 0.02:
             return Finding(
                 "ties",
                 f"{count:,} values ({count / n:.1%}) are exactly {value + 0.0:g}.",
@@ -165,7 +167,7 @@ def _fragile(x: Floats, statistic: float, significance: float) -> Finding | None
         if x.size < SMALLEST_SAMPLE or x[0] == x[-1] == 0:
             return None
         without = limit.sf(em_statistics(x[None], Settings())[0][0])
-        if without > max(significance, min(10 * pvalue, 4 * significance)):
+        if without > max(significance, min(20 * pvalue, 5 * significance)):
             return Finding(
                 "fragile",
                 f"{dropped} decide{'s' * ('two' not in dropped)} the verdict: the rest give "

@@ -70,7 +70,9 @@ def fit_mixture(
     """The converged global maximum of the penalised likelihood pl_n, with α at most ½.
 
     The EM-test's own fit stops after k steps, with α still near its start. The bound on α keeps
-    the null as the larger component: without it, the penalty log α would swap the two.
+    the null as the larger component: without it, the penalty log α would swap the two. If they
+    have swapped even so (α = ½, and the second is the higher at 0), the result is the maximum
+    that lies where they are swapped back, if there is one.
 
     Parameters
     ----------

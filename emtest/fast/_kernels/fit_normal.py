@@ -13,12 +13,13 @@ from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import (
     EQUAL_VARIANCES,
     FIXED_ALPHA,
+    FREE_ALPHA,
     define,
     em_step,
     objective,
     shares,
 )
-from emtest.fast._kernels.search import CONVERGED, VALUE, build_search, theta_of
+from emtest.fast._kernels.search import ALWAYS, CONVERGED, VALUE, build_search, put, theta_of
 from emtest.fast._kernels.shape import as_points, is_smooth, standardise
 from emtest.fast._kernels.starts import N_STANDARD, add_standard_starts, thorough_starts
 
@@ -52,6 +53,13 @@ def _could_lose(
         if not tied and summary_error(points, grid, _natural(theta_of(peaks, i), kind)) > lag:
             return True
     return False
+
+
+@leaf
+def _has_swapped_roles(theta: Four) -> bool:
+    """Whether alpha rests on its bound of ½, with the second component the higher at 0."""
+    logit, mu, log_v1, log_v2 = theta
+    return logit == 0 and log_v2 + mu * mu * math.exp(-log_v2) < log_v1
 
 
 @leaf
@@ -118,6 +126,11 @@ def _fit(
                 starts = np.empty((N_STANDARD, 5))
                 add_standard_starts(starts, np.int64(0), alphas[j])
             peaks, count, best, faithful = _search(summary, exact, problem, starts, report)
+            if kind == FREE_ALPHA and _has_swapped_roles(theta_of(peaks, best)):
+                put(starts, np.int64(0), (-1.0, 0.0, peaks[best, 3], peaks[best, 2]), ALWAYS)
+                mirror = _search(summary, exact, problem, starts[:1], report)
+                if mirror[0][0, 0] < 0 and mirror[0][0, CONVERGED] == 1:
+                    peaks, count, best, faithful = mirror
             first, gain = _natural(theta_of(peaks, best), kind), peaks[best, VALUE]
             if kind == FIXED_ALPHA:
                 first = (alphas[j], first[1], first[2], first[3])

@@ -97,6 +97,18 @@ def _has_bump(points: Floats, n: float, a: float, alpha: float) -> bool:
     return False
 
 
+@leaf
+def _tail_gain(points: Floats) -> float:
+    """About what a component would gain by sitting on the far values of the heavier side."""
+    size = points.shape[1]
+    left = right = spread(0.0)
+    for i in range(0, size, WIDTH):
+        x = load(points, i)
+        gain = load(points, size + i) * (0.5 * x * x - 3.0)
+        left, right = left + where_less(x, -3.0, gain, 0.0), right + where_less(3.0, x, gain, 0.0)
+    return max(total(left), total(right))
+
+
 @kernel
 def is_smooth(
     points: Floats, n: float, a: float, alphas: Floats, mean_magnitude: float, largest: float
@@ -107,4 +119,6 @@ def is_smooth(
         lowest, highest = min(lowest, alpha), max(highest, alpha)
     usual_settings = a >= 1.4 and lowest >= 0.04 and highest <= 0.3
     usual_tails = 0.72 < mean_magnitude < 0.85 and largest < _REACH - 2
+    # A component on outliers alone leaves its share of the bulk unexplained, at a cost of alpha n.
+    usual_tails &= _tail_gain(points) < 0.6 * lowest * n
     return usual_settings and usual_tails and n >= 100 and not _has_bump(points, n, a, lowest)

@@ -21,6 +21,7 @@ _STANDARD = np.array(
 N_STANDARD = len(_STANDARD)
 _SCALE_RATIO = 0.6
 _MASS_RATIO = 1.6
+_GAP_RATIO = 1.3
 
 
 @leaf
@@ -67,10 +68,12 @@ def _add_peelings(
         while high - low > 1 and count < starts.shape[0]:
             if family == 0 or (family > 1 and points[0, high - 1] > -points[0, low]):
                 high -= 1
+                outer, inner = points[0, high], points[0, high - 1]
             else:
                 low += 1
+                outer, inner = -points[0, low - 1], -points[0, low]
             peeled = n - (running[high, 0] - running[low, 0])
-            if peeled >= target:
+            if peeled >= target or outer > _GAP_RATIO * max(inner, 0.5):
                 theta = _from_run(problem, running, low, high, family == 3)
                 count = put(starts, count, theta, float(family))
                 # Geometric steps, from both ends of the range of masses.
