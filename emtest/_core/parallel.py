@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -33,13 +33,13 @@ def count_workers(workers: int | None) -> int:
 
 def map_in_order(
     function: Callable[[Task], Outcome],
-    tasks: Sequence[Task],
+    tasks: Iterable[Task],
     workers: int,
     executor: Executor | None = None,
 ) -> Iterator[Outcome]:
     if executor is not None:
         yield from _submit_in_order(executor, function, tasks, _EXECUTOR_WINDOW)
-    elif min(workers, len(tasks)) <= 1:
+    elif workers == 1 or (isinstance(tasks, Sized) and len(tasks) <= 1):
         yield from map(function, tasks)
     else:
         # A pool that outlived the call would be dead in a forked child.
@@ -48,7 +48,7 @@ def map_in_order(
 
 
 def _submit_in_order(
-    executor: Executor, function: Callable[[Task], Outcome], tasks: Sequence[Task], window: int
+    executor: Executor, function: Callable[[Task], Outcome], tasks: Iterable[Task], window: int
 ) -> Iterator[Outcome]:
     pending: deque[Future[Outcome]] = deque()
     try:

@@ -9,6 +9,7 @@ import numpy as np
 
 from emtest._core.types import Floats
 
+TESTS = ("em", "mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
 DEFAULT_ALPHAS = (0.05, 0.15, 0.25)
 DEFAULT_K = 3
 NORMAL_PENALTY = math.log(10)

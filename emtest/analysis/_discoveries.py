@@ -1,5 +1,6 @@
 """Which cases carry the signal?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,7 +12,13 @@ from emtest._core.alerts import ModelWarning, warn
 from emtest._core.inputs import one_sample
 from emtest._core.mixture import Mixture
 from emtest._core.results import Record, warn_if_unconverged
-from emtest._core.settings import check_choice, check_positive, check_proportion
+from emtest._core.settings import (
+    DEFAULT_ALPHAS,
+    DEFAULT_K,
+    check_choice,
+    check_positive,
+    check_proportion,
+)
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats
 from emtest.fast import em_test
@@ -38,7 +45,7 @@ class Discoveries(Record):
     pvalue : float
         The EM-test's.
     signal : bool
-        Whether that p-value is below the significance level.
+        Whether that p-value is at most the significance level.
     fdr, method
         The settings in force.
     """
@@ -110,6 +117,8 @@ def discoveries(
     fdr: float = 0.1,
     method: Literal["local_fdr", "bh"] = "local_fdr",
     significance: float = 0.05,
+    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    k: int = DEFAULT_K,
     a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
 ) -> Discoveries:
@@ -126,8 +135,9 @@ def discoveries(
         Benjamini-Hochberg adjustment of its two-sided p-value under the fitted null N(0, σ₁²).
     significance : float
         Nothing is selected unless the EM-test rejects at this level.
-    a_n, nan_policy
-        As in `fit_mixture`.
+    alphas, k, a_n
+        Settings of the EM-test; the fit uses `a_n` too.
+    nan_policy : {"raise", "omit"}
 
     Warns
     -----
@@ -147,8 +157,8 @@ def discoveries(
     check_choice("method", method, ("local_fdr", "bh"))
     x = one_sample(z, nan_policy)
     present = ~np.isnan(x)
-    pvalue = em_test(x, a_n=a_n, nan_policy="omit").pvalue
-    fit, signal = fit_mixture(x, a_n=a_n, nan_policy="omit"), pvalue < level
+    pvalue = em_test(x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit").pvalue
+    fit, signal = fit_mixture(x, a_n=a_n, nan_policy="omit"), pvalue <= level
     if fit.alpha > _LARGEST_SIGNAL_SHARE:
         meaning = (
             "the second component describes the shape of the bulk as much as any signal, and the "

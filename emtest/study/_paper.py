@@ -1,7 +1,5 @@
 """The figures printed in Niu, Li and Fu (2019)."""
 
-TESTS = ("em", "mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
-
 TUNING_RESAMPLES = 5_000
 TUNING_SIZES = (500, 1000, 1500)
 TUNING_WEIGHTS = (1.6, 1.8, 2.0, 2.2, 2.4, 2.6, 2.8, 3.0, 3.2, 3.4, 3.6, 3.8, 4.0)
@@ -58,5 +56,6 @@ TABLE_3 = {
 
 POLICE_SIZE = 2749
 POLICE_STATISTIC = 41.042
+POLICE_DRAFT_A_N = 5.2964  # docs/method.md explains it
 POLICE_PVALUES = (1.7e-10, 7.2e-06, 0.39, 0.0, 0.0)
 POLICE_FIT = (0.049, 0.021, 1.391, 2.610)

@@ -54,16 +54,16 @@ class PowerResult(Record):
     critical: str
     n_resamples: int
 
+    def _fields(self) -> tuple[str, list[tuple[str, str]]]:
+        return f"{TITLES[self.test]} at the {100 * self.significance:g}% level", [
+            ("n", f"{self.n:,}"),
+            ("power", f"{self.power:.4f} (standard error {self.standard_error:.4f})"),
+            ("critical value", f"{self.critical_value:.4f} ({self.critical})"),
+            ("replications", f"{self.n_resamples:,}"),
+        ]
+
     def __str__(self) -> str:
-        return format_fields(
-            f"{TITLES[self.test]} at the {100 * self.significance:g}% level",
-            [
-                ("n", f"{self.n:,}"),
-                ("power", f"{self.power:.4f} (standard error {self.standard_error:.4f})"),
-                ("critical value", f"{self.critical_value:.4f} ({self.critical})"),
-                ("replications", f"{self.n_resamples:,}"),
-            ],
-        )
+        return format_fields(*self._fields())
 
 
 def _check_source(mixture: Any) -> Any:

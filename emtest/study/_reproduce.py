@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from emtest._core.mixture import Mixture
 from emtest._core.resampling import Entropy, Runner, draw_entropy
 from emtest._core.results import Record
-from emtest._core.settings import Settings, check_count
+from emtest._core.settings import TESTS, Settings, check_count
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats, Seed
 from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
@@ -21,7 +21,7 @@ from emtest.study._tuning import discrepancy, regress
 
 _LEVEL = 0.05
 _SHORT_NAMES = ("EM", "MLRT-N", "D-N", "MLRT-B", "D-B")
-_BETA_TESTS = _paper.TESTS[3:]
+_BETA_TESTS = TESTS[3:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def _table_1(count: int, entropy: Entropy, runner: Runner) -> Comparison:
 
 
 def _table_2(count: int, entropy: Entropy, runner: Runner) -> Comparison:
-    nulls = [(1.0, _paper.TESTS), *((width, _BETA_TESTS) for width in _paper.OTHER_WIDTHS)]
+    nulls = [(1.0, TESTS), *((width, _BETA_TESTS) for width in _paper.OTHER_WIDTHS)]
     designs = [
         Design(Mixture(0, sigma1=width), n, count, tests)
         for n in _paper.TABLE_2
@@ -127,7 +127,7 @@ def _table_2(count: int, entropy: Entropy, runner: Runner) -> Comparison:
 def _table_3(count: int, entropy: Entropy, runner: Runner) -> Comparison:
     designs = [Design(STANDARD_NORMAL, _paper.POWER_SIZE, count, _BETA_TESTS)]
     designs += [
-        Design(Mixture(alpha, mu, 1, math.sqrt(variance)), _paper.POWER_SIZE, count, _paper.TESTS)
+        Design(Mixture(alpha, mu, 1, math.sqrt(variance)), _paper.POWER_SIZE, count, TESTS)
         for alpha, variance, mu in _paper.TABLE_3
     ]
     null, *alternatives = simulate(designs, entropy, runner, "Table 3")
@@ -136,7 +136,7 @@ def _table_3(count: int, entropy: Entropy, runner: Runner) -> Comparison:
             calibrated_rate(statistics, null[_BETA_TESTS.index(test)], _LEVEL)
             if test in _BETA_TESTS
             else limiting_rate(statistics, _LEVEL, test)
-            for test, statistics in zip(_paper.TESTS, found, strict=True)
+            for test, statistics in zip(TESTS, found, strict=True)
         ]
         for found in alternatives
     ]

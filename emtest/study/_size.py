@@ -15,6 +15,7 @@ from emtest._core.types import Floats, Seed
 from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
 from emtest.study._rates import limiting_rate
 
+SIZE_RESAMPLES = 100_000
 _LONGEST_AT_FULL_COUNT = 10_000
 
 
@@ -47,7 +48,7 @@ def size_table(
     sizes: Sequence[int] = (20, 50, 100, 300, 1_000, 10_000, 100_000, 1_000_000),
     levels: Sequence[float] = (0.1, 0.05, 0.01, 0.001),
     *,
-    n_resamples: int = 100_000,
+    n_resamples: int = SIZE_RESAMPLES,
     rng: Seed = None,
     workers: int | None = None,
     executor: Executor | None = None,

@@ -1,0 +1,5 @@
+"""The `emtest` command."""
+
+from emtest.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,70 @@
+"""Write files whole or not at all, and never over an input."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+_unfinished: set[str] = set()
+
+
+def discard_unfinished() -> None:
+    for path in list(_unfinished):
+        with suppress(OSError):
+            os.remove(path)
+    _unfinished.clear()
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    with suppress(OSError, ValueError, AttributeError):
+        status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
+        return status.st_dev, status.st_ino
+    return None
+
+
+def check_outputs(outputs: Sequence[str], inputs: Sequence[str]) -> None:
+    """Fail before the work, and not after it."""
+    taken = {_identity(path) for path in inputs} - {None}
+    for path in outputs:
+        folder = os.path.dirname(os.path.realpath(path))
+        if _identity(path) in taken:
+            raise ValueError(f"{path} is an input, and would be overwritten; choose another name")
+        if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+            raise ValueError(f"{path} is not a regular file; give the name of a file to write")
+        if not os.path.isdir(folder):
+            raise ValueError(f"the folder of {path} does not exist; create it first")
+        if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+            raise ValueError(f"{path} cannot be written; choose another place")
+    if len({os.path.realpath(path) for path in outputs}) < len(outputs):
+        raise ValueError("two outputs have the same name; give each its own")
+
+
+def outputs_for(pattern: str | None, inputs: Sequence[str]) -> list[str | None]:
+    """With several inputs, out.png becomes out.NAME.png for each."""
+    if pattern is None or len(inputs) == 1:
+        return [pattern] * len(inputs)
+    names = ["stdin" if name == "-" else Path(name.removesuffix(".gz")).stem for name in inputs]
+    if len({name.lower() for name in names}) < len(names):
+        names = [f"{number}-{name}" for number, name in enumerate(names, start=1)]
+    stem, suffix = os.path.splitext(pattern.removesuffix(".gz"))
+    return [f"{stem}.{name}{suffix}" + ".gz" * pattern.endswith(".gz") for name in names]
+
+
+@contextmanager
+def written_whole(path: str) -> Iterator[BinaryIO]:
+    target = os.path.realpath(path)
+    draft = os.path.join(os.path.dirname(target), f".emtest-{os.urandom(8).hex()}.part")
+    _unfinished.add(draft)
+    try:
+        with open(draft, "xb") as file:
+            yield file
+        if os.path.exists(target):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(f"{path} was not written: {error.strerror or error}") from None
+    finally:
+        discard_unfinished()

@@ -1,0 +1,60 @@
+"""Run a subcommand, and turn each way it can fail into one line and an exit status."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from types import FrameType
+
+from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
+from emtest.cli._files import discard_unfinished
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def _quit(number: int, frame: FrameType | None) -> None:
+    # A KeyboardInterrupt can be swallowed, or turned into a traceback, by an import or by LLVM.
+    discard_unfinished()
+    if os.isatty(2):
+        os.write(2, b"\n")
+    os._exit(_INTERRUPTED if number == signal.SIGINT else 128 + number)
+
+
+def _take_over_process() -> None:
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, _quit)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _dispatch(arguments: Sequence[str] | None) -> int:
+    from emtest.cli._parser import build_parser
+
+    try:
+        options = build_parser().parse_args(arguments)
+        # Imported late, so that --help does not wait for Numba.
+        return int(importlib.import_module(f"emtest.cli._{options.command}").execute(options))
+    finally:
+        sys.stdout.flush()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status. The default arguments are the process's own."""
+    if arguments is None:
+        _take_over_process()
+    try:
+        return _dispatch(arguments)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+        return _PIPE_CLOSED
+    except USER_ERRORS as error:
+        complain(error)
+        return BAD_INPUT

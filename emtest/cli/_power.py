@@ -1,0 +1,31 @@
+"""`emtest power`."""
+
+import argparse
+
+import emtest
+from emtest.cli._console import Report, collected_warnings
+from emtest.cli._sections import settings_of
+
+
+def execute(options: argparse.Namespace) -> int:
+    if options.alpha == 0 and (options.mu or options.sigma2):
+        raise ValueError("--mu and --sigma2 describe the signal, so give its share with --alpha")
+    sigma2 = options.sigma2 or options.sigma1
+    model = emtest.Mixture(options.alpha, options.mu, options.sigma1, sigma2)
+    shared = ("significance", "test", "n_resamples", "critical", "penalty", "workers")
+    arguments = settings_of(options) | {name: getattr(options, name) for name in shared}
+    with collected_warnings() as warned:
+        if options.n is not None:
+            result = emtest.power(model, options.n, rng=options.seed, **arguments)
+        else:
+            result = emtest.sample_size(
+                model, options.power, rng=options.seed, largest=options.largest, **arguments
+            )
+    title, fields = result._fields()
+    report = Report(title, result.to_dict() | {"mixture": model.to_dict(), "seed": options.seed})
+    report.add("mixture", model)
+    if options.power is not None:
+        report.add("goal", f"the smallest n with a power of {options.power:g}")
+    report.lines += fields
+    report.show(options.json, warned)
+    return 0

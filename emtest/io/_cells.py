@@ -1,0 +1,92 @@
+"""From the text of cells to numbers."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emtest._core.types import Floats
+from emtest.io._errors import RowError, shown
+
+SPREADSHEET_ERRORS = ("#n/a", "#na", "#nv", "#div/0!", "#num!", "#value!", "#name?", "#ref!")
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "\\n"]
+) | {".", "-", "--", "?", *SPREADSHEET_ERRORS}
+# PyArrow's parser needs each spelling; the slower route ignores case.
+MISSING_AS_WRITTEN = sorted({*MISSING, *map(str.upper, MISSING), *map(str.title, MISSING), "NaN"})
+
+_DASHES = "[\u2010-\u2014\u2212\ufe63\uff0d]"
+_PADDING = " \t\u00a0\u2009\u202f\u200b\u200e\u200f\ufeff"
+_NUMBER = r"^[-+]?((\d+{0}?\d*|{0}\d+)(e[-+]?\d+)?|inf|infinity)$"
+_ANY_NUMBER = re.compile(_NUMBER.format("[.,]"), re.ASCII)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_LONGEST_NUMBER = 1100  # a double written out in full
+
+
+def tidy(cell: str) -> str:
+    cell = cell.strip(_PADDING).lower()
+    return cell if cell.isascii() else re.sub(_DASHES, "-", cell)
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < _LONGEST_NUMBER and _ANY_NUMBER.match(tidy(cell)) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return tidy(cell) in MISSING
+
+
+def uses_decimal_comma(cells: Iterable[str]) -> bool | None:
+    """None if the cells do not tell: 1,234 could be a thousand."""
+    commas = dots = 0
+    for cell in filter(is_number, cells):
+        dots += "." in cell
+        commas += "," in cell and not _THOUSANDS.fullmatch(tidy(cell))
+    return commas > dots if commas or dots else None
+
+
+def _tidy_all(text: Any) -> Any:
+    text = pc.utf8_lower(pc.utf8_trim(text, _PADDING))
+    text = pc.replace_substring_regex(text, _DASHES, "-")
+    return pc.if_else(pc.is_in(text, pa.array(sorted(MISSING))), None, text)
+
+
+def to_floats(column: Any) -> Floats:
+    """A numeric Arrow array in NumPy, with NaN for null. Arrow's own route imports pandas."""
+    column = column.cast(pa.float64(), safe=False)
+    if not len(column):
+        return np.empty(0)
+    validity, data = column.buffers()
+    rows = slice(column.offset, column.offset + len(column))
+    values = np.frombuffer(data, np.float64, rows.stop)[rows]
+    if not column.null_count:
+        return values
+    valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=rows.stop, bitorder="little")
+    return np.where(valid[rows], values, np.nan)
+
+
+def parse_numbers(text: Any, comma: bool, name: str, strict: bool = True) -> Floats:
+    """NaN where a value is missing. Other text is an error, or if not `strict`, NaN too."""
+    tidied = _tidy_all(text)
+    valid = pc.match_substring_regex(tidied, _NUMBER.format("," if comma else r"\."))
+    wrong = to_floats(valid) == 0
+    if strict and wrong.any():
+        row = int(wrong.argmax())
+        cell, cure = text[row].as_py(), "correct it, or write NA"
+        if is_number(cell):
+            mark = "commas" if comma else "points"
+            cure = f"the column is read with decimal {mark}, so correct it, or pass --decimal"
+        raise RowError(row, f"{shown(cell)} in column {shown(name)} is not a number; {cure}")
+    tidied = pc.utf8_ltrim(pc.if_else(valid, tidied, None), "+")
+    return to_floats(pc.replace_substring(tidied, ",", ".") if comma else tidied)
+
+
+def decimal_parts(cell: str) -> tuple[str, int]:
+    """The digits of a number, and the power of ten of the last one: 1.50e-3 is ('150', -5)."""
+    mantissa, _, exponent = tidy(cell).replace(",", ".").lstrip("+-").partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    power = float(exponent or 0)  # int() refuses very long text
+    return whole + fraction, int(min(max(power, -1e15), 1e15)) - len(fraction)

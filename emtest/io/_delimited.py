@@ -1,0 +1,149 @@
+"""Open delimited text: find its separator and its header."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+
+from emtest.io._cells import is_number
+from emtest.io._errors import LineError, ReadError, TooWideError
+from emtest.io._header import Header, Line, check_width, find_header, is_comment, usual_width
+from emtest.io._source import Source
+from emtest.io._table import SAMPLE_CELLS, SAMPLE_ROWS, Format, Table
+from emtest.io._text_blocks import NO_SEPARATOR, SPACES, Dialect, parse_piece, split_lines, squeeze
+from emtest.io._text_stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
+
+_CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)
+_SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": SPACES}
+_FEWEST_ROWS, _ROWS_FOR_SEPARATOR, _MOST_HEAD_PIECES = 12, 150, 8
+
+
+def _given_separator(text: str) -> str:
+    separator = _SPELLED.get(text.lower(), text)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+        raise ReadError(
+            f"--separator must be one character, or tab, comma, semicolon or space, not {text!r}"
+        )
+    return separator
+
+
+def _read_head(stream: Iterator[bytes]) -> bytes:
+    head = b""
+    for count, piece in enumerate(stream, start=1):
+        head += piece
+        rows = re.finditer(rb"^[^#\r\n]", head, re.MULTILINE)
+        if count == _MOST_HEAD_PIECES or any(i >= _FEWEST_ROWS for i, _ in enumerate(rows)):
+            break
+    return with_line_feeds(head.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"))
+
+
+def _first_lines(head: bytes, count: int) -> list[bytes]:
+    """The lines up to the `count`-th that is neither a comment nor empty; fewer if they are long."""
+    lines, start, size = [], 0, 0
+    while count > 0 and start < len(head):
+        end = head.find(b"\n", start) + 1 or len(head)
+        lines.append(head[start:end])
+        if lines[-1].strip() and not lines[-1].startswith(b"#"):
+            size += end - start
+            count = min(count - 1, 3) if size > 8 * SAMPLE_CELLS else count - 1
+        start = end
+    return lines
+
+
+def _split(lines: list[bytes], separator: str) -> list[Line]:
+    data = as_utf8(b"".join(lines))[0]
+    text = (squeeze(data) if separator == SPACES else data).decode().split("\n")
+    check_width(1 + max(0 if is_comment(line) else line.count(separator) for line in text))
+    rows: list[Line] = []
+    try:
+        rows.extend(split_lines(text, separator))
+    except LineError as error:
+        # Among the data, the full read reports it, or finds the end of the quote further down.
+        if len(rows) < _FEWEST_ROWS:
+            raise ReadError(f"line {error.row + 1}: {error.problem}") from None
+    return rows
+
+
+def _evidence(header: Header, separator: str) -> tuple[bool, bool, int]:
+    """A separator is likelier if it splits the header too, and leaves more digits in numbers."""
+    digits = sum(len(cell.strip()) for row in header.data[-20:] for cell in row if is_number(cell))
+    return digits > 0, header.named > 1 or separator == "\t", digits
+
+
+def _find_separator(head: bytes, options: Format) -> str:
+    lines = _first_lines(head, _ROWS_FOR_SEPARATOR + (options.header_line or 0))
+    text = b"".join(lines)
+    ranked, problems = [], []
+    for order, separator in enumerate(_CANDIDATES):
+        if separator not in (SPACES, NO_SEPARATOR) and separator.encode() not in text:
+            continue
+        try:
+            rows = _split(lines, separator)
+            width, share = usual_width(rows)
+            if (width > 1 and share >= 0.5) or separator == NO_SEPARATOR:
+                header = find_header(rows, options.is_name, options.header_line)
+                ranked.append((_evidence(header, separator), -order, separator))
+        except TooWideError:
+            raise
+        except ReadError as error:
+            problems.append(error)
+    if problems and (not ranked or not max(ranked)[0][0]):
+        raise problems[0]
+    return max(ranked)[2]
+
+
+def _prepare(source: Source, options: Format) -> tuple[bytes, Iterator[bytes], str]:
+    """The first lines, the pieces that follow them, and the separator."""
+    stream = pieces(source, options.encoding)
+    head = _read_head(stream)
+    if b"\0" in head:
+        raise ReadError("the file holds zero bytes, so it is damaged or needs another --encoding")
+    if not head.strip():
+        raise ReadError("the file is empty; check the step that wrote it")
+    separator = options.separator
+    if hint := re.match(rb'"?sep=([^"\n])"?[^\w\n]*\n', head, re.IGNORECASE):  # written for Excel
+        head, separator = head[hint.end() - 1 :], separator or hint[1].decode("latin-1")
+    separator = _find_separator(head, options) if separator is None else _given_separator(separator)
+    return head, stream, separator
+
+
+def read_all_rows(source: Source, options: Format) -> list[Line]:
+    """Every row of a small file, with no judgement of its header."""
+    head, stream, separator = _prepare(source, options)
+    data = as_utf8(b"".join([head, *map(with_line_feeds, stream)]))[0]
+    text = (squeeze(data) if separator == SPACES else data).decode()
+    try:
+        return list(split_lines(text.split("\n"), separator))
+    except LineError as error:
+        raise ReadError(f"line {error.row + 1}: {error.problem}") from None
+
+
+def open_text(source: Source, options: Format) -> Table:
+    head, stream, separator = _prepare(source, options)
+    lines = _first_lines(head, SAMPLE_ROWS + (options.header_line or 0))
+    header = find_header(_split(lines, separator), options.is_name, options.header_line)
+    top = b"".join(lines[: header.line])
+    notes = [LEGACY_NOTE] * as_utf8(top)[1]
+    if header.titles:
+        notes.append(f"Skipped {header.titles} title line(s) at the top.")
+
+    def checked_pieces() -> Iterator[bytes]:
+        piece = b""
+        for piece in chain([head[len(top) :]], stream):
+            if piece:
+                yield piece
+        if piece and not piece.endswith((b"\n", b"\r", b"\x1a")):
+            notes.append("The last line has no line end; check that the file is complete.")
+
+    parse = partial(parse_piece, Dialect(separator, len(header.names)))
+    return Table(
+        header.names,
+        header.data,
+        lambda _: checked_pieces(),
+        parse,
+        source.share_read,
+        unit="line",
+        lines_before=header.line,
+        notes=notes,
+    )
