@@ -89,10 +89,10 @@ def _qq(ax: "Axes", x: Floats, fit: Mixture | None) -> None:
     line = np.linspace(expected[0], expected[-1], 400)
     ax.plot(line, fit.sigma1 * line, color=_NULL, label=f"null part: N(0, {fit.sigma1:.4g}²)")
     ax.plot(line, line, color="0.5", linestyle=":", label="N(0, 1)")
-    edge = max(-low, high)
-    squeezed = max(-ordered[0], ordered[-1]) > 3 * edge
+    edge, bulk = max(-low, high), np.abs(ordered[np.abs(expected) < 1.7]).max()
+    squeezed = bool(max(-ordered[0], ordered[-1]) > 3 * edge)
     if squeezed:
-        ax.set_yscale("symlog", linthresh=10 ** math.ceil(math.log10(edge / 2)), linscale=2)
+        ax.set_yscale("symlog", linthresh=min(edge, 2 * bulk) or edge, linscale=1.5)
     ax.set(xlabel="quantile of N(0, 1)", ylabel="z" + " (logarithmic in the tails)" * squeezed)
 
 
@@ -197,7 +197,9 @@ def plot(
         _OF_SCORES[chosen](ax, x, fit)
     else:
         _resampled_null(ax, z, chosen == "scale")
-    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    ax.legend(
+        loc="upper left" if chosen in _OF_SCORES else "upper right", frameon=False, fontsize="small"
+    )
     ax.spines[["top", "right"]].set_visible(False)
     if title is not None:
         ax.set_title(title, parse_math=False)

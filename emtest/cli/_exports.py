@@ -56,11 +56,13 @@ def save_discoveries(path: str, ids: Any, z: Floats, found: Discoveries) -> None
     columns = {key: pa.array(values, mask=np.isnan(values)) for key, values in numbers.items()}
     table = pa.table({"id": ids, **columns, "selected": found.selected})
     zipped = path.lower().endswith(".gz")
-    with written_whole(path) as file:
-        with gzip.GzipFile("", "wb", 6, file) if zipped else nullcontext(file) as out:
-            if name.endswith(".parquet"):
-                parquet.write_table(table, out)
-                return
-            separator = "\t" if name.endswith((".tsv", ".txt", ".tab")) else ","
-            out.write(separator.join(table.column_names).encode() + b"\n")
-            csv.write_csv(table, out, csv.WriteOptions(include_header=False, delimiter=separator))
+    with (
+        written_whole(path) as file,
+        gzip.GzipFile("", "wb", 6, file) if zipped else nullcontext(file) as out,
+    ):
+        if name.endswith(".parquet"):
+            parquet.write_table(table, out)
+            return
+        separator = "\t" if name.endswith((".tsv", ".txt", ".tab")) else ","
+        out.write(separator.join(table.column_names).encode() + b"\n")
+        csv.write_csv(table, out, csv.WriteOptions(include_header=False, delimiter=separator))

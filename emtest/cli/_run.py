@@ -67,7 +67,7 @@ def _add_audit(report: Report, z: Floats, fast: EMTestResult, options: argparse.
     )
     report.add(
         "audit",
-        f"the reference gives {reference.statistic:.7f}, a difference of {difference:.1e}; {verdict}",
+        f"the reference gives {reference.statistic:.7f}, which is {difference:.1e} off; {verdict}",
     )
     report.add("its trace", reference.trace)
 

@@ -19,7 +19,8 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_result(report: Report, result: HomogeneityResult[Any]) -> None:
-    report.record |= {key: value for key, value in result.to_dict().items() if key != "trace"}
+    # A file's missing values never reach the test; "left_out" counts them.
+    report.record |= {k: v for k, v in result.to_dict().items() if k not in ("trace", "n_omitted")}
     report.add("statistic", f"{result.statistic:.5f}")
     report.add("p-value", format_pvalue(result.log10_pvalue))
     if isinstance(result, EMTestResult):

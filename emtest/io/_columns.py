@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import pairwise
 
 # Names are in lower case, without spaces or punctuation.
 NAMES = {
@@ -50,6 +51,6 @@ def names_a_number(name: str) -> bool:
 def roles_hinted(name: str) -> set[str]:
     """The roles that a name's words suggest, as in 'moderated t (day 3)' or 'tStatA'."""
     words = re.split(r"[\W_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_NAME]))
-    joined = [a + b for a, b in zip(words, words[1:], strict=False)]
+    joined = [a + b for a, b in pairwise(words)]
     roles = {role_of(word) for word in [name, *words, *joined]}
     return {role for role in NUMERIC_ROLES if role in roles}

@@ -39,7 +39,7 @@ def _read_head(stream: Iterator[bytes]) -> bytes:
 
 
 def _first_lines(head: bytes, count: int) -> list[bytes]:
-    """The lines up to the `count`-th that is neither a comment nor empty; fewer if they are long."""
+    """The lines up to the `count`-th that is no comment and not empty; fewer if they are long."""
     lines, start, size = [], 0, 0
     while count > 0 and start < len(head):
         end = head.find(b"\n", start) + 1 or len(head)

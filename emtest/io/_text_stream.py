@@ -37,7 +37,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _decoded(source: Source, encoding: str | None) -> tuple[Any, str | None]:
-    """A stream whose lines end in a line feed, and the encoding in which its pieces are passed on."""
+    """A stream whose lines end in a line feed, and the encoding in which to pass them on."""
     encoding = encoding or _wide_encoding(source.head)
     if encoding is None:
         head = source.head

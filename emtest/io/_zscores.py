@@ -234,6 +234,9 @@ def read_zscores(
                 f"no row has TEST = {shown(kept_term[1])}; choose among "
                 f"{listed(sorted(reader.terms))} with --term"
             )
+        if kept_term and counts["other term"]:
+            others = listed(sorted(reader.terms - {kept_term[1]}), 5)
+            table.notes.append(f"Left out the rows with TEST = {others}; --term chooses.")
         # Only the whole column shows that a statistic is a chi-square or F, with no sign to give.
         if sign in ("statistic", "z") and plan.recipe.role_among(PVALUES) and np.all(values >= 0):
             sign, method = None, method.partition(", signed by")[0] + ", unsigned"

@@ -1,0 +1,40 @@
+"""Time and peak memory beside the peers, and the project's targets. Takes about ten minutes."""
+
+import argparse
+import platform
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+
+from benchmarks import _peers, _targets
+from emtest._core.parallel import count_workers
+from emtest._core.text import format_table
+
+_TABLES = ("sizes", "batches", "rivals")
+_TARGETS = ("single", "batch", "permutation", "stream", "table", "start_up")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=_TABLES + _TARGETS, default=_TABLES + _TARGETS)
+    parser.add_argument("--plot", metavar="OUT", help="draw time against n")
+    parser.add_argument("--matrix", help="real data for the permutation target, as for `permute`")
+    parser.add_argument("--groups", help="its groups; without both, a matrix is simulated")
+    options = parser.parse_args()
+    packages = ("numpy", "scipy", "numba", "pyarrow", "scikit-learn")
+    print(f"{count_workers(None)} cores, {platform.machine()}, Python {platform.python_version()}")
+    print(", ".join(f"{name} {version(name)}" for name in packages))
+
+    for name in filter(options.only.__contains__, _TABLES):
+        table = _peers.sizes(options.plot) if name == "sizes" else getattr(_peers, name)()
+        print(f"\n{table}", flush=True)
+    measures: dict[str, Callable[[], Iterator[_targets.Target]]]
+    measures = {name: getattr(_targets, name) for name in _TARGETS if name in options.only}
+    if "permutation" in measures:
+        measures["permutation"] = partial(_targets.permutation, options.matrix, options.groups)
+    if rows := [target.row() for measure in measures.values() for target in measure()]:
+        print(f"\nTargets\n{format_table(['', 'times', 'measured', 'target', ''], rows)}")
+
+
+if __name__ == "__main__":
+    main()

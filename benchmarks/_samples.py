@@ -1,0 +1,72 @@
+"""The data that the benchmarks run on."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+from scipy import special
+
+import emtest
+from emtest._core.types import Array, Floats
+from emtest.io._matrix import Choices, read_study
+from emtest.io._table import Format
+from emtest.study._paper import POLICE_FIT
+
+MODELS = {
+    "null": emtest.Mixture(0),
+    "5% signal": emtest.Mixture(0.05, mu=2, sigma2=1.5),
+    "police model": emtest.Mixture(*POLICE_FIT),
+}
+
+
+def sample(kind: str, size: int | tuple[int, int]) -> Floats:
+    rng = np.random.default_rng(0)
+    if kind == "Cauchy":
+        return rng.standard_cauchy(size)
+    if kind == "one outlier":
+        z = rng.standard_normal(size)
+        z[z.size // 3] = 1e6
+        return z
+    return MODELS[kind].rvs(size, rng)
+
+
+def correlated_study() -> tuple[Floats, Array]:
+    """A matrix with the shape of the leukemia data, and shared factors that correlate its rows."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3571, 72)) + 0.3 * rng.normal(size=(3571, 10)) @ rng.normal(size=(10, 72))
+    return x, np.arange(72) >= 47
+
+
+def read_labelled(matrix: str, groups: str) -> tuple[Floats, Array]:
+    study = read_study(matrix, groups, Format(bool), Choices())
+    return study.x, np.array(study.groups) == max(study.groups)
+
+
+def write_gwas(path: Path, rows: int) -> None:
+    """Summary statistics in the GWAS-SSF layout."""
+    rng, batch = np.random.default_rng(0), 500_000
+    options = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+    with path.open("wb") as file:
+        for start in range(0, rows, batch):
+            n = min(batch, rows - start)
+            se = rng.uniform(0.01, 0.05, n).round(6)
+            beta, position = (se * MODELS["5% signal"].rvs(n, rng)).round(7), start + np.arange(n)
+            table = pa.table(
+                {
+                    "chromosome": 1 + 22 * position // rows,
+                    "base_pair_location": 10_000 + 17 * position,
+                    "effect_allele": rng.choice(["A", "C"], n),
+                    "other_allele": rng.choice(["G", "T"], n),
+                    "beta": beta,
+                    "standard_error": se,
+                    "effect_allele_frequency": rng.uniform(0.01, 0.99, n).round(4),
+                    "p_value": (2 * special.ndtr(-np.abs(beta / se))).astype(np.float32),
+                    "rsid": pc.binary_join_element_wise(
+                        "rs", pa.array(position).cast("string"), ""
+                    ),
+                }
+            )
+            file.write(b"" if start else "\t".join(table.column_names).encode() + b"\n")
+            csv.write_csv(table, file, options)

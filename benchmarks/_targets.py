@@ -1,0 +1,133 @@
+"""The project's speed and memory targets, each measured beside its yardstick."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+
+import emtest
+from benchmarks._measure import best_times, duration, extra_megabytes, run_python, sklearn_fit
+from benchmarks._samples import correlated_study, read_labelled, sample, write_gwas
+from emtest._core.types import Array, Floats
+
+_STREAM = """
+import sys, time, numpy as np, emtest
+chunk = emtest.Mixture(0.05, 2).rvs(10**6, rng=0)
+emtest.em_test(iter([chunk, chunk]))
+start = time.perf_counter()
+result = emtest.em_test(chunk + i * 1e-9 for i in range(int(sys.argv[1]) // chunk.size))
+assert result.converged
+print(time.perf_counter() - start)
+"""
+_ARROW = """
+import sys, time
+from pyarrow import csv
+start = time.perf_counter()
+columns = csv.ConvertOptions(include_columns=["beta", "standard_error"])
+csv.read_csv(sys.argv[1], parse_options=csv.ParseOptions(delimiter="\\t"), convert_options=columns)
+print(time.perf_counter() - start)
+"""
+
+
+class Target(NamedTuple):
+    what: str
+    value: float
+    at_most: float | None = None
+    at_least: float | None = None
+    basis: tuple[float, ...] = ()
+
+    def row(self) -> list[str]:
+        low, high = self.at_least, self.at_most
+        goal = f"{low:g} to {high:g}" if low and high else f">= {low:g}" if low else f"<= {high:g}"
+        met = (low or 0) <= self.value <= (high or np.inf)
+        basis = " / ".join(map(duration, self.basis))
+        return [self.what, basis, f"{self.value:.3g}", goal, "met" if met else "MISSED"]
+
+
+def _ratio(what: str, top: float, bottom: float, **bounds: float) -> Target:
+    return Target(what, top / bottom, bounds.get("at_most"), bounds.get("at_least"), (top, bottom))
+
+
+def single() -> Iterator[Target]:
+    z = sample("police model", 2749)
+    emtest.em_test(z)
+    peer, fast = best_times(sklearn_fit(z), partial(emtest.em_test, z), seconds=3)
+    yield _ratio("n = 2,749: scikit-learn / emtest", peer, fast, at_least=40)
+    kinds = ("null", "5% signal", "Cauchy", "one outlier")
+    tests = {kind: partial(emtest.em_test, sample(kind, 10**7)) for kind in kinds}
+    total, *times = best_times(partial(np.sum, sample("null", 10**7)), *tests.values(), seconds=5)
+    for kind, seconds in zip(kinds[:2], times, strict=False):
+        yield _ratio(f"n = 1e7, {kind}: emtest / np.sum", seconds, total, at_most=4)
+        yield Target(f"n = 1e7, {kind}: extra MB", extra_megabytes(tests[kind]), 20)
+    for kind, seconds in zip(kinds[2:], times[2:], strict=True):
+        yield _ratio(f"n = 1e7: {kind} / null", seconds, times[0], at_most=5)
+
+
+def batch() -> Iterator[Target]:
+    z = sample("null", (10_000, 500))
+    test = partial(emtest.em_test, z, axis=1)
+    works = sklearn_fit(z[0]), partial(test, workers=1), partial(test, workers=2)
+    peer, one, two = best_times(*works, rounds=5)
+    yield _ratio("10,000 x 500: scikit-learn / emtest, a sample", peer, two / len(z), at_least=100)
+    yield _ratio("10,000 x 500: one worker / two", one, two, at_least=1.7)
+
+
+def _plain_permutations(x: Floats, second: Array, count: int) -> None:
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        labels = rng.permutation(second)
+        t = stats.ttest_ind(x[:, labels], x[:, ~labels], axis=1)
+        emtest.fast.em_test(-np.sign(t.statistic) * special.ndtri(t.pvalue / 2))
+
+
+def permutation(matrix: str | None, groups: str | None) -> Iterator[Target]:
+    x, second = correlated_study()
+    if matrix and groups:
+        x, second = read_labelled(matrix, groups)
+    emtest.permutation_test(x, second, n_resamples=9)
+    start = time.perf_counter()
+    _plain_permutations(x, second, 9999)
+    plain = time.perf_counter() - start
+    (fast,) = best_times(partial(emtest.permutation_test, x, second, rng=0, progress=False))
+    yield _ratio("9,999 permutations: SciPy loop / emtest", plain, fast, at_least=8)
+
+
+def stream() -> Iterator[Target]:
+    tenth, whole = (run_python("-c", _STREAM, str(n), repeats=2) for n in (10**8, 10**9))
+    yield Target("n = 1e9, streamed: peak MB", whole.megabytes, 500)
+    times = float(whole.output), float(tenth.output)
+    yield _ratio("streamed: n = 1e9 / n = 1e8", *times, at_least=7, at_most=13)
+
+
+def table() -> Iterator[Target]:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{rows}.tsv") for rows in (1000, 10**6, 10**7)]
+        for path in paths:
+            write_gwas(path, int(path.stem))
+        rounds = [[run_python("-m", "emtest", "run", str(p)) for p in paths] for _ in range(7)]
+        arrow = min(float(run_python("-c", _ARROW, str(paths[-1])).output) for _ in range(5))
+    start, tenth, whole = map(min, zip(*rounds, strict=True))
+    net = whole.seconds - start.seconds
+    yield _ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
+    yield Target("1e7-row table: peak MB", whole.megabytes, 500)
+    what = "table, less start-up: 1e7 rows / 1e6"
+    yield _ratio(what, net, tenth.seconds - start.seconds, at_least=5, at_most=15)
+
+
+def start_up() -> Iterator[Target]:
+    with tempfile.TemporaryDirectory() as cache:
+        demo = partial(
+            run_python, "-m", "emtest", "demo", env=os.environ | {"NUMBA_CACHE_DIR": cache}
+        )
+        first, warm = demo(), demo(repeats=5)
+    imports = run_python("-c", "import numba, scipy.special", repeats=5)
+    yield _ratio(
+        "emtest demo / importing Numba and SciPy", warm.seconds, imports.seconds, at_most=2.5
+    )
+    yield Target("emtest demo with the first compile: seconds", first.seconds, 20)

@@ -1,0 +1,125 @@
+"""Compare work counts and same-run time ratios with `baseline.json`. Exits 1 on a regression."""
+
+import argparse
+import json
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import emtest
+from benchmarks._measure import Work, best_times
+from benchmarks._samples import sample
+from emtest._core.text import format_table
+from emtest.fast import _solver, _summary
+from emtest.fast._kernels.fit_normal import PASSES, VISITS
+
+BASELINE = Path(__file__).with_name("baseline.json")
+# Counts move a little with a processor's rounding. Ratios move with its vector width and its load.
+_COUNT_MARGIN, _TIME_MARGIN = 1.25, 3.0
+_PLANTED_REPEATS = 8
+
+
+def _cases() -> dict[str, Work]:
+    police = sample("police model", 2749)
+    em = partial(emtest.em_test, workers=1)
+    return {
+        "n = 2,749": partial(em, police),
+        "200 x 500": partial(em, sample("null", (500, 200))),
+        "n = 1e6": partial(em, sample("5% signal", 10**6)),
+        "Cauchy 1e6": partial(em, sample("Cauchy", 10**6)),
+        "mlrt_normal": partial(emtest.fast.mlrt_normal, police),
+        "mlrt_beta": partial(emtest.fast.mlrt_beta, police),
+    }
+
+
+@contextmanager
+def _around_kernels(wrapper: Callable[..., None]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for module, name in (
+            (_solver, "fit_normal"),
+            (_solver, "fit_beta"),
+            (_summary, "accumulate"),
+        ):
+            wrapped = partial(wrapper, name, getattr(module, name))
+            stack.enter_context(patch.object(module, name, wrapped))
+        yield
+
+
+def planted_slowdown() -> Any:
+    """Each kernel does its work several times over, for the same result."""
+
+    def wasteful(name: str, kernel: Callable[..., None], *arguments: Any) -> None:
+        for _ in range(_PLANTED_REPEATS - 1):
+            kernel(*arguments[:-1], arguments[-1].copy())
+        kernel(*arguments)
+
+    return _around_kernels(wasteful)
+
+
+def count_work(planted: bool = False) -> dict[str, float]:
+    counts: Counter[str] = Counter()
+
+    def counting(name: str, kernel: Callable[..., None], *arguments: Any) -> None:
+        kernel(*arguments)
+        if name == "accumulate":
+            counts[f"{case}: values read"] += arguments[0].size
+        else:
+            counts[f"{case}: solver passes"] += int(arguments[-1][:, PASSES].sum())
+            counts[f"{case}: points visited"] += int(arguments[-1][:, VISITS].sum())
+
+    with _around_kernels(counting), planted_slowdown() if planted else ExitStack():
+        for case, work in _cases().items():  # noqa: B007  (`counting` reads it)
+            work()
+    return dict(counts)
+
+
+def time_ratios(planted: bool = False) -> dict[str, float]:
+    """Against a fixed piece of NumPy arithmetic, timed in the same rounds."""
+    cases, values = _cases(), sample("null", 20_000)
+    with planted_slowdown() if planted else ExitStack():
+        unit, *times = best_times(lambda: np.log1p(np.exp(values)), *cases.values(), seconds=4)
+    return {f"{case}: time": round(t / unit, 2) for case, t in zip(cases, times, strict=True)}
+
+
+def regressions(measured: dict[str, float]) -> list[str]:
+    baseline = json.loads(BASELINE.read_text())
+    return [
+        name
+        for name, value in measured.items()
+        if value
+        > baseline.get(name, 0) * (_TIME_MARGIN if name.endswith("time") else _COUNT_MARGIN)
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--update", action="store_true", help="write the baseline")
+    mode.add_argument("--plant", action="store_true", help="exit 1 unless a slowdown is caught")
+    options = parser.parse_args()
+    counts, ratios = count_work(options.plant), time_ratios(options.plant)
+    measured = counts | ratios
+    if options.update:
+        BASELINE.write_text(json.dumps(measured, indent=2) + "\n")
+    if options.plant:
+        caught = len(regressions(counts)), len(regressions(ratios))
+        print(f"The planted slowdown trips {caught[0]} work counts and {caught[1]} time ratios.")
+        return int(0 in caught)
+    baseline, slower = json.loads(BASELINE.read_text()), regressions(measured)
+    rows = [
+        [name, f"{baseline.get(name, 0):,}", f"{value:,}", "REGRESSED" * (name in slower)]
+        for name, value in measured.items()
+    ]
+    print(format_table(["", "baseline", "now", ""], rows))
+    return int(bool(slower))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
