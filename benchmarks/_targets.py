@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special, stats
 
 import emtest
-from benchmarks._measure import best_times, duration, extra_megabytes, run_python, sklearn_fit
+from benchmarks._measure import Work, best_times, duration, extra_megabytes, run_python, sklearn_fit
 from benchmarks._samples import correlated_study, read_labelled, sample, write_gwas
 from emtest._core.types import Array, Floats
 
+_PEER_SAMPLES = 20  # scikit-learn's number of iterations varies with the sample
 _STREAM = """
 import sys, time, numpy as np, emtest
 chunk = emtest.Mixture(0.05, 2).rvs(10**6, rng=0)
@@ -54,11 +55,16 @@ def _ratio(what: str, top: float, bottom: float, **bounds: float) -> Target:
     return Target(what, top / bottom, bounds.get("at_most"), bounds.get("at_least"), (top, bottom))
 
 
+def _fit_each(rows: Floats) -> Work:
+    fits = [sklearn_fit(z) for z in rows]
+    return lambda: [fit() for fit in fits]
+
+
 def single() -> Iterator[Target]:
-    z = sample("police model", 2749)
-    emtest.em_test(z)
-    peer, fast = best_times(sklearn_fit(z), partial(emtest.em_test, z), seconds=3)
-    yield _ratio("n = 2,749: scikit-learn / emtest", peer, fast, at_least=40)
+    z = sample("police model", (_PEER_SAMPLES, 2749))
+    emtest.em_test(z[0])
+    peer, fast = best_times(_fit_each(z), lambda: list(map(emtest.em_test, z)), seconds=3)
+    yield _ratio("n = 2,749: scikit-learn / emtest", peer / len(z), fast / len(z), at_least=40)
     kinds = ("null", "5% signal", "Cauchy", "one outlier")
     tests = {kind: partial(emtest.em_test, sample(kind, 10**7)) for kind in kinds}
     total, *times = best_times(partial(np.sum, sample("null", 10**7)), *tests.values(), seconds=5)
@@ -72,9 +78,10 @@ def single() -> Iterator[Target]:
 def batch() -> Iterator[Target]:
     z = sample("null", (10_000, 500))
     test = partial(emtest.em_test, z, axis=1)
-    works = sklearn_fit(z[0]), partial(test, workers=1), partial(test, workers=2)
+    works = _fit_each(z[:_PEER_SAMPLES]), partial(test, workers=1), partial(test, workers=2)
     peer, one, two = best_times(*works, rounds=5)
-    yield _ratio("10,000 x 500: scikit-learn / emtest, a sample", peer, two / len(z), at_least=100)
+    what = "10,000 x 500: scikit-learn / emtest, a sample"
+    yield _ratio(what, peer / _PEER_SAMPLES, two / len(z), at_least=100)
     yield _ratio("10,000 x 500: one worker / two", one, two, at_least=1.7)
 
 

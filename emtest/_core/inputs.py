@@ -132,6 +132,7 @@ class Census:
         self.nans, self.masked, self.infinities = np.zeros((3, n_samples), dtype=np.int64)
         self.nonzero = np.zeros(n_samples, dtype=bool)
         self.first_nan = self.first_infinity = ""
+        self.clean = False  # known to be all usable, which spares a small test most of the checks
 
     @property
     def n(self) -> Array:
@@ -139,6 +140,8 @@ class Census:
 
     def usable(self, nan_policy: str, shape: tuple[int, ...] = ()) -> Array:
         """Which samples get a result that is not NaN. Raises if the input cannot be tested."""
+        if self.clean:
+            return self.nonzero
         if self.infinities.any():
             raise ValueError(
                 f"z holds {self.infinities.sum()} infinite value(s){self.first_infinity}. They "
@@ -174,7 +177,7 @@ def _blocks(n_rows: int, length: int) -> Iterator[tuple[slice, slice]]:
 
 def take_census(samples: Samples) -> Census:
     """Read every value once, in bounded memory."""
-    census = Census(*samples.rows.shape)
+    census, complete = Census(*samples.rows.shape), True
 
     def first(found: Array, rows: slice, columns: slice) -> str:
         if not found.any():
@@ -185,10 +188,13 @@ def take_census(samples: Samples) -> Census:
     for rows, columns in _blocks(*samples.rows.shape):
         values = samples.rows[rows, columns]
         finite = np.isfinite(values)
-        if samples.mask is None and finite.all():
+        if samples.mask is None and np.count_nonzero(finite) == finite.size:
             # The first value nearly always settles it, and saves a second pass.
-            census.nonzero[rows] |= True if values[:, 0].all() else values.any(axis=1)
+            census.nonzero[rows] |= values[:, 0] != 0
+            if np.count_nonzero(census.nonzero[rows]) < len(values):
+                census.nonzero[rows] |= values.any(axis=1)
             continue
+        complete = False
         shown = np.ones_like(finite) if samples.mask is None else ~samples.mask[rows, columns]
         nans, infinities = np.isnan(values) & shown, np.isinf(values) & shown
         census.masked[rows] += (~shown).sum(axis=1)
@@ -197,6 +203,7 @@ def take_census(samples: Samples) -> Census:
         census.nonzero[rows] |= (finite & shown & (values != 0)).any(axis=1)
         census.first_nan = census.first_nan or first(nans, rows, columns)
         census.first_infinity = census.first_infinity or first(infinities, rows, columns)
+    census.clean = complete and np.count_nonzero(census.nonzero) == census.nonzero.size
     return census
 
 
@@ -212,7 +219,7 @@ def one_sample(z: Any, nan_policy: str) -> Floats:
 
 
 def warn_if_small(n: Array) -> None:
-    if n.size and n.min() < SMALLEST_STUDIED:
+    if np.count_nonzero(n < SMALLEST_STUDIED):
         warn(
             f"n = {n.min()} is below {SMALLEST_STUDIED}, the smallest size for which the paper "
             "checks the limiting distribution; emtest.monte_carlo_test gives an exact p-value",

@@ -33,8 +33,11 @@ class NullDistribution:
 
     def logsf(self, x: ArrayLike) -> PerSample:
         """Natural logarithm of the p-value, accurate where the p-value underflows."""
-        h = self._half_excess(x)
         # erfc(√h) = exp(-h) erfcx(√h), so exp(-h) factors out of both terms.
+        if isinstance(x, float) and math.isfinite(x):  # spares a small test NumPy's overhead
+            half = max(x - self.shift, 0.0) / 2
+            return np.log(self.weight * special.erfcx(math.sqrt(half)) + (1 - self.weight)) - half
+        h = self._half_excess(x)
         with np.errstate(divide="ignore"):
             return np.log(self.weight * special.erfcx(np.sqrt(h)) + (1 - self.weight)) - h
 

@@ -43,21 +43,45 @@ def map_in_order(
         yield from map(function, tasks)
     else:
         # A pool that outlived the call would be dead in a forked child.
-        with ThreadPoolExecutor(workers, thread_name_prefix="emtest") as pool:
-            yield from _submit_in_order(pool, function, tasks, 2 * workers + 1)
+        with ThreadPoolExecutor(workers - 1, thread_name_prefix="emtest") as pool:
+            yield from _submit_in_order(pool, function, tasks, 3 * workers, join_in=True)
+
+
+def _run_here(function: Callable[[Task], Outcome], task: Task) -> Future[Outcome]:
+    future: Future[Outcome] = Future()
+    try:
+        future.set_result(function(task))
+    except Exception as error:  # raised in its turn, so that the first fault is the one reported
+        future.set_exception(error)
+    return future
 
 
 def _submit_in_order(
-    executor: Executor, function: Callable[[Task], Outcome], tasks: Iterable[Task], window: int
+    executor: Executor,
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    window: int,
+    join_in: bool = False,
 ) -> Iterator[Outcome]:
-    pending: deque[Future[Outcome]] = deque()
+    """With `join_in`, this thread takes back queued tasks instead of waiting."""
+    pending: deque[tuple[Task, Future[Outcome]]] = deque()
+
+    def oldest() -> Outcome:
+        for place in range(len(pending) if join_in else 0):
+            task, future = pending[place]
+            if pending[0][1].done():
+                break
+            if future.cancel():
+                pending[place] = task, _run_here(function, task)
+        return pending.popleft()[1].result()
+
     try:
         for task in tasks:
-            pending.append(executor.submit(function, task))
+            pending.append((task, executor.submit(function, task)))
             if len(pending) >= window:
-                yield pending.popleft().result()
+                yield oldest()
         while pending:
-            yield pending.popleft().result()
+            yield oldest()
     finally:
-        for future in pending:
+        for _, future in pending:
             future.cancel()

@@ -178,7 +178,7 @@ class Fits(NamedTuple):
 
 
 def warn_if_unconverged(converged: Array) -> None:
-    if not converged.all():
+    if np.count_nonzero(converged) < converged.size:
         which = f" on {(~converged).sum()} of {converged.size} samples" * (converged.size > 1)
         warn(
             f"the solver did not converge to full accuracy{which}, so the result may be wrong; "
@@ -196,12 +196,12 @@ def _common_fields(
 ) -> dict[str, Any]:
     warn_if_small(fits.n)
     warn_if_unconverged(fits.converged)
-    *parameters, statistic = (_shaped(column, shape) for column in final.T)
-    log_pvalue = limit.logsf(final[:, -1])
+    *parameters, statistic = final.T.reshape(final.shape[1], *shape) if shape else final[0].tolist()
+    log_pvalue = limit.logsf(statistic) if shape else float(limit.logsf(statistic))
     return {
         "statistic": statistic,
-        "pvalue": _shaped(np.exp(log_pvalue), shape),
-        "log10_pvalue": _shaped(log_pvalue / math.log(10), shape),
+        "pvalue": np.exp(log_pvalue) if shape else math.exp(log_pvalue),
+        "log10_pvalue": log_pvalue / math.log(10),
         "n": _shaped(fits.n, shape),
         "n_omitted": _shaped(fits.n_omitted, shape),
         "sigma0": _shaped(fits.sigma0, shape),
@@ -214,7 +214,7 @@ def em_result(fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...
     """Package an EM-test; `best` is each sample's winning j."""
     steps = fits.steps.reshape(shape + fits.steps.shape[1:])
     steps.flags.writeable = False
-    final = fits.steps[np.arange(best.size), best, -1]
+    final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best[0], -1]
     return EMTestResult(
         test="em",
         **_common_fields(fits, final, Mixture, null_distribution(settings.alphas), shape),

@@ -85,4 +85,4 @@ def penalty_weights(a_n: float | None, n: Any) -> Floats:
     """The a_n in force for samples of the sizes `n`."""
     if a_n is not None:
         return np.full(np.shape(n), a_n)
-    return np.exp(1.747 - 843.681 / n) + 1.4
+    return np.exp(1.747 - 843.681 / np.maximum(n, 1.0)) + 1.4

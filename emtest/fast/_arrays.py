@@ -103,10 +103,13 @@ def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, A
         return join(job, [solution for solution, _ in outcomes]), sizes
 
     census = take_census(samples)
-    sizes = census.n * census.usable(samples.nan_policy, samples.shape)
+    n = census.n
+    sizes = n * census.usable(samples.nan_policy, samples.shape)
+    if count == 1:
+        return solve_rows(job, samples.block(slice(None)), sizes), n
     height = max(1, min(_VALUES_A_TASK // length, _MOST_ROWS_A_TASK, max(count // workers, 4)))
 
     def solve_block(rows: slice) -> Solution:
         return solve_rows(job, samples.block(rows), sizes[rows])
 
-    return join(job, list(map_in_order(solve_block, _parts(count, height), workers))), census.n
+    return join(job, list(map_in_order(solve_block, _parts(count, height), workers))), n

@@ -44,12 +44,12 @@ def fit(
         solution, n = solve_samples(job, samples, threads)
         length, shape = samples.rows.shape[1], samples.shape
 
-    sigma0 = solution.reports[:, SIGMA0]
-    skipped = np.isnan(solution.steps[:, 0, 0, 0]) & (n < length) & (nan_policy == "propagate")
-    sigma0[skipped] = np.nan
-    penalty = penalty_weights(job.penalty, np.maximum(n, 1))
+    sigma0, converged = solution.reports[:, SIGMA0], is_trusted(solution)
+    if nan_policy == "propagate":
+        skipped = np.isnan(solution.steps[:, 0, 0, 0]) & (n < length)
+        sigma0[skipped], converged[skipped] = np.nan, True
     return Fits(
-        solution.steps, sigma0, penalty, n, length - n, is_trusted(solution) | skipped
+        solution.steps, sigma0, penalty_weights(job.penalty, n), n, length - n, converged
     ), shape
 
 

@@ -43,7 +43,7 @@ def solve_rows(
     """`sizes` counts each row's values that are not NaN; 0 skips the row."""
     solution = blank_solution(job, len(rows))
     n = np.asarray(sizes, dtype=np.float64)
-    penalties = penalty_weights(job.penalty, np.maximum(n, 1))
+    penalties = penalty_weights(job.penalty, n)
     if job.kind == BETA:
         fit_beta(rows, n, penalties, *solution)
     else:

@@ -20,8 +20,8 @@ from emtest.fast._kernels.normal import (
     shares,
 )
 from emtest.fast._kernels.search import ALWAYS, CONVERGED, VALUE, build_search, put, theta_of
-from emtest.fast._kernels.shape import as_points, is_smooth, standardise
-from emtest.fast._kernels.starts import N_STANDARD, add_standard_starts, thorough_starts
+from emtest.fast._kernels.shape import as_points, has_bump, is_usual, standardise
+from emtest.fast._kernels.starts import keep_wide_starts, quick_starts, thorough_starts
 
 # Columns of the report on each sample.
 PASSES, VISITS, SIGMA0, SOLVED, ACCURATE = range(5)
@@ -29,8 +29,13 @@ REPORT_SIZE = 5
 
 _COARSE_BITS, _FINE_BITS, _MOST_BITS = 1, 4, 12
 _WORTH_COMPRESSING = 1500
-# The standard starts with a fine summary for the data, the same with the data, and every start.
-_COMPRESSED, _QUICK, _THOROUGH = range(3)
+_BROAD_BITS, _WORTH_BROADENING = 2, 3000
+# The ways to search, cheapest first.
+_COMPRESSED = 0  # the standard starts, with a fine summary in place of the data
+_QUICK = 1  # the standard starts
+_BUMPY = 2  # those, and one on each bump
+_BROAD = 3  # every wide start on a coarse summary, unless there is a narrow bump
+_THOROUGH = 4  # every start
 
 _search = build_search(objective, "normal")
 
@@ -106,26 +111,31 @@ def _fit(
     """Try the cheapest way that applies, and the next if its own checks fail."""
     report[SIGMA0], typical, largest = standardise(points, n)
     source = Grid(math.frexp(report[SIGMA0])[0], 0.0, bits)
-    first_way = _THOROUGH
-    if kind == FIXED_ALPHA and is_smooth(points, n, penalty, alphas, typical, largest):
+    first_way = _BROAD
+    if kind == FIXED_ALPHA and is_usual(n, penalty, alphas, typical, largest):
         first_way = _COMPRESSED if points.shape[1] > _WORTH_COMPRESSING else _QUICK
+        first_way = _BUMPY if has_bump(points, n, penalty) else first_way
     for way in range(first_way, _THOROUGH + 1):
+        if way == _BROAD and (kind != FIXED_ALPHA or n < _WORTH_BROADENING or typical < 0.5):
+            continue
         inner = Grid(1.0, 1.0, _FINE_BITS if way == _COMPRESSED else RAW)
         exact = compress(points, 1.0, inner.bits) if way == _COMPRESSED else points
         knee, search_bits = 1.0, _COARSE_BITS
-        if way == _THOROUGH:
+        if way >= _BUMPY:
             knee, search_bits = _search_grid(kind, n, penalty, bits, typical)
         summary = compress(exact, knee, search_bits)
+        coarse = compress(summary, 1.0, np.int64(_BROAD_BITS)) if way == _BROAD else summary
 
         solved = accurate = reliable = True
         for j in range(alphas.size):
             problem = define(kind, n, penalty, alphas[j])
-            if way == _THOROUGH:
-                starts = thorough_starts(summary, problem, bits or 40)
+            if way >= _BUMPY:
+                starts = thorough_starts(summary, problem, bits or 40, way > _BUMPY)
             else:
-                starts = np.empty((N_STANDARD, 5))
-                add_standard_starts(starts, np.int64(0), alphas[j])
-            peaks, count, best, faithful = _search(summary, exact, problem, starts, report)
+                starts = quick_starts(summary, problem)
+            wide = keep_wide_starts(starts) if way == _BROAD and alphas[j] <= 0.5 else 0
+            ground, chosen = (coarse, starts[:wide]) if wide else (summary, starts)
+            peaks, count, best, faithful = _search(ground, exact, problem, chosen, report)
             if kind == FREE_ALPHA and _has_swapped_roles(theta_of(peaks, best)):
                 put(starts, np.int64(0), (-1.0, 0.0, peaks[best, 3], peaks[best, 2]), ALWAYS)
                 mirror = _search(summary, exact, problem, starts[:1], report)

@@ -171,7 +171,7 @@ def _emit_prefetch(builder: Any, pointer: Any, position: Any) -> None:
     address, int32 = _address(builder, pointer, position, ir.IntType(8)), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [address.type, int32, int32, int32])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
-    builder.call(hint, [address, int32(0), int32(3), int32(1)])  # read, keep, data
+    builder.call(hint, [address, int32(0), int32(0), int32(1)])  # read, once only, data
 
 
 @_lowered(types.none, 2, _emit_prefetch)

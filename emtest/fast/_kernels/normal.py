@@ -33,7 +33,7 @@ class Sums(NamedTuple):
     cross: Ten  # Σ w (1 - w) times the products of (1, t, 1 - s², t² - 1)
 
 
-@leaf
+@inline
 def posterior_sums(
     points: Floats, null_height: float, height: float, mu: float, precision1: float, unit: float
 ) -> Sums:

@@ -19,6 +19,7 @@ from emtest.fast._kernels.lanes import (
     where_less,
 )
 
+_LEAST_USUAL_ALPHA = 0.04
 _REACH = 12
 _BINS_PER_UNIT = 16
 
@@ -64,9 +65,9 @@ def excess_needed(background: float, share: float) -> float:
 
 
 @kernel
-def _has_bump(points: Floats, n: float, a: float, alpha: float) -> bool:
+def has_bump(points: Floats, n: float, a: float) -> bool:
     """Whether some short stretch holds enough extra values to pay for a narrow component."""
-    below = np.zeros(2 * _REACH * _BINS_PER_UNIT + 2)
+    share, below = _LEAST_USUAL_ALPHA * n, np.zeros(2 * _REACH * _BINS_PER_UNIT + 2)
     for i in range(points.shape[1]):
         place = (points[0, i] + _REACH) * _BINS_PER_UNIT
         cell = int(place)
@@ -92,33 +93,16 @@ def _has_bump(points: Floats, n: float, a: float, alpha: float) -> bool:
             outer *= below[i + 3 * bins] - below[i + 2 * bins] + 0.5
             expected = max(expected, (flanks**4 / outer) ** (1 / 6))
             gain = inside * math.log(inside / expected) - (inside - expected)
-            if gain > price / 2 and inside - expected > excess_needed(expected, alpha * n) / 4:
+            if gain > price / 2 and inside - expected > excess_needed(expected, share) / 4:
                 return True
     return False
 
 
 @leaf
-def _tail_gain(points: Floats) -> float:
-    """About what a component would gain by sitting on the far values of the heavier side."""
-    size = points.shape[1]
-    left = right = spread(0.0)
-    for i in range(0, size, WIDTH):
-        x = load(points, i)
-        gain = load(points, size + i) * (0.5 * x * x - 3.0)
-        left, right = left + where_less(x, -3.0, gain, 0.0), right + where_less(3.0, x, gain, 0.0)
-    return max(total(left), total(right))
-
-
-@kernel
-def is_smooth(
-    points: Floats, n: float, a: float, alphas: Floats, mean_magnitude: float, largest: float
-) -> bool:
-    """Whether the sample and the settings are of the kind that the standard starts cover."""
-    lowest, highest = 1.0, 0.0
+def is_usual(n: float, a: float, alphas: Floats, mean_magnitude: float, largest: float) -> bool:
+    """Whether the settings and the overall shape are of the kind that the standard starts cover."""
+    usual_settings = a >= 1.4
     for alpha in alphas:
-        lowest, highest = min(lowest, alpha), max(highest, alpha)
-    usual_settings = a >= 1.4 and lowest >= 0.04 and highest <= 0.3
+        usual_settings &= _LEAST_USUAL_ALPHA <= alpha <= 0.3
     usual_tails = 0.72 < mean_magnitude < 0.85 and largest < _REACH - 2
-    # A component on outliers alone leaves its share of the bulk unexplained, at a cost of alpha n.
-    usual_tails &= _tail_gain(points) < 0.6 * lowest * n
-    return usual_settings and usual_tails and n >= 100 and not _has_bump(points, n, a, lowest)
+    return usual_settings and usual_tails and n >= 100

@@ -8,7 +8,7 @@ from emtest._core.types import Floats
 from emtest.fast._jit import kernel, leaf
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA
-from emtest.fast._kernels.search import ALWAYS, put
+from emtest.fast._kernels.search import ALWAYS, FAMILY, put, theta_of
 from emtest.fast._kernels.shape import excess_needed
 
 # (mu, sigma2) of the competitors on a smooth sample: wide, narrow, and out on either side.
@@ -18,15 +18,18 @@ _STANDARD = np.array(
         (0.7, 0.5), (-0.7, 0.5), (1.5, 0.5), (-1.5, 0.5),
     ]
 )  # fmt: skip
-N_STANDARD = len(_STANDARD)
+_FAR = 3.0
+_MOST_QUICK_STARTS = len(_STANDARD) + 24  # a smooth sample ends at 10, so its gaps are few
+_NARROW = 2 * math.log(0.25)
+_FIRST_WINDOW_FAMILY = 4.0
 _SCALE_RATIO = 0.6
 _MASS_RATIO = 1.6
 _GAP_RATIO = 1.3
 
 
 @leaf
-def add_standard_starts(starts: Floats, count: int, alpha: float) -> int:
-    for i in range(N_STANDARD):
+def _add_standard(starts: Floats, count: int, alpha: float) -> int:
+    for i in range(len(_STANDARD)):
         mu, variance = _STANDARD[i, 0], _STANDARD[i, 1] ** 2
         rest = max((1 - alpha * (variance + mu * mu)) / (1 - alpha), 0.3)
         theta = (math.log(alpha / (1 - alpha)), mu, math.log(rest), math.log(variance))
@@ -45,6 +48,34 @@ def _from_split(problem: Problem, mass: float, first: float, second: float) -> F
     if problem.kind == EQUAL_VARIANCES:
         return logit, mu, math.log((inside + outside) / n + 1e-14), 0.0
     return logit, mu, math.log((outside + a) / (n - mass + a)), math.log((inside + a) / (mass + a))
+
+
+@leaf
+def _add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
+    """Starts on the far values of either side, if they could pay for a component of their own.
+
+    Such a component leaves its share of the bulk unexplained, at a cost of about alpha n.
+    """
+    size, price = points.shape[1], 0.3 * math.exp(problem.log_alpha) * problem.n
+    for side in (-1, 1):
+        mass = first = second = 0.0
+        for step in range(size - 1):
+            i = step if side < 0 else size - 1 - step
+            x, weight, inner = points[0, i], points[1, i], side * points[0, i - side]
+            if side * x < _FAR or count == starts.shape[0]:
+                break
+            mass, first, second = mass + weight, first + weight * x, second + weight * x * x
+            if second / 2 - 3 * mass > price and (side * x > inner + 0.6 or inner < _FAR):
+                count = put(starts, count, _from_split(problem, mass, first, second), ALWAYS)
+    return count
+
+
+@kernel
+def quick_starts(points: Floats, problem: Problem) -> Floats:
+    """Starts for a smooth sample, from its summary in ascending order."""
+    starts = np.empty((_MOST_QUICK_STARTS, 5))
+    count = _add_standard(starts, np.int64(0), math.exp(problem.log_alpha))
+    return starts[: _add_outliers(starts, count, points, problem)]
 
 
 @leaf
@@ -96,7 +127,7 @@ def _add_windows(
     size, n, a = running.shape[0] - 1, problem.n, problem.penalty
     fixed = problem.kind == FIXED_ALPHA
     share = n * math.exp(problem.log_alpha) if fixed else 1.0
-    sigma, family = 0.75, 4.0
+    sigma, family = 0.75, _FIRST_WINDOW_FAMILY
     while sigma**2 * (n + 2 * a) > a and sigma > 1e-30:
         before = low = high = after = np.int64(0)
         previous = -math.inf
@@ -124,9 +155,22 @@ def _add_windows(
     return count
 
 
+@leaf
+def keep_wide_starts(starts: Floats) -> int:
+    """Move the wide starts to the front and count them; 0 if a window found a narrow bump."""
+    for i in range(starts.shape[0]):
+        if starts[i, FAMILY] >= _FIRST_WINDOW_FAMILY and starts[i, 3] < _NARROW:
+            return 0
+    count = np.int64(0)
+    for i in range(starts.shape[0]):
+        if min(starts[i, 2], starts[i, 3]) >= _NARROW:
+            count = put(starts, count, theta_of(starts, i), starts[i, FAMILY])
+    return count
+
+
 @kernel
-def thorough_starts(points: Floats, problem: Problem, bits: int) -> Floats:
-    """Starts for a sample of any shape, from its summary in ascending order."""
+def thorough_starts(points: Floats, problem: Problem, bits: int, peel: bool) -> Floats:
+    """Starts from a summary in ascending order. With `peel`, they cover a sample of any shape."""
     size = points.shape[1]
     while points[1, size - 1] == 0:
         size -= 1
@@ -142,11 +186,14 @@ def thorough_starts(points: Floats, problem: Problem, bits: int) -> Floats:
         everything = _from_run(problem, running, size - size, size, size > 0)
         count = put(starts, size - size, everything, ALWAYS)
         if problem.kind == FIXED_ALPHA:
-            count = add_standard_starts(starts, count, math.exp(problem.log_alpha))
+            count = _add_standard(starts, count, math.exp(problem.log_alpha))
         else:
-            count = add_standard_starts(starts, count, 0.45)
-            count = add_standard_starts(starts, count, 0.1)
-        count = _add_peelings(starts, count, points, running, problem)
+            count = _add_standard(starts, count, 0.45)
+            count = _add_standard(starts, count, 0.1)
+        if peel:
+            count = _add_peelings(starts, count, points, running, problem)
+        else:
+            count = _add_outliers(starts, count, points, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, bits)
         if count < capacity:
