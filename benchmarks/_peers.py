@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import emtest
-from benchmarks._measure import best_times, duration, extra_megabytes, sklearn_fit
+from benchmarks._measure import Work, best_times, duration, extra_megabytes, sklearn_fit
 from benchmarks._samples import sample
 from emtest._core.settings import TESTS
 from emtest._core.text import format_table
@@ -48,6 +48,7 @@ def _r_time(package: str, z: Floats) -> float | None:
 def _times(z: Floats) -> dict[str, float | None]:
     fast, total = best_times(partial(emtest.em_test, z), partial(np.sum, z), seconds=0.5)
     times: dict[str, float | None] = {"emtest.fast": fast, "np.sum": total}
+    slow: dict[str, Work]
     slow = {"reference": partial(emtest.reference.em_test, z), "scikit-learn": sklearn_fit(z)}
     for name, largest in _LARGEST.items():
         if z.size > largest:
@@ -84,7 +85,7 @@ def sizes(plot: str | None) -> str:
         for n in _SIZES:
             z = sample(kind, n)
             times[kind].append(found := _times(z))
-            peaks = map(extra_megabytes, (partial(emtest.em_test, z), sklearn_fit(z)))
+            peaks = extra_megabytes(partial(emtest.em_test, z)), extra_megabytes(sklearn_fit(z))
             cells = [*map(duration, found.values()), *(f"{peak:.2f}" for peak in peaks)]
             rows.append([kind, f"{n:,}", *cells])
     if plot:

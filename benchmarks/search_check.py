@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numba
 import numpy as np
@@ -16,6 +16,7 @@ from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.fast._em import em_job
 from emtest.fast._fitting import fit
+from emtest.fast._jit import plain_int
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.fit_normal import _search
 from emtest.fast._kernels.normal import FIXED_ALPHA, define
@@ -37,6 +38,12 @@ def _with(rng: np.random.Generator, n: int, values: Floats) -> Floats:
     return np.r_[values, rng.normal(size=n - values.size)]
 
 
+def _bump(rng: np.random.Generator, n: int) -> Floats:
+    """About as strong as it must be to compete, which is where a search can go wrong."""
+    count = min(round(rng.uniform(0.5, 5) * math.sqrt(n)), n // 3)
+    return rng.normal(rng.normal(0, 1.3), rng.uniform(0.01, 0.4), count)
+
+
 SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "null": lambda rng, n: rng.normal(size=n),
     "shifted": lambda rng, n: _mixture(rng, n, 1),
@@ -46,17 +53,24 @@ SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "clusters": _clusters,
     "t": lambda rng, n: rng.standard_t(np.exp(rng.uniform(0, 3.5)), n),
     "outliers": lambda rng, n: _with(rng, n, rng.normal(0, 10 ** rng.uniform(0.5, 2), 3)),
+    "near outliers": lambda rng, n: _with(rng, n, rng.normal(0, 5, rng.integers(1, 8))),
+    "bump": lambda rng, n: _with(rng, n, _bump(rng, n)),
     "spike": lambda rng, n: _with(rng, n, np.full(int(n * rng.uniform(0, 0.1)), rng.normal())),
     "rounded": lambda rng, n: np.round(rng.normal(size=n) * rng.uniform(1, 10)),
-    "flat": lambda rng, n: rng.beta(*rng.uniform(0.7, 6, 2), n) - rng.uniform(0.35, 0.65),
+    "flat": lambda rng, n: (
+        rng.beta(rng.uniform(0.7, 6), rng.uniform(0.7, 6), n) - rng.uniform(0.35, 0.65)
+    ),
 }
 _SCHEDULE = ["null"] * 5 + list(SHAPES)
+_SIZES = (30, 5000)
 
 
-def simulate(seed: int, number: int) -> tuple[str, Floats]:
+def simulate(
+    seed: int, number: int, shapes: Sequence[str] = _SCHEDULE, sizes: Sequence[int] = _SIZES
+) -> tuple[str, Floats]:
     rng = np.random.default_rng([seed, number])
-    shape = _SCHEDULE[number % len(_SCHEDULE)]
-    return shape, SHAPES[shape](rng, round(30 * (5000 / 30) ** rng.random()))
+    shape = shapes[number % len(shapes)]
+    return shape, SHAPES[shape](rng, round(sizes[0] * (sizes[1] / sizes[0]) ** rng.random()))
 
 
 @numba.njit(nogil=True)
@@ -64,7 +78,7 @@ def _climb_from_each(x: Floats, alpha: float, a_n: float, starts: Floats) -> flo
     """Every start climbs alone to its end, with no ranking and no merging of paths."""
     points, work = as_points(x, x[:0]), np.zeros(2)
     summary = compress(points, 1.0, 4) if x.size > 250 else points
-    problem = define(np.int64(FIXED_ALPHA), float(x.size), a_n, alpha)
+    problem = define(plain_int(FIXED_ALPHA), float(x.size), a_n, alpha)
     for i in range(len(starts)):
         peak = _search(summary, summary, problem, starts[i : i + 1], work)[0][0]
         starts[i, :4] = peak[:4]
@@ -100,10 +114,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20_000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=_SCHEDULE)
+    parser.add_argument("--sizes", nargs=2, type=int, default=_SIZES, metavar=("LEAST", "MOST"))
     options = parser.parse_args()
 
     def check(number: int) -> tuple[str, int, float]:
-        shape, z = simulate(options.seed, number)
+        shape, z = simulate(options.seed, number, options.shapes, options.sizes)
         return shape, z.size, shortfall(z, Settings())
 
     shapes: Counter[str] = Counter()

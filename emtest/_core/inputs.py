@@ -110,7 +110,7 @@ def check_axis(shape: tuple[int, ...], axis: Any) -> int:
 def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     array = as_real_array(z, "z")
-    mask = z.mask if isinstance(z, np.ma.MaskedArray) and z.mask.any() else None
+    mask = np.ma.getmaskarray(z) if isinstance(z, np.ma.MaskedArray) and z.mask.any() else None
     if axis is None:
         array, axis = array.reshape(-1), 0
     axis = check_axis(array.shape, axis)

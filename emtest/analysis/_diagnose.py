@@ -1,7 +1,6 @@
 """Checks for the kinds of input on which the EM-test misleads. docs/trust.md lists them."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,16 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from emtest._core.inputs import SMALLEST_SAMPLE, one_sample
+from emtest._core.inputs import SMALLEST_SAMPLE, as_samples, one_sample
 from emtest._core.limit import null_distribution
+from emtest._core.parallel import count_workers
 from emtest._core.results import Record
 from emtest._core.settings import Settings, check_proportion
 from emtest._core.text import format_pvalue
 from emtest._core.types import Floats
+from emtest.fast._arrays import summarise_row
 from emtest.fast._em import em_statistics
 
 _QUARTILE = 0.6744897501960817
-_CHUNK = 1 << 18
+_LARGEST_SORTED = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -41,24 +42,23 @@ class Finding(Record):
         return f"{self.message} {self.advice}"
 
 
-def _chunks(x: Floats) -> Iterator[Floats]:
-    return (x[start : start + _CHUNK] for start in range(0, x.size, _CHUNK))
+def _sorted_excerpt(x: Floats) -> Floats:
+    """All the values, or a fixed scatter of them where sorting would cost more than the test."""
+    stride = -(-x.size // _LARGEST_SORTED)
+    if stride > 1:
+        starts = np.arange(0, x.size - stride + 1, stride)
+        x = x[starts + np.random.default_rng(0).integers(stride, size=starts.size)]
+    return np.sort(x)
 
 
-def _typical_width(x: Floats) -> float:
-    """The standard deviation that the bulk suggests, whatever the tails hold."""
-    thinned = np.abs(x[:: 1 + x.size // _CHUNK])
-    return float(np.median(thinned[thinned > 0])) / _QUARTILE if thinned.any() else np.abs(x).max()
-
-
-def _one_signed(x: Floats) -> Finding | None:
-    if x[0] >= 0 and x[-1] <= 1:
+def _one_signed(low: float, high: float) -> Finding | None:
+    if low >= 0 and high <= 1:
         return Finding(
             "pvalues",
             "Every value lies between 0 and 1, so these look like p-values.",
             "Convert them, with the signs of the effects: emtest.z_from_p(p, sign).",
         )
-    if x[0] >= 0 or x[-1] <= 0:
+    if low >= 0 or high <= 0:
         return Finding(
             "unsigned",
             "Every value has the same sign, so these look like absolute values or chi-squares.",
@@ -67,9 +67,9 @@ def _one_signed(x: Floats) -> Finding | None:
     return None
 
 
-def _spike(x: Floats, width: float) -> Finding | None:
+def _spike(x: Floats, whole: Floats, width: float) -> Finding | None:
     """A value that is far more frequent than its neighbours, which rounding does not explain."""
-    n, least = x.size, max(5, math.ceil(0.3 * math.sqrt(x.size)))
+    n, least = x.size, max(5, math.ceil(0.3 * x.size / math.sqrt(whole.size)))
     ties = np.count_nonzero(x[1:] == x[:-1])
     for value in sorted(np.unique(x[least - 1 :][x[least - 1 :] == x[: 1 - least]]), key=abs):
         low, high = np.searchsorted(x, value), np.searchsorted(x, value, "right")
@@ -81,9 +81,10 @@ def _spike(x: Floats, width: float) -> Finding | None:
         # Where other values tie too, chance alone makes some ties large.
         chance = special.betainc(count, beside + 1, 0.5) * (ties - count + 1)
         if count - beside >= least - 2 and chance < 0.02:
+            count = np.count_nonzero(whole == value)
             return Finding(
                 "ties",
-                f"{count:,} values ({count / n:.1%}) are exactly {value + 0.0:g}.",
+                f"{count:,} values ({100 * count / whole.size:.3g}%) are exactly {value + 0.0:g}.",
                 "The test takes a spike for signal; if they stand for missing, untestable or "
                 "capped results, leave them out.",
             )
@@ -115,22 +116,22 @@ def _hole(x: Floats, width: float) -> Finding | None:
         if high - low < share * x.size / 3 and special.bdtr(high - low, x.size, share) < 1e-3:
             return Finding(
                 "hole",
-                f"Only {high - low:,} values lie within {reach * width:.2g} of 0, where a null "
-                f"would put about {share * x.size:,.0f}.",
+                f"Only {(high - low) / x.size:.1%} of the values lie within {reach * width:.2g} "
+                f"of 0, where a null would put {share:.0%}.",
                 "If the table was filtered to its top hits, test the whole table.",
             )
     return None
 
 
-def _off_centre(x: Floats, width: float) -> Finding | None:
+def _off_centre(x: Floats, whole: Floats, width: float) -> Finding | None:
     """A score test of symmetry that ignores the tails, where true signal lies."""
-    total = squares = slope = 0.0
-    for chunk in _chunks(x):
-        u = np.clip(chunk, -36 * width, 36 * width) / (1.2 * width)
-        weight = np.exp(-u * u / 2)
-        score = u * weight
-        total, squares = total + score.sum(), squares + np.sum(score * score)
-        slope += weight.sum() - np.sum(u * score)
+    values, counts = x, np.ones(1)
+    if whole.size > x.size:
+        values, counts, *_ = summarise_row(as_samples(whole, 0, "raise"), 0, count_workers(None), 4)
+    u = np.clip(values, -36 * width, 36 * width) / (1.2 * width)
+    weight = np.exp(-u * u / 2)
+    total, squares = np.sum(counts * u * weight), np.sum(counts * (u * weight) ** 2)
+    slope = np.sum(counts * weight * (1 - u * u))
     if not abs(total) > 2.5 * math.sqrt(squares):
         return None
     small_shift = abs(total) < 0.3 * slope
@@ -162,16 +163,18 @@ def _fragile(x: Floats, statistic: float, significance: float) -> Finding | None
     pvalue = limit.sf(statistic)
     if not pvalue < significance:
         return None
-    for dropped in ("The most extreme value", "The two most extreme values"):
-        x = x[1:] if -x[0] > x[-1] else x[:-1]
-        if x.size < SMALLEST_SAMPLE or x[0] == x[-1] == 0:
+    x = x.copy()
+    phrases = ("The most extreme value decides", "The two most extreme values decide")
+    for count, dropped in enumerate(phrases, start=1):
+        low, high = np.fmin.reduce(x), np.fmax.reduce(x)
+        x[np.argmax(x == (low if -low > high else high))] = np.nan
+        if x.size - count < SMALLEST_SAMPLE or np.count_nonzero(x) == count:
             return None
-        without = limit.sf(em_statistics(x[None], Settings())[0][0])
+        without = limit.sf(em_statistics(x[None], Settings(), workers=None)[0][0])
         if without > max(significance, min(20 * pvalue, 5 * significance)):
             return Finding(
                 "fragile",
-                f"{dropped} decide{'s' * ('two' not in dropped)} the verdict: the rest give "
-                f"p = {format_pvalue(math.log10(without))}.",
+                f"{dropped} the verdict: the rest give p = {format_pvalue(math.log10(without))}.",
                 "Check the largest scores for errors before you report a signal.",
             )
     return None
@@ -205,12 +208,18 @@ def diagnose(
     ['unsigned']
     """
     significance = check_proportion("significance", significance)
-    x = np.sort(one_sample(z, nan_policy))
-    x = x[: np.searchsorted(x, np.nan)]
-    width, wrong_kind = _typical_width(x), _one_signed(x)
-    findings = [wrong_kind, _spike(x, width), _rounding(x, width)]
+    whole = one_sample(z, nan_policy)
+    if nan_policy == "omit":
+        whole = whole[~np.isnan(whole)]
+    x, low, high = _sorted_excerpt(whole), float(whole.min()), float(whole.max())
+    largest, wrong_kind = max(-low, high), _one_signed(low, high)
+    # The standard deviation that the bulk suggests, whatever the tails hold.
+    width = float(np.median(np.abs(x[x != 0]))) / _QUARTILE if x.any() else largest
+    findings = [wrong_kind, _spike(x, whole, width), _rounding(x, width)]
     if wrong_kind is None:  # it would trip each of these checks too
-        (statistic,), (sigma0,), _ = em_statistics(x[None], Settings())
-        findings += [_hole(x, width), _off_centre(x, width), _scale(x.size, sigma0)]
-        findings.append(_fragile(x, statistic, significance))
+        (statistic,), (sigma0,), _ = em_statistics(whole[None], Settings(), workers=None)
+        findings += [_hole(x, width), _off_centre(x, whole, width), _scale(whole.size, sigma0)]
+        # A value u standard deviations out adds about u² to the statistic, unless it sets sigma0.
+        if statistic < 1000 or largest > 10 * sigma0:
+            findings.append(_fragile(whole, statistic, significance))
     return [finding for finding in findings if finding is not None]

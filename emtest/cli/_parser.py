@@ -91,7 +91,7 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
         default="local_fdr",
         help="bh is Benjamini-Hochberg under the fitted null (default: local_fdr)",
     )
-    add("--no-diagnostics", action="store_true", help="skip the checks, which copy the scores")
+    add("--no-diagnostics", action="store_true", help="skip the checks for misleading input")
     add = parser.add_argument_group(
         "file format (found without these, where it can be)"
     ).add_argument

@@ -22,6 +22,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+# Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
+plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
     return cast(Function, numba.njit(**_INNER)(function))

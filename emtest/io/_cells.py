@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -55,17 +54,8 @@ def _tidy_all(text: Any) -> Any:
 
 
 def to_floats(column: Any) -> Floats:
-    """A numeric Arrow array in NumPy, with NaN for null. Arrow's own route imports pandas."""
-    column = column.cast(pa.float64(), safe=False)
-    if not len(column):
-        return np.empty(0)
-    validity, data = column.buffers()
-    rows = slice(column.offset, column.offset + len(column))
-    values = np.frombuffer(data, np.float64, rows.stop)[rows]
-    if not column.null_count:
-        return values
-    valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=rows.stop, bitorder="little")
-    return np.where(valid[rows], values, np.nan)
+    """An Arrow array in NumPy, with NaN for null."""
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
 def parse_numbers(text: Any, comma: bool, name: str, strict: bool = True) -> Floats:

@@ -188,7 +188,7 @@ def choose_plan(
 ) -> Plan:
     """`chosen` holds the columns that the user named, by role."""
     chooser = _Chooser(table, evidence, chosen)
-    layouts = LAYOUTS if df is None else _WITH_GIVEN_DF
+    layouts: tuple[Layout, ...] = LAYOUTS if df is None else _WITH_GIVEN_DF
     if "df" in chosen:
         layouts = tuple(Layout((*layout.needs, ("df",))) for layout in _WITH_GIVEN_DF)
     recipe = chooser.first_fit(layouts)

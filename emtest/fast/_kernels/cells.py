@@ -23,14 +23,17 @@ from emtest.fast._kernels.lanes import (
     bits_of,
     from_bits,
     load,
+    magnitude,
+    or_bits,
     prefetch,
+    shift_bits_left,
+    shift_bits_right,
+    spread,
     store,
     where_less,
 )
 
-_MANTISSA = (1 << 52) - 1
-_EXPONENT_OF_TWO = 1024 << 52
-_BLOCK = 64
+_LAG, _RING, _PREFETCH = 4 * WIDTH, 32 * WIDTH, 32 * WIDTH
 _BITS = np.array([float(lane >> bit & 1) for bit in range(3) for lane in range(WIDTH)])
 
 
@@ -49,11 +52,24 @@ def new_points(rows: int, count: int) -> Floats:
 
 
 @inline
-def _powers(squarings: Floats, i: int, pattern: tuple[Lanes, Lanes, Lanes]) -> Lanes:
+def _locate(x: Lanes, u: Lanes, top: float, bits: int, ring: Floats, slot: int) -> None:
+    """Note each value's row (as integer bits), and d, d² and d⁴ for its place d in the cell."""
+    next_row = from_bits(WIDTH)
+    side = where_less(u, top, where_less(x, 0.0, next_row, 0.0), where_less(0.0, u, 0.0, next_row))
+    u = where_less(u, top, u, top)
+    store(ring, slot, or_bits(shift_bits_left(shift_bits_right(u, 52 - bits), 4), side))
+    d = or_bits(shift_bits_right(shift_bits_left(u, 12 + bits), 12), spread(2.0)) - 3.0
+    store(ring, slot + WIDTH, d)
+    store(ring, slot + 2 * WIDTH, d * d)
+    store(ring, slot + 3 * WIDTH, (d * d) * (d * d))
+
+
+@inline
+def _powers(ring: Floats, i: int, pattern: tuple[Lanes, Lanes, Lanes]) -> Lanes:
     """1, d, ... d⁷ from d, d² and d⁴: each lane takes those that the bits of its number name."""
-    first = where_less(0.0, pattern[0], squarings[0, i], 1.0)
-    second = where_less(0.0, pattern[1], squarings[1, i], 1.0)
-    return first * second * where_less(0.0, pattern[2], squarings[2, i], 1.0)
+    first = where_less(0.0, pattern[0], ring[i + WIDTH], 1.0)
+    second = where_less(0.0, pattern[1], ring[i + 2 * WIDTH], 1.0)
+    return first * second * where_less(0.0, pattern[2], ring[i + 3 * WIDTH], 1.0)
 
 
 @kernel
@@ -61,30 +77,31 @@ def _accumulate(
     values: Floats, weights: Floats, scale: float, offset: float, bits: int, table: Floats
 ) -> None:
     """Add the values to the table. Empty `weights` are all 1."""
-    rows, squarings = np.empty(_BLOCK, np.int64), _aligned_zeros(3 * _BLOCK).reshape((3, _BLOCK))
-    overflow = table.size // WIDTH - 2
-    origin = bits_of(offset)
+    size, ring, rest = values.size, _aligned_zeros(_RING), np.zeros(WIDTH)
+    whole = size - size % WIDTH
+    for i in range(whole, size):
+        rest[i - whole] = values[i]
+    top = from_bits(bits_of(offset) + ((table.size // (2 * WIDTH) - 1) << (52 - bits)))
+    origin = bits_of(offset) >> (52 - bits) << 4
     # `scale` hides the pattern from LLVM, which would turn cheap masked loads into shuffles.
     pattern = load(_BITS, 0) * scale, load(_BITS, WIDTH) * scale, load(_BITS, 2 * WIDTH) * scale
-    for start in range(0, values.size, _BLOCK):
-        block = values[start : start + _BLOCK]
-        # Two loops, because the first vectorises across values and the second across powers.
-        for i in range(block.size):
-            x = block[i]
-            u = bits_of(abs(x) * scale + offset)
-            row = min(2 * ((u - origin) >> (52 - bits)) + int(x < 0), overflow)
-            rows[i] = WIDTH * (row if x == x else overflow + 1)
-            d = from_bits((u & (_MANTISSA >> bits)) << bits | _EXPONENT_OF_TWO) - 3.0
-            squarings[0, i], squarings[1, i], squarings[2, i] = d, d * d, (d * d) * (d * d)
-        for i in range(0, _BLOCK, WIDTH):
-            prefetch(values, start + 4 * _BLOCK + i)
-        if weights.size:
-            for i in range(block.size):
-                sums = _powers(squarings, i, pattern) * weights[start + i]
-                store(table, rows[i], load(table, rows[i]) + sums)
-        else:
-            for i in range(block.size):
-                store(table, rows[i], load(table, rows[i]) + _powers(squarings, i, pattern))
+    # Locating vectorises across values, and adding across powers. With the second running a little
+    # behind the first, its stores overlap the first's arithmetic.
+    for start in range(-_LAG, size, WIDTH):
+        ahead = start + _LAG
+        prefetch(values, ahead + _PREFETCH)
+        x = load(values, ahead) if ahead < whole else load(rest, 0)
+        _locate(x, magnitude(x) * scale + offset, top, bits, ring, 4 * ahead & (_RING - 1))
+        slot = 4 * start & (_RING - 1)
+        if 0 <= start < whole and not weights.size:
+            for i in range(WIDTH):
+                row = bits_of(ring[slot + i]) - origin
+                store(table, row, load(table, row) + _powers(ring, slot + i, pattern))
+        elif start >= 0:
+            for i in range(min(WIDTH, size - start)):
+                row = bits_of(ring[slot + i]) - origin
+                weight = weights[start + i] if weights.size else 1.0
+                store(table, row, load(table, row) + _powers(ring, slot + i, pattern) * weight)
 
 
 @kernel

@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
 from numba import int64
 
 from emtest._core.types import Floats
-from emtest.fast._jit import entry, kernel, leaf, reads, writes
+from emtest.fast._jit import entry, kernel, leaf, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import RAW, Grid, is_accurate, summary_error
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.newton import Four, Problem
@@ -124,7 +123,7 @@ def _fit(
         if way >= _BUMPY:
             knee, search_bits = _search_grid(kind, n, penalty, bits, typical)
         summary = compress(exact, knee, search_bits)
-        coarse = compress(summary, 1.0, np.int64(_BROAD_BITS)) if way == _BROAD else summary
+        coarse = compress(summary, 1.0, plain_int(_BROAD_BITS)) if way == _BROAD else summary
 
         solved = accurate = reliable = True
         for j in range(alphas.size):
@@ -137,7 +136,7 @@ def _fit(
             ground, chosen = (coarse, starts[:wide]) if wide else (summary, starts)
             peaks, count, best, faithful = _search(ground, exact, problem, chosen, report)
             if kind == FREE_ALPHA and _has_swapped_roles(theta_of(peaks, best)):
-                put(starts, np.int64(0), (-1.0, 0.0, peaks[best, 3], peaks[best, 2]), ALWAYS)
+                put(starts, plain_int(0), (-1.0, 0.0, peaks[best, 3], peaks[best, 2]), ALWAYS)
                 mirror = _search(summary, exact, problem, starts[:1], report)
                 if mirror[0][0, 0] < 0 and mirror[0][0, CONVERGED] == 1:
                     peaks, count, best, faithful = mirror

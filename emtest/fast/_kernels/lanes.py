@@ -157,12 +157,25 @@ def magnitude(values: Lanes) -> Lanes:
     return np.abs(values)
 
 
-def _emit_shift_left(builder: Any, values: Any, places: Any) -> Any:
-    shifted = builder.shl(builder.bitcast(values, _INTEGERS), _spread(builder, places))
-    return builder.bitcast(shifted, _DOUBLES)
+def _on_bits(instruction: str) -> Callable[..., Any]:
+    def emit(builder: Any, *operands: Any) -> Any:
+        integers = (builder.bitcast(_spread(builder, value), _INTEGERS) for value in operands)
+        return builder.bitcast(getattr(builder, instruction)(*integers), _DOUBLES)
+
+    return emit
 
 
-@_lowered(_LANES, 2, _emit_shift_left)
+@_lowered(_LANES, 2, _on_bits("or_"))
+def or_bits(a: Lanes, b: Lanes) -> Lanes:
+    return (a.view(np.int64) | b.view(np.int64)).view(np.float64)
+
+
+@_lowered(_LANES, 2, _on_bits("lshr"))
+def shift_bits_right(values: Lanes, places: int) -> Lanes:
+    return (values.view(np.uint64) >> np.uint64(places)).view(np.float64)
+
+
+@_lowered(_LANES, 2, _on_bits("shl"))
 def shift_bits_left(values: Lanes, places: int) -> Lanes:
     return (values.view(np.int64) << places).view(np.float64)
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.fast._jit import inline, kernel, leaf
+from emtest.fast._jit import inline, kernel, leaf, plain_int
 from emtest.fast._kernels.newton import Four, Objective, Problem, clip, propose
 
 VALUE, CONVERGED = 4, 5
@@ -152,7 +152,7 @@ def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats,
         """
         total = starts.shape[0]
         peaks, scores = np.empty((total, 6)), np.zeros(total)
-        none, steps = np.int64(0), np.int64(_MOST_STEPS)  # literals would each be compiled
+        none, steps = plain_int(0), plain_int(_MOST_STEPS)
         for i in range(total):
             theta = clip(theta_of(starts, i), problem)
             if starts[i, FAMILY] != ALWAYS:

@@ -93,7 +93,7 @@ def has_bump(points: Floats, n: float, a: float) -> bool:
             outer *= below[i + 3 * bins] - below[i + 2 * bins] + 0.5
             expected = max(expected, (flanks**4 / outer) ** (1 / 6))
             gain = inside * math.log(inside / expected) - (inside - expected)
-            if gain > price / 2 and inside - expected > excess_needed(expected, share) / 4:
+            if gain > 0.65 * price and inside - expected > excess_needed(expected, share) / 4:
                 return True
     return False
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel, leaf
+from emtest.fast._jit import kernel, leaf, plain_int
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA
 from emtest.fast._kernels.search import ALWAYS, FAMILY, put, theta_of
@@ -74,7 +74,7 @@ def _add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) 
 def quick_starts(points: Floats, problem: Problem) -> Floats:
     """Starts for a smooth sample, from its summary in ascending order."""
     starts = np.empty((_MOST_QUICK_STARTS, 5))
-    count = _add_standard(starts, np.int64(0), math.exp(problem.log_alpha))
+    count = _add_standard(starts, plain_int(0), math.exp(problem.log_alpha))
     return starts[: _add_outliers(starts, count, points, problem)]
 
 
@@ -95,7 +95,7 @@ def _add_peelings(
     """Peel ever more values off the top, the bottom or both ends; either part may be signal."""
     size, n = running.shape[0] - 1, problem.n
     for family in range(4):
-        low, high, target = np.int64(0), size, 0.5
+        low, high, target = plain_int(0), size, 0.5
         while high - low > 1 and count < starts.shape[0]:
             if family == 0 or (family > 1 and points[0, high - 1] > -points[0, low]):
                 high -= 1
@@ -129,7 +129,7 @@ def _add_windows(
     share = n * math.exp(problem.log_alpha) if fixed else 1.0
     sigma, family = 0.75, _FIRST_WINDOW_FAMILY
     while sigma**2 * (n + 2 * a) > a and sigma > 1e-30:
-        before = low = high = after = np.int64(0)
+        before = low = high = after = plain_int(0)
         previous = -math.inf
         for i in range(size):
             centre = points[0, i]
@@ -161,7 +161,7 @@ def keep_wide_starts(starts: Floats) -> int:
     for i in range(starts.shape[0]):
         if starts[i, FAMILY] >= _FIRST_WINDOW_FAMILY and starts[i, 3] < _NARROW:
             return 0
-    count = np.int64(0)
+    count = plain_int(0)
     for i in range(starts.shape[0]):
         if min(starts[i, 2], starts[i, 3]) >= _NARROW:
             count = put(starts, count, theta_of(starts, i), starts[i, FAMILY])
