@@ -52,9 +52,15 @@ def new_points(rows: int, count: int) -> Floats:
 
 
 @inline
-def _locate(x: Lanes, u: Lanes, top: float, bits: int, ring: Floats, slot: int) -> None:
+def _slot(start: int) -> int:
+    return 4 * start & (_RING - 1)
+
+
+@inline
+def _locate(x: Lanes, grid: tuple[float, float, float, int], ring: Floats, slot: int) -> None:
     """Note each value's row (as integer bits), and d, d² and d⁴ for its place d in the cell."""
-    next_row = from_bits(WIDTH)
+    scale, offset, top, bits = grid
+    u, next_row = magnitude(x) * scale + offset, from_bits(WIDTH)
     side = where_less(u, top, where_less(x, 0.0, next_row, 0.0), where_less(0.0, u, 0.0, next_row))
     u = where_less(u, top, u, top)
     store(ring, slot, or_bits(shift_bits_left(shift_bits_right(u, 52 - bits), 4), side))
@@ -82,26 +88,30 @@ def _accumulate(
     for i in range(whole, size):
         rest[i - whole] = values[i]
     top = from_bits(bits_of(offset) + ((table.size // (2 * WIDTH) - 1) << (52 - bits)))
-    origin = bits_of(offset) >> (52 - bits) << 4
+    grid, origin = (scale, offset, top, bits), bits_of(offset) >> (52 - bits) << 4
     # `scale` hides the pattern from LLVM, which would turn cheap masked loads into shuffles.
     pattern = load(_BITS, 0) * scale, load(_BITS, WIDTH) * scale, load(_BITS, 2 * WIDTH) * scale
     # Locating vectorises across values, and adding across powers. With the second running a little
     # behind the first, its stores overlap the first's arithmetic.
-    for start in range(-_LAG, size, WIDTH):
-        ahead = start + _LAG
-        prefetch(values, ahead + _PREFETCH)
-        x = load(values, ahead) if ahead < whole else load(rest, 0)
-        _locate(x, magnitude(x) * scale + offset, top, bits, ring, 4 * ahead & (_RING - 1))
-        slot = 4 * start & (_RING - 1)
-        if 0 <= start < whole and not weights.size:
-            for i in range(WIDTH):
-                row = bits_of(ring[slot + i]) - origin
-                store(table, row, load(table, row) + _powers(ring, slot + i, pattern))
-        elif start >= 0:
-            for i in range(min(WIDTH, size - start)):
-                row = bits_of(ring[slot + i]) - origin
-                weight = weights[start + i] if weights.size else 1.0
-                store(table, row, load(table, row) + _powers(ring, slot + i, pattern) * weight)
+    start = -_LAG
+    while start < size:
+        if start == 0 and not weights.size:  # the usual case, in a loop with no branches
+            for start in range(0, whole - _LAG, WIDTH):
+                prefetch(values, start + _PREFETCH)
+                _locate(load(values, start + _LAG), grid, ring, _slot(start + _LAG))
+                for i in range(WIDTH):
+                    row = bits_of(ring[_slot(start) + i]) - origin
+                    store(table, row, load(table, row) + _powers(ring, _slot(start) + i, pattern))
+            start = max(whole - _LAG, 0)
+        x = load(values, start + _LAG) if start + _LAG < whole else load(rest, 0)
+        _locate(x, grid, ring, _slot(start + _LAG))
+        for i in range(min(WIDTH, size - start) if start >= 0 else 0):
+            row = bits_of(ring[_slot(start) + i]) - origin
+            sums = _powers(ring, _slot(start) + i, pattern)
+            store(
+                table, row, load(table, row) + sums * (weights[start + i] if weights.size else 1.0)
+            )
+        start += WIDTH
 
 
 @kernel

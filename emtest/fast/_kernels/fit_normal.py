@@ -145,7 +145,8 @@ def _fit(
                 first = (alphas[j], first[1], first[2], first[3])
             last = _record_steps(exact, problem, first, gain, steps[j], report)
             solved &= peaks[best, CONVERGED] == 1
-            reliable &= faithful
+            # A bump that wins is no false alarm, and may hide other peaks.
+            reliable &= faithful and not (way == _BUMPY and first[3] < 0.5**2)
             for state in (first, last):
                 reliable &= is_accurate(exact, inner, state, gain)
                 accurate &= is_accurate(points, source, state, gain)
