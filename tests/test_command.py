@@ -1,0 +1,224 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emtest
+from tests.helpers import SAMPLES
+from tests.tables import P, table
+from tests.test_known_values import REAL
+
+INPUTS = SAMPLES / "inputs"
+SIGNAL = emtest.Mixture(0.08, 4).rvs(300, rng=0)
+PROCESS = [sys.executable, "-m", "emtest"]
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+def test_the_report(command):
+    status, out, err = command("run", INPUTS / "deseq2.csv")
+    assert (status, err) == (0, "")
+    for part in (
+        "z = 'stat'",
+        "203 read, 200 used, 3 left out",
+        "7.74722",
+        "0.00319",
+        "independent",
+    ):
+        assert part in words(out)
+    assert "e-396" in command("run", SAMPLES / "cases" / "outlier.csv")[1]
+
+
+def test_the_real_files(command, real_data):
+    out = command("run", "--json", *(real_data / f"{name}.csv" for name in REAL))[1]
+    statistics = [json.loads(line)["statistic"] for line in out.splitlines()]
+    assert statistics == pytest.approx(list(REAL.values()), abs=1e-4)
+
+
+def test_one_bad_file_does_not_lose_the_others(command):
+    good = [str(INPUTS / "limma.tsv"), str(INPUTS / "voxels.csv")]
+    status, out, err = command("run", good[0], "absent.csv", good[1], "--json", "--plot", "p.png")
+    assert status == 2
+    assert [json.loads(line)["file"] for line in out.splitlines()] == good
+    assert err == "emtest: error: absent.csv: there is no such file; check the path\n"
+    assert sorted(os.listdir()) == ["p.limma.png", "p.voxels.png"]
+
+
+def test_settings_all_tests_and_audit(command):
+    Path("z.txt").write_text(table({"z": SIGNAL}, style=".17g"))
+    options = ["z.txt", "--alphas", "0.1,0.3", "--k", "2", "--a-n", "3", "--all-tests", "--audit"]
+    record = json.loads(command("run", *options, "--json")[1], parse_constant=pytest.fail)
+    assert record["statistic"] == emtest.em_test(SIGNAL, alphas=(0.1, 0.3), k=2, a_n=3).statistic
+    assert record["tests"]["mlrt_normal"]["pvalue"] == emtest.fast.mlrt_normal(SIGNAL).pvalue
+    assert record["audit"]["agrees"]
+    assert "M_n^(k)" in command("run", *options)[1]
+
+
+def test_the_audit_reports_a_disagreement(command, monkeypatch):
+    honest = emtest.reference.em_test
+    monkeypatch.setattr(emtest.reference, "em_test", lambda z, **options: honest(z[1:], **options))
+    assert "DISAGREE" in command("run", INPUTS / "limma.tsv", "--audit")[1]
+
+
+def test_unsigned_pvalues_get_the_beta_tests(command):
+    Path("p.txt").write_text(table({"p": P}))
+    status, _, err = command("run", "p.txt")
+    assert (status, "--all-tests" in err) == (2, True)
+    record = json.loads(command("run", "p.txt", "--all-tests", "--json")[1])
+    assert list(record["tests"]) == ["mlrt_beta", "d_test_beta"]
+
+
+def test_discoveries_keep_identifiers_as_text(command):
+    ids = ["=1+1", "@x", "-2", 'a,"b"', *(f"g{i}" for i in range(296))]
+    Path("$z$.tsv").write_text(table({"gene": ids, "z": SIGNAL}, style=".17g"))
+    assert command("run", "$z$.tsv", "--discoveries", "out.csv", "--plot", "out.svg")[0] == 0
+    with open("out.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["id"] for row in rows[:5]] == ["'=1+1", "'@x", "'-2", 'a,"b"', "g0"]
+    assert [row["selected"] == "true" for row in rows] == emtest.discoveries(
+        SIGNAL
+    ).selected.tolist()
+    command("run", "$z$.tsv", "--discoveries", "out.parquet")
+    assert pd.read_parquet("out.parquet").id.tolist() == ids
+    command("run", "$z$.tsv", "--discoveries", "out.tsv.gz")
+    assert pd.read_table("out.tsv.gz").z.tolist() == pytest.approx(SIGNAL)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run z.csv --discoveries z.csv", "is an input"),
+        ("run z.csv --discoveries link.csv", "is an input"),
+        ("run z.csv --discoveries a.png --plot a.png", "same name"),
+        ("run z.csv --plot no/p.png", "does not exist"),
+        ("run z.csv --plot p.doc", ".png"),
+        ("run z.csv --discoveries .", "not a regular file"),
+        ("run z.csv --z q", "no column 'q'"),
+        ("run z.csv --z z --p z", "exclude each other"),
+        ("run z.csv --k 0", "at least 1"),
+        ("run z.csv --encoding klingon", "no known encoding"),
+        ("run .", "folder"),
+        ("run short.csv", "at least 10"),
+        ("power --n 100 --mu 2", "--alpha"),
+        ("power --n 100 --alpha 2", "between 0 and 1"),
+        ("reproduce --only police", "police file"),
+        ("", "COMMAND"),
+    ],
+)
+def test_failures_are_one_line(command, arguments, message):
+    content = table({"z": SIGNAL})
+    Path("z.csv").write_text(content)
+    Path("short.csv").write_text("z\n1\n-2\n")
+    os.link("z.csv", "link.csv")
+    status, out, err = command(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert (len(os.listdir()), Path("z.csv").read_text()) == (3, content)
+
+
+def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
+    def full_disk(table, file, options):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("pyarrow.csv.write_csv", full_disk)
+    Path("out.csv").write_text("old")
+    status, _, err = command("run", INPUTS / "tiny_p.tsv", "--discoveries", "out.csv")
+    assert (status, "No space" in err) == (2, True)
+    assert (os.listdir(), Path("out.csv").read_text()) == (["out.csv"], "old")
+
+
+def test_standard_input_and_an_ascii_terminal():
+    content, env = (INPUTS / "limma.tsv").read_bytes(), os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"7.74722" in subprocess.check_output([*PROCESS, "run", "-"], input=content, env=env)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_a_closed_pipe_and_ctrl_c_end_quietly():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*PROCESS, "demo"], **pipes) as child:
+        child.stdout.close()
+        assert (child.stderr.read(), child.wait()) == (b"", 141)
+    arguments = ["reproduce", "--quick", "--only", "1", "--only", "size"]
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen([*PROCESS, *arguments], preexec_fn=restore, **pipes) as child:
+        assert child.stdout.readline().startswith(b"Table 1")
+        time.sleep(0.2)
+        child.send_signal(signal.SIGINT)
+        assert (child.stderr.read(), child.wait()) == (b"", 130)
+
+
+@pytest.fixture
+def study(command, rng):
+    x = rng.normal(size=(150, 10))
+    x[:30, 5:] += 3
+    names = [str(101 + i) for i in range(10)]
+    columns = {
+        "gene": [f"g{i}" for i in range(150)],
+        "length": 7.0,
+        **dict(zip(names, x.T, strict=True)),
+    }
+    Path("x.csv").write_text(table(columns, ",", ".17g"))
+    rows = [f"{name},{'ab'[i // 5]},{i % 5}\n" for i, name in enumerate(names)]
+    return x, rows[::-1]
+
+
+@pytest.mark.parametrize("header", ["", "sample,arm,pair\n"])
+def test_permute_matches_samples_by_name(command, study, header):
+    x, rows = study
+    Path("g.csv").write_text(header + "".join(rows))
+    base = ["permute", "x.csv", "--groups", "g.csv", "--json"]
+    record = json.loads(command(*base, "--plot", "p.png", "--discoveries", "d.csv")[1])
+    expected = emtest.permutation_test(x, [0] * 5 + [1] * 5)
+    assert record["statistic"] == pytest.approx(expected.statistic)
+    assert (record["combined_pvalue"], record["n_resamples"]) == (expected.combined_pvalue, 251)
+    assert "'length'" in record["notes"][0]
+    np.testing.assert_allclose(pd.read_csv("d.csv", index_col=0).z, expected.z)
+    assert json.loads(command(*base, "--block-column", "3")[1])["n_resamples"] == 31
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "message"),
+    [
+        ("", "111,a,0\n", "not in the matrix: '111'"),
+        ("111,a,0\n", "", "not in the matrix: '111'"),
+        ("", "101,b,0\n", "more than once"),
+        ("sample,group,pair\n", "length,c,0\n", "--compare"),
+    ],
+)
+def test_permute_refuses_groups_that_do_not_match(command, study, before, after, message):
+    Path("g.csv").write_text(before + "".join(study[1]) + after)
+    status, _, err = command("permute", "x.csv", "--groups", "g.csv")
+    assert (status, message in err, "g.csv: " in err) == (2, True, True)
+
+
+def test_permute_on_the_leukemia_data(command, real_data):
+    files = real_data / "leukemia.csv.gz", "--groups", real_data / "leukemia_groups.csv"
+    out = words(command("permute", *files, "--n-resamples", 199)[1])
+    assert "statistic 8.20155" in out
+    assert "the groups differ" in out
+
+
+def test_power_and_sample_size(command):
+    options = ["power", "--alpha", "0.1", "--mu", "2", "--n-resamples", "300", "--json"]
+    expected = emtest.power(emtest.Mixture(0.1, 2), 150, n_resamples=300, rng=0)
+    assert json.loads(command(*options, "--n", "150")[1])["power"] == expected.power
+    assert 120 < json.loads(command(*options, "--power", "0.8")[1])["n"] < 260
+
+
+def test_reproduce(command, real_data):
+    status, out, _ = command("reproduce", real_data / "police.csv", "--quick")
+    assert status == 0
+    for part in ("Table 1", "Table 2", "(12.8)", "Table 3", "0.159 - 76.775/n", "40.735", "20.148"):
+        assert part in out
+    assert Path("figure1.png").stat().st_size > 10_000

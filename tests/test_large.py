@@ -1,0 +1,124 @@
+"""Long samples: in memory, mapped, streamed, and on Dask."""
+
+import tracemalloc
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import emtest
+from emtest._core.settings import Settings
+from emtest.fast._em import em_job
+from emtest.fast._solver import solve_rows
+from tests.helpers import assert_agree
+
+N = 1_200_000
+HARD = {
+    "null": lambda rng: rng.normal(size=N),
+    "signal": lambda rng: emtest.Mixture(0.05, 4, 1, 2).rvs(N, rng),
+    "cauchy": lambda rng: rng.standard_cauchy(N),
+    "outlier": lambda rng: np.r_[rng.normal(size=N), 1e6],
+    "huge outlier": lambda rng: np.r_[rng.normal(size=N), -1e200],
+    "narrow": lambda rng: emtest.Mixture(0.1, 1.3, 1, 1e-3).rvs(N, rng),
+    "zeros first": lambda rng: np.r_[np.zeros(N), rng.normal(size=N // 10)] * 1e-100,
+    "rounded": lambda rng: rng.normal(size=N).round(),
+}
+
+
+def chunks(z, size=99_991):
+    return (z[start : start + size] for start in range(0, z.size, size))
+
+
+def peak_megabytes(work):
+    tracemalloc.start()
+    result = work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, peak / 1e6
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_every_route_gives_what_the_raw_values_give(name, rng):
+    z = HARD[name](rng)
+    raw = solve_rows(em_job(Settings()), z[None], np.array([z.size])).steps[0, ..., -1]
+    for ordered in (z, np.sort(z)):
+        for form in (ordered, chunks(ordered), da.from_array(ordered, chunks=70_001, name=False)):
+            assert_agree(emtest.em_test(form).trace.statistic, raw)
+
+
+def test_a_long_sample_against_the_reference():
+    z = emtest.Mixture(0.05, 4, 1, 2).rvs(70_000, rng=0)
+    assert_agree(emtest.em_test(z).trace.statistic, emtest.reference.em_test(z).trace.statistic)
+    for test in ("mlrt_normal", "d_test_normal"):
+        expected = getattr(emtest.reference, test)(z).statistic
+        assert_agree(getattr(emtest.fast, test)(z).statistic, expected)
+
+
+def test_the_number_of_workers_changes_nothing(rng):
+    for z in (
+        rng.standard_t(9, 3_500_000),
+        rng.normal(size=(200, 700)),
+        rng.normal(size=(70_000, 5)),
+    ):
+        one, *others = (emtest.em_test(z, workers=w).trace.statistic for w in (1, 2, 5, -1))
+        for other in others:
+            np.testing.assert_array_equal(other, one)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_memory_map_is_not_copied(dtype, tmp_path, rng):
+    z = rng.normal(size=8_000_000).astype(dtype)
+    np.save(tmp_path / "z.npy", z)
+    expected, mapped = emtest.em_test(z.astype(float)), np.load(tmp_path / "z.npy", mmap_mode="r")
+    result, peak = peak_megabytes(lambda: emtest.em_test(mapped, workers=2))
+    assert_agree(result.statistic, expected.statistic)
+    assert peak < 10
+
+
+def test_the_memory_of_a_stream_does_not_grow(rng):
+    chunk = rng.normal(size=100_000)
+    emtest.em_test(iter([chunk] * 11))
+    (_, short), (result, long) = (
+        peak_megabytes(lambda count=count: emtest.em_test(iter([chunk] * count)))
+        for count in (20, 400)
+    )
+    assert result.n == 40_000_000
+    assert long < 1.1 * short
+
+
+@pytest.mark.parametrize("n", [500, N])
+def test_missing_values_in_chunks(n, rng):
+    z = rng.normal(size=n)
+    gappy = np.insert(z, [3, n - 7], np.nan)
+    for form in (chunks, lambda x: da.from_array(x, chunks=n // 3, name=False)):
+        result = emtest.em_test(form(gappy), nan_policy="omit")
+        assert_agree(result.statistic, emtest.em_test(z).statistic)
+        assert (result.n, result.n_omitted) == (n, 2)
+        assert np.isnan(emtest.em_test(form(gappy), nan_policy="propagate").pvalue)
+        with pytest.raises(ValueError, match=r"NaN.*nan_policy"):
+            emtest.em_test(form(gappy))
+        with pytest.raises(ValueError, match="infinite"):
+            emtest.em_test(form(np.r_[z, np.inf]))
+
+
+def test_bad_streams():
+    with pytest.raises(ValueError, match="at least 10"):
+        emtest.em_test(iter([]))
+    with pytest.raises(TypeError, match="chunk 1 of z holds text"):
+        emtest.em_test(iter([[1.0], ["a"]]))
+    with pytest.raises(TypeError, match="whole sample"):
+        emtest.fast.mlrt_beta(iter([np.ones(20)]))
+
+
+def test_a_summary_that_is_too_coarse_says_so(monkeypatch, rng):
+    monkeypatch.setattr("emtest.fast._streams.REFINEMENTS", (1,))
+    with pytest.warns(emtest.ConvergenceWarning):
+        assert not emtest.em_test(chunks(HARD["narrow"](rng))).converged
+
+
+@pytest.mark.parametrize("test", ["em_test", "mlrt_beta"])
+@pytest.mark.parametrize("axis", [0, 1, None])
+def test_a_dask_matrix_is_spread_by_sample(test, axis, rng):
+    run, z = getattr(emtest.fast, test), rng.normal(size=(120, 130))
+    result = run(da.from_array(z, chunks=(50, 40)), axis=axis)
+    assert_agree(result.statistic, run(z, axis=axis).statistic)

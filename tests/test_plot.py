@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import emtest
+from tests.helpers import CASES, case
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_figure_1(ax):
+    z = case("shifted")
+    result = emtest.em_test(z)
+    assert emtest.plot(z, ax=ax) is ax
+    null, mixture = ax.lines
+    assert (null.get_linestyle(), mixture.get_linestyle()) == ("-", "--")
+    np.testing.assert_allclose(mixture.get_ydata(), result.fit.pdf(mixture.get_xdata()))
+    assert null.get_ydata().max() == pytest.approx(0.3989 / result.sigma0, rel=1e-3)
+    heights, edges, _ = ax.patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(1)
+
+
+def test_an_outlier_is_counted_at_the_edge(ax):
+    emtest.plot(case("outlier"), ax=ax)
+    assert ax.get_xlim()[1] < 10
+    assert [text.get_text() for text in ax.texts] == ["1 more,\nto 2.44e+04 →"]
+
+
+def test_a_long_qq_plot_is_thinned_and_keeps_its_ends(ax, rng):
+    z = rng.normal(size=300_000)
+    shown = emtest.plot(z, "qq", ax=ax).lines[0].get_ydata()
+    assert shown.size < 1100
+    assert (shown[0], shown[-1]) == (z.min(), z.max())
+
+
+@pytest.mark.parametrize("z", [*map(case, CASES), np.full(200, 3.0), np.r_[np.zeros(200), 1]])
+def test_hard_samples_draw(z):
+    figure = Figure()
+    for ax, kind in zip(figure.subplots(3), ("histogram", "qq", "fdr"), strict=True):
+        emtest.plot(z, kind, ax=ax)
+        assert all(np.isfinite(line.get_ydata()).all() for line in ax.lines)
+    figure.draw_without_rendering()
+
+
+def test_a_permutation_null_shows_the_observed_value(rng):
+    result = emtest.permutation_test(rng.normal(size=(200, 12)), [0, 1] * 6, n_resamples=99, rng=0)
+    assert emtest.plot(result).lines[-1].get_xdata()[0] == result.statistic
+    assert emtest.plot(result, "scale").lines[-1].get_xdata()[0] == result.sigma0
+    pyplot.close("all")
+    with pytest.raises(ValueError, match="permutation_test"):
+        emtest.plot(result.z, "permutation")
+
+
+def test_a_title_stays_text(ax):
+    emtest.plot(case("null"), ax=ax, title=r"$\oops$").figure.draw_without_rendering()
+    assert ax.get_title() == r"$\oops$"
