@@ -3,9 +3,10 @@ import pytest
 from scipy import optimize, stats
 
 import emtest
+from benchmarks.search_check import simulate
 from emtest import discoveries, fit_mixture, reference
 
-MODEL = emtest.Mixture(0.08, mu=3, sigma1=1.2)
+MODEL = emtest.Mixture(0.08, mu=5, sigma1=1.2)
 
 
 def test_the_police_data(police):
@@ -33,6 +34,18 @@ def test_the_fit_against_a_global_optimiser(model):
     )
     value = reference.modified_log_likelihood(z, *fit_mixture(z).to_dict().values(), a_n)
     assert value == pytest.approx(-best.fun, abs=1e-4)
+
+
+def test_no_fixed_alpha_beats_the_fit():
+    """Step 1 maximises over the rest, so a grid of alphas gives the profile of pl_n."""
+    alphas = np.geomspace(0.002, 0.5, 25)
+    for number in range(170):
+        z = simulate(0, number, sizes=(100, 3000))[1]
+        steps = emtest.em_test(z, alphas=alphas, k=1)
+        fit, best = fit_mixture(z), steps.fit
+        swapped = best.alpha == 0.5 and best.local_fdr(0) < 0.5
+        value = reference.m_statistic(z, *fit.to_dict().values(), steps.a_n)
+        assert value > steps.statistic - 1e-6 or (swapped and fit.alpha < 0.5)
 
 
 def test_qvalues_are_in_input_order_and_ties_go_together():

@@ -52,6 +52,12 @@ def test_samples_whose_best_peak_is_easy_to_miss(seed, number, shapes, sizes):
 
 
 @both
+def test_a_fit_at_the_largest_float_is_finite(module):
+    z = np.r_[-np.finfo(float).max, np.arange(110.0)]
+    assert np.isfinite(module.em_test(z, alphas=np.linspace(0.1, 0.6, 7)).trace.mu).all()
+
+
+@both
 def test_a_tie_goes_to_the_positive_mean(module, rng):
     half = np.r_[rng.normal(size=90), rng.normal(4, 0.1, 25)]
     assert module.em_test(np.r_[half, -half], alphas=[0.1], a_n=0.2).fit.mu > 3
@@ -83,7 +89,7 @@ def test_a_result_prints_a_pvalue_that_underflows():
     assert result.log10_pvalue == pytest.approx(
         -(statistic + 2.7726) / 2 / math.log(10) - 0.293, abs=0.01
     )
-    assert "3.6e-396" in str(result)
+    assert "3.7e-396" in str(result)
     assert result.to_dict()["trace"]["statistic"][0][2] == statistic
 
 

@@ -59,7 +59,9 @@ def _procedure(x: Floats, alphas: Sequence[float], k: int, a_n: float) -> tuple[
         [(*theta, m_statistic(x, *theta, a_n)) for theta in step_2(x, first, k, a_n)]
         for first in firsts
     ]
-    return np.array(steps) * [1, sigma0, sigma0, sigma0, 1], all(converged)
+    with np.errstate(over="ignore"):  # a mean at the largest float can round past it
+        rescaled = np.array(steps) * [1, sigma0, sigma0, sigma0, 1]
+    return np.clip(rescaled, -np.finfo(float).max, np.finfo(float).max), all(converged)
 
 
 def em_test(

@@ -1,6 +1,7 @@
 """From one sample's points to its fitted normal mixture."""
 
 import math
+import sys
 
 from numba import int64
 
@@ -28,6 +29,7 @@ REPORT_SIZE = 5
 
 _COARSE_BITS, _FINE_BITS, _MOST_BITS = 1, 4, 12
 _WORTH_COMPRESSING = 1500
+_LARGEST_FLOAT = sys.float_info.max
 _BROAD_BITS, _WORTH_BROADENING = 2, 3000
 # The ways to search, cheapest first.
 _COMPRESSED = 0  # the standard starts, with a fine summary in place of the data
@@ -78,7 +80,8 @@ def _record_steps(
             gain, following = em_step(points, problem.n, problem.penalty, state)
             report[PASSES] += 1
             report[VISITS] += points.shape[1]
-        steps[k, 0], steps[k, 1] = state[0], state[1] * report[SIGMA0]
+        steps[k, 0] = state[0]
+        steps[k, 1] = min(max(state[1] * report[SIGMA0], -_LARGEST_FLOAT), _LARGEST_FLOAT)
         steps[k, 2] = math.sqrt(state[2]) * report[SIGMA0]
         steps[k, 3] = math.sqrt(state[3]) * report[SIGMA0]
         steps[k, 4] = 2 * gain

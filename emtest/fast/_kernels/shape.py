@@ -92,6 +92,9 @@ def has_bump(points: Floats, n: float, a: float) -> bool:
             outer = below[i - bins] - below[i - 2 * bins] + 0.5
             outer *= below[i + 3 * bins] - below[i + 2 * bins] + 0.5
             expected = max(expected, (flanks**4 / outer) ** (1 / 6))
+            # Nor is a stretch whose flanks are thin by chance; the null explains most of it.
+            centre = (i + bins / 2) / _BINS_PER_UNIT - _REACH
+            expected = max(expected, 0.25 * n * width * math.exp(-centre * centre / 2))
             gain = inside * math.log(inside / expected) - (inside - expected)
             if gain > 0.65 * price and inside - expected > excess_needed(expected, share) / 4:
                 return True
