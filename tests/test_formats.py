@@ -84,6 +84,8 @@ VARIANTS = {
     "empty rows": at_row(at_row(CSV, 50, "\n \n"), 9, ",,\n") + ",,\n\n",
     "separator ends each row": CSV.replace("\n", ",\n"),
     "separator ends each row but the header": CSV.replace("\n", ",\n").replace("z,", "z"),
+    "total row": CSV + "Total,1100,41.5\n",
+    "xlsx total row": workbook(results=[*SHEET, [None, "Total", 41.5]]),
     "R header": CSV.replace("gene,", ""),
     "quoted line break": CSV.replace("g7,", '"g7, a\n""long"" name",'),
     "quote within a field": CSV.replace("g7,", 'g7 5",'),
@@ -174,6 +176,21 @@ def test_faults(content, message):
     with pytest.raises(ReadError, match=message) as caught:
         read(content)
     assert "\n" not in str(caught.value)
+
+
+def test_skipped_lines_are_reported():
+    found = read(at_row(at_row(COLUMN, 9, '\n""\n'), 5, "#1.5\n"))
+    assert [note.split(" line")[0] for note in found.notes] == [
+        "Skipped 1 comment",
+        "Skipped 2 empty",
+    ]
+
+
+def test_a_parquet_column_of_lists():
+    content = saved(pd.DataFrame({"tags": [[1]] * 200, "z": Z}).to_parquet)
+    assert read(content, ids=True).ids[0].as_py() == "1"
+    with pytest.raises(ReadError, match="neither numbers nor text"):
+        read(content, z="tags")
 
 
 def test_the_limits():

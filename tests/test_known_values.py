@@ -55,6 +55,7 @@ def test_samples_whose_best_peak_is_easy_to_miss(seed, number, shapes, sizes):
 def test_a_fit_at_the_largest_float_is_finite(module):
     z = np.r_[-np.finfo(float).max, np.arange(110.0)]
     assert np.isfinite(module.em_test(z, alphas=np.linspace(0.1, 0.6, 7)).trace.mu).all()
+    assert np.isfinite(module.mlrt_normal(z).fit.mu)
 
 
 @both

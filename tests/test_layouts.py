@@ -61,6 +61,18 @@ def test_a_t_is_not_taken_for_z_when_the_first_rows_cannot_tell():
     np.testing.assert_allclose(found.z, emtest.z_from_t(t, 12), atol=0.003)
 
 
+def test_the_more_precise_columns_are_used():
+    def digits(values, count):
+        return [f"{value:.{count}g}" for value in values]
+
+    for effect_digits, p_digits in ((6, 3), (3, 6)):
+        se = SE * np.pi
+        columns = {"beta": digits(Z * se, effect_digits), "se": digits(se, effect_digits)}
+        np.testing.assert_allclose(
+            read(table(columns | {"p": digits(P, p_digits)})).z, Z, atol=5e-5
+        )
+
+
 def test_covariate_rows_are_not_variants():
     columns = {
         "A1": "G",

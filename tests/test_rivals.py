@@ -23,6 +23,15 @@ def test_hard_cases(test, name):
     assert_agree(ours.statistic, theirs.statistic)
 
 
+def test_a_narrow_beta_component_is_found():
+    from benchmarks.search_check import simulate
+
+    z = simulate(9, 779, sizes=(10, 300))[1] * np.exp(np.random.default_rng(779).normal(0, 0.4))
+    for module in (emtest.fast, emtest.reference):
+        with pytest.warns(emtest.SmallSampleWarning):
+            assert module.mlrt_beta(z, penalty=0.5).statistic == pytest.approx(1.9446, abs=1e-4)
+
+
 @both
 def test_the_normal_distance_against_quadrature(module):
     result = module.d_test_normal(3 * case("shifted"))

@@ -26,7 +26,7 @@ def _as_text(column: Any) -> Row:
     try:
         return [cell or "" for cell in column.cast(pa.string()).to_pylist()]
     except pa.ArrowException:  # lists and records
-        return [str(column.type)] * len(column)
+        return [""] * len(column)
 
 
 def _as_block(columns: list[Any], wanted: Wanted) -> Block:

@@ -77,7 +77,8 @@ class Evidence:
             return "no"
         if np.sum(size_known > _TELLING_SIZE) <= allowed:
             return "unknown"
-        return "exact" if np.sum(excess > 0) <= allowed else "rounded"
+        # Mostly within the p-values' own rounding means at least as precise as they are.
+        return "exact" if np.mean(excess > 0) <= 0.25 else "rounded"
 
     def is_other_statistic(self, recipe: Recipe, pvalues: Recipe) -> bool:
         """Whether the p-values fit the column far better as t, or as chi-square, than as z."""

@@ -15,6 +15,7 @@ NameCheck: TypeAlias = Callable[[str], bool]
 _MOST_COLUMNS = 200_000
 _MOST_TITLE_ROWS = 100
 _ROWS_JUDGED = 60
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis")
 _STARTS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
 
 
@@ -49,6 +50,11 @@ def is_comment(line: str) -> bool:
     return line.startswith("#") and re.split(r"[\s,;|]", line[:12].lower())[0] not in (
         SPREADSHEET_ERRORS
     )
+
+
+def is_total(cells: Row) -> bool:
+    """Whether a row is the sum that a spreadsheet puts below the data."""
+    return next(filter(None, map(tidy, cells)), "").strip('":') in _TOTALS
 
 
 def usual_width(lines: Sequence[Line]) -> tuple[int, float]:

@@ -12,7 +12,7 @@ from emtest._core.progress import Progress
 from emtest._core.types import Floats
 from emtest.io._cells import parse_numbers, to_floats, uses_decimal_comma
 from emtest.io._errors import LineError, ReadError, RowError, listed, shown
-from emtest.io._header import NameCheck, Row
+from emtest.io._header import Line, NameCheck, Row, is_total
 
 Outcome = TypeVar("Outcome")
 
@@ -37,6 +37,7 @@ class Wanted(NamedTuple):
 
     numbers: Mapping[int, bool]
     text: Sequence[int] = ()
+    spare: Sequence[int] = ()  # among the numbers, but seldom needed
 
     @property
     def columns(self) -> list[int]:
@@ -50,15 +51,18 @@ class Block:
     columns: Mapping[int, Any]
     lines: Sequence[int]
     line_count: int
-    comments: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)  # lines that are not data, by kind
     notes: tuple[str, ...] = ()
     as_written: Callable[[int], Any] | None = None  # the text of a column parsed as numbers
 
     def text(self, column: int) -> Any:
-        values = self.columns[column]
-        if self.as_written and values.type != pa.string():
+        values = self.columns.get(column)
+        if self.as_written and (values is None or values.type != pa.string()):
             return self.as_written(column)
-        return values.cast(pa.string())
+        try:
+            return self.columns[column].cast(pa.string())
+        except pa.ArrowException:
+            raise RowError(0, f"column {column + 1} holds neither numbers nor text") from None
 
 
 @dataclass
@@ -110,8 +114,8 @@ class Table:
         return Wanted({c: usual if comma is None else comma for c, comma in own.items()}, text)
 
     def numbers(self, block: Block, wanted: Wanted, column: int) -> Floats:
-        values = block.columns[column]
-        kind = values.type
+        values = block.columns.get(column)
+        kind = pa.string() if values is None else values.type
         if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
             return to_floats(values)
         name = self.names[column] or str(column + 1)
@@ -129,23 +133,28 @@ class Table:
             except RowError as error:
                 raise LineError(block.lines[error.row], error.problem) from None
 
-        lines, comments = self.lines_before, 0
+        lines, skipped = self.lines_before, Counter[str]()
         threads = min(count_workers(None), _MOST_THREADS)
         with Progress("reading", 1, progress) as bar:
             try:
                 for block, outcome in map_in_order(run, self.pieces(wanted), threads):
-                    lines, comments = lines + block.line_count, comments + block.comments
+                    lines += block.line_count
+                    skipped += block.skipped
                     self.notes += [note for note in block.notes if note not in self.notes]
                     bar.update(self.share_read())
                     yield outcome
             except LineError as error:
                 raise ReadError(f"{self.unit} {lines + error.row + 1}: {error.problem}") from None
-        if comments:
-            self.notes.append(f"Skipped {comments:,} comment {self.unit}(s) among the data.")
+        for kind, count in skipped.items():
+            self.notes.append(f"Skipped {count:,} {kind} {self.unit}(s) among the data.")
         if any(wanted.numbers.values()):
             self.notes.append("Commas are read as decimal marks.")
 
 
-def block_of_rows(rows: Sequence[Row], lines: Sequence[int], wanted: Wanted, count: int) -> Block:
-    columns = {c: pa.array([row[c] for row in rows], pa.string()) for c in wanted.columns}
-    return Block(columns, lines, count)
+def block_of_lines(lines: Sequence[Line], wanted: Wanted, count: int, blanks: int) -> Block:
+    """`count` is the number of lines in the block, and `blanks` how many of them were empty."""
+    kinds = ["comment" if line.comment else "total" * is_total(line.cells) for line in lines]
+    data = [line for line, kind in zip(lines, kinds, strict=True) if not kind]
+    columns = {c: pa.array([line.cells[c] for line in data], pa.string()) for c in wanted.columns}
+    skipped = Counter(filter(None, kinds)) + Counter(empty=blanks)
+    return Block(columns, [line.number - 1 for line in data], count, skipped)

@@ -10,8 +10,8 @@ import pyarrow.csv as arrow_csv
 
 from emtest.io._cells import MISSING_AS_WRITTEN
 from emtest.io._errors import LineError
-from emtest.io._header import Line, is_blank, is_comment
-from emtest.io._table import Block, Wanted, block_of_rows
+from emtest.io._header import Line, is_blank, is_comment, is_total
+from emtest.io._table import Block, Wanted, block_of_lines
 from emtest.io._text_stream import LEGACY_NOTE, as_utf8, with_line_feeds
 
 SPACES = " "  # stands for any run of spaces and tabs
@@ -79,22 +79,16 @@ def _unquoted(cell: str) -> str:
 
 def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
     lines = with_line_feeds(data).decode().removesuffix("\n").split("\n")
-    rows, places, comments = [], [], 0
-    for number, cells, comment in split_lines(lines, dialect.separator):
-        if comment:
-            comments += 1
-            continue
-        if len(cells) < dialect.width or not is_blank(cells[dialect.width :]):
+    rows = list(split_lines(lines, dialect.separator))
+    for number, cells, comment in rows:
+        if not comment and (len(cells) < dialect.width or not is_blank(cells[dialect.width :])):
             cure = "correct the line, or pass --separator"
             if number == len(lines) and not data.endswith((b"\n", b"\r")):
                 cure = "the file seems to be truncated, so copy it again"
             found = f"there are {len(cells)} field(s), but other rows have {dialect.width}"
             raise LineError(number - 1, f"{found}; {cure}")
-        rows.append(cells)
-        places.append(number - 1)
-    block = block_of_rows(rows, places, wanted, len(lines))
-    block.comments = comments
-    return block
+    spanned = sum(cell.count("\n") for row in rows for cell in row.cells) if b'"' in data else 0
+    return block_of_lines(rows, wanted, len(lines), len(lines) - len(rows) - spanned)
 
 
 def _read(data: bytes, dialect: Dialect, types: dict[int, Any], comma: bool = False) -> Any:
@@ -139,14 +133,18 @@ def _is_regular(data: bytes, dialect: Dialect, rows: int) -> bool:
 
 
 def _parse_quickly(data: bytes, dialect: Dialect, wanted: Wanted, typed: bool) -> Block | None:
+    last_line = data[data.rfind(b"\n", 0, -1) + 1 :].decode().rstrip()
+    if is_total(last_line.split(dialect.separator)):
+        return None
     marks = set(wanted.numbers.values())
-    as_numbers = set(wanted.numbers) - set(wanted.text) if typed and len(marks) == 1 else set()
-    types = {c: pa.float64() if c in as_numbers else pa.string() for c in wanted.columns}
+    needed = {*wanted.numbers} - {*wanted.spare}
+    as_numbers = needed - {*wanted.text} if typed and len(marks) == 1 else set()
+    types = {c: pa.float64() if c in as_numbers else pa.string() for c in {*needed, *wanted.text}}
     try:
         columns = _read(data, dialect, types, marks == {True})
     except pa.ArrowInvalid:
         return None
-    rows = len(columns[wanted.columns[0]])
+    rows = len(columns[min(columns)])
     # A row that is no data would show as missing numbers, or by a quote or a hash.
     plain = any(not columns[c].null_count for c in as_numbers)
     if not ((plain and b'"' not in data and b"#" not in data) or _is_regular(data, dialect, rows)):

@@ -6,7 +6,7 @@ from emtest._core.extras import require
 from emtest.io._errors import ReadError, listed, shown
 from emtest.io._header import Line, find_header, is_blank, is_comment
 from emtest.io._source import Source
-from emtest.io._table import SAMPLE_ROWS, Block, Format, Table, Wanted, block_of_rows
+from emtest.io._table import SAMPLE_ROWS, Block, Format, Table, Wanted, block_of_lines
 
 _ROWS_FOR_CHOICE = 100
 
@@ -71,11 +71,8 @@ def open_workbook(source: Source, options: Format) -> Table:
     body = [line for line in lines if line.number > header.line]
 
     def parse(_: None, wanted: Wanted) -> Block:
-        data = [line for line in body if not line.comment]
-        rows, places = [line.cells for line in data], [line.number - 1 for line in data]
-        block = block_of_rows(rows, places, wanted, lines[-1].number)
-        block.comments = len(body) - len(data)
-        return block
+        count = lines[-1].number
+        return block_of_lines(body, wanted, count, count - header.line - len(body))
 
     notes = [f"Read the sheet {shown(sheet)}."]
     if header.titles:

@@ -84,8 +84,10 @@ class _Reader:
         self, table: Table, plan: Plan, term: tuple[int, str] | None, ids: list[int] | None
     ) -> None:
         self._table, self._plan, self._term, self._ids = table, plan, term, ids
-        numbers = [*plan.recipe.columns.values(), *(plan.stand_in or plan.recipe).columns.values()]
-        self._wanted = table.want(sorted(set(numbers)), [*(ids or []), *(term or ())[:1]])
+        main = {*plan.recipe.columns.values()}
+        spare = {*(plan.stand_in or plan.recipe).columns.values()} - main
+        wanted = table.want(sorted(main | spare), [*(ids or []), *(term or ())[:1]])
+        self._wanted = wanted._replace(spare=sorted(spare))
         self.counts: Counter[str] = Counter()
         self.terms: set[str] = set()
 

@@ -9,7 +9,8 @@ from emtest.reference._maximise import Peak, Surface, binned, climb, distinct, h
 from emtest.reference._normal_rival import balance_penalty, log_shares
 
 _LOG_LOW, _LOG_HIGH = np.log(BETA_SHAPE_RANGE)
-_GRID = np.linspace(_LOG_LOW, _LOG_HIGH, 41)
+# Large shapes give narrow components, which need a finer grid.
+_GRID = np.r_[np.linspace(_LOG_LOW, 1.4, 25), np.linspace(1.5, _LOG_HIGH, 40)]
 
 
 def log_pvalues(z: Floats) -> tuple[Floats, Floats]:

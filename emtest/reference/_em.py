@@ -16,7 +16,7 @@ from emtest.reference._equations import (
     modified_log_likelihood,
     null_sigma,
 )
-from emtest.reference._samples import fit_each
+from emtest.reference._samples import fit_each, in_original_units
 from emtest.reference._step_1_search import search
 
 
@@ -59,9 +59,7 @@ def _procedure(x: Floats, alphas: Sequence[float], k: int, a_n: float) -> tuple[
         [(*theta, m_statistic(x, *theta, a_n)) for theta in step_2(x, first, k, a_n)]
         for first in firsts
     ]
-    with np.errstate(over="ignore"):  # a mean at the largest float can round past it
-        rescaled = np.array(steps) * [1, sigma0, sigma0, sigma0, 1]
-    return np.clip(rescaled, -np.finfo(float).max, np.finfo(float).max), all(converged)
+    return in_original_units(steps, sigma0), all(converged)
 
 
 def em_test(

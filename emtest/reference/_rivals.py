@@ -13,7 +13,7 @@ from emtest._core.types import Floats, NanPolicy
 from emtest.reference._beta_rival import beta_distance, fit_beta
 from emtest.reference._equations import null_sigma
 from emtest.reference._normal_rival import fit_normal, normal_distance
-from emtest.reference._samples import fit_each
+from emtest.reference._samples import fit_each, in_original_units
 
 
 def _normal_test(x: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
@@ -22,7 +22,7 @@ def _normal_test(x: Floats, c: float, distance: bool) -> tuple[list[float], bool
     alpha, sigma = special.expit(logit), np.exp(log_sigma)
     d = 4 * np.sqrt(np.pi) * x.size * normal_distance(alpha, mu, sigma)
     statistic = d if distance else 2 * gain
-    return [alpha, mu * sigma0, sigma * sigma0, sigma * sigma0, statistic], converged
+    return in_original_units([alpha, mu, sigma, sigma, statistic], sigma0).tolist(), converged
 
 
 def _beta_test(z: Floats, c: float, distance: bool) -> tuple[list[float], bool]:

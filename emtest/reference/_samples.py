@@ -11,6 +11,13 @@ from emtest._core.types import Floats
 from emtest.reference._equations import null_sigma
 
 
+def in_original_units(steps: ArrayLike, sigma0: float) -> Floats:
+    """Rows of (α, μ, σ₁, σ₂, statistic), from a fit to the sample divided by σ̂₀."""
+    with np.errstate(over="ignore"):  # a mean at the largest float can round past it
+        rescaled = np.multiply(steps, [1, sigma0, sigma0, sigma0, 1])
+    return np.clip(rescaled, -np.finfo(float).max, np.finfo(float).max)
+
+
 def fit_each(
     procedure: Callable[[Floats], tuple[ArrayLike, bool]],
     steps_shape: tuple[int, int, int],
