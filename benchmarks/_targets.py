@@ -1,9 +1,11 @@
 """The project's speed and memory targets, each measured beside its yardstick."""
 
+import io
 import os
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +17,7 @@ import emtest
 from benchmarks._measure import Work, best_times, duration, extra_megabytes, run_python, sklearn_fit
 from benchmarks._samples import correlated_study, read_labelled, sample, write_gwas
 from emtest._core.types import Array, Floats
+from emtest.cli import main
 
 _PEER_SAMPLES = 20  # scikit-learn's number of iterations varies with the sample
 _STREAM = """
@@ -117,14 +120,16 @@ def table() -> Iterator[Target]:
         paths = [Path(folder, f"{rows}.tsv") for rows in (1000, 10**6, 10**7)]
         for path in paths:
             write_gwas(path, int(path.stem))
-        rounds = [[run_python("-m", "emtest", "run", str(p)) for p in paths] for _ in range(7)]
-        arrow = min(float(run_python("-c", _ARROW, str(paths[-1])).output) for _ in range(5))
-    start, tenth, whole = map(min, zip(*rounds, strict=True))
+        small, tenth, large = map(str, paths)
+        rounds = [[run_python("-m", "emtest", "run", p) for p in (small, large)] for _ in range(7)]
+        with redirect_stdout(io.StringIO()):  # in this process, where start-up adds no noise
+            warm = best_times(*(partial(main, ["run", path]) for path in (large, tenth)), rounds=5)
+        arrow = min(float(run_python("-c", _ARROW, large).output) for _ in range(5))
+    start, whole = map(min, zip(*rounds, strict=True))
     net = whole.seconds - start.seconds
     yield _ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
     yield Target("1e7-row table: peak MB", whole.megabytes, 500)
-    what = "table, less start-up: 1e7 rows / 1e6"
-    yield _ratio(what, net, tenth.seconds - start.seconds, at_least=5, at_most=15)
+    yield _ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)
 
 
 def start_up() -> Iterator[Target]:

@@ -1,5 +1,7 @@
 """Run a subcommand, and turn each way it can fail into one line and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -24,6 +26,9 @@ def _quit(number: int, frame: FrameType | None) -> None:
 
 
 def _take_over_process() -> None:
+    # Importing Numba makes many objects that last; scanning them costs a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
             if signal.getsignal(number) != signal.SIG_IGN:
