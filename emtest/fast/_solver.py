@@ -13,7 +13,7 @@ from emtest.fast._kernels.fit_normal import ACCURATE, REPORT_SIZE, SOLVED, fit_n
 from emtest.fast._summary import NO_WEIGHTS, Summary
 
 BETA = -1  # beside the kinds of normal mixture
-REFINEMENTS = (4, 8, 12)
+REFINEMENTS = (4, 6, 9, 12)
 
 
 class Job(NamedTuple):

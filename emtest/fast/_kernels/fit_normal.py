@@ -118,7 +118,9 @@ def _fit(
         first_way = _COMPRESSED if points.shape[1] > _WORTH_COMPRESSING else _QUICK
         first_way = _BUMPY if has_bump(points, n, penalty) else first_way
     for way in range(first_way, _THOROUGH + 1):
-        if way == _BROAD and (kind != FIXED_ALPHA or n < _WORTH_BROADENING or typical < 0.5):
+        broad = way in (_BUMPY, _BROAD) and kind == FIXED_ALPHA
+        broad &= n >= _WORTH_BROADENING and typical > 0.5
+        if way == _BROAD and not broad:
             continue
         inner = Grid(1.0, 1.0, _FINE_BITS if way == _COMPRESSED else RAW)
         exact = compress(points, 1.0, inner.bits) if way == _COMPRESSED else points
@@ -126,7 +128,7 @@ def _fit(
         if way >= _BUMPY:
             knee, search_bits = _search_grid(kind, n, penalty, bits, typical)
         summary = compress(exact, knee, search_bits)
-        coarse = compress(summary, 1.0, plain_int(_BROAD_BITS)) if way == _BROAD else summary
+        coarse = compress(summary, 1.0, plain_int(_BROAD_BITS)) if broad else summary
 
         solved = accurate = reliable = True
         for j in range(alphas.size):
@@ -135,7 +137,7 @@ def _fit(
                 starts = thorough_starts(summary, problem, bits or 40, way > _BUMPY)
             else:
                 starts = quick_starts(summary, problem)
-            wide = keep_wide_starts(starts) if way == _BROAD and alphas[j] <= 0.5 else 0
+            wide = keep_wide_starts(starts) if broad and alphas[j] <= 0.5 else 0
             ground, chosen = (coarse, starts[:wide]) if wide else (summary, starts)
             peaks, count, best, faithful = _search(ground, exact, problem, chosen, report)
             if kind == FREE_ALPHA and _has_swapped_roles(theta_of(peaks, best)):

@@ -20,7 +20,7 @@ _STANDARD = np.array(
 )  # fmt: skip
 _FAR = 3.0
 _MOST_QUICK_STARTS = len(_STANDARD) + 24  # a smooth sample ends at 10, so its gaps are few
-_NARROW = 2 * math.log(0.25)
+_NARROW = 2 * math.log(0.11)
 _FIRST_WINDOW_FAMILY = 4.0
 _SCALE_RATIO = 0.6
 _MASS_RATIO = 1.6
