@@ -1,0 +1,62 @@
+"""The docs' examples run, and their lists are complete."""
+
+import doctest
+import re
+import shlex
+import shutil
+
+import pytest
+
+from emtest.cli._parser import build_parser
+from emtest.io._columns import NAMES
+from tests.helpers import ROOT, python
+
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def text(name):
+    return PAGES[name].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", [name for name in PAGES if re.search("```(py|console)", text(name))])
+def test_examples(name, command, tmp_path):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    names = {}
+    for language, body in BLOCK.findall(text(name)):
+        if language == "pycon":
+            example, report = doctest.DocTestParser().get_doctest(body, names, name, None, 0), []
+            runner = doctest.DocTestRunner(verbose=False)
+            assert not runner.run(example, out=report.append, clear_globs=False).failed, "".join(report)
+            names = example.globs
+        elif language == "python":
+            (tmp_path / "example.py").write_text(body)
+            assert python("example.py")
+        elif language == "console":
+            line, _, expected = body.partition("\n")
+            status, out, _ = command(*shlex.split(line)[2:])
+            assert status == 0
+            assert doctest.OutputChecker().check_output(expected, out, doctest.ELLIPSIS), out
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(name)):
+        target = PAGES[name].parent / (path or name)
+        headings = re.findall("^#+ (.*)", text(target.name), re.MULTILINE) if anchor else []
+        anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        broken += [f"{path}#{anchor}"] * (not target.exists() or anchor not in ["", *anchors])
+    assert broken == []
+
+
+def test_every_option_and_column_name_is_listed():
+    commands = build_parser()._subparsers._group_actions[0].choices.values()
+    options = {option for parser in commands for option in parser._option_string_actions}
+    assert options - set(re.findall(r"--[\w-]+", text("command.md"))) == {"-h", "--help"}
+    assert set(" ".join(NAMES.values()).split()) <= set(re.findall(r"\w+", text("files.md")))
+
+
+def test_ci_runs_the_readmes_test_command():
+    line = next(line for line in text("README.md").splitlines() if "pytest" in line)
+    assert line in (ROOT / ".ci" / "run").read_text()
