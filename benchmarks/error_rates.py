@@ -51,28 +51,28 @@ def misleading(rng: np.random.Generator, count: int) -> str:
     return format_table([f"no signal, n = {_N}", "rejected at 5%", "diagnose speaks"], rows)
 
 
-def _selections(z: Floats) -> list[Array]:
-    theoretical = stats.false_discovery_control(2 * special.ndtr(-np.abs(z))) <= 0.1
-    return [
-        emtest.discoveries(z).selected,
-        emtest.discoveries(z, method="bh").selected,
-        theoretical,
-    ]
+def _selections(z: Floats) -> tuple[list[Array], bool]:
+    """What each method selects, and whether `discoveries` warns."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fitted = [emtest.discoveries(z).selected, emtest.discoveries(z, method="bh").selected]
+    plain = stats.false_discovery_control(2 * special.ndtr(-np.abs(z))) <= 0.1
+    return [*fitted, plain], bool(caught)
 
 
 def false_discoveries(rng: np.random.Generator, count: int) -> str:
     rows = []
     for name, (share, draw, width) in _WITH_TRUTH.items():
-        outcomes = []
+        outcomes, warned = [], 0
         for _ in range(count):
             real = rng.random(_N) < share
-            chosen = _selections(np.where(real, draw(rng), rng.normal(0, width, _N)))
-            outcomes.append(
-                [((c & ~real).sum() / max(c.sum(), 1), (c & real).sum()) for c in chosen]
-            )
-        rows.append([name, *(f"{fdr:.3f} ({found:.0f})" for fdr, found in np.mean(outcomes, 0))])
-    header = ["FDR at 0.1 (true cases found)", "local fdr", "BH, fitted null", "BH, N(0, 1)"]
-    return format_table(header, rows)
+            chosen, warns = _selections(np.where(real, draw(rng), rng.normal(0, width, _N)))
+            false = [(c & ~real).sum() / max(c.sum(), 1) for c in chosen]
+            outcomes.append(np.c_[false, [(c & real).sum() for c in chosen]])
+            warned += warns
+        cells = (f"{fdr:.3f} ({found:.0f})" for fdr, found in np.mean(outcomes, axis=0))
+        rows.append([name, *cells, f"{warned / count:.0%}"])
+    header = ["data", "local fdr", "BH, fitted null", "BH, N(0, 1)", "warns"]
+    return "FDR at 0.1 (true cases found)\n" + format_table(header, rows)
 
 
 def shuffled(rng: np.random.Generator, count: int, x: Floats, second: Array) -> str:
@@ -96,7 +96,6 @@ def main() -> None:
     parser.add_argument("--groups", help="its groups, to be shuffled")
     options = parser.parse_args()
     rng, count = np.random.default_rng(options.seed), options.samples
-    warnings.simplefilter("ignore", emtest.ModelWarning)
     print(
         f"{count} samples a row; a rate of 5% has the standard error {(0.0475 / count) ** 0.5:.1%}"
     )

@@ -19,7 +19,9 @@ def text(name):
     return PAGES[name].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if re.search("```(py|console)", text(name))])
+@pytest.mark.parametrize(
+    "name", [name for name in PAGES if re.search("```(py|console)", text(name))]
+)
 def test_examples(name, command, tmp_path):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     names = {}
@@ -27,7 +29,9 @@ def test_examples(name, command, tmp_path):
         if language == "pycon":
             example, report = doctest.DocTestParser().get_doctest(body, names, name, None, 0), []
             runner = doctest.DocTestRunner(verbose=False)
-            assert not runner.run(example, out=report.append, clear_globs=False).failed, "".join(report)
+            assert not runner.run(example, out=report.append, clear_globs=False).failed, "".join(
+                report
+            )
             names = example.globs
         elif language == "python":
             (tmp_path / "example.py").write_text(body)
@@ -45,7 +49,9 @@ def test_links_lead_somewhere(name):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(name)):
         target = PAGES[name].parent / (path or name)
         headings = re.findall("^#+ (.*)", text(target.name), re.MULTILINE) if anchor else []
-        anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        anchors = [
+            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+        ]
         broken += [f"{path}#{anchor}"] * (not target.exists() or anchor not in ["", *anchors])
     assert broken == []
 

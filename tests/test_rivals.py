@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import emtest
-from tests.helpers import CASES, RIVALS, assert_agree, both, case
+from tests.helpers import CASES, RIVALS, SAMPLES, assert_agree, both, case
 
 
 @both
@@ -21,6 +21,12 @@ def test_the_police_example(module, police):
 def test_hard_cases(test, name):
     ours, theirs = (getattr(module, test)(case(name)) for module in (emtest.fast, emtest.reference))
     assert_agree(ours.statistic, theirs.statistic)
+
+
+def test_a_climb_that_rests_on_a_shoulder_still_converges():
+    result = emtest.fast.mlrt_beta(np.loadtxt(SAMPLES / "beta_shoulder.txt"))
+    assert result.converged
+    assert_agree(result.statistic, 2.6091111024)
 
 
 def test_a_narrow_beta_component_is_found():

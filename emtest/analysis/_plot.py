@@ -133,7 +133,7 @@ def _resampled_null(ax: "Axes", result: Any, scale: bool) -> None:
     if visible:
         ax.axvline(observed, ymax=0.75, color=_MIXTURE, linewidth=2, label=label)
     else:
-        ax.plot(high, top / 2, ">", color=_MIXTURE, clip_on=False, label=f"{label}, off the axis")
+        ax.plot(high, 0.8 * top, ">", color=_MIXTURE, clip_on=False, label=f"{label}, off the axis")
     name = "root mean square of z" if scale else "EM-test statistic"
     ax.set(xlabel=name, xlim=(low, high), ylim=(0, 1.32 * top))
     _note_outside(ax, null, low, high)

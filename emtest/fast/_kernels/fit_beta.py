@@ -10,7 +10,7 @@ from emtest.fast._jit import entry, kernel, leaf, reads, writes
 from emtest.fast._kernels.beta import objective
 from emtest.fast._kernels.cells import compress, new_points
 from emtest.fast._kernels.fit_normal import ACCURATE, SIGMA0, SOLVED
-from emtest.fast._kernels.newton import Problem
+from emtest.fast._kernels.newton import Problem, usual_roughness
 from emtest.fast._kernels.normal import shares
 from emtest.fast._kernels.search import ALWAYS, CONVERGED, VALUE, build_search, put
 from emtest.fast._kernels.shape import as_points, standardise
@@ -88,8 +88,10 @@ def _fit(values: Floats, n: float, penalty: float, step: Floats, report: Floats)
         logits[0, i] = points[0, i] - points[2, i]
 
     lower, upper = (-100.0, _LOG_LOW, _LOG_LOW, 0.0), (100.0, _LOG_HIGH, _LOG_HIGH, 0.0)
-    problem = Problem(0, n, penalty, lower, upper, 0.0, 0.0)
     for bits in range(2, 9, 3):
+        # A first try fails if the summary is too coarse, or if a climb stops on a shoulder.
+        rough = usual_roughness(n) if bits == 2 else 1e-4
+        problem = Problem(0, n, penalty, lower, upper, 0.0, 0.0, rough)
         summary = compress(logits, 2.0, bits)
         peaks, _, best, faithful = _search(
             _from_logits(summary), points, problem, _starts(summary, n), report

@@ -23,6 +23,7 @@ class Problem(NamedTuple):
     upper: Four
     log_alpha: float  # these two save logarithms where alpha is fixed
     log_rest: float
+    rough: float  # the step at which a climb on a summary may stop
 
 
 class Local(NamedTuple):
@@ -36,6 +37,12 @@ class Local(NamedTuple):
 
 
 Objective: TypeAlias = Callable[[Floats, Problem, Four], Local]
+
+
+@inline
+def usual_roughness(n: float) -> float:
+    """Near the null, a long sample has a flat, curved ridge, on which a loose climb stops early."""
+    return min(3e-2, 2 / math.sqrt(n))
 
 
 @inline

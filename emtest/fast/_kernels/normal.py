@@ -11,7 +11,7 @@ from emtest._core.settings import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Floats
 from emtest.fast._jit import inline, leaf
 from emtest.fast._kernels.lanes import WIDTH, load, spread, total
-from emtest.fast._kernels.newton import Four, Local, Problem, Ten
+from emtest.fast._kernels.newton import Four, Local, Problem, Ten, usual_roughness
 from emtest.fast._kernels.vector_math import mix
 
 FIXED_ALPHA = 0  # Step 1 of the EM-test
@@ -83,7 +83,7 @@ def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
         lower, upper = (-100.0, -math.inf, floor, floor), (0.0, math.inf, 100.0, 100.0)
     elif kind == EQUAL_VARIANCES:
         lower, upper = (-100.0, -math.inf, _LOG_VARIANCE_FLOOR, 0.0), (100.0, math.inf, 100.0, 0.0)
-    return Problem(kind, n, penalty, lower, upper, log_alpha, log_rest)
+    return Problem(kind, n, penalty, lower, upper, log_alpha, log_rest, usual_roughness(n))
 
 
 @leaf

@@ -21,7 +21,7 @@ ALWAYS = -1.0
 
 _BEST_OF_FAMILY = 3
 _MOST_STEPS = 400
-_ROUGH, _EXACT = 3e-2, 1e-5
+_EXACT = 1e-5
 _STOPPED, _ARRIVED, _KNOWN = 0, 1, 2
 
 
@@ -153,13 +153,11 @@ def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats,
         total = starts.shape[0]
         peaks, scores = np.empty((total, 6)), np.zeros(total)
         none, steps = plain_int(0), plain_int(_MOST_STEPS)
-        # Near the null, a long sample has a flat, curved ridge, on which a loose climb stops early.
-        roughly = min(_ROUGH, 2 / math.sqrt(problem.n))
         for i in range(total):
             theta = clip(theta_of(starts, i), problem)
             if starts[i, FAMILY] != ALWAYS:
                 theta, scores[i], _, _ = climb(
-                    summary, problem, theta, none + 2, roughly, peaks, none, work
+                    summary, problem, theta, none + 2, problem.rough, peaks, none, work
                 )
             put(peaks, i, theta, 0.0)
 
@@ -167,7 +165,7 @@ def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats,
         for i in range(total):
             if starts[i, FAMILY] == ALWAYS or _is_among_best(starts, scores, i):
                 theta, value, outcome, _ = climb(
-                    summary, problem, theta_of(peaks, i), steps, roughly, peaks, count, work
+                    summary, problem, theta_of(peaks, i), steps, problem.rough, peaks, count, work
                 )
                 if outcome != _KNOWN:
                     peaks[count, CONVERGED] = outcome
