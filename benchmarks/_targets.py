@@ -30,12 +30,13 @@ assert result.converged
 print(time.perf_counter() - start)
 """
 _ARROW = """
-import sys, time
+import sys, timeit
 from pyarrow import csv
-start = time.perf_counter()
-columns = csv.ConvertOptions(include_columns=["beta", "standard_error"])
-csv.read_csv(sys.argv[1], parse_options=csv.ParseOptions(delimiter="\\t"), convert_options=columns)
-print(time.perf_counter() - start)
+options = {
+    "parse_options": csv.ParseOptions(delimiter="\\t"),
+    "convert_options": csv.ConvertOptions(include_columns=["beta", "standard_error"]),
+}
+print(min(timeit.repeat(lambda: csv.read_csv(sys.argv[1], **options), number=1, repeat=2)))
 """
 
 
@@ -121,11 +122,12 @@ def table() -> Iterator[Target]:
         for path in paths:
             write_gwas(path, int(path.stem))
         small, tenth, large = map(str, paths)
-        rounds = [[run_python("-m", "emtest", "run", p) for p in (small, large)] for _ in range(7)]
+        commands = [("-m", "emtest", "run", small), ("-m", "emtest", "run", large)]
+        rounds = [[run_python(*c) for c in (*commands, ("-c", _ARROW, large))] for _ in range(9)]
         with redirect_stdout(io.StringIO()):  # in this process, where start-up adds no noise
             warm = best_times(*(partial(main, ["run", path]) for path in (large, tenth)), rounds=5)
-        arrow = min(float(run_python("-c", _ARROW, large).output) for _ in range(5))
-    start, whole = map(min, zip(*rounds, strict=True))
+    start, whole, _ = map(min, zip(*rounds, strict=True))
+    arrow = min(float(runs[-1].output) for runs in rounds)
     net = whole.seconds - start.seconds
     yield _ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
     yield Target("1e7-row table: peak MB", whole.megabytes, 500)

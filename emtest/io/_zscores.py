@@ -1,6 +1,5 @@
 """Read a table's z-scores."""
 
-import array
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
@@ -118,14 +117,19 @@ class _Reader:
         return z if kept.all() else z[kept], ids, counts
 
     def read(self, progress: bool | None) -> tuple[Floats, Any]:
-        values, ids = array.array("d"), []  # grows in place, where a list of parts needs a copy
+        values, size, ids = np.empty(0), 0, []
         for z, names, counts in self._table.map(self._convert, self._wanted, progress):
-            values.frombytes(np.ascontiguousarray(z).view(np.uint8).data)
+            if size + z.size > values.size:  # room that is never written to costs no memory
+                filled, values = values[:size], np.empty(4 * size + z.size)
+                values[:size] = filled
+                del filled
+            values[size : size + z.size] = z
+            size += z.size
             if names is not None:
                 ids.append(finish_ids(names, self.counts["rows"]))
             self.counts.update(counts)
         joined = None if self._ids is None else pa.chunked_array(ids, pa.string())
-        return np.frombuffer(values, np.float64), joined
+        return values[:size], joined
 
 
 def _treatments(table: Table, plan: Plan, counts: Counter[str]) -> list[str]:

@@ -76,12 +76,18 @@ def has_bump(points: Floats, n: float, a: float) -> bool:
         below[cell + 1] += upper
     for i in range(1, below.size):
         below[i] += below[i - 1]
+    first, last = 0, below.size - 1  # most of the range is empty
+    while below[first] == 0:
+        first += 1
+    while below[last - 1] == below[-1]:
+        last -= 1
     for bins in (2, 4, 8, 12):
         width = bins / _BINS_PER_UNIT
         variance = (width / 2.5) ** 2
         price = a * (1 / variance + math.log(variance) - 1)
         curvature = math.exp(width * width / 2)  # of the normal density, between the flanks
-        for i in range(2 * bins, below.size - 3 * bins, bins // 2):
+        start = max(first // bins - 1, 2) * bins
+        for i in range(start, min(last, below.size - 3 * bins), bins // 2):
             inside = below[i + bins] - below[i]
             left, right = below[i] - below[i - bins], below[i + 2 * bins] - below[i + bins]
             flanks = (left + 0.5) * (right + 0.5)
