@@ -10,10 +10,11 @@ from emtest._core.extras import require
 from emtest._core.inputs import one_sample
 from emtest._core.limit import null_distribution
 from emtest._core.mixture import Mixture
-from emtest._core.settings import Settings, check_choice
+from emtest._core.settings import check_choice
 from emtest._core.types import Floats
 from emtest.analysis._discoveries import fit_mixture
-from emtest.fast._em import em_statistics, em_test
+from emtest.fast import em_test
+from emtest.reference import null_sigma
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +68,7 @@ def _histogram(ax: "Axes", x: Floats, fit: Mixture | None) -> None:
     low, high = _window(x)
     top, _ = _bars(ax, x, low, high, f"{x.size:,} z-scores")
     fit = em_test(x).fit if fit is None else fit
-    sigma0 = em_statistics(x[None], Settings())[1][0]
+    sigma0 = null_sigma(x)
     grid = np.linspace(low, high, 800)
     null, mixed = Mixture(0, sigma1=sigma0).pdf(grid), fit.pdf(grid)
     ax.plot(grid, null, color=_NULL, label=f"null: N(0, {sigma0:.4g}²)")

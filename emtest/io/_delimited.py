@@ -51,9 +51,13 @@ def _first_lines(head: bytes, count: int) -> list[bytes]:
     return lines
 
 
+def _decoded_lines(parts: list[bytes], separator: str) -> list[str]:
+    data = as_utf8(b"".join(parts))[0]
+    return (squeeze(data) if separator == SPACES else data).decode().split("\n")
+
+
 def _split(lines: list[bytes], separator: str) -> list[Line]:
-    data = as_utf8(b"".join(lines))[0]
-    text = (squeeze(data) if separator == SPACES else data).decode().split("\n")
+    text = _decoded_lines(lines, separator)
     check_width(1 + max(0 if is_comment(line) else line.count(separator) for line in text))
     rows: list[Line] = []
     try:
@@ -111,10 +115,9 @@ def _prepare(source: Source, options: Format) -> tuple[bytes, Iterator[bytes], s
 def read_all_rows(source: Source, options: Format) -> list[Line]:
     """Every row of a small file, with no judgement of its header."""
     head, stream, separator = _prepare(source, options)
-    data = as_utf8(b"".join([head, *map(with_line_feeds, stream)]))[0]
-    text = (squeeze(data) if separator == SPACES else data).decode()
+    text = _decoded_lines([head, *map(with_line_feeds, stream)], separator)
     try:
-        return list(split_lines(text.split("\n"), separator))
+        return list(split_lines(text, separator))
     except LineError as error:
         raise ReadError(f"line {error.row + 1}: {error.problem}") from None
 

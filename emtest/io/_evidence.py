@@ -46,7 +46,6 @@ class Evidence:
         """The least and the most |z| that each p-value allows, as it is written."""
         logs, column = self._logs(pvalues), pvalues.columns[str(pvalues.role_among(PVALUES))]
         logs = np.where(np.isinf(logs), np.nan, logs)
-        down = up = self._half_unit(column)
         if "p" in pvalues.columns:
             digits = [
                 decimal_parts(c)[0].lstrip("0") if is_number(c) else ""
@@ -54,6 +53,8 @@ class Evidence:
             ]
             share = np.array([0.51 / float(each[:20] or 1) for each in digits])
             down, up = np.log10(1 + share), -np.log10(1 - share)
+        else:
+            down = up = self._half_unit(column)
         low, high = size_from_neg_log10(np.maximum(logs - down, 0)), size_from_neg_log10(logs + up)
         return low * (1 - 1e-6) - 1e-6, high * (1 + 1e-6) + 1e-6
 

@@ -51,7 +51,7 @@ def _read_rows(file: Input, encoding: str | None) -> list[Row]:
 
 def _as_table(rows: list[Row], known: set[str]) -> tuple[Table, int]:
     """The groups file's rows of samples, and the column that holds their names."""
-    hits = Counter(i for row in rows for i, cell in set(enumerate(row)) if cell in known)
+    hits = {i for row in rows for i, cell in enumerate(row) if cell in known}
     if not hits:
         raise ReadError(
             "none of its names is a column of the matrix, whose header has "

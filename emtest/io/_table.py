@@ -3,18 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from emtest._core.parallel import count_workers, map_in_order
+from emtest._core.parallel import Outcome, count_workers, map_in_order
 from emtest._core.progress import Progress
 from emtest._core.types import Floats
 from emtest.io._cells import parse_numbers, to_floats, uses_decimal_comma
 from emtest.io._errors import LineError, ReadError, RowError, listed, shown
 from emtest.io._header import Line, NameCheck, Row, is_total
-
-Outcome = TypeVar("Outcome")
 
 SAMPLE_ROWS = 1000
 SAMPLE_CELLS = 100_000

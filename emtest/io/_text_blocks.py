@@ -16,6 +16,7 @@ from emtest.io._text_stream import LEGACY_NOTE, as_utf8, with_line_feeds
 
 SPACES = " "  # stands for any run of spaces and tabs
 NO_SEPARATOR = "\x1f"
+_OPEN_QUOTE = 'a quote (") is not closed; close or remove it'
 _LINE_FEED, _SPACE, _TAB, _QUOTE, _HASH = b'\n \t"#'
 
 
@@ -59,13 +60,11 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[Line]:
             try:
                 cells = next(reader)
             except csv.Error:
-                raise LineError(
-                    start - 1, 'a quote (") is not closed; close or remove it'
-                ) from None
+                raise LineError(start - 1, _OPEN_QUOTE) from None
             # A stray quote swallows the rows below it, and a true line break does not look so.
             swallowed = (part for cell in cells for part in cell.split("\n")[1:])
             if number > start and any(p.count(separator) >= len(cells) - 1 for p in swallowed):
-                raise LineError(start - 1, 'a quote (") is not closed; close or remove it')
+                raise LineError(start - 1, _OPEN_QUOTE)
             cells = [_unquoted(cell) for cell in cells]
         if not is_blank(cells):
             yield Line(number, cells, comment)

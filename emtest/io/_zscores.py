@@ -23,7 +23,12 @@ from emtest.io._table import Block, Format, Table
 
 Column: TypeAlias = str | int | None
 
-_RIVALS = [("z", "t", "se"), ("z", "t", "effect", "odds_ratio"), ("z", "se", "p", "neg_log10_p")]
+_EXCLUSIVE_ROLES = [
+    ("z", "t", "se"),
+    ("z", "t", "effect", "odds_ratio"),
+    ("z", "se", "p", "neg_log10_p"),
+    ("z", "p", "neg_log10_p", "df"),
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +148,7 @@ def _treatments(table: Table, plan: Plan, counts: Counter[str]) -> list[str]:
 
 
 def _check_choices(named: dict[str, Any], df: Any) -> None:
-    for rivals in [*_RIVALS, ("z", "p", "neg_log10_p", "df")]:
+    for rivals in _EXCLUSIVE_ROLES:
         clash = [role for role in rivals if role in named or (role == "df" and df is not None)]
         if len(clash) > 1:
             raise ValueError(f"{' and '.join(map(option_for, clash))} exclude each other; drop one")
