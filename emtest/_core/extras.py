@@ -5,7 +5,8 @@ from types import ModuleType
 
 _EXTRAS = {
     "plot": "matplotlib",
-    "cli": "matplotlib pyarrow python-calamine rich",
+    "cli": "matplotlib pyarrow python-calamine rich xlrd",
+    "nifti": "nibabel",
 }
 
 

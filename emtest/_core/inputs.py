@@ -17,6 +17,7 @@ SMALLEST_SAMPLE = 10
 SMALLEST_STUDIED = 100
 NAN_POLICIES = ("raise", "omit", "propagate")
 _SCAN_BLOCK = 1 << 18
+_NESTING = {list, tuple, np.ma.MaskedArray, type(np.ma.masked)}
 
 
 def check_dtype(dtype: np.dtype[Any], name: str) -> None:
@@ -41,6 +42,18 @@ def _object_to_float(item: Any, name: str) -> float:
     raise TypeError(f"{name} must hold real numbers, but holds a {type(item).__name__}")
 
 
+def with_masks(values: Any) -> Any:
+    """Join the masks that `np.asarray` would drop: those in lists, and in Dask arrays."""
+    if isinstance(getattr(values, "_meta", None), np.ndarray):
+        return values.compute()
+    if not isinstance(values, list | tuple) or not _NESTING.intersection(map(type, values)):
+        return values
+    parts = [with_masks(part) for part in values]
+    if not any(np.ma.is_masked(part) for part in parts) or len(set(map(np.shape, parts))) > 1:
+        return values
+    return np.ma.array([np.ma.getdata(p) for p in parts], mask=list(map(np.ma.getmaskarray, parts)))
+
+
 def as_real_array(values: Any, name: str) -> Array:
     """A numeric array of `values`, with no copy if it is one already. Ignores any mask."""
     try:
@@ -59,6 +72,7 @@ def as_real_array(values: Any, name: str) -> Array:
 
 def as_floats(values: Any, name: str) -> Floats:
     """`values` in float64, with NaN where they are masked."""
+    values = with_masks(values)
     array = as_real_array(values, name).astype(np.float64, copy=False)
     return np.where(values.mask, np.nan, array) if np.ma.is_masked(values) else array
 
@@ -109,6 +123,7 @@ def check_axis(shape: tuple[int, ...], axis: Any) -> int:
 
 def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    z = with_masks(z)
     array = as_real_array(z, "z")
     mask = np.ma.getmaskarray(z) if isinstance(z, np.ma.MaskedArray) and z.mask.any() else None
     if axis is None:
@@ -129,14 +144,15 @@ class Census:
 
     def __init__(self, n_samples: int, length: int) -> None:
         self.length = length
-        self.nans, self.masked, self.infinities = np.zeros((3, n_samples), dtype=np.int64)
+        counts = np.zeros((3, n_samples), dtype=np.int64)
+        self.nans, self.masked, self.infinities = counts[0], counts[1], counts[2]
         self.nonzero = np.zeros(n_samples, dtype=bool)
         self.first_nan = self.first_infinity = ""
         self.clean = False  # known to be all usable, which spares a small test most of the checks
 
     @property
     def n(self) -> Array:
-        return self.length - self.nans - self.masked
+        return self.length - (self.nans if self.clean else self.nans + self.masked)
 
     def usable(self, nan_policy: str, shape: tuple[int, ...] = ()) -> Array:
         """Which samples get a result that is not NaN. Raises if the input cannot be tested."""
@@ -154,6 +170,8 @@ class Census:
             )
         usable = (self.nans == 0) | (nan_policy == "omit")
         n = self.n
+        if shape:  # as in SciPy, a sample that is all missing does not stop the others
+            usable &= n > 0
         refused = usable & ((n < SMALLEST_SAMPLE) | ~self.nonzero)
         if refused.any():
             row = int(refused.argmax())
@@ -178,6 +196,11 @@ def _blocks(n_rows: int, length: int) -> Iterator[tuple[slice, slice]]:
 def take_census(samples: Samples) -> Census:
     """Read every value once, in bounded memory."""
     census, complete = Census(*samples.rows.shape), True
+    if samples.mask is None and not samples.shape and census.length <= _SCAN_BLOCK:
+        values = samples.rows[0]
+        if values[0] and np.count_nonzero(np.isfinite(values)) == values.size:
+            census.clean = census.nonzero[0] = True
+            return census
 
     def first(found: Array, rows: slice, columns: slice) -> str:
         if not found.any():
@@ -210,7 +233,9 @@ def take_census(samples: Samples) -> Census:
 def one_sample(z: Any, nan_policy: str) -> Floats:
     """A checked 1-D sample in float64, with NaN in the places of values to leave out."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    shape = np.shape(z)
+    if isinstance(z, Iterator):
+        raise TypeError("this needs the values in memory, not a stream; concatenate its chunks")
+    shape = np.shape(z := with_masks(z))
     if sum(length > 1 for length in shape) > 1:
         raise ValueError(f"z must be one sample, but its shape is {shape}; pass one column")
     samples = as_samples(z, None, nan_policy)
@@ -219,9 +244,17 @@ def one_sample(z: Any, nan_policy: str) -> Floats:
 
 
 def warn_if_small(n: Array) -> None:
-    if np.count_nonzero(n < SMALLEST_STUDIED):
+    if not np.count_nonzero(n < SMALLEST_STUDIED):
+        return
+    if empty := np.count_nonzero(n == 0):
         warn(
-            f"n = {n.min()} is below {SMALLEST_STUDIED}, the smallest size for which the paper "
-            "checks the limiting distribution; emtest.monte_carlo_test gives an exact p-value",
+            f"{empty} sample(s) have only missing values, so their results are NaN",
+            SmallSampleWarning,
+        )
+    if np.count_nonzero(n < SMALLEST_STUDIED) > empty:
+        warn(
+            f"n = {n[n > 0].min()} is below {SMALLEST_STUDIED}, the smallest size for which the "
+            "paper checks the limiting distribution; emtest.monte_carlo_test gives an exact "
+            "p-value",
             SmallSampleWarning,
         )

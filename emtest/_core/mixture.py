@@ -14,7 +14,7 @@ from emtest._core.types import Floats, PerSample, Seed
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Model:
     alpha: PerSample
 
@@ -36,12 +36,24 @@ class _Model:
                 raise ValueError(f"{field.name} must be positive, not {value}")
             object.__setattr__(self, field.name, value if value.ndim else float(value))
 
+    def _values(self) -> tuple[PerSample, ...]:
+        return tuple(getattr(self, field.name) for field in fields(self))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Model) or type(other) is not type(self):
+            return NotImplemented
+        pairs = zip(self._values(), other._values(), strict=True)
+        return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+
+    def __hash__(self) -> int:
+        return hash(tuple(tuple(np.nan_to_num(value).ravel().tolist()) for value in self._values()))
+
     def to_dict(self) -> dict[str, Any]:
         """The parameters as plain Python numbers or lists."""
         return {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mixture(_Model):
     """The distribution (1 - alpha) N(0, sigma1²) + alpha N(mu, sigma2²).
 
@@ -118,7 +130,7 @@ class Mixture(_Model):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BetaMixture(_Model):
     """The distribution (1 - alpha) U(0, 1) + alpha Beta(a, b) of two-sided p-values."""
 

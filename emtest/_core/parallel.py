@@ -36,7 +36,9 @@ def map_in_order(
     tasks: Iterable[Task],
     workers: int,
     executor: Executor | None = None,
+    window: int = 0,
 ) -> Iterator[Outcome]:
+    """At most `window` tasks are under way on threads; the default is three for each worker."""
     if executor is not None:
         yield from _submit_in_order(executor, function, tasks, _EXECUTOR_WINDOW)
     elif workers == 1 or (isinstance(tasks, Sized) and len(tasks) <= 1):
@@ -44,7 +46,7 @@ def map_in_order(
     else:
         # A pool that outlived the call would be dead in a forked child.
         with ThreadPoolExecutor(workers - 1, thread_name_prefix="emtest") as pool:
-            yield from _submit_in_order(pool, function, tasks, 3 * workers, join_in=True)
+            yield from _submit_in_order(pool, function, tasks, window or 3 * workers, join_in=True)
 
 
 def _run_here(function: Callable[[Task], Outcome], task: Task) -> Future[Outcome]:

@@ -1,7 +1,8 @@
 """What simulations and permutations share: seeds, and where their tasks run."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from itertools import tee
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -38,18 +39,21 @@ class Runner(NamedTuple):
         self,
         label: str,
         function: Callable[[Task], Outcome],
-        tasks: Sequence[Task],
+        tasks: Iterable[Task],
         cost: Callable[[Task], float],
-    ) -> Iterator[Outcome]:
+        total: float,
+    ) -> Iterator[tuple[Task, Outcome]]:
+        """The tasks are drawn as they are needed. Their costs add up to `total`."""
         if self.executor is not None and not isinstance(self.executor, Executor):
             raise TypeError(
                 "executor must be a concurrent.futures.Executor; for Dask, pass "
                 "client.get_executor()"
             )
-        outcomes = map_in_order(function, tasks, count_workers(self.workers), self.executor)
+        tasks, submitted = tee(tasks)
+        outcomes = map_in_order(function, submitted, count_workers(self.workers), self.executor)
         done = 0.0
-        with Progress(label, sum(map(cost, tasks)), self.progress) as progress:
-            for task, outcome in zip(tasks, outcomes, strict=True):
+        with Progress(label, total, self.progress) as progress:
+            for outcome, task in zip(outcomes, tasks, strict=True):
                 done += cost(task)
                 progress.update(done)
-                yield outcome
+                yield task, outcome

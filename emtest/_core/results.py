@@ -162,11 +162,16 @@ class EMTestResult(HomogeneityResult[Mixture]):
     trace: Trace
 
 
+# The fields of a step of a normal mixture. In any model, the statistic is the last.
+ALPHA, MU, SIGMA1, SIGMA2, STATISTIC = 0, 1, 2, 3, -1
+
+
 class Fits(NamedTuple):
     """What an implementation found, one row a sample; NaN for a sample that was not fitted.
 
     `steps` is indexed [sample, j, k, field]. The fields are the model's parameters, in the
     order of its class, and then the statistic. The rival tests have one j and one k.
+    `standard` holds the last μ and σ₁² in units of σ̂₀, which keep their digits at any scale.
     """
 
     steps: Floats
@@ -175,6 +180,17 @@ class Fits(NamedTuple):
     n: Array
     n_omitted: Array
     converged: Array
+    standard: tuple[Floats, ...] = ()
+
+    @property
+    def final_statistics(self) -> Floats:
+        """M_n^(K), indexed [sample, j]. A view."""
+        return self.steps[:, :, -1, STATISTIC]
+
+    @property
+    def only_steps(self) -> Floats:
+        """For a fit with one j and one k: a row for each sample. A view."""
+        return self.steps[:, 0, 0]
 
 
 def warn_if_unconverged(converged: Array) -> None:
@@ -221,12 +237,12 @@ def em_result(fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...
         alphas=settings.alphas,
         k=settings.k,
         a_n=_shaped(fits.penalty, shape),
-        trace=Trace(*(steps[..., field] for field in range(5))),
+        trace=Trace(*[steps[..., field] for field in (ALPHA, MU, SIGMA1, SIGMA2, STATISTIC)]),
     )
 
 
 def rival_result(
     test: str, model: type[Fit], fits: Fits, shape: tuple[int, ...]
 ) -> HomogeneityResult[Fit]:
-    final = fits.steps[:, 0, 0]
+    final = fits.only_steps
     return HomogeneityResult(test=test, **_common_fields(fits, final, model, LIMITS[test], shape))

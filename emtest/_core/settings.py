@@ -3,19 +3,22 @@
 import math
 import numbers
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from emtest._core.types import Floats
+from emtest._core.bounds import LARGEST
+from emtest._core.types import Array, Floats
 
 TESTS = ("em", "mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
+NULLS = ("cautious", "fitted", "theoretical")
 DEFAULT_ALPHAS = (0.05, 0.15, 0.25)
 DEFAULT_K = 3
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
 
-# The rival likelihoods are unbounded without these limits; docs/rivals.md gives the reasons.
+# The rival likelihoods are unbounded without these limits; docs/method.md gives the reasons.
 NORMAL_SIGMA_FLOOR = 1e-6
 BETA_SHAPE_RANGE = (0.01, 100.0)
 BETA_LARGEST_Z = 1e4
@@ -28,6 +31,11 @@ class Settings(NamedTuple):
     alphas: tuple[float, ...] = DEFAULT_ALPHAS
     k: int = DEFAULT_K
     a_n: float | None = None
+
+    @property
+    def trace_size(self) -> int:
+        """The numbers that are recorded for one sample."""
+        return 5 * len(self.alphas) * self.k
 
 
 def check_settings(alphas: Any, k: Any, a_n: Any) -> Settings:
@@ -44,9 +52,10 @@ def check_alphas(alphas: Any) -> tuple[float, ...]:
     if isinstance(alphas, np.ndarray):
         alphas = alphas.tolist()
     several = isinstance(alphas, Iterable) and not isinstance(alphas, str)
-    values = tuple(alphas) if several else (alphas,)
+    values = tuple(islice(alphas, LARGEST["alphas"] + 1)) if several else (alphas,)
     if not values:
         raise ValueError(f"alphas is empty; give at least one proportion, such as {DEFAULT_ALPHAS}")
+    check_count("the number of alphas", len(values), limit="alphas")
     return tuple(check_proportion("each of alphas", value) for value in values)
 
 
@@ -68,11 +77,14 @@ def check_positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def check_count(name: str, value: Any, minimum: int = 1) -> int:
+def check_count(name: str, value: Any, minimum: int = 1, limit: str = "") -> int:
+    """`limit` is a key of LARGEST; the default is the name, if that is one."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {value}")
+    if int(value) > LARGEST.get(limit or name, math.inf):
+        raise ValueError(f"{name} is past its limit of {LARGEST[limit or name]:,}; give less")
     return int(value)
 
 
@@ -81,8 +93,27 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def penalty_weights(a_n: float | None, n: Any) -> Floats:
+def check_null(null: Any) -> str | tuple[float, float]:
+    """The name of a null, or its mean and standard deviation."""
+    if isinstance(null, str) and null in NULLS:
+        return null
+    if isinstance(null, str) or np.shape(null) != (2,):
+        names = ", ".join(map(repr, NULLS))
+        raise ValueError(f"null must be one of {names}, or a pair (mean, sd), not {null!r}")
+    mean, sd = null
+    if not math.isfinite(_check_real("the null's mean", mean)):
+        raise ValueError(f"the null's mean must be finite, not {mean}")
+    return float(mean), check_positive("the null's sd", sd)
+
+
+def _formula(n: Any) -> Any:
+    return np.exp(1.747 - 843.681 / n) + 1.4
+
+
+def penalty_weights(a_n: float | None, n: Array) -> Floats:
     """The a_n in force for samples of the sizes `n`."""
     if a_n is not None:
-        return np.full(np.shape(n), a_n)
-    return np.exp(1.747 - 843.681 / np.maximum(n, 1.0)) + 1.4
+        return np.full(n.shape, a_n)
+    if n.size == 1:  # spares a small test most of NumPy's overhead
+        return np.array([_formula(max(n.item(), 1.0))])
+    return _formula(np.maximum(n, 1.0))

@@ -16,14 +16,14 @@ from emtest.reference._equations import (
     modified_log_likelihood,
     null_sigma,
 )
-from emtest.reference._samples import fit_each, in_original_units
+from emtest.reference._samples import fit_each, in_original_units, in_standard_units
 from emtest.reference._step_1_search import search
 
 
 def step_1(x: Floats, alpha: float, a_n: float) -> tuple[Parameters, bool]:
     """(α, μ, σ₁, σ₂) at the global maximum of pl_n for this α, and whether the search converged."""
     sigma0 = null_sigma(x)
-    (mu, log_sigma1, log_sigma2), _, converged = search(x / sigma0, alpha, a_n)
+    (mu, log_sigma1, log_sigma2), _, converged = search(in_standard_units(x), alpha, a_n)
     return (alpha, mu * sigma0, np.exp(log_sigma1) * sigma0, np.exp(log_sigma2) * sigma0), converged
 
 
@@ -53,7 +53,7 @@ def em_statistic(m: Floats) -> PerSample:
 def _procedure(x: Floats, alphas: Sequence[float], k: int, a_n: float) -> tuple[Floats, bool]:
     # The test is invariant to scale, so work where no square can overflow.
     sigma0 = null_sigma(x)
-    x = x / sigma0
+    x = in_standard_units(x)
     firsts, converged = zip(*(step_1(x, alpha, a_n) for alpha in alphas), strict=True)
     steps = [
         [(*theta, m_statistic(x, *theta, a_n)) for theta in step_2(x, first, k, a_n)]

@@ -48,12 +48,25 @@ def _surface(x: Floats, c: float) -> Surface:
     )
 
 
+def _tail_splits(x: Floats, c: float) -> list[tuple[float, float, float]]:
+    """Starts that give the second component one tail, whose mean may lie in a gap."""
+    n, ordered = x.size, np.sort(x)
+    sizes = np.unique(np.geomspace(1, n - 1, 40).round().astype(int))
+    starts = []
+    for tail in (side[:size] for side in (ordered, ordered[::-1]) for size in sizes):
+        variance = max(1 - tail.size * tail.mean() ** 2 / n, NORMAL_SIGMA_FLOOR**2)
+        logit = np.log((tail.size + c) / (n - tail.size + c))
+        starts.append((logit, tail.mean(), np.log(variance) / 2))
+    return starts
+
+
 def _ranked_starts(x: Floats, c: float) -> Floats:
-    """A grid of starts after some EM updates, the best first."""
+    """A grid of starts and the splits of the tails, after some EM updates, the best first."""
     n, (places, counts) = x.size, binned(x, 0.02)
     means = np.concatenate([binned(x, 0.3)[0], [x.mean()]])
     logits = (-np.log(n), -3, -1.5, 0, 2)
-    theta = np.array([(q, mu, s) for q in logits for mu in means for s in (0, -1.5)])
+    grid = [(q, mu, s) for q in logits for mu in means for s in (0, -1.5)]
+    theta = np.array([*grid, *_tail_splits(x, c)])
     lost_in_bins = max(n - counts @ places**2, 0)
     for _ in range(30):
         w = _gain(places, counts, c, theta)[1]

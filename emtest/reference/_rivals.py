@@ -1,4 +1,4 @@
-"""The four tests that the paper compares with. docs/rivals.md gives the inferred definitions."""
+"""The four tests that the paper compares with. docs/method.md gives the inferred definitions."""
 
 from collections.abc import Callable
 
@@ -13,12 +13,12 @@ from emtest._core.types import Floats, NanPolicy
 from emtest.reference._beta_rival import beta_distance, fit_beta
 from emtest.reference._equations import null_sigma
 from emtest.reference._normal_rival import fit_normal, normal_distance
-from emtest.reference._samples import fit_each, in_original_units
+from emtest.reference._samples import fit_each, in_original_units, in_standard_units
 
 
 def _normal_test(x: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
     sigma0 = null_sigma(x)
-    (logit, mu, log_sigma), gain, converged = fit_normal(x / sigma0, c)
+    (logit, mu, log_sigma), gain, converged = fit_normal(in_standard_units(x), c)
     alpha, sigma = special.expit(logit), np.exp(log_sigma)
     d = 4 * np.sqrt(np.pi) * x.size * normal_distance(alpha, mu, sigma)
     statistic = d if distance else 2 * gain

@@ -11,6 +11,12 @@ from emtest._core.types import Floats
 from emtest.reference._equations import null_sigma
 
 
+def in_standard_units(x: Floats) -> Floats:
+    """X / σ̂₀, in two steps, because the σ̂₀ of the tiniest values loses digits or rounds to 0."""
+    x = x / np.max(np.abs(x))
+    return x / null_sigma(x)
+
+
 def in_original_units(steps: ArrayLike, sigma0: float) -> Floats:
     """Rows of (α, μ, σ₁, σ₂, statistic), from a fit to the sample divided by σ̂₀."""
     with np.errstate(over="ignore"):  # a mean at the largest float can round past it

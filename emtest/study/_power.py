@@ -24,7 +24,7 @@ from emtest._core.settings import (
 )
 from emtest._core.text import format_fields
 from emtest._core.types import Seed
-from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
 from emtest.study._rates import calibrated_rate, limiting_rate, rejections_allowed
 
 _PILOT_RESAMPLES = 500
@@ -215,7 +215,7 @@ def sample_size(
     estimate = _estimator(mixture, significance, test, critical, settings, penalty, rng, runner)
     target = check_proportion("power", power)
     n_resamples = check_count("n_resamples", n_resamples)
-    largest = check_count("largest", largest, SMALLEST_SAMPLE)
+    largest = check_count("largest", largest, SMALLEST_SAMPLE, "n")
     if target <= significance:
         raise ValueError(f"power ({power}) must be above the significance level ({significance})")
     source = _check_source(mixture)

@@ -14,7 +14,7 @@ from emtest._core.results import Record
 from emtest._core.settings import TESTS, Settings, check_count
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats, Seed
-from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
 from emtest.study import _paper
 from emtest.study._rates import Rate, calibrated_rate, limiting_rate
 from emtest.study._tuning import discrepancy, regress

@@ -12,7 +12,7 @@ from emtest._core.results import Record
 from emtest._core.settings import check_count, check_proportion
 from emtest._core.text import format_table
 from emtest._core.types import Floats, Seed
-from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
 from emtest.study._rates import limiting_rate
 
 SIZE_RESAMPLES = 100_000
@@ -64,7 +64,7 @@ def size_table(
     >>> size_table([100, 200], [0.1, 0.05, 0.01], n_resamples=200, rng=1).rates.shape
     (2, 3)
     """
-    sizes = tuple(check_count("each of sizes", n, SMALLEST_SAMPLE) for n in sizes)
+    sizes = tuple(check_count("each of sizes", n, SMALLEST_SAMPLE, "n") for n in sizes)
     levels = tuple(check_proportion("each of levels", level) for level in levels)
     if not sizes or not levels:
         raise ValueError("give at least one size and one level")

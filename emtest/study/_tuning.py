@@ -22,7 +22,7 @@ from emtest._core.settings import (
 )
 from emtest._core.text import format_fields
 from emtest._core.types import Floats, PerSample, Seed
-from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
 from emtest.study._paper import TUNING_RESAMPLES, TUNING_SIZES, TUNING_WEIGHTS
 from emtest.study._rates import limiting_rate
 
@@ -74,7 +74,7 @@ class TuningResult(Record):
 def _check_design(
     sizes: Sequence[int], a_values: Sequence[float], floor: float
 ) -> tuple[tuple[int, ...], tuple[float, ...]]:
-    sizes = tuple(check_count("each of sizes", n, SMALLEST_SAMPLE) for n in sizes)
+    sizes = tuple(check_count("each of sizes", n, SMALLEST_SAMPLE, "n") for n in sizes)
     a_values = tuple(check_positive("each of a_values", a) for a in a_values)
     if len(set(sizes)) < 2 or len(set(a_values)) < 2:
         raise ValueError("the regression needs at least two sizes and two a_values")

@@ -1,0 +1,14 @@
+"""The largest counts and sizes that a user can give. docs/command.md lists them."""
+
+LARGEST = {
+    "k": 10_000,
+    "alphas": 100,
+    "n_resamples": 10**8,
+    "n": 10**10,
+    "n held in memory": 10**8,
+    "workers": 1024,
+    "by": 1000,
+    "covariate levels": 1000,
+    "workbook bytes": 1 << 30,
+    "volume bytes": 1 << 31,
+}
