@@ -33,16 +33,19 @@ def _parts(length: int, size: int, start: int = 0) -> list[slice]:
     return [slice(i, min(i + size, length)) for i in range(start, length, size)]
 
 
-def summarise_row(samples: Samples, row: int, workers: int, bits: int) -> Summary:
+def summarise_row(
+    samples: Samples, row: int, workers: int, bits: int, centre: float = 0.0
+) -> Summary:
     values = samples.rows[row]
-    typical = samples.block(row, slice(None, None, values.size // glance(values).size))
+    typical = samples.block(row, slice(None, None, values.size // glance(values).size)) - centre
     in_place = values.dtype == np.float64 and values.flags.carray and samples.mask is None
-    piece = _PART if in_place else _CONVERTED_AT_ONCE
+    piece = _PART if in_place and not centre else _CONVERTED_AT_ONCE
 
     def accumulate(part: slice) -> Accumulator:
         sums = Accumulator(bits, typical)
         for columns in _parts(part.stop, piece, part.start):
-            sums.add(samples.block(row, columns))
+            block = samples.block(row, columns)
+            sums.add(block - centre if centre else block)
         return sums
 
     # Finer grids have larger tables, so they get longer parts.
@@ -51,7 +54,8 @@ def summarise_row(samples: Samples, row: int, workers: int, bits: int) -> Summar
     whole = next(partial_sums)
     for sums in partial_sums:
         whole.absorb(sums)
-    return whole.summary()
+    summary = whole.summary()
+    return summary._replace(values=summary.values + centre)
 
 
 def count_summary(summary: Summary, length: int) -> Census:
@@ -72,7 +76,7 @@ def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple
     census.masked += masked
     n = int(census.n[0])
     try:
-        usable = census.usable(samples.nan_policy)[0]
+        usable = census.usable(samples.nan_policy, samples.shape)[0]
     except ValueError:
         # The census of the whole input raises the same error, and says where the cause is.
         take_census(samples).usable(samples.nan_policy, samples.shape)
@@ -104,7 +108,7 @@ def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, A
 
     census = take_census(samples)
     n = census.n
-    sizes = n * census.usable(samples.nan_policy, samples.shape)
+    sizes = n if census.clean else n * census.usable(samples.nan_policy, samples.shape)
     if count == 1:
         return solve_rows(job, samples.block(slice(None)), sizes), n
     height = max(1, min(_VALUES_A_TASK // length, _MOST_ROWS_A_TASK, max(count // workers, 4)))

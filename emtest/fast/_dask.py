@@ -1,5 +1,6 @@
 """Dask arrays. Workers read their own chunks, and only summaries and results travel."""
 
+from functools import partial
 from typing import Any
 
 import dask
@@ -18,11 +19,22 @@ _LONGEST_ON_ONE_WORKER = 1 << 22
 _Tally = tuple[Summary, int, int]
 
 
-def _summarise_chunk(chunk: Array, bits: int) -> _Tally:
+def _summarise_chunk(chunk: Array, bits: int, centre: float) -> _Tally:
     values = chunk.compressed() if isinstance(chunk, np.ma.MaskedArray) else chunk.reshape(-1)
     summary = merge([], bits)
     if values.size:
-        summary = summarise_row(Samples(values[None], None, (), 0, "omit"), 0, 1, bits)
+        summary = summarise_row(
+            Samples(
+                (values.astype(np.float64) - centre if centre else values)[None],
+                None,
+                (),
+                0,
+                "omit",
+            ),
+            0,
+            1,
+            bits,
+        )
     return summary, values.size, chunk.size - values.size
 
 
@@ -31,20 +43,29 @@ def _merge_tallies(bits: int, *tallies: _Tally) -> _Tally:
     return merge(summaries, bits), sum(lengths), sum(masked)
 
 
-def _tally(z: Any, bits: int) -> Any:
-    level = [dask.delayed(_summarise_chunk)(chunk, bits) for chunk in z.to_delayed().ravel()]
+def _tally(z: Any, bits: int, centre: float = 0.0) -> Any:
+    level = [
+        dask.delayed(_summarise_chunk)(chunk, bits, centre) for chunk in z.to_delayed().ravel()
+    ]
     while len(level) > 1:
         groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
         level = [dask.delayed(_merge_tallies)(bits, *group) for group in groups]
     return level[0]
 
 
-def _solve_one(job: Job, z: Any, nan_policy: str) -> tuple[Solution, Array, int]:
+def _read_again(z: Any, bits: int, centre: float) -> Summary:
+    summary, _, _ = _tally(z, bits, centre).compute()
+    return summary._replace(values=summary.values + centre)
+
+
+def _solve_one(
+    job: Job, z: Any, nan_policy: str, shape: tuple[int, ...] = ()
+) -> tuple[Solution, Array, int]:
     first, length, masked = _tally(z, REFINEMENTS[0]).compute()
     census = count_summary(first, length)
     solution = blank_solution(job, 1)
-    if census.usable(nan_policy)[0]:
-        solution = solve_summary(job, census.n[0], first, lambda bits: _tally(z, bits).compute()[0])
+    if (not shape or census.n[0]) and census.usable(nan_policy)[0]:
+        solution = solve_summary(job, census.n[0], first, partial(_read_again, z))
     return solution, census.n, length + masked
 
 
@@ -74,7 +95,7 @@ def solve_dask(
     shape, length = z.shape[:-1], z.shape[-1]
     rows = z.reshape(-1, length)
     if length > _LONGEST_ON_ONE_WORKER and job.kind != BETA:
-        outcomes = [_solve_one(job, rows[i], nan_policy)[:2] for i in range(rows.shape[0])]
+        outcomes = [_solve_one(job, rows[i], nan_policy, shape)[:2] for i in range(rows.shape[0])]
     else:
         if rows.numblocks[1] > 1:
             rows = rows.rechunk({0: max(1, rows.chunksize[0] // rows.numblocks[1]), 1: -1})

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.results import EMTestResult, Fits, em_result
@@ -10,6 +11,8 @@ from emtest._core.types import Array, Floats, NanPolicy
 from emtest.fast._fitting import best_start, fit
 from emtest.fast._kernels.normal import FIXED_ALPHA, FREE_ALPHA
 from emtest.fast._solver import Job
+
+_RECORDED_AT_ONCE = 1 << 20
 
 
 def em_job(settings: Settings) -> Job:
@@ -86,8 +89,12 @@ def em_statistics(
     rows: Floats, settings: Settings, nan_policy: str = "omit", workers: int | None = 1
 ) -> tuple[Floats, Floats, Array]:
     """Each row's statistic, sigma0 and convergence, without warnings."""
-    fits, _ = fit(em_job(settings), rows, 1, nan_policy, workers)
-    return fits.steps[:, :, -1, -1].max(axis=1), fits.sigma0, fits.converged
+    height, parts = max(1, _RECORDED_AT_ONCE // settings.trace_size), []
+    for start in range(0, len(rows), height):
+        fits, _ = fit(em_job(settings), rows[start : start + height], 1, nan_policy, workers)
+        parts.append((fits.final_statistics.max(axis=1), fits.sigma0, fits.converged))
+    statistics, sigma0, converged = map(np.concatenate, zip(*parts, strict=True))
+    return statistics, sigma0, converged
 
 
 def converged_fit(z: ArrayLike, a_n: float | None, nan_policy: str) -> Fits:

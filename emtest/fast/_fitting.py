@@ -8,11 +8,11 @@ import numpy as np
 
 from emtest._core.inputs import NAN_POLICIES, as_samples
 from emtest._core.parallel import count_workers
-from emtest._core.results import Fits
+from emtest._core.results import ALPHA, Fits
 from emtest._core.settings import check_choice, penalty_weights
 from emtest._core.types import Array
 from emtest.fast._arrays import solve_samples
-from emtest.fast._kernels.fit_normal import SIGMA0
+from emtest.fast._kernels.report import SIGMA0, STANDARD_MU, STANDARD_V1
 from emtest.fast._solver import BETA, Job, is_trusted
 from emtest.fast._streams import solve_stream
 
@@ -20,6 +20,11 @@ from emtest.fast._streams import solve_stream
 def _is_dask_array(z: Any) -> bool:
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(z, module.Array)
+
+
+def is_out_of_memory(z: Any) -> bool:
+    """Whether z is a stream or a Dask array."""
+    return isinstance(z, Iterator) or _is_dask_array(z)
 
 
 def fit(
@@ -34,7 +39,7 @@ def fit(
             raise TypeError("the Beta tests need the whole sample; concatenate the chunks first")
         if axis not in (0, -1, None):
             raise ValueError(f"axis {axis} is out of range for a stream, which is one sample")
-        solution, n, length = solve_stream(job, z, nan_policy)
+        solution, n, length = solve_stream(job, z, nan_policy, threads)
     elif _is_dask_array(z):
         from emtest.fast._dask import solve_dask
 
@@ -44,15 +49,16 @@ def fit(
         solution, n = solve_samples(job, samples, threads)
         length, shape = samples.rows.shape[1], samples.shape
 
-    sigma0, converged = solution.reports[:, SIGMA0], is_trusted(solution)
-    if nan_policy == "propagate":
-        skipped = np.isnan(solution.steps[:, 0, 0, 0]) & (n < length)
-        sigma0[skipped], converged[skipped] = np.nan, True
-    return Fits(
-        solution.steps, sigma0, penalty_weights(job.penalty, n), n, length - n, converged
-    ), shape
+    converged = is_trusted(solution)
+    if shape or nan_policy == "propagate":
+        skipped = np.isnan(solution.steps[:, 0, 0, ALPHA]) & (n < length)
+        solution.reports[skipped], converged[skipped] = np.nan, True
+    penalties = penalty_weights(job.penalty, n)
+    sigma0 = solution.reports[:, SIGMA0]
+    standard = solution.reports[:, STANDARD_MU], solution.reports[:, STANDARD_V1]
+    return Fits(solution.steps, sigma0, penalties, n, length - n, converged, standard), shape
 
 
 def best_start(fits: Fits) -> Array:
     """Each sample's j with the largest M_n^(K)."""
-    return fits.steps[:, :, -1, -1].argmax(axis=1)
+    return fits.final_statistics.argmax(axis=1)

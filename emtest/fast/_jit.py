@@ -10,16 +10,27 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from emtest._core.progress import on_terminal
+from emtest.fast._linking import EntryCompiler, InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `contract` only fuses multiply and add. The other fastmath flags assume that there is no NaN
 # or infinity, or reorder sums, which would break the rounding trick in `exp_negative`.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# The kernels have no array expressions to rewrite, and looking for them slows the first run.
+_ENTRY = {
+    **_OPTIONS,
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": EntryCompiler,
+}
+_INNER = {**_ENTRY, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+# All that the kernels import.
+_FINGERPRINTED = ("fast/_jit.py", "fast/_linking.py", "fast/_kernels/*.py", "_core/*.py")
 
 
 # Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
@@ -31,14 +42,9 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER)(function))
 
 
-def leaf(function: Function) -> Function:
-    """A `kernel` that allocates nothing, so its arrays need no reference counting."""
-    return cast(Function, numba.njit(**_INNER, _nrt=False)(function))
-
-
 def inline(function: Function) -> Function:
-    """A `leaf` that is always merged into its caller."""
-    return cast(Function, numba.njit(**_INNER, _nrt=False, forceinline=True)(function))
+    """A `kernel` that is always merged into its caller."""
+    return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
 
 
 def reads(ndim: int, dtype: Any = numba.float64) -> Any:
@@ -53,9 +59,9 @@ def writes(ndim: int, dtype: Any = numba.float64) -> Any:
 @cache
 def _source_fingerprint() -> str:
     digest = hashlib.sha256()
-    folder = Path(__file__).parent
-    for path in [*sorted(folder.glob("_kernels/*.py")), Path(__file__)]:
-        digest.update(path.read_bytes())
+    for pattern in _FINGERPRINTED:
+        for path in sorted(Path(__file__).parents[1].glob(pattern)):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
@@ -76,7 +82,7 @@ class _CompileNotice(event.Listener):
 def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     # Numba checks only the entry's own file for changes, and names cache files after this.
     function.__qualname__ = f"{function.__name__}_{_source_fingerprint()}"
-    dispatcher = numba.njit(**_OPTIONS, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(**_ENTRY)(function)
     with suppress(RuntimeError):  # no folder is writable, so compile in each process
         dispatcher.enable_caching()
     with event.install_listener("numba:compile", _CompileNotice()):
@@ -84,7 +90,7 @@ def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
             dispatcher.compile(signature)
         except OSError:  # the cache is unreadable, or its disk is full
             if not dispatcher.signatures:
-                dispatcher = numba.njit(signature, **_OPTIONS)(function)
+                dispatcher = numba.njit(signature, **_ENTRY)(function)
     dispatcher.disable_compile()
     return dispatcher
 
@@ -97,7 +103,7 @@ def entry(*signature: Any) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         if numba.config.DISABLE_JIT:
-            return function
+            return np.errstate(all="ignore")(function)  # as compiled code does
         compiled: Any = None
         lock = threading.Lock()
 

@@ -1,13 +1,15 @@
-"""The four tests that the paper compares with. docs/rivals.md gives the inferred definitions."""
+"""The four tests that the paper compares with. docs/method.md gives the inferred definitions."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from emtest._core.mixture import BetaMixture, Mixture
-from emtest._core.results import Fits, HomogeneityResult, rival_result
+from emtest._core.results import ALPHA, STATISTIC, Fits, HomogeneityResult, rival_result
 from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, check_positive
 from emtest._core.types import Floats, NanPolicy
 from emtest.fast._fitting import fit
@@ -16,8 +18,7 @@ from emtest.fast._solver import BETA, Job
 
 
 def _normal_distance(fits: Fits) -> Floats:
-    alpha, mu, sigma = fits.steps[:, 0, 0, :3].T
-    mu, variance = mu / fits.sigma0, (sigma / fits.sigma0) ** 2
+    alpha, (mu, variance) = fits.only_steps[:, ALPHA], fits.standard
     # Each term is an inner product of normal densities, less its value at the null, times 2√π.
     # expm1 keeps the digits that n would otherwise magnify.
     own, joint = -0.5 * np.log(variance), -0.5 * np.log1p((variance - 1) / 2)
@@ -28,7 +29,7 @@ def _normal_distance(fits: Fits) -> Floats:
 
 
 def _beta_distance(fits: Fits) -> Floats:
-    alpha, a, b = fits.steps[:, 0, 0, :3].T
+    alpha, a, b, _ = fits.only_steps.T
     diverges = (a <= 0.5) | (b <= 0.5)
     a, b = np.where(diverges, 1.0, a), np.where(diverges, 1.0, b)
     excess = np.expm1(special.betaln(2 * a - 1, 2 * b - 1) - 2 * special.betaln(a, b))
@@ -43,7 +44,7 @@ def rival_job(test: str, penalty: float | None = None) -> Job:
 def rival_statistics(test: str, fits: Fits) -> Floats:
     """An MLRT and its D-test share one fit."""
     if test.startswith("mlrt"):
-        return fits.steps[:, 0, 0, -1]
+        return fits.only_steps[:, STATISTIC]
     return _beta_distance(fits) if "beta" in test else _normal_distance(fits)
 
 
@@ -51,8 +52,23 @@ def _run(
     test: str, z: ArrayLike, penalty: float, axis: int | None, nan_policy: str, workers: int | None
 ) -> tuple[Fits, tuple[int, ...]]:
     fits, shape = fit(rival_job(test, penalty), z, axis, nan_policy, workers)
-    fits.steps[:, 0, 0, -1] = rival_statistics(test, fits)
+    fits.only_steps[:, STATISTIC] = rival_statistics(test, fits)
     return fits, shape
+
+
+def all_rivals(
+    z: ArrayLike, tests: Sequence[str], workers: int | None
+) -> list[HomogeneityResult[Any]]:
+    """At their default penalties. An MLRT and its D-test share one fit."""
+    fitted = {job: fit(job, z, 0, "raise", workers) for job in set(map(rival_job, tests))}
+    results = []
+    for test in tests:
+        fits, shape = fitted[rival_job(test)]
+        fits = fits._replace(steps=fits.steps.copy())
+        fits.only_steps[:, STATISTIC] = rival_statistics(test, fits)
+        model: Any = BetaMixture if "beta" in test else Mixture
+        results.append(rival_result(test, model, fits, shape))
+    return results
 
 
 def mlrt_normal(

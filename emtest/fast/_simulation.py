@@ -8,7 +8,7 @@ import numpy as np
 from emtest._core.mixture import Mixture
 from emtest._core.resampling import Entropy, Runner, generator_for
 from emtest._core.results import Fits, warn_if_unconverged
-from emtest._core.settings import Settings
+from emtest._core.settings import Settings, check_count
 from emtest._core.types import Array, Floats
 from emtest.fast._em import em_job
 from emtest.fast._fitting import fit
@@ -67,7 +67,7 @@ def _run_block(block: _Block) -> tuple[Floats, Array]:
         job: fit(job, _chunks(block) if streamed else held, -1, "raise", 1)[0] for job in jobs
     }
     statistics = [
-        fits[design.job(test)].steps[:, :, -1, -1].max(axis=1)
+        fits[design.job(test)].final_statistics.max(axis=1)
         if test == "em"
         else rival_statistics(test, fits[design.job(test)])
         for test in design.tests
@@ -75,23 +75,30 @@ def _run_block(block: _Block) -> tuple[Floats, Array]:
     return np.array(statistics), np.all([found.converged for found in fits.values()], axis=0)
 
 
-def _cost(block: _Block) -> float:
-    return len(block.rows) * len(block.design.tests) * (block.design.n + _SEARCH_COST)
+def _cost(design: Design, samples: int) -> float:
+    return samples * len(design.tests) * (design.n + _SEARCH_COST)
+
+
+def _blocks(designs: Sequence[Design], entropy: Entropy) -> Iterator[_Block]:
+    for number, design in enumerate(designs):
+        size, rows = max(design.n, design.settings.trace_size), range(design.n_resamples)
+        height = max(1, min(_VALUES_A_BLOCK // size, _MOST_ROWS_A_BLOCK))
+        yield from (_Block(design, entropy, number, rows[i : i + height]) for i in rows[::height])
 
 
 def simulate(
     designs: Sequence[Design], entropy: Entropy, runner: Runner, label: str = "simulating"
 ) -> list[Floats]:
     """For each design, the statistics indexed [test, replication]."""
-    blocks = []
-    for number, design in enumerate(designs):
-        height = max(1, min(_VALUES_A_BLOCK // design.n, _MOST_ROWS_A_BLOCK))
-        rows = range(design.n_resamples)
-        blocks += [_Block(design, entropy, number, rows[i : i + height]) for i in rows[::height]]
+    for design in designs:
+        if any(design.job(test).kind == BETA for test in design.tests):
+            check_count("n, for the Beta tests,", design.n, limit="n held in memory")
     results = [np.empty((len(design.tests), design.n_resamples)) for design in designs]
-    converged = []
-    outcomes = runner.map(label, _run_block, blocks, _cost)
-    for block, (statistics, solved) in zip(blocks, outcomes, strict=True):
+    total, converged = sum(_cost(design, design.n_resamples) for design in designs), []
+    outcomes = runner.map(
+        label, _run_block, _blocks(designs, entropy), lambda b: _cost(b.design, len(b.rows)), total
+    )
+    for block, (statistics, solved) in outcomes:
         results[block.number][:, block.rows.start : block.rows.stop] = statistics
         converged.append(solved)
     warn_if_unconverged(np.concatenate(converged))

@@ -1,19 +1,28 @@
 """Call the kernels: on rows of raw values, or on a summary that is refined until it will do."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from emtest._core.results import STATISTIC
 from emtest._core.settings import penalty_weights
 from emtest._core.types import Array, Floats
 from emtest.fast._kernels.accuracy import RAW
 from emtest.fast._kernels.fit_beta import fit_beta
-from emtest.fast._kernels.fit_normal import ACCURATE, REPORT_SIZE, SOLVED, fit_normal
+from emtest.fast._kernels.fit_rough import fit_rough
+from emtest.fast._kernels.fit_smooth import fit_smooth
+from emtest.fast._kernels.normal import FIXED_ALPHA
+from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, UNRESOLVED, WAY
+from emtest.fast._kernels.ways import THOROUGH
 from emtest.fast._summary import NO_WEIGHTS, Summary
 
 BETA = -1  # beside the kinds of normal mixture
-REFINEMENTS = (4, 6, 9, 12)
+REFINEMENTS = (4, 6, 9, 12)  # the bits of each reading; the last one's table takes 34 MB
+_NARROW = 0.1  # of mu; a wider component spans a cell of the first reading
+_LARGEST_CENTRED = 1e150  # subtracting the centre must not overflow
+_SMALLEST_SUMMARISED = np.finfo(float).tiny  # below it, a summary's points lose digits
+_FIELDS = {False: 5, True: 4}  # the parameters and the statistic, by whether the model is Beta
 
 
 class Job(NamedTuple):
@@ -25,6 +34,17 @@ class Job(NamedTuple):
     k: int = 1
 
 
+class Reading(NamedTuple):
+    """The grid of a summary, whose cells are finest at `centre`, and whether it is the last."""
+
+    bits: int = RAW
+    centre: float = 0.0
+    final: bool = True
+
+
+_AS_THEY_ARE = Reading()
+
+
 class Solution(NamedTuple):
     """The kernels' output, a row a sample. It stays NaN for a sample that is not fitted."""
 
@@ -33,12 +53,17 @@ class Solution(NamedTuple):
 
 
 def blank_solution(job: Job, count: int) -> Solution:
-    steps = np.full((count, len(job.alphas), job.k, 4 if job.kind == BETA else 5), np.nan)
+    steps = np.empty((count, len(job.alphas), job.k, _FIELDS[job.kind == BETA]))
+    steps.fill(np.nan)
     return Solution(steps, np.zeros((count, REPORT_SIZE)))
 
 
 def solve_rows(
-    job: Job, rows: Floats, sizes: Array, weights: Floats = NO_WEIGHTS, bits: int = RAW
+    job: Job,
+    rows: Floats,
+    sizes: Array,
+    weights: Floats = NO_WEIGHTS,
+    reading: Reading = _AS_THEY_ARE,
 ) -> Solution:
     """`sizes` counts each row's values that are not NaN; 0 skips the row."""
     solution = blank_solution(job, len(rows))
@@ -46,26 +71,51 @@ def solve_rows(
     penalties = penalty_weights(job.penalty, n)
     if job.kind == BETA:
         fit_beta(rows, n, penalties, *solution)
+        return solution
+    alphas, ways = np.array(job.alphas), solution.reports[:, WAY]
+    if job.kind == FIXED_ALPHA and not reading.centre:
+        fit_smooth(rows, weights, reading.bits, n, penalties, alphas, *solution)
     else:
-        fit_normal(rows, weights, bits, job.kind, n, penalties, np.array(job.alphas), *solution)
+        ways[n > 0] = THOROUGH
+    if np.count_nonzero(ways):  # most runs never need this kernel, and so never compile it
+        fit_rough(rows, weights, *reading, job.kind, n, penalties, alphas, *solution)
     return solution
 
 
 def is_trusted(solution: Solution) -> Array:
-    return solution.reports[:, SOLVED] * solution.reports[:, ACCURATE] == 1
+    return np.logical_and(solution.reports[:, SOLVED], solution.reports[:, ACCURATE])
+
+
+def _narrow_centre(solution: Solution) -> float:
+    """The mean of the component that the summary did not resolve, if it is narrow; else 0."""
+    (report,), (steps,) = solution.reports, solution.steps
+    _, mu, _, sigma2 = steps[int(report[UNRESOLVED]), -1, :STATISTIC]
+    return float(mu) if sigma2 < _NARROW * abs(mu) and report[SIGMA0] < _LARGEST_CENTRED else 0.0
 
 
 def solve_summary(
     job: Job,
     n: int,
     first: Summary,
-    summarise: Callable[[int], Summary],
-    levels: Iterable[int] = REFINEMENTS,
+    summarise: Callable[[int, float], Summary],
+    levels: Sequence[int] = REFINEMENTS,
 ) -> Solution:
-    """Fit `first`, which is the summary at the first level, and read again while it falls short."""
-    for level, bits in enumerate(levels):
-        summary = summarise(bits) if level else first
-        solution = solve_rows(job, summary.values[None], np.array([n]), summary.weights, bits)
+    """Fit `first`, the summary at the first level, and read again while a fit falls short.
+
+    A narrow component gets one reading with the grid centred on it, before the grid is refined.
+    """
+
+    def solve(summary: Summary, bits: int, centre: float) -> Solution:
+        reading = Reading(bits, centre, bits == levels[-1])
+        solution = solve_rows(job, summary.values[None], np.array([n]), summary.weights, reading)
+        solution.reports[:, ACCURATE] *= solution.reports[:, SIGMA0] >= _SMALLEST_SUMMARISED
+        return solution
+
+    solution, readings = solve(first, levels[0], 0.0), [(bits, 0.0) for bits in levels[1:]]
+    if readings and not is_trusted(solution)[0] and (centre := _narrow_centre(solution)):
+        readings.insert(0, (levels[0], centre))
+    for reading in readings:
         if is_trusted(solution)[0]:
             break
+        solution = solve(summarise(*reading), *reading)
     return solution

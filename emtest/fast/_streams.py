@@ -1,17 +1,21 @@
 """One sample that arrives in chunks and can be read only once."""
 
 from collections.abc import Iterator
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
 
-from emtest._core.inputs import as_real_array, as_samples
+from emtest._core.inputs import as_real_array, as_samples, with_masks
+from emtest._core.parallel import map_in_order
 from emtest._core.types import Array, Floats
 from emtest.fast._arrays import count_summary, solve_samples
 from emtest.fast._solver import REFINEMENTS, Job, Solution, blank_solution, solve_summary
-from emtest.fast._summary import Accumulator
+from emtest.fast._summary import Accumulator, glance
 
 _BUFFER = 1 << 20
+# Buffers go to these in turn, whatever the number of workers, so that sums round alike.
+_ACCUMULATORS = 4
 
 
 class _Reader:
@@ -23,7 +27,7 @@ class _Reader:
 
     def _pieces(self) -> Iterator[Array]:
         for number, chunk in enumerate(self._chunks):
-            values = as_real_array(chunk, f"chunk {number} of z")
+            values = as_real_array(chunk := with_masks(chunk), f"chunk {number} of z")
             if sum(length > 1 for length in values.shape) > 1:
                 raise ValueError(
                     f"chunk {number} of z has the shape {values.shape}; a stream is one sample, "
@@ -35,8 +39,9 @@ class _Reader:
             yield values.reshape(-1)
 
     def buffers(self) -> Iterator[Floats]:
-        """Each is valid until the next is asked for. The last is not full, and may be empty."""
-        buffer, filled = np.empty(_BUFFER), 0
+        """Each is reused once every accumulator has had another. The last is not full."""
+        ring = cycle(np.empty((_ACCUMULATORS + 1, _BUFFER)))
+        buffer, filled = next(ring), 0
         for piece in self._pieces():
             while piece.size:
                 taken = min(piece.size, _BUFFER - filled)
@@ -44,31 +49,50 @@ class _Reader:
                 piece, filled, self.length = piece[taken:], filled + taken, self.length + taken
                 if filled == _BUFFER:
                     yield buffer
-                    filled = 0
+                    buffer, filled = next(ring), 0
         yield buffer[:filled]
 
 
-def solve_stream(job: Job, chunks: Iterator[Any], nan_policy: str) -> tuple[Solution, Array, int]:
-    """The fit, the number of values used, and the number that arrived."""
-    reader = _Reader(chunks)
-    # There is no second reading, so the grid is the finest from the start.
-    sums = Accumulator(REFINEMENTS[-1])
-    for buffer in reader.buffers():
-        if reader.length < _BUFFER:
-            solution, n = solve_samples(job, as_samples(buffer, 0, nan_policy), 1)
-            return solution, n, reader.length + reader.masked
+def _accumulated(
+    buffers: Iterator[Floats], typical: Floats, nan_policy: str, workers: int
+) -> Accumulator:
+    accumulators = [Accumulator(REFINEMENTS[-1], typical) for _ in range(_ACCUMULATORS)]
+
+    def add(task: tuple[Accumulator, Floats]) -> tuple[Accumulator, Floats]:
+        sums, buffer = task
         sums.add(buffer)
+        return task
+
+    done, tasks = 0, zip(cycle(accumulators), buffers)
+    for sums, buffer in map_in_order(add, tasks, min(workers, _ACCUMULATORS), window=_ACCUMULATORS):
         if sums.infinities or (sums.nans and nan_policy == "raise"):
             # Stop at once: the rest may take hours to arrive.
-            census = count_summary(sums.summary(), reader.length)
-            start = reader.length - buffer.size
-            place = f" in its first {reader.length:,} values, the first at index "
-            census.first_nan = place + str(start + np.isnan(buffer).argmax())
-            census.first_infinity = place + str(start + np.isinf(buffer).argmax())
+            census = count_summary(sums.summary(), done + buffer.size)
+            place = f" in its first {census.length:,} values, the first at index "
+            census.first_nan = place + str(done + np.isnan(buffer).argmax())
+            census.first_infinity = place + str(done + np.isinf(buffer).argmax())
             census.usable(nan_policy)
+        done += buffer.size
+    whole, *others = accumulators
+    for sums in others:
+        whole.absorb(sums)
+    return whole
+
+
+def solve_stream(
+    job: Job, chunks: Iterator[Any], nan_policy: str, workers: int
+) -> tuple[Solution, Array, int]:
+    """The fit, the number of values used, and the number that arrived."""
+    reader = _Reader(chunks)
+    first = next(buffers := reader.buffers())
+    if first.size < _BUFFER:
+        solution, n = solve_samples(job, as_samples(first, 0, nan_policy), 1)
+        return solution, n, reader.length + reader.masked
+    # There is no second reading, so the grid is the finest from the start.
+    sums = _accumulated(chain([first], buffers), glance(first), nan_policy, workers)
     summary = sums.summary()
     census = count_summary(summary, reader.length)
     solution = blank_solution(job, 1)
     if census.usable(nan_policy)[0]:
-        solution = solve_summary(job, census.n[0], summary, lambda _: summary, REFINEMENTS[-1:])
+        solution = solve_summary(job, census.n[0], summary, lambda *_: summary, REFINEMENTS[-1:])
     return solution, census.n, reader.length + reader.masked

@@ -4,12 +4,30 @@ import math
 from typing import NamedTuple
 
 from emtest._core.types import Floats
-from emtest.fast._jit import leaf
-from emtest.fast._kernels.lanes import bits_of, from_bits
-from emtest.fast._kernels.newton import Four
+from emtest.fast._jit import inline, kernel
+from emtest.fast._kernels.lanes import (
+    BIAS,
+    MANTISSA,
+    WIDTH,
+    Lanes,
+    load,
+    magnitude,
+    shift_bits_left,
+    shift_bits_right,
+    spread,
+    total,
+    where_less,
+)
+from emtest.fast._kernels.normal import State
 
 RAW = 0  # in place of a grid's bits: the points are the values themselves
-_EXPONENT = 2047 << 52
+# The envelope of the eighth derivative, which the tests check: see docs/engine.md.
+_ENVELOPE, _BEND_WEIGHT, _GAUSS_DIVISOR = 1.07, 2.9, 64 * math.factorial(8)
+_LOG2_E, _LOG2_HEIGHT = 1.44, 4.0  # rounded to the safe side, for 8 exp(-|q|) as a power of two
+_ROUNDER = 2.0**MANTISSA  # adding it rounds to a whole number, which is left in the low bits
+_ROUNDING = 1e-11  # of the seventh power sum, as seen through the Gauss rule
+_EDGE_SLACK = 1 + 1e-9  # a point on a cell's edge counts with the wider cell
+_ABSOLUTE, _RELATIVE, _SHARE = 1e-6, 1e-8, 0.2  # the agreement tolerance, and the share allowed
 
 
 class Grid(NamedTuple):
@@ -18,11 +36,22 @@ class Grid(NamedTuple):
     scale: float
     offset: float
     bits: int
+    centre: float
 
 
-@leaf
-def summary_error(points: Floats, grid: Grid, state: Four) -> float:
-    """The most that the gain at (alpha, mu, sigma1², sigma2²) can be off.
+@inline
+def _activity(nearest: Lanes) -> Lanes:
+    """A power of two that is at least min(1, 8 exp(-nearest))."""
+    halvings = nearest * _LOG2_E - _LOG2_HEIGHT
+    halvings = where_less(
+        0.0, halvings, where_less(halvings, BIAS - 1.0, halvings, BIAS - 1.0), 0.0
+    )
+    return shift_bits_left((float(BIAS) - halvings) + _ROUNDER, MANTISSA)
+
+
+@kernel
+def summary_error(points: Floats, grid: Grid, state: State) -> float:
+    """The most that the gain at this state can be off.
 
     The log density is a quadratic, which Gauss points sum exactly, plus log(1 + exp(q)) for a
     quadratic q. So a cell of half-width h adds at most count * h⁸ / (64 * 8!) times the largest
@@ -34,24 +63,25 @@ def summary_error(points: Floats, grid: Grid, state: Four) -> float:
     precision1, precision2 = 1 / v1, 1 / v2
     level = math.log(alpha / (1 - alpha)) + 0.5 * math.log(v1 / v2)
     bend, half_cell = abs(precision1 - precision2), 0.5 / (1 << grid.bits) / grid.scale
-    error = 0.0
-    for i in range(points.shape[1]):
-        x = points[0, i]
-        u = (abs(x) * grid.scale + grid.offset) * (1 + 1e-9)
-        h = from_bits(bits_of(u) & _EXPONENT) * half_cell
-        q = level + 0.5 * (x * x * precision1 - (x - mu) ** 2 * precision2)
-        slope = abs(x * precision1 - (x - mu) * precision2) + 2 * h * bend
-        nearest = min(abs(q) - 2 * h * slope, 700.0)
-        # A power of two is a cheap upper bound on min(1, 8 exp(-nearest)).
-        activity = from_bits((1023 + min(4 - int(max(nearest, 0.0) * 1.44), 0)) << 52)
-        rule = 1.07 * activity * (h * h * (slope * slope + 2.9 * bend)) ** 4 / (64 * 40320)
+    error, size = spread(0.0), points.shape[1]
+    for i in range(0, size, WIDTH):
+        x = load(points, i)
+        u, d = (magnitude(x - grid.centre) * grid.scale + grid.offset) * _EDGE_SLACK, x - mu
+        h = shift_bits_left(shift_bits_right(u, MANTISSA), MANTISSA) * half_cell
+        q = level + 0.5 * (x * x * precision1 - d * d * precision2)
+        slope = magnitude(x * precision1 - d * precision2) + 2.0 * h * bend
+        square = h * h * (slope * slope + _BEND_WEIGHT * bend)
+        rule = _activity(magnitude(q) - 2.0 * h * slope) * (square * square) * (square * square)
         # Rounding in the power sums shows once a component is far narrower than its cell.
-        rounding = 1e-11 * max(h * h * (precision2 if q > 0 else precision1) - 1, 0.0)
-        error += points[1, i] * (rule + rounding)
-    return error
+        excess = h * h * where_less(0.0, q, precision2, precision1) - 1.0
+        both = rule * (_ENVELOPE / _GAUSS_DIVISOR) + _ROUNDING * where_less(
+            0.0, excess, excess, 0.0
+        )
+        error = error + load(points, size + i) * both
+    return total(error)
 
 
-@leaf
-def is_accurate(points: Floats, grid: Grid, state: Four, gain: float) -> bool:
-    """Whether the bound on the statistic is within a fifth of the agreement tolerance."""
-    return 2 * summary_error(points, grid, state) < (1e-6 + 2e-8 * abs(gain)) / 5
+@inline
+def allowed_error(gain: float) -> float:
+    """For the gain, which is half the statistic."""
+    return _SHARE * (_ABSOLUTE / 2 + _RELATIVE * abs(gain))

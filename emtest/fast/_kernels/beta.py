@@ -7,14 +7,14 @@ log(1 - p).
 import math
 
 from emtest._core.types import Floats
-from emtest.fast._jit import leaf
+from emtest.fast._jit import kernel
 from emtest.fast._kernels.lanes import WIDTH, load, spread, total
 from emtest.fast._kernels.newton import Four, Local, Problem
 from emtest.fast._kernels.normal import shares
 from emtest.fast._kernels.vector_math import mix
 
 
-@leaf
+@kernel
 def gamma_logs(x: float) -> tuple[float, float, float]:
     """log Γ(x) and its first two derivatives, by recurrence up to 12 and Stirling's series."""
     product, digamma, trigamma = 1.0, 0.0, 0.0
@@ -33,13 +33,15 @@ def gamma_logs(x: float) -> tuple[float, float, float]:
     return log_gamma, digamma, trigamma
 
 
-@leaf
+@kernel
 def objective(points: Floats, problem: Problem, theta: Four) -> Local:
-    alpha, log_alpha, log_rest = shares(theta[0])
-    a, b, n, penalty = math.exp(theta[1]), math.exp(theta[2]), problem.n, problem.penalty
-    of_a, of_b, of_sum = gamma_logs(a), gamma_logs(b), gamma_logs(a + b)
-    height = log_alpha + of_sum[0] - of_a[0] - of_b[0]
-    mean_log_p, mean_log_q = of_a[1] - of_sum[1], of_b[1] - of_sum[1]
+    logit, log_a, log_b, _ = theta
+    alpha, log_alpha, log_rest = shares(logit)
+    a, b, n, penalty = math.exp(log_a), math.exp(log_b), problem.n, problem.penalty
+    (gamma_a, psi_a, slope_a), (gamma_b, psi_b, slope_b) = gamma_logs(a), gamma_logs(b)
+    gamma_sum, psi_sum, slope_sum = gamma_logs(a + b)
+    height = log_alpha + gamma_sum - gamma_a - gamma_b
+    mean_log_p, mean_log_q = psi_a - psi_sum, psi_b - psi_sum
 
     gain = sum_w = w_u = w_v = c00 = c10 = c11 = c20 = c21 = c22 = spread(0.0)
     size = points.shape[1]
@@ -55,8 +57,8 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
         c11, c21, c22 = c11 + doubt_u * u, c21 + doubt_u * v, c22 + doubt_v * v
 
     mass, g1, g2 = total(sum_w), total(w_u), total(w_v)
-    i00, i21 = (n + 2 * penalty) * alpha * (1 - alpha), -mass * a * b * of_sum[2]
-    i11, i22 = mass * a * a * (of_a[2] - of_sum[2]), mass * b * b * (of_b[2] - of_sum[2])
+    i00, i21 = (n + 2 * penalty) * alpha * (1 - alpha), -mass * a * b * slope_sum
+    i11, i22 = mass * a * a * (slope_a - slope_sum), mass * b * b * (slope_b - slope_sum)
     curvature = (
         i00 - total(c00), -total(c10), i11 - g1 - total(c11),
         -total(c20), i21 - total(c21), i22 - g2 - total(c22),

@@ -13,12 +13,14 @@ import math
 import numpy as np
 from numba import float64, int64
 
-from emtest._core.types import Floats
-from emtest.fast._jit import entry, inline, kernel, reads, writes
-from emtest.fast._kernels.gauss import NODES, ORDER, WEIGHTS, WORK_ROWS, gauss_rule
+from emtest._core.types import Array, Floats
+from emtest.fast._jit import entry, inline, kernel, plain_int, reads, writes
+from emtest.fast._kernels.gauss_lanes import ORDER, RULE_SIZE, gauss_rules
 from emtest.fast._kernels.lanes import (
+    MANTISSA,
     WIDTH,
     Lanes,
+    add_twice,
     address_of,
     bits_of,
     from_bits,
@@ -26,56 +28,67 @@ from emtest.fast._kernels.lanes import (
     magnitude,
     or_bits,
     prefetch,
+    scratch,
     shift_bits_left,
     shift_bits_right,
     spread,
     store,
+    store_powers,
     where_less,
 )
 
-_LAG, _RING, _PREFETCH = 4 * WIDTH, 32 * WIDTH, 32 * WIDTH
-_BITS = np.array([float(lane >> bit & 1) for bit in range(3) for lane in range(WIDTH)])
+X, WEIGHT = range(2)  # the rows of an array of points
+_SLACK = 1e-9  # for the rounding of a logarithm
+_HEAD = 64 - MANTISSA  # the bits of a double's sign and exponent
+_CELL_BITS = 4  # a cell takes 2 * WIDTH places in a table
+# In values: how far adding runs behind locating, the room between them, and the memory's latency.
+_LAG, _RING, _PREFETCH = 2 * WIDTH, 32 * WIDTH, 32 * WIDTH
+_ROWS, _FOURTH, _LOW, _SLOT = 0, WIDTH, 4 * WIDTH, 8 * WIDTH  # a slot of the ring, and its parts
+_LOW_POWERS = 4
 
 
 @kernel
-def _aligned_zeros(size: int) -> Floats:
+def aligned_zeros(size: int) -> Floats:
     """Vectors that straddle two cache lines are about twice as slow."""
-    spare = np.zeros(size + WIDTH)
-    start = -(address_of(spare) // 8) % WIDTH
+    spare = np.empty(size + WIDTH)
+    for i in range(spare.size):  # np.zeros would take a third of a second to compile
+        spare[i] = 0.0
+    start = -(address_of(spare) // spare.itemsize) % WIDTH
     return spare[start : start + size]
 
 
 @kernel
 def new_points(rows: int, count: int) -> Floats:
     padded = -(-count // WIDTH) * WIDTH
-    return _aligned_zeros(rows * padded).reshape((rows, padded))
+    return aligned_zeros(rows * padded).reshape((rows, padded))
 
 
 @inline
 def _slot(start: int) -> int:
-    return 4 * start & (_RING - 1)
+    return _SLOT // WIDTH * start & (_RING - 1)
 
 
 @inline
 def _locate(x: Lanes, grid: tuple[float, float, float, int], ring: Floats, slot: int) -> None:
-    """Note each value's row (as integer bits), and d, d² and d⁴ for its place d in the cell."""
+    """Note each value's row (as integer bits), and powers of its place d in the cell."""
     scale, offset, top, bits = grid
     u, next_row = magnitude(x) * scale + offset, from_bits(WIDTH)
     side = where_less(u, top, where_less(x, 0.0, next_row, 0.0), where_less(0.0, u, 0.0, next_row))
     u = where_less(u, top, u, top)
-    store(ring, slot, or_bits(shift_bits_left(shift_bits_right(u, 52 - bits), 4), side))
-    d = or_bits(shift_bits_right(shift_bits_left(u, 12 + bits), 12), spread(2.0)) - 3.0
-    store(ring, slot + WIDTH, d)
-    store(ring, slot + 2 * WIDTH, d * d)
-    store(ring, slot + 3 * WIDTH, (d * d) * (d * d))
+    store(
+        ring,
+        slot + _ROWS,
+        or_bits(shift_bits_left(shift_bits_right(u, MANTISSA - bits), _CELL_BITS), side),
+    )
+    d = or_bits(shift_bits_right(shift_bits_left(u, _HEAD + bits), _HEAD), spread(2.0)) - 3.0
+    store_powers(ring, slot + _LOW, d)
+    store(ring, slot + _FOURTH, (d * d) * (d * d))
 
 
 @inline
-def _powers(ring: Floats, i: int, pattern: tuple[Lanes, Lanes, Lanes]) -> Lanes:
-    """1, d, ... d⁷ from d, d² and d⁴: each lane takes those that the bits of its number name."""
-    first = where_less(0.0, pattern[0], ring[i + WIDTH], 1.0)
-    second = where_less(0.0, pattern[1], ring[i + 2 * WIDTH], 1.0)
-    return first * second * where_less(0.0, pattern[2], ring[i + 3 * WIDTH], 1.0)
+def _add(table: Floats, origin: int, ring: Floats, slot: int, lane: int) -> None:
+    row, low = bits_of(ring[slot + _ROWS + lane]) - origin, slot + _LOW + _LOW_POWERS * lane
+    add_twice(table, row, ring, low, ring[slot + _FOURTH + lane])
 
 
 @kernel
@@ -83,14 +96,13 @@ def _accumulate(
     values: Floats, weights: Floats, scale: float, offset: float, bits: int, table: Floats
 ) -> None:
     """Add the values to the table. Empty `weights` are all 1."""
-    size, ring, rest = values.size, _aligned_zeros(_RING), np.zeros(WIDTH)
+    size, ring, rest = values.size, scratch(_RING), scratch(WIDTH)
+    store(rest, 0, spread(0.0))
     whole = size - size % WIDTH
     for i in range(whole, size):
         rest[i - whole] = values[i]
-    top = from_bits(bits_of(offset) + ((table.size // (2 * WIDTH) - 1) << (52 - bits)))
-    grid, origin = (scale, offset, top, bits), bits_of(offset) >> (52 - bits) << 4
-    # `scale` hides the pattern from LLVM, which would turn cheap masked loads into shuffles.
-    pattern = load(_BITS, 0) * scale, load(_BITS, WIDTH) * scale, load(_BITS, 2 * WIDTH) * scale
+    top = from_bits(bits_of(offset) + ((table.size // (2 * WIDTH) - 1) << (MANTISSA - bits)))
+    grid, origin = (scale, offset, top, bits), bits_of(offset) >> (MANTISSA - bits) << _CELL_BITS
     # Locating vectorises across values, and adding across powers. With the second running a little
     # behind the first, its stores overlap the first's arithmetic.
     start = -_LAG
@@ -100,61 +112,76 @@ def _accumulate(
                 prefetch(values, start + _PREFETCH)
                 _locate(load(values, start + _LAG), grid, ring, _slot(start + _LAG))
                 for i in range(WIDTH):
-                    row = bits_of(ring[_slot(start) + i]) - origin
-                    store(table, row, load(table, row) + _powers(ring, _slot(start) + i, pattern))
+                    _add(table, origin, ring, _slot(start), i)
             start = max(whole - _LAG, 0)
         x = load(values, start + _LAG) if start + _LAG < whole else load(rest, 0)
         _locate(x, grid, ring, _slot(start + _LAG))
         for i in range(min(WIDTH, size - start) if start >= 0 else 0):
-            row = bits_of(ring[_slot(start) + i]) - origin
-            sums = _powers(ring, _slot(start) + i, pattern)
-            store(
-                table, row, load(table, row) + sums * (weights[start + i] if weights.size else 1.0)
-            )
+            for power in range(_LOW_POWERS if weights.size else 0):
+                ring[_slot(start) + _LOW + _LOW_POWERS * i + power] *= weights[start + i]
+            _add(table, origin, ring, _slot(start), i)
         start += WIDTH
+
+
+@kernel
+def _list_filled(table: Floats, rows: Array) -> int:
+    """Store the rows that hold values, from the most negative cell up. Returns their number."""
+    cells, count = table.size // (2 * WIDTH) - 1, 0
+    for position in range(-cells, cells):
+        rows[count] = 2 * position if position >= 0 else -1 - 2 * position
+        count += table[WIDTH * rows[count]] > 0
+    return count
+
+
+@kernel
+def _place_rule(
+    row: int, rules: Floats, lane: int, grid: tuple[float, float, int], points: Floats, count: int
+) -> int:
+    """Append a cell's points, given their places within it. Returns the new count."""
+    (scale, offset, bits), negative = grid, row % 2
+    low = from_bits(bits_of(offset) + (row // 2 << (MANTISSA - bits)))
+    half_width = 0.5 * (from_bits(bits_of(low) + (1 << (MANTISSA - bits))) - low)
+    for i in range(ORDER):
+        node = (ORDER - 1 - i if negative else i) * WIDTH + lane
+        x = (low - offset + half_width * (1 + rules[node])) / scale
+        points[X, count], points[WEIGHT, count] = -x if negative else x, rules[ORDER * WIDTH + node]
+        count += points[WEIGHT, count] > 0
+    return count
 
 
 @kernel
 def _read_table(table: Floats, scale: float, offset: float, bits: int) -> Floats:
     """The table's weighted points, in ascending order."""
-    cells = table.size // (2 * WIDTH) - 1
-    filled = 0
-    for row in range(2 * cells):
-        filled += table[WIDTH * row] > 0
-    points = new_points(2, ORDER * filled)
-    work = np.empty((WORK_ROWS, 2 * ORDER))
-    count = 0
-    for position in range(-cells, cells):
-        negative = position < 0
-        cell = -1 - position if negative else position
-        start = WIDTH * (2 * cell + negative)
-        if not table[start] > 0:
-            continue
-        low = from_bits(bits_of(offset) + (cell << (52 - bits)))
-        half_width = 0.5 * (from_bits(bits_of(low) + (1 << (52 - bits))) - low)
-        size = gauss_rule(table, start, work)
-        for i in range(size):
-            node = size - 1 - i if negative else i
-            x = (low - offset + half_width * (1 + work[NODES, node])) / scale
-            points[0, count] = -x if negative else x
-            points[1, count] = work[WEIGHTS, node]
-            count += 1
-    trimmed = new_points(2, count)
+    rows = np.empty(table.size // WIDTH, np.int64)
+    filled, count = _list_filled(table, rows), plain_int(0)
+    points, rules = new_points(plain_int(2), ORDER * filled), scratch(RULE_SIZE)
+    for first in range(0, filled, WIDTH):
+        lanes = min(WIDTH, filled - first)
+        gauss_rules(table, rows, first, lanes, rules)
+        for lane in range(lanes):
+            count = _place_rule(
+                rows[first + lane], rules, lane, (scale, offset, bits), points, count
+            )
+    trimmed = new_points(plain_int(2), count)
     for i in range(trimmed.shape[1]):
-        trimmed[0, i] = points[0, min(i, count - 1)]
-        trimmed[1, i] = points[1, i]
+        trimmed[X, i] = points[X, min(i, count - 1)]
+        trimmed[WEIGHT, i] = points[WEIGHT, i] if i < count else 0.0
     return trimmed
 
 
 @kernel
-def compress(points: Floats, knee: float, bits: int) -> Floats:
+def compress(points: Floats, knee: float, bits: int, n: float) -> Floats:
     """Fewer points, in ascending order, from cells at most (|x| + knee) / 2**bits wide."""
-    largest = 0
-    for x in points[0]:
-        largest = max(largest, bits_of(abs(x)))  # integers, unlike floats, vectorise here
-    cells = (int(math.log2(from_bits(largest) / knee + 1) + 1e-9) + 1) << bits
-    table = _aligned_zeros(2 * WIDTH * (cells + 1))
-    _accumulate(points[0], points[1], 1 / knee, 1.0, bits, table)
+    largest, size = 0, points.shape[1]
+    ones = 0
+    for i in range(size):
+        largest = max(largest, bits_of(abs(points[X, i])))  # integers, unlike floats, vectorise
+        ones += points[WEIGHT, i] == 1 and i < n
+    doublings = int(math.log2(from_bits(largest) / knee + 1) + _SLACK) + 1
+    table = aligned_zeros(2 * WIDTH * ((doublings << bits) + 1))
+    # Plain values, with none missing, are added twice as fast without their weights.
+    used, weighted = (ones, 0) if ones == n else (size, size)
+    _accumulate(points[X, :used], points[WEIGHT, :weighted], 1 / knee, 1.0, bits, table)
     return _read_table(table, 1 / knee, 1.0, bits)
 
 

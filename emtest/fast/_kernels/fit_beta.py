@@ -4,32 +4,48 @@ import math
 
 import numpy as np
 
+from emtest._core.results import ALPHA, STATISTIC
 from emtest._core.settings import BETA_LARGEST_Z, BETA_SHAPE_RANGE, BETA_SMALLEST_Z_TIMES_N
 from emtest._core.types import Floats
-from emtest.fast._jit import entry, kernel, leaf, reads, writes
+from emtest.fast._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.beta import objective
-from emtest.fast._kernels.cells import compress, new_points
-from emtest.fast._kernels.fit_normal import ACCURATE, SIGMA0, SOLVED
-from emtest.fast._kernels.newton import Problem, usual_roughness
+from emtest.fast._kernels.cells import WEIGHT, X, compress, new_points
+from emtest.fast._kernels.newton import Four, Problem, propose, usual_roughness
 from emtest.fast._kernels.normal import shares
-from emtest.fast._kernels.search import ALWAYS, CONVERGED, VALUE, build_search, put
+from emtest.fast._kernels.report import ACCURATE, PASSES, SIGMA0, SOLVED, VISITS
+from emtest.fast._kernels.search import (
+    ALWAYS,
+    CONVERGED,
+    START_SIZE,
+    VALUE,
+    build_search,
+    put,
+    theta_of,
+)
 from emtest.fast._kernels.shape import as_points, standardise
 
 _LOG_LOW, _LOG_HIGH = (math.log(bound) for bound in BETA_SHAPE_RANGE)
 _NEAR_UNIFORM = np.log([(1.0, 1.0), (0.5, 1.0), (1.0, 0.5), (2.0, 2.0), (0.5, 0.5), (0.1, 1.0)])
 _WIDTHS = (2.5, 1.2, 0.6, 0.3, 0.15)  # of the second component, in logit p
+_A, _B = 1, 2  # their places in a step
+_LOG_P, _LOG_REST, _ROWS = 0, 2, 3  # the rows of the points, around that of the weights
+_KNEE, _BITS = 2.0, (2, 5, 8)  # the grids of logit p, whose spread under the null is 1.8
+_CAREFUL = 1e-4  # a step so small that a climb on a shoulder does not stop
+_UNBOUNDED = 100.0  # a logit that no fit reaches
+_NEAR_ONE, _FAR_OUT = 0.5, 35  # below the first, 1 - p is the smaller; past the second, erfc is 0
+_BOUNDED_LOGIT, _WIDENING = 4, 6  # past the first, a component is at least logit / the second wide
 
 _search = build_search(objective, "beta")
 
 
-@leaf
+@kernel
 def log_pvalues(z: float) -> tuple[float, float]:
     """log p and log(1 - p), for the two-sided p-value of z > 0."""
     x = z / math.sqrt(2)
-    if z < 0.5:
+    if z < _NEAR_ONE:
         rest = math.erf(x)
         return math.log1p(-rest), math.log(rest)
-    if z < 35:
+    if z < _FAR_OUT:
         p = math.erfc(x)
         return math.log(p), math.log1p(-p)
     s = 1 / (z * z)
@@ -39,12 +55,15 @@ def log_pvalues(z: float) -> tuple[float, float]:
 
 @kernel
 def _from_logits(logits: Floats) -> Floats:
-    points = new_points(logits.shape[0] + 1, logits.shape[1])
+    points = new_points(plain_int(_ROWS), logits.shape[1])
     for i in range(logits.shape[1]):
-        logit = logits[0, i]
+        logit = logits[X, i]
         shared = math.log1p(math.exp(-abs(logit)))
-        points[0, i], points[2, i] = min(logit, 0.0) - shared, min(-logit, 0.0) - shared
-        points[1, i] = logits[1, i]
+        points[_LOG_P, i], points[_LOG_REST, i] = (
+            min(logit, 0.0) - shared,
+            min(-logit, 0.0) - shared,
+        )
+        points[WEIGHT, i] = logits[WEIGHT, i]
     return points
 
 
@@ -52,21 +71,22 @@ def _from_logits(logits: Floats) -> Floats:
 def _starts(logits: Floats, n: float) -> Floats:
     """Near the uniform, and then a component of each width slid along the sorted logits."""
     size = logits.shape[1]
-    starts = np.empty((len(_NEAR_UNIFORM) + len(_WIDTHS) * size, 5))
-    count = size - size
+    starts = np.empty((len(_NEAR_UNIFORM) + len(_WIDTHS) * size, START_SIZE))
+    count = plain_int(0)
     for i in range(len(_NEAR_UNIFORM)):
-        count = put(starts, count, (0.0, _NEAR_UNIFORM[i, 0], _NEAR_UNIFORM[i, 1], 0.0), ALWAYS)
+        log_a, log_b = _NEAR_UNIFORM[i]
+        count = put(starts, count, (0.0, log_a, log_b, 0.0), ALWAYS)
     for width in _WIDTHS:
         previous = -math.inf
         for i in range(size):
-            centre = logits[0, i]
+            centre = logits[X, i]
             # Far out, the bounds on a and b make every component wider than asked.
-            reach = max(width, abs(centre) / 6 if abs(centre) > 4 else 0.0)
+            reach = max(width, abs(centre) / _WIDENING if abs(centre) > _BOUNDED_LOGIT else 0.0)
             if centre < previous + reach:
                 continue
             previous, mass = centre, 0.0
             for j in range(size):
-                mass += logits[1, j] if abs(logits[0, j] - centre) <= 1.5 * reach else 0.0
+                mass += logits[WEIGHT, j] if abs(logits[X, j] - centre) <= 1.5 * reach else 0.0
             major = math.log1p(math.exp(-abs(centre))) - 2 * math.log(width)
             minor = min(major, max(_LOG_HIGH - abs(centre), -math.log(abs(centre) / 4 + 1e-9)))
             log_a, log_b = (minor, minor - centre) if centre < 0 else (minor + centre, minor)
@@ -76,31 +96,40 @@ def _starts(logits: Floats, n: float) -> Floats:
 
 
 @kernel
+def _sharpened(points: Floats, problem: Problem, theta: Four, report: Floats) -> Four:
+    """One more Newton step. The D-test has a pole at a shape of 1/2, which magnifies any error."""
+    moved, _, _, damping = propose(objective(points, problem, theta), theta, problem, _CAREFUL, 1.0)
+    report[PASSES] += 1
+    report[VISITS] += points.shape[1]
+    return moved if damping == 0 else theta
+
+
+@kernel
 def _fit(values: Floats, n: float, penalty: float, step: Floats, report: Floats) -> None:
     logits = as_points(values, values[:0])
-    points = new_points(logits.shape[0] + 1, values.size)
+    points = new_points(plain_int(_ROWS), values.size)
     for i in range(points.shape[1]):
-        z = min(max(abs(logits[0, i]), BETA_SMALLEST_Z_TIMES_N / n), BETA_LARGEST_Z)
-        points[0, i], points[2, i] = log_pvalues(z)
-        points[1, i] = logits[1, i]
-    report[SIGMA0] = standardise(logits, n)[0]
+        z = min(max(abs(logits[X, i]), BETA_SMALLEST_Z_TIMES_N / n), BETA_LARGEST_Z)
+        points[_LOG_P, i], points[_LOG_REST, i] = log_pvalues(z)
+        points[WEIGHT, i] = logits[WEIGHT, i]
+    report[SIGMA0], _ = standardise(logits, n)
     for i in range(points.shape[1]):
-        logits[0, i] = points[0, i] - points[2, i]
+        logits[X, i] = points[_LOG_P, i] - points[_LOG_REST, i]
 
-    lower, upper = (-100.0, _LOG_LOW, _LOG_LOW, 0.0), (100.0, _LOG_HIGH, _LOG_HIGH, 0.0)
-    for bits in range(2, 9, 3):
+    lower, upper = (-_UNBOUNDED, _LOG_LOW, _LOG_LOW, 0.0), (_UNBOUNDED, _LOG_HIGH, _LOG_HIGH, 0.0)
+    for bits in _BITS:
         # A first try fails if the summary is too coarse, or if a climb stops on a shoulder.
-        rough = usual_roughness(n) if bits == 2 else 1e-4
-        problem = Problem(0, n, penalty, lower, upper, 0.0, 0.0, rough)
-        summary = compress(logits, 2.0, bits)
+        rough = usual_roughness(n) if bits == _BITS[0] else _CAREFUL
+        problem = Problem(0, n, penalty, lower, upper, 0.0, 0.0, 0.0, rough)
+        summary = compress(logits, _KNEE, bits, n)
         peaks, _, best, faithful = _search(
             _from_logits(summary), points, problem, _starts(summary, n), report
         )
         if faithful:
             break
-    step[0] = shares(peaks[best, 0])[0]
-    step[1], step[2] = math.exp(peaks[best, 1]), math.exp(peaks[best, 2])
-    step[3] = 2 * peaks[best, VALUE]
+    logit, log_a, log_b, _ = _sharpened(points, problem, theta_of(peaks, best), report)
+    step[ALPHA], step[_A], step[_B] = shares(logit)[0], math.exp(log_a), math.exp(log_b)
+    step[STATISTIC] = 2 * peaks[best, VALUE]
     report[SOLVED], report[ACCURATE] = peaks[best, CONVERGED], faithful
 
 

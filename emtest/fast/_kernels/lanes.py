@@ -17,10 +17,13 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from emtest._core.types import Array, Floats
 
 WIDTH = 8
+MANTISSA, BIAS = 52, 1023  # the bits of a double below its exponent, and that exponent for 1
+SCRATCH = 32 * WIDTH
 Lanes: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_POINTER = ir.DoubleType().as_pointer()
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
@@ -69,6 +72,7 @@ def _lowered(result: Any, arity: int, emit: Callable[..., Any]) -> Callable[[Fun
             lambda a, b: result,
             lambda a, b, c: result,
             lambda a, b, c, d: result,
+            lambda a, b, c, d, e: result,
         ]
         type_callable(function)(lambda context: typers[arity - 1])
         lower_builtin(function, types.VarArg(types.Any))(lower)
@@ -119,6 +123,63 @@ def store(array: Floats, start: int, values: Lanes) -> None:
     array.reshape(-1)[start : start + WIDTH] = values
 
 
+def _emit_store_powers(builder: Any, pointer: Any, start: Any, values: Any) -> None:
+    half, squares = WIDTH // 2, builder.fmul(values, values)
+    quad = ir.VectorType(ir.DoubleType(), half * half)
+
+    def pick(first: Any, second: Any, order: list[int]) -> Any:
+        return builder.shuffle_vector(
+            first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+        )
+
+    for offset in (0, half):
+        lanes = [side + offset + i for side in (0, WIDTH) for i in range(half)]
+        low = pick(ir.Constant(_DOUBLES, [1.0] * WIDTH), values, lanes)
+        high = pick(squares, builder.fmul(values, squares), lanes)
+        rows = pick(low, high, [i + half * power for i in range(half) for power in range(half)])
+        place = builder.add(start, start.type(half * offset))
+        builder.store(rows, _address(builder, pointer, place, quad), align=8)
+
+
+@_lowered(types.none, 3, _emit_store_powers)
+def store_powers(array: Floats, start: int, values: Lanes) -> None:
+    """1, d, d² and d³ of each value in turn."""
+    powers = [np.ones(WIDTH), values, values * values, values * (values * values)]
+    array[start : start + 4 * WIDTH] = np.transpose(powers).ravel()
+
+
+def _emit_add_twice(
+    builder: Any, table: Any, row: Any, terms: Any, start: Any, factor: Any
+) -> None:
+    half = ir.VectorType(ir.DoubleType(), WIDTH // 2)
+    low = builder.load(_address(builder, terms, start, half), align=8, typ=half)
+    factors = _spread(builder, factor)
+    factors = builder.shuffle_vector(
+        factors, factors, ir.Constant(ir.VectorType(ir.IntType(32), half.count), None)
+    )
+    for offset, term in ((0, low), (half.count, builder.fmul(low, factors, flags=("contract",)))):
+        address = _address(builder, table, builder.add(row, row.type(offset)), half)
+        sums = builder.fadd(builder.load(address, align=8, typ=half), term, flags=("contract",))
+        builder.store(sums, address, align=8)
+
+
+@_lowered(types.none, 5, _emit_add_twice)
+def add_twice(table: Floats, row: int, terms: Floats, start: int, factor: float) -> None:
+    """Add four terms to a table's row, and after them the same four times a factor."""
+    low = terms[start : start + WIDTH // 2]
+    table[row : row + WIDTH] += np.r_[low, low * factor]
+
+
+def _emit_scratch(builder: Any, _: Any) -> Any:
+    return builder.bitcast(cgutils.alloca_once(builder, _DOUBLES, SCRATCH // WIDTH), _POINTER)
+
+
+@_lowered(types.CPointer(types.float64), 1, _emit_scratch)
+def scratch(size: int) -> Floats:
+    """Room on the stack for `size` values, at most SCRATCH."""
+    return np.empty(size)
+
+
 @_lowered(_LANES, 1, _spread)
 def spread(value: float) -> Lanes:
     return np.full(WIDTH, value)
@@ -146,13 +207,20 @@ def where_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(a < b, then, otherwise)
 
 
-def _emit_magnitude(builder: Any, values: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    fabs = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64")
-    return builder.call(fabs, [values])
+def _built_in(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, values: Any) -> Any:
+        kind, symbol = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [values])
+
+    return emit
 
 
-@_lowered(_LANES, 1, _emit_magnitude)
+@_lowered(_LANES, 1, _built_in("sqrt"))
+def root_of(values: Lanes) -> Lanes:
+    return np.sqrt(values)
+
+
+@_lowered(_LANES, 1, _built_in("fabs"))
 def magnitude(values: Lanes) -> Lanes:
     return np.abs(values)
 

@@ -9,16 +9,38 @@ from typing import NamedTuple
 
 from emtest._core.settings import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Floats
-from emtest.fast._jit import inline, leaf
-from emtest.fast._kernels.lanes import WIDTH, load, spread, total
+from emtest.fast._jit import inline, kernel
+from emtest.fast._kernels.lanes import (
+    SCRATCH,
+    WIDTH,
+    load,
+    magnitude,
+    scratch,
+    spread,
+    store,
+    total,
+)
 from emtest.fast._kernels.newton import Four, Local, Problem, Ten, usual_roughness
-from emtest.fast._kernels.vector_math import mix
+from emtest.fast._kernels.search import build_search
+from emtest.fast._kernels.vector_math import exp_negative, mix_with
 
 FIXED_ALPHA = 0  # Step 1 of the EM-test
 FREE_ALPHA = 1  # the converged fit
 EQUAL_VARIANCES = 2  # the rival tests; the fourth parameter is unused
 
+LOGIT, MU, LOG_V1, LOG_V2 = range(4)
+
+_UNBOUNDED = 100.0  # a logit or a log variance that no fit reaches, and whose exp is finite
 _LOG_VARIANCE_FLOOR = 2 * math.log(NORMAL_SIGMA_FLOOR)
+
+
+class State(NamedTuple):
+    """The parameters as they are, with variances."""
+
+    alpha: float
+    mu: float
+    v1: float
+    v2: float
 
 
 class Sums(NamedTuple):
@@ -41,11 +63,18 @@ def posterior_sums(
     ratio = rest = rest_s2 = sum_w = w_t = w_t2 = spread(0.0)
     c00 = c10 = c11 = c20 = c21 = c22 = c30 = c31 = c32 = c33 = spread(0.0)
     size, per_unit = points.shape[1], 1 / unit
+    ratios = scratch(SCRATCH)
     for i in range(0, size, WIDTH):
+        if i % SCRATCH == 0:  # in a loop of their own, the exponentials overlap better
+            for j in range(i, min(i + SCRATCH, size), WIDTH):
+                x = load(points, j)
+                t = (x - mu) * per_unit
+                gap = (null_height - 0.5 * (x * x * precision1)) - (height - 0.5 * (t * t))
+                store(ratios, j - i, exp_negative(magnitude(gap)))
         x, count = load(points, i), load(points, size + i)
         x2, t = x * x, (x - mu) * per_unit
-        s2, t2 = x2 * precision1, t * t
-        log_density, null_share, share = mix(null_height - 0.5 * s2, height - 0.5 * t2)
+        s2, t2, ahead = x2 * precision1, t * t, load(ratios, i % SCRATCH)
+        log_density, null_share, share = mix_with(null_height - 0.5 * s2, height - 0.5 * t2, ahead)
         null_count, w = count * null_share, count * share
         ratio = ratio + count * (log_density + 0.5 * x2)
         rest, rest_s2 = rest + null_count, rest_s2 + null_count * s2
@@ -72,21 +101,27 @@ def shares(logit: float) -> tuple[float, float, float]:
     return odds / (1 + odds), logit + log_rest, log_rest
 
 
-@leaf
+@kernel
 def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
     """`penalty` is a_n, or C with equal variances. `alpha` matters only if it is fixed."""
     log_alpha, log_rest = math.log(alpha), math.log1p(-alpha)
     floor = math.log(penalty / (n + 2 * penalty))  # half the least stationary variance
     lower = (log_alpha - log_rest, -math.inf, floor, floor)
-    upper = (log_alpha - log_rest, math.inf, 100.0, 100.0)
+    upper = (log_alpha - log_rest, math.inf, _UNBOUNDED, _UNBOUNDED)
     if kind == FREE_ALPHA:
-        lower, upper = (-100.0, -math.inf, floor, floor), (0.0, math.inf, 100.0, 100.0)
+        lower, upper = (
+            (-_UNBOUNDED, -math.inf, floor, floor),
+            (0.0, math.inf, _UNBOUNDED, _UNBOUNDED),
+        )
     elif kind == EQUAL_VARIANCES:
-        lower, upper = (-100.0, -math.inf, _LOG_VARIANCE_FLOOR, 0.0), (100.0, math.inf, 100.0, 0.0)
-    return Problem(kind, n, penalty, lower, upper, log_alpha, log_rest, usual_roughness(n))
+        lower, upper = (
+            (-_UNBOUNDED, -math.inf, _LOG_VARIANCE_FLOOR, 0.0),
+            (_UNBOUNDED, math.inf, _UNBOUNDED, 0.0),
+        )
+    return Problem(kind, n, penalty, lower, upper, alpha, log_alpha, log_rest, usual_roughness(n))
 
 
-@leaf
+@kernel
 def objective(points: Floats, problem: Problem, theta: Four) -> Local:
     logit, mu, log_v1, log_v2 = theta
     n, a, tied = problem.n, problem.penalty, problem.kind == EQUAL_VARIANCES
@@ -97,13 +132,13 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
         log_v2 = log_v1
     precision1, unit = math.exp(-log_v1), math.exp(0.5 * log_v2)
     s = posterior_sums(points, log_rest - log_v1 / 2, log_alpha - log_v2 / 2, mu, precision1, unit)
-    c = s.cross
+    c00, c10, c11, c20, c21, c22, c30, c31, c32, c33 = s.cross
 
     # Curvature is the complete-data information less the missing information (Louis's formula).
     g2, g3 = (s.rest_s2 - s.rest) / 2, (s.w_t2 - s.w) / 2
-    h10, h11, h20, h21 = -c[1], s.w - c[2], -c[3] / 2, -c[4] / 2
-    h22, h30, h31 = s.rest_s2 / 2 - c[5] / 4, -c[6] / 2, s.w_t - c[7] / 2
-    h32, h33 = -c[8] / 4, s.w_t2 / 2 - c[9] / 4
+    h10, h11, h20, h21 = -c10, s.w - c11, -c20 / 2, -c21 / 2
+    h22, h30, h31 = s.rest_s2 / 2 - c22 / 4, -c30 / 2, s.w_t - c31 / 2
+    h32, h33 = -c32 / 4, s.w_t2 / 2 - c33 / 4
     surplus = s.w * (1 - alpha) - s.rest * alpha
     if tied:
         information = (n + 2 * a) * alpha * (1 - alpha)
@@ -111,7 +146,7 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
         return Local(
             s.log_ratio + a * (math.log(4) + log_alpha + log_rest),
             (surplus + a * (1 - 2 * alpha), s.w_t, g2 + g3, 0.0),
-            (information - c[0], h10, h11, h20 + h30, h21 + h31, h22, 0.0, 0.0, 0.0, 1.0),
+            (information - c00, h10, h11, h20 + h30, h21 + h31, h22, 0.0, 0.0, 0.0, 1.0),
             (information, s.w + a, n / 2, 1.0),
             unit,
         )
@@ -120,23 +155,26 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
     return Local(
         s.log_ratio + log_alpha - (pull1 - a + a * log_v1) - (pull2 - a + a * log_v2),
         (surplus + 1 - alpha, s.w_t, g2 + pull1 - a, g3 + pull2 - a),
-        (information - c[0], h10, h11, h20, h21, h22 + pull1, h30, h31, h32, h33 + pull2),
+        (information - c00, h10, h11, h20, h21, h22 + pull1, h30, h31, h32, h33 + pull2),
         (information, s.w, s.rest / 2 + a, s.w / 2 + a),
         unit,
     )
 
 
-@leaf
-def em_step(points: Floats, n: float, a: float, state: Four) -> tuple[float, Four]:
-    """The gain over the null at (alpha, mu, sigma1², sigma2²), and the EM update of those."""
+@kernel
+def em_step(points: Floats, n: float, a: float, state: State) -> tuple[float, State]:
+    """The gain over the null at a state, and its EM update."""
     alpha, mu, v1, v2 = state
     log_alpha, log_v1, log_v2, unit = math.log(alpha), math.log(v1), math.log(v2), math.sqrt(v2)
     null_height = math.log1p(-alpha) - log_v1 / 2
     s = posterior_sums(points, null_height, log_alpha - log_v2 / 2, mu, 1 / v1, unit)
     gain = s.log_ratio + log_alpha - a * (1 / v1 - 1 + log_v1) - a * (1 / v2 - 1 + log_v2)
-    return gain, (
+    return gain, State(
         (s.w + 1) / (s.w + s.rest + 1),
         mu + unit * s.w_t / s.w,
         (v1 * s.rest_s2 + 2 * a) / (s.rest + 2 * a),
         (v2 * s.w_t2 + 2 * a) / (s.w + 2 * a),  # about the old mu, as the paper prints it
     )
+
+
+search_normal = build_search(objective, "normal")

@@ -7,22 +7,36 @@ only the best along it are climbed.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.fast._jit import inline, kernel, leaf, plain_int
+from emtest.fast._jit import inline, kernel, plain_int
 from emtest.fast._kernels.newton import Four, Objective, Problem, clip, propose
+from emtest.fast._kernels.report import PASSES, VISITS
 
-VALUE, CONVERGED = 4, 5
-FAMILY = 4
+VALUE, CONVERGED, _PEAK_SIZE = 4, 5, 6
+FAMILY, START_SIZE = 4, 5
 ALWAYS = -1.0
+_LOCATION, _SPREAD = 1, 3  # the parameters that break ties
 
-_BEST_OF_FAMILY = 3
-_MOST_STEPS = 400
-_EXACT = 1e-5
+_BEST_OF_FAMILY, _SCREENING_STEPS = 3, 2  # the fewest with which the search check passes
+_MOST_STEPS = 400  # far more than a climb takes; it only ends a failure
+_EXACT = 1e-5  # Newton's method squares this, which leaves the statistic within its tolerance
+_MARGIN, _RELATIVE_MARGIN = 0.3, 1e-3  # a summary is faithful if it errs by a third of these
+_CAPTURE = 0.4  # a Newton step that lands this near a peak, for its length, is converging to it
+_SHORTEST_STEP, _SAME_PLACE = 1e-10, 1e-6  # rounding, in a step and in a converged parameter
 _STOPPED, _ARRIVED, _KNOWN = 0, 1, 2
+
+
+class Found(NamedTuple):
+    """The first `size` rows of `peaks`, the winner's row, and whether the summary was faithful."""
+
+    peaks: Floats
+    size: int
+    best: int
+    faithful: bool
 
 
 @inline
@@ -30,12 +44,11 @@ def theta_of(table: Floats, row: int) -> Four:
     return table[row, 0], table[row, 1], table[row, 2], table[row, 3]
 
 
-@leaf
+@kernel
 def put(table: Floats, row: int, theta: Four, fifth: float) -> int:
     """Fill a row, and return the next row's number."""
-    for i in range(4):
-        table[row, i] = theta[i]
-    table[row, 4] = fifth
+    table[row, 0], table[row, 1], table[row, 2], table[row, 3] = theta
+    table[row, VALUE] = fifth
     return row + 1
 
 
@@ -48,32 +61,31 @@ def _noise(problem: Problem, value: float) -> float:
 @inline
 def _heads_for(peaks: Floats, count: int, theta: Four, unit: float, reach: float) -> bool:
     for i in range(count):
-        peak = theta_of(peaks, i)
-        distance = (peak[0] - theta[0]) ** 2 + ((peak[1] - theta[1]) / unit) ** 2
-        distance += (peak[2] - theta[2]) ** 2 + (peak[3] - theta[3]) ** 2
-        if distance < reach**2 and peaks[i, CONVERGED]:
+        (p0, p1, p2, p3), (t0, t1, t2, t3) = theta_of(peaks, i), theta
+        d0, d1, d2, d3 = p0 - t0, (p1 - t1) / unit, p2 - t2, p3 - t3
+        if d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 < reach * reach and peaks[i, CONVERGED]:
             return True
     return False
 
 
-@leaf
+@kernel
 def _winner(peaks: Floats, count: int, problem: Problem) -> int:
     """The highest peak. A tie goes to the larger mean, and then to the wider second component."""
     best = 0
     for i in range(1, count):
         lead = peaks[i, VALUE] - peaks[best, VALUE]
-        if abs(lead) <= 1e-10 + _noise(problem, peaks[best, VALUE]):
+        if abs(lead) <= _SHORTEST_STEP + _noise(problem, peaks[best, VALUE]):
             lead = peaks[i, CONVERGED] - peaks[best, CONVERGED]
             if lead == 0:
-                lead = peaks[i, 1] - peaks[best, 1]
-            if abs(lead) < 1e-6:
-                lead = peaks[i, 3] - peaks[best, 3]
+                lead = peaks[i, _LOCATION] - peaks[best, _LOCATION]
+            if abs(lead) < _SAME_PLACE:
+                lead = peaks[i, _SPREAD] - peaks[best, _SPREAD]
         if lead > 0:
             best = i
     return best
 
 
-@leaf
+@kernel
 def _is_among_best(starts: Floats, scores: Floats, i: int) -> bool:
     """Whether start i tops its neighbours, and few others of its family that do so are higher."""
     family, higher = starts[i, FAMILY], 0
@@ -92,15 +104,17 @@ def _is_among_best(starts: Floats, scores: Floats, i: int) -> bool:
     return higher < _BEST_OF_FAMILY
 
 
-def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats, int, int, bool]]:
-    """Compile the search for one objective."""
-
-    def named(function: Any) -> Any:
-        function.__qualname__ = f"{function.__name__}_{name}"  # symbols must differ by model
+def _named(model: str) -> Callable[[Any], Any]:
+    def rename(function: Any) -> Any:
+        function.__qualname__ = f"{function.__name__}_{model}"  # symbols must differ by model
         return function
 
-    @leaf
-    @named
+    return rename
+
+
+def _build_climb(objective: Objective, name: str) -> Callable[..., tuple[Four, float, int, float]]:
+    @kernel
+    @_named(name)
     def climb(
         points: Floats,
         problem: Problem,
@@ -120,13 +134,13 @@ def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats,
             trial, length, gain, used = propose(here, theta, problem, radius, damping)
             noise = _noise(problem, value)
             if used == 0:
-                if _heads_for(peaks, known, trial, here.unit, 0.4 * length + precision / 4):
+                if _heads_for(peaks, known, trial, here.unit, _CAPTURE * length + precision / 4):
                     outcome = _KNOWN
                     break
                 if length < precision and gain < precision + noise:
                     theta, value, outcome = trial, value + gain, _ARRIVED
                     break
-            elif not 1e-10 < length < math.inf:
+            elif not _SHORTEST_STEP < length < math.inf:
                 break
             else:
                 damping = used
@@ -137,27 +151,63 @@ def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats,
                 radius = max(radius, 2 * length)
             else:
                 radius = length / 2
-        work[0] += passes
-        work[1] += passes * points.shape[1]
+        work[PASSES] += passes
+        work[VISITS] += passes * points.shape[1]
         return theta, value, outcome, first
 
+    return climb
+
+
+def _build_polish(climb: Callable[..., Any], name: str) -> Callable[..., bool]:
     @kernel
-    @named
+    @_named(name)
+    def polish(
+        points: Floats, problem: Problem, peaks: Floats, count: int, best: float, work: Floats
+    ) -> bool:
+        """Climb on from the peaks near the best value. Returns whether the summary was faithful."""
+        none, steps = plain_int(0), plain_int(_MOST_STEPS)
+        margin = _MARGIN + _RELATIVE_MARGIN * abs(best)
+        faithful = True
+        for i in range(count):
+            rough = peaks[i, VALUE]
+            if rough >= best - margin:
+                theta, value, outcome, first = climb(
+                    points, problem, theta_of(peaks, i), steps, _EXACT, peaks, none, work
+                )
+                put(peaks, i, theta, value)
+                peaks[i, CONVERGED] = outcome
+                faithful &= max(abs(first - rough), abs(value - rough)) < margin / 3
+        return faithful
+
+    return polish
+
+
+def build_search(objective: Objective, name: str) -> Callable[..., Found]:
+    """Compile the search for one objective."""
+    climb = _build_climb(objective, name)
+    polish = _build_polish(climb, name)
+
+    @kernel
+    @_named(name)
     def search(
         summary: Floats, points: Floats, problem: Problem, starts: Floats, work: Floats
-    ) -> tuple[Floats, int, int, bool]:
-        """The peaks, their number, the winner's row, and whether the summary was faithful.
-
-        `work` counts the passes and the points that they visit.
-        """
+    ) -> Found:
+        """`work` is a report, which counts the passes and the points that they visit."""
         total = starts.shape[0]
-        peaks, scores = np.empty((total, 6)), np.zeros(total)
+        peaks, scores = np.empty((total, _PEAK_SIZE)), np.empty(total)
         none, steps = plain_int(0), plain_int(_MOST_STEPS)
         for i in range(total):
-            theta = clip(theta_of(starts, i), problem)
+            theta, scores[i] = clip(theta_of(starts, i), problem), 0.0
             if starts[i, FAMILY] != ALWAYS:
                 theta, scores[i], _, _ = climb(
-                    summary, problem, theta, none + 2, problem.rough, peaks, none, work
+                    summary,
+                    problem,
+                    theta,
+                    none + _SCREENING_STEPS,
+                    problem.rough,
+                    peaks,
+                    none,
+                    work,
                 )
             put(peaks, i, theta, 0.0)
 
@@ -171,17 +221,7 @@ def build_search(objective: Objective, name: str) -> Callable[..., tuple[Floats,
                     peaks[count, CONVERGED] = outcome
                     count, best = put(peaks, count, theta, value), max(best, value)
 
-        margin = 0.3 + 1e-3 * abs(best)
-        faithful = True
-        for i in range(count):
-            rough = peaks[i, VALUE]
-            if rough >= best - margin:
-                theta, value, outcome, first = climb(
-                    points, problem, theta_of(peaks, i), steps, _EXACT, peaks, none, work
-                )
-                put(peaks, i, theta, value)
-                peaks[i, CONVERGED] = outcome
-                faithful &= max(abs(first - rough), abs(value - rough)) < margin / 3
-        return peaks, count, _winner(peaks, count, problem), faithful
+        faithful = polish(points, problem, peaks, count, best, work)
+        return Found(peaks, count, _winner(peaks, count, problem), faithful)
 
     return search

@@ -2,12 +2,12 @@
 
 import math
 
-import numpy as np
-
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel, leaf
-from emtest.fast._kernels.cells import new_points
+from emtest.fast._jit import kernel, plain_int
+from emtest.fast._kernels.cells import WEIGHT, X, aligned_zeros, new_points
 from emtest.fast._kernels.lanes import (
+    BIAS,
+    MANTISSA,
     WIDTH,
     bits_of,
     from_bits,
@@ -18,17 +18,24 @@ from emtest.fast._kernels.lanes import (
     total,
     where_less,
 )
+from emtest.fast._kernels.ways import SMOOTH_REACH, STANDARD_ALPHAS, Shape, needs_extra_starts
 
-_LEAST_USUAL_ALPHA = 0.04
-_REACH = 12
+_REACH = SMOOTH_REACH + 2  # with room for the flanks
 _BINS_PER_UNIT = 16
+_STRETCHES = (2, 4, 8, 12)  # in bins; the standard starts find anything wider
+_SIGMAS_A_STRETCH = 2.5  # a stretch of this many holds four fifths of a component
+_HALF_COUNT = 0.5  # added to each flank, so that an empty one does not cancel the other
+_LEAST_PEAK = 0.25  # of the null's density, which is 0.40 for the whole sample
+# These guesses are rough, so a bump counts well before it could win; the search check sets them.
+_CAUTION, _PRICE_SHARE = 0.25, 0.65
+_NEGLIGIBLE = 1e-100  # smaller values would lead to slow subnormal numbers
 
 
 @kernel
 def as_points(values: Floats, weights: Floats) -> Floats:
     """A padded copy in which NaN has no weight. Empty `weights` are all 1."""
-    points = new_points(values.ndim + 1, values.size)
-    x, w = points[0], points[1]
+    points = new_points(plain_int(2), values.size)
+    x, w = points[X], points[WEIGHT]
     for i in range(values.size):
         present = values[i] == values[i]
         x[i] = values[i] if present else 0.0
@@ -38,15 +45,15 @@ def as_points(values: Floats, weights: Floats) -> Floats:
     return points
 
 
-@leaf
-def standardise(points: Floats, n: float) -> tuple[float, float, float]:
-    """Divide by sigma0 in place. Returns sigma0, then the mean and the largest new magnitude."""
+@kernel
+def standardise(points: Floats, n: float) -> tuple[float, Shape]:
+    """Divide by sigma0 in place. Returns sigma0, and the new shape."""
     size, top = points.shape[1], 0
     for i in range(size):
-        top = max(top, bits_of(abs(points[0, i])))
+        top = max(top, bits_of(abs(points[X, i])))
     largest = from_bits(top)
     # A power of two scales exactly, and keeps the squares from overflowing.
-    scale = from_bits(max(2046 - (top >> 52), 1) << 52)
+    scale = from_bits(max(2 * BIAS - (top >> MANTISSA), 1) << MANTISSA)
     squares = magnitudes = spread(0.0)
     for i in range(0, size, WIDTH):
         x, w = load(points, i) * scale, load(points, size + i)
@@ -54,64 +61,72 @@ def standardise(points: Floats, n: float) -> tuple[float, float, float]:
     root = math.sqrt(total(squares) / n)
     for i in range(0, size, WIDTH):
         x = load(points, i) * scale * (1 / root)
-        store(points, i, where_less(magnitude(x), 1e-100, 0.0, x))
-    return root / scale, total(magnitudes) / (n * root), largest * scale / root
-
-
-@leaf
-def excess_needed(background: float, share: float) -> float:
-    """About how many extra values a narrow component of `share` values needs to pay its way."""
-    return share / math.log1p(share / background) - background
+        store(points, i, where_less(magnitude(x), _NEGLIGIBLE, 0.0, x))
+    return root / scale, Shape(total(magnitudes) / (n * root), largest * scale / root)
 
 
 @kernel
-def has_bump(points: Floats, n: float, a: float) -> bool:
-    """Whether some short stretch holds enough extra values to pay for a narrow component."""
-    share, below = _LEAST_USUAL_ALPHA * n, np.zeros(2 * _REACH * _BINS_PER_UNIT + 2)
+def excess_needed(background: float, share: float) -> float:
+    """A cautious guess at the extra values that pay for a narrow component of `share` values."""
+    return _CAUTION * (share / math.log1p(share / background) - background)
+
+
+@kernel
+def _fill_running_counts(points: Floats, below: Floats) -> None:
     for i in range(points.shape[1]):
-        place = (points[0, i] + _REACH) * _BINS_PER_UNIT
+        place = (points[X, i] + _REACH) * _BINS_PER_UNIT
         cell = int(place)
-        upper = (place - cell) * points[1, i]  # shared, so that Gauss points cause no ripple
-        below[cell] += points[1, i] - upper
+        upper = (place - cell) * points[WEIGHT, i]  # shared, so that Gauss points cause no ripple
+        below[cell] += points[WEIGHT, i] - upper
         below[cell + 1] += upper
     for i in range(1, below.size):
         below[i] += below[i - 1]
-    first, last = 0, below.size - 1  # most of the range is empty
-    while below[first] == 0:
-        first += 1
-    while below[last - 1] == below[-1]:
-        last -= 1
-    for bins in (2, 4, 8, 12):
-        width = bins / _BINS_PER_UNIT
-        variance = (width / 2.5) ** 2
-        price = a * (1 / variance + math.log(variance) - 1)
-        curvature = math.exp(width * width / 2)  # of the normal density, between the flanks
-        start = max(first // bins - 1, 2) * bins
-        for i in range(start, min(last, below.size - 3 * bins), bins // 2):
-            inside = below[i + bins] - below[i]
-            left, right = below[i] - below[i - bins], below[i + 2 * bins] - below[i + bins]
-            flanks = (left + 0.5) * (right + 0.5)
-            expected = curvature * math.sqrt(flanks)
-            if inside <= expected or (inside - expected) ** 2 <= price * expected:
-                continue
-            # A narrower bulk is no bump, and the outer flanks tell its curvature.
-            outer = below[i - bins] - below[i - 2 * bins] + 0.5
-            outer *= below[i + 3 * bins] - below[i + 2 * bins] + 0.5
-            expected = max(expected, (flanks**4 / outer) ** (1 / 6))
-            # Nor is a stretch whose flanks are thin by chance; the null explains most of it.
-            centre = (i + bins / 2) / _BINS_PER_UNIT - _REACH
-            expected = max(expected, 0.25 * n * width * math.exp(-centre * centre / 2))
+
+
+@kernel
+def _background(below: Floats, i: int, bins: int, flanks: float, n: float) -> float:
+    """The count that a smooth density would put in a stretch, where its flanks alone mislead."""
+    # A narrower bulk is no bump, and the outer flanks tell its curvature.
+    outer = below[i - bins] - below[i - 2 * bins] + _HALF_COUNT
+    outer *= below[i + 3 * bins] - below[i + 2 * bins] + _HALF_COUNT
+    curved = math.exp((4 * math.log(flanks) - math.log(outer)) / 6)
+    # Nor is a stretch whose flanks are thin by chance; the null explains most of it.
+    centre = (i + bins / 2) / _BINS_PER_UNIT - _REACH
+    return max(curved, _LEAST_PEAK * n * bins / _BINS_PER_UNIT * math.exp(-centre * centre / 2))
+
+
+@kernel
+def _has_bump_of(
+    below: Floats, bins: int, largest: float, n: float, a: float, share: float
+) -> bool:
+    width = bins / _BINS_PER_UNIT
+    variance = (width / _SIGMAS_A_STRETCH) * (width / _SIGMAS_A_STRETCH)
+    price = a * (1 / variance + math.log(variance) - 1)
+    curvature = math.exp(width * width / 2)  # of the normal density, between the flanks
+    start = max(int((_REACH - largest) * _BINS_PER_UNIT) // bins - 1, 2) * bins
+    stop = min(int((_REACH + largest) * _BINS_PER_UNIT) + 1, below.size - 3 * bins)
+    for i in range(start, stop, bins // 2):
+        inside = below[i + bins] - below[i]
+        left, right = below[i] - below[i - bins], below[i + 2 * bins] - below[i + bins]
+        flanks = (left + _HALF_COUNT) * (right + _HALF_COUNT)
+        expected = curvature * math.sqrt(flanks)
+        if inside > expected and (inside - expected) * (inside - expected) > price * expected:
+            expected = max(expected, _background(below, i, bins, flanks, n))
             gain = inside * math.log(inside / expected) - (inside - expected)
-            if gain > 0.65 * price and inside - expected > excess_needed(expected, share) / 4:
+            if gain > _PRICE_SHARE * price and inside - expected > excess_needed(expected, share):
                 return True
     return False
 
 
-@leaf
-def is_usual(n: float, a: float, alphas: Floats, mean_magnitude: float, largest: float) -> bool:
-    """Whether the settings and the overall shape are of the kind that the standard starts cover."""
-    usual_settings = a >= 1.4
-    for alpha in alphas:
-        usual_settings &= _LEAST_USUAL_ALPHA <= alpha <= 0.3
-    usual_tails = 0.72 < mean_magnitude < 0.85 and largest < _REACH - 2
-    return usual_settings and usual_tails and n >= 100
+@kernel
+def has_bump(points: Floats, largest: float, n: float, a: float, alphas: Floats) -> bool:
+    """Whether some short stretch holds enough extra values to pay for a narrow component."""
+    alpha, below = STANDARD_ALPHAS[0], aligned_zeros(plain_int(2 * _REACH * _BINS_PER_UNIT + 2))
+    for j in range(alphas.size):
+        alpha = min(alpha, alphas[j])
+    _fill_running_counts(points, below)
+    found, covered = False, needs_extra_starts(n, a, STANDARD_ALPHAS[0])
+    for bins in _STRETCHES:
+        if not (covered and bins == _STRETCHES[-1]):  # the extra starts are as narrow as that
+            found |= _has_bump_of(below, bins, largest, n, a, alpha * n)
+    return found

@@ -46,9 +46,8 @@ def log1p_unit(x: Lanes) -> Lanes:
 
 
 @inline
-def mix(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """From two log densities: the log of their sum, and the share of each."""
-    ratio = exp_negative(magnitude(second - first))
+def mix_with(first: Lanes, second: Lanes, ratio: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """`mix`, given the smaller density over the larger."""
     major = 1.0 / (1.0 + ratio)
     minor = ratio * major
     return (
@@ -56,3 +55,9 @@ def mix(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
         where_less(first, second, minor, major),
         where_less(first, second, major, minor),
     )
+
+
+@inline
+def mix(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """From two log densities: the log of their sum, and the share of each."""
+    return mix_with(first, second, exp_negative(magnitude(second - first)))

@@ -1,6 +1,7 @@
 """The fast engine inside other people's programs."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -47,22 +48,26 @@ def test_eight_processes_fill_an_empty_cache_and_a_ninth_compiles_nothing(tmp_pa
     import pty
 
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    batch = "emtest.em_test(emtest.Mixture(0.1, 2).rvs((300, 40), rng=0)).statistic.tolist()"
+    printed = set()
 
     def on_a_terminal(_=None):
         reader, writer = pty.openpty()
-        command = [sys.executable, "-c", PRINT_STATISTIC]
+        command = [sys.executable, "-c", f"{PRINT_STATISTIC}; print({batch})"]
         output = subprocess.check_output(command, env=env, stderr=writer, timeout=280)
         os.write(writer, b"\n")
         shown = os.read(reader, 4096).decode()
         os.close(reader)
         os.close(writer)
-        assert_agree(float(output), emtest.em_test(Z).statistic)
+        assert_agree(float(output.split()[0]), emtest.em_test(Z).statistic)
+        printed.add(output)
         return shown.strip()
 
     with ThreadPoolExecutor(8) as pool:
         notices = list(pool.map(on_a_terminal, range(8)))
     assert "emtest: compiling for this machine (first use only)..." in notices
     assert on_a_terminal() == ""
+    assert len(printed) == 1  # fresh and cached code agree to the last digit
 
 
 @posix
@@ -79,6 +84,35 @@ def test_a_read_only_install_with_no_home(tmp_path):
     assert_agree(float(statistic), emtest.em_test(Z).statistic)
     assert origin.startswith(str(tmp_path))
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch):
+    from emtest.fast import _jit
+
+    sources = [path.read_text() for path in (ROOT / "emtest/fast/_kernels").glob("*.py")]
+    modules = set(re.findall(r"from (emtest[\w.]+) import", "".join(sources)))
+    assert "emtest._core.settings" in modules
+    honest, keys = Path.read_bytes, {_jit._source_fingerprint()}
+    for module in modules:
+        changed = Path(sys.modules[module].__file__)
+        monkeypatch.setattr(Path, "read_bytes", lambda p, c=changed: honest(p) + b"#" * (p == c))
+        keys.add(_jit._source_fingerprint.__wrapped__())
+    assert len(keys) == len(modules) + 1
+
+
+@pytest.mark.parametrize("gone", [(), ("_a_part_that_numba_dropped",)])
+def test_other_numba_code_never_calls_an_entrys_copy_of_a_kernel(gone):
+    script = f"""
+import numba
+from emtest.fast import _linking
+from emtest.fast._kernels.beta import gamma_logs
+_linking._PRIVATE_PARTS += {gone}
+ours = numba.njit(pipeline_class=_linking.EntryCompiler)(
+    lambda x: (gamma_logs(x), gamma_logs(x + 1), gamma_logs(x + 2))
+)
+print(ours(3.0)[0][0], numba.njit(lambda x: gamma_logs(x))(3.0)[0])
+"""
+    assert list(map(float, python("-c", script).split())) == pytest.approx([np.log(2)] * 2)
 
 
 def test_with_compilation_turned_off():
@@ -129,7 +163,7 @@ print(main(["demo"]), main(["run", "z.csv"]))
 """
     *report, complaint, statuses = python("-c", script).splitlines()
     assert "simulated" in report[0]
-    assert complaint.endswith("pip install matplotlib pyarrow python-calamine rich")
+    assert complaint.endswith("pip install matplotlib pyarrow python-calamine rich xlrd")
     assert statuses == "0 2"
 
 

@@ -75,7 +75,7 @@ def test_a_summary_counts_what_is_not_finite(rng):
 
 def test_the_error_bound_covers_the_true_error(rng):
     bound = numba.njit(
-        lambda points, bits, state: summary_error(points, Grid(1.0, 0.0, bits), state)
+        lambda points, bits, state: summary_error(points, Grid(1.0, 0.0, bits, 0.0), state)
     )
     x, ratios = rng.normal(size=20_000), []
     for bits in (1, 2, 3):
@@ -91,7 +91,8 @@ def test_the_error_bound_covers_the_true_error(rng):
                                         np.log(alpha / s2) - ((v - mu) / s2) ** 2 / 2))
                 for v, w in ((x, 1), summary[:2])
             ]  # fmt: skip
-            limit = bound(np.array(summary[:2]), bits, (alpha, mu, s1**2, s2**2))
+            points = np.pad(summary[:2], ((0, 0), (0, -summary.values.size % WIDTH)))
+            limit = bound(points, bits, (alpha, mu, s1**2, s2**2))
             ratios.append(abs(totals[0] - totals[1]) / (limit + 1e-14 * abs(totals[0])))
     assert 0.001 < max(ratios) < 1
 

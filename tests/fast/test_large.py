@@ -122,3 +122,22 @@ def test_a_dask_matrix_is_spread_by_sample(test, axis, rng):
     run, z = getattr(emtest.fast, test), rng.normal(size=(120, 130))
     result = run(da.from_array(z, chunks=(50, 40)), axis=axis)
     assert_agree(result.statistic, run(z, axis=axis).statistic)
+
+
+@pytest.mark.parametrize("container", [np.asarray, lambda z: da.from_array(z, chunks=50_000)])
+def test_a_narrow_component_needs_one_more_reading(container, monkeypatch):
+    z, readings = emtest.Mixture(0.1, mu=2, sigma2=0.004).rvs(200_000, rng=0), []
+    expected = solve_rows(em_job(Settings()), z[None], [z.size]).steps[0, :, -1, -1].max()
+
+    def noting(*arguments):
+        readings.append(arguments[-1])
+        return solve_rows(*arguments)
+
+    monkeypatch.setattr("emtest.fast._solver.solve_rows", noting)
+    assert_agree(emtest.em_test(container(z)).statistic, expected)
+    assert [round(reading.centre, 1) for reading in readings] == [0, 2]
+
+
+def test_a_stream_gives_one_answer_for_any_workers(rng):
+    chunks = rng.normal(size=(7, 900_000))
+    assert len({emtest.em_test(iter(chunks), workers=count).statistic for count in (1, 2, 5)}) == 1

@@ -1,0 +1,94 @@
+"""The EM-test's first ways, COMPRESSED and QUICK, which settle nearly every sample."""
+
+import math
+
+from numba import int64
+
+from emtest._core.types import Floats
+from emtest.fast._jit import entry, kernel, plain_int, reads, writes
+from emtest.fast._kernels.accuracy import RAW, Grid
+from emtest.fast._kernels.cells import compress
+from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
+from emtest.fast._kernels.report import ACCURATE, SIGMA0, SOLVED, WAY
+from emtest.fast._kernels.settle import Ground, settle
+from emtest.fast._kernels.shape import as_points, has_bump, standardise
+from emtest.fast._kernels.starts import quick_starts
+from emtest.fast._kernels.ways import (
+    BUMPY,
+    COMPRESSED,
+    QUICK,
+    SETTLED,
+    first_way,
+    needs_extra_starts,
+)
+
+# Cells to each doubling, as bits: the fewest on which climbs end near their true peaks, for the
+# standard starts and for the extra ones; and the fewest that pass the error bound as a rule.
+_COARSE_BITS, _EXTRA_BITS, _FINE_BITS = 1, 2, 4
+_COARSE_KNEE = 1.3  # four cells a side then reach 3.9, and fill four vectors exactly
+_SHORT = 1000  # the error grows with n, and up to this one bit fewer will do
+
+
+@kernel
+def _climb(
+    given: Ground,
+    exact: Ground,
+    n: float,
+    penalty: float,
+    alphas: Floats,
+    steps: Floats,
+    report: Floats,
+) -> bool:
+    """The standard starts, for each alpha. Returns whether every check passed."""
+    report[SOLVED] = report[ACCURATE] = 1
+    passed, bits, summary = True, RAW, exact.points
+    for j in range(alphas.size):
+        needed = _EXTRA_BITS if needs_extra_starts(n, penalty, alphas[j]) else _COARSE_BITS
+        if needed != bits:
+            knee = _COARSE_KNEE if needed == _COARSE_BITS else 1.0
+            bits, summary = needed, compress(exact.points, knee, needed, n)
+        problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
+        found = search_normal(
+            summary, exact.points, problem, quick_starts(summary, problem), report
+        )
+        sound, resolved = settle(given, exact, problem, found, steps[j], report)
+        passed &= sound and resolved
+    return passed
+
+
+@entry(reads(2), reads(1), int64, reads(1), reads(1), reads(1), writes(4), writes(2))
+def fit_smooth(
+    rows: Floats,
+    weights: Floats,
+    bits: int,
+    sizes: Floats,
+    penalties: Floats,
+    alphas: Floats,
+    steps: Floats,
+    reports: Floats,
+) -> None:
+    """Fit each row whose size is not 0, or report the way that it needs.
+
+    The rows are raw values, or one summary with weights.
+    """
+    for i in range(rows.shape[0]):
+        n, report = sizes[i], reports[i]
+        if n == 0:
+            continue
+        points = as_points(rows[i], weights)
+        report[SIGMA0], shape = standardise(points, n)
+        given = Ground(points, Grid(math.frexp(report[SIGMA0])[0], 0.0, bits, 0.0))
+        way = first_way(n, penalties[i], alphas, shape, points.shape[1])
+        while SETTLED < way <= QUICK:
+            exact = Ground(points, Grid(1.0, 1.0, plain_int(RAW), 0.0))
+            if way == COMPRESSED:
+                fine = _FINE_BITS - (n <= _SHORT)
+                exact = Ground(compress(points, 1.0, fine, n), Grid(1.0, 1.0, fine, 0.0))
+            if has_bump(
+                points if n <= _SHORT else exact.points, shape.largest, n, penalties[i], alphas
+            ):
+                way = BUMPY
+            else:
+                passed = _climb(given, exact, n, penalties[i], alphas, steps[i], report)
+                way = SETTLED if passed else way + 1
+        report[WAY] = way
