@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.inputs import as_floats, as_real_array, one_sample
+from emtest._core.inputs import as_real_array, one_sample, with_masks
 from emtest._core.limit import null_distribution
 from emtest._core.progress import Progress
 from emtest._core.resampling import Runner, draw_entropy
@@ -17,9 +17,8 @@ from emtest._core.results import Record, warn_if_unconverged
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_count, check_settings
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats, Seed
-from emtest.analysis._ranks import rank_pvalues
-from emtest.fast._em import em_statistics
-from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
+from emtest.analysis._zscores.ranks import rank_pvalues
+from emtest.fast._internal import STANDARD_NORMAL, Design, em_statistics, simulate
 
 _VALUES_AT_ONCE = 1 << 21
 
@@ -62,7 +61,10 @@ class MonteCarloResult(Record):
 
 def _as_rows(null: Any, length: int, axis: int | None) -> Array:
     """One null sample a row."""
-    values = as_floats(null, "null") if np.ma.is_masked(null) else as_real_array(null, "null")
+    null = with_masks(null)
+    values = as_real_array(null, "null")
+    if np.ma.is_masked(null):
+        values = np.ma.array(values, mask=null.mask)
     if values.shape == (length,):
         return values[None]
     axes = [i for i in range(values.ndim) if values.shape[i] == length and axis in (None, i, i - 2)]
@@ -80,17 +82,18 @@ def _supplied_statistics(
     rows: Iterator[Array], most: int, like: Floats, nan_policy: str, settings: Settings, how: Runner
 ) -> Floats:
     buffer = np.empty((max(1, min(_VALUES_AT_ONCE // like.size, most, 1024)), like.size))
+    hidden, present = np.zeros(buffer.shape, dtype=bool), ~np.isnan(like)
     statistics, converged, done = [], [], 0
     with Progress("null samples", most, how.progress) as progress:
         while done < most:
             filled = 0
             for filled, row in enumerate(islice(rows, min(len(buffer), most - done)), start=1):
-                buffer[filled - 1] = row
+                buffer[filled - 1], hidden[filled - 1] = np.ma.getdata(row), np.ma.getmask(row)
             if not filled:
                 break
-            block = buffer[:filled]
-            if nan_policy == "omit":  # the same cases are left out of every sample
-                block = block[:, ~np.isnan(like)]
+            block = np.ma.array(buffer[:filled], mask=hidden[:filled])
+            if not present.all():  # the same cases are left out of every sample
+                block = block[:, present]
             try:
                 found, _, solved = em_statistics(block, settings, nan_policy, how.workers)
             except ValueError as error:

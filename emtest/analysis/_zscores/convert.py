@@ -1,6 +1,7 @@
 """z-scores from t statistics and from p-values, accurate far into both tails."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from scipy import special
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.inputs import as_floats
+from emtest._core.labels import aligned, index_of
 from emtest._core.types import Array, Floats, PerSample
 
 SMALLEST_PVALUE = 5e-324
@@ -15,12 +17,23 @@ _FAR_TAIL = 37.0  # a tail probability can underflow only past this
 _SERIES_TERMS = 8
 
 
-def _broadcast(**arrays: ArrayLike) -> tuple[Floats, ...]:
-    floats = [as_floats(values, name) for name, values in arrays.items()]
+def _paired(**arguments: Any) -> tuple[Floats, ...]:
+    """Two arguments as arrays of one shape, in the order of the first one's labels."""
+    (owner, first), (name, second) = arguments.items()
+    # As in NumPy, a vector runs along a matrix's columns, unless there is only one.
+    wide = [len(getattr(each, "shape", ())) == 2 and each.shape[1] > 1 for each in (first, second)]
+    flat = [len(getattr(each, "shape", ())) == 1 for each in (first, second)]
+    target, axis = index_of(first, wide[0] and flat[1]), int(wide[1] and flat[0])
+    second = aligned(second, name, target, owner, axis)
+    if all(wide):
+        second = aligned(second, name, index_of(first, 1), owner, axis=1)
+    a, b = as_floats(first, owner), as_floats(second, name)
+    if {a.shape, b.shape} == {(a.size,), (a.size, 1)}:
+        b = b.reshape(a.shape)
     try:
-        return tuple(np.broadcast_arrays(*floats))
+        return tuple(np.broadcast_arrays(a, b))
     except ValueError:
-        shapes = " and ".join(f"{n} has {a.shape}" for n, a in zip(arrays, floats, strict=True))
+        shapes = f"{owner} has {a.shape} and {name} has {b.shape}"
         raise ValueError(f"the shapes do not match: {shapes}") from None
 
 
@@ -67,7 +80,7 @@ def z_from_t(t: ArrayLike, df: ArrayLike) -> PerSample:
     >>> print(emtest.z_from_t([3, -40, 1000], df=[100, 10, 500]).round(4))
     [ 2.9283 -7.0161 61.6334]
     """
-    t, df = _broadcast(t=t, df=df)
+    t, df = _paired(t=t, df=df)
     _refuse(df <= 0, df, "df must be positive")
     return t_to_z(t, df)[()]
 
@@ -103,7 +116,7 @@ def z_from_p(p: ArrayLike, sign: ArrayLike, *, neg_log10: bool = False) -> PerSa
     >>> print(emtest.z_from_p(400, 1, neg_log10=True).round(6))
     42.826406
     """
-    p, sign = _broadcast(p=p, sign=sign)
+    p, sign = _paired(p=p, sign=sign)
     if neg_log10:
         _refuse(p < 0, p, "-log10 p must be 0 or more (negate a column of log10 p)")
         zero = p == math.inf

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from scipy import stats
 
 import emtest
 from tests.helpers import CASES, case
@@ -58,3 +59,36 @@ def test_a_permutation_null_shows_the_observed_value(rng):
 def test_a_title_stays_text(ax):
     emtest.plot(case("null"), ax=ax, title=r"$\oops$").figure.draw_without_rendering()
     assert ax.get_title() == r"$\oops$"
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_qq_curve_has_no_kink(ax):
+    z = stats.norm.ppf((np.arange(400_000) + 0.5) / 400_000)
+    x, y = emtest.plot(z, "qq", ax=ax).lines[0].get_data()
+    np.testing.assert_allclose(x, y, atol=1e-9)
+    assert np.diff(x[abs(x) < 3.6]).max() < 0.02
+
+
+def test_both_panels_show_one_null_and_the_list():
+    z = case("shifted")
+    found = emtest.discoveries(z, null=(0.1, 1.1))
+    for ax, kind in zip(Figure().subplots(2), ("histogram", "qq"), strict=True):
+        shown = labels(emtest.plot(z, kind, ax=ax, discoveries=found))
+        assert "null: N(0.1, 1.1²)" in shown
+        assert f"{found.selected.sum()} selected" in shown[-1]
+    assert any("95% band" in label for label in shown)
+
+
+def test_a_result_serves_as_the_fit(ax):
+    z = case("shifted")
+    result = emtest.evidence(z)
+    for fit in (result.em, result, emtest.discoveries(z, null="theoretical")):
+        curve = emtest.plot(z, ax=Figure().subplots(), fit=fit).lines[1]
+        mixture = getattr(fit, "em", fit).fit
+        np.testing.assert_allclose(curve.get_ydata(), mixture.pdf(curve.get_xdata()))
+    assert result.verdict in emtest.plot(z, ax=ax, fit=result).get_title()
+    with pytest.raises(TypeError, match="Mixture"):
+        emtest.plot(z, ax=ax, fit=emtest.fast.mlrt_beta(z))

@@ -1,0 +1,42 @@
+"""The mixture, fitted to convergence."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from emtest._core.inputs import one_sample
+from emtest._core.mixture import Mixture
+from emtest._core.results import STATISTIC, warn_if_unconverged
+from emtest._core.settings import check_positive
+from emtest.fast._internal import converged_fit
+
+
+def fit_mixture(
+    z: ArrayLike, *, a_n: float | None = None, nan_policy: Literal["raise", "omit"] = "raise"
+) -> Mixture:
+    """The converged global maximum of the penalised likelihood pl_n, with α at most ½.
+
+    The EM-test's own fit stops after k steps, with α still near its start. The bound on α keeps
+    the null as the larger component: without it, the penalty log α would swap the two. If they
+    have swapped even so (α = ½, and the second is the higher at 0), the result is the maximum
+    that lies where they are swapped back, if there is one.
+
+    Parameters
+    ----------
+    z : array_like
+        One sample of z-scores.
+    a_n : float, optional
+        Weight of the variance penalty, as in `em_test`.
+    nan_policy : {"raise", "omit"}
+
+    Examples
+    --------
+    >>> import emtest
+    >>> fit = emtest.fit_mixture(emtest.Mixture(0.1, mu=3).rvs(100_000, rng=1))
+    >>> round(fit.alpha, 2), round(fit.mu, 1)
+    (0.1, 3.0)
+    """
+    weight = None if a_n is None else check_positive("a_n", a_n)
+    fits = converged_fit(one_sample(z, nan_policy), weight, "omit")
+    warn_if_unconverged(fits.converged)
+    return Mixture._fitted(*fits.only_steps[0, :STATISTIC].tolist())

@@ -1,0 +1,23 @@
+"""Monte Carlo p-values."""
+
+import numpy as np
+
+from emtest._core.types import Floats
+
+
+def rank_pvalues(
+    pool: Floats, absolute_tolerance: float = 1e-6, values: Floats | None = None
+) -> Floats:
+    """For each value, by default of the pool, the share of the pool that is as large.
+
+    That is (b + 1) / (B + 1). Values that agree within the solver's accuracy count as ties.
+    """
+    values = pool if values is None else values
+    lowered = values * (1 - 1e-8 * np.sign(values)) - absolute_tolerance
+    return (pool.size - np.searchsorted(np.sort(pool), lowered)) / pool.size
+
+
+def smallest_calibrated(*pvalues: Floats) -> Floats:
+    """For each resample, the share of all whose smallest p-value is as small as its own."""
+    smallest = np.minimum.reduce(pvalues)
+    return np.searchsorted(np.sort(smallest), smallest, "right") / smallest.size

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import emtest
+from benchmarks._scenarios import WITH_SIGNAL, from_matrix
+from benchmarks.error_rates import list_rates
+from emtest import discoveries
+
+MODEL = emtest.Mixture(0.08, mu=5, sigma1=1.2)
+
+
+def test_both_counts_are_given_and_explained(police, leukemia):
+    found = discoveries(police)
+    assert 3 <= found.selected.sum() <= 12
+    assert (found.n_theoretical, found.fit) == (174, emtest.fit_mixture(police))
+    assert "times as wide" in str(found)
+    np.testing.assert_array_equal(discoveries(police * 0.001).selected, found.selected)
+    z = emtest.z_from_groups(*leukemia)
+    assert "1,366" in str(discoveries(z))
+    assert discoveries(z, null="theoretical", method="bh").selected.sum() == 1366
+
+
+@pytest.mark.filterwarnings("ignore::emtest.ModelWarning")
+@given(
+    st.sampled_from(list(WITH_SIGNAL)),
+    st.integers(0, 2**32),
+    st.sampled_from(["cautious", "fitted", "theoretical", (0.3, 1.2)]),
+    st.sampled_from(["local_fdr", "bh"]),
+    st.sampled_from([1, 9]),
+)
+def test_a_larger_score_never_has_a_larger_qvalue(name, seed, null, method, decimals):
+    z = np.sort(WITH_SIGNAL[name].draw(np.random.default_rng(seed), 800)[0].round(decimals))
+    found = discoveries(z, null=null, method=method)
+    for values in (found.qvalue, found.local_fdr):
+        assert np.all(np.diff(values[z < found.null_mean]) >= 0)
+        assert np.all(np.diff(values[z > found.null_mean]) <= 0)
+        assert not np.diff(values)[np.diff(z) == 0].any()
+    low, high = found.thresholds
+    np.testing.assert_array_equal(found.selected, (z <= low) | (z >= high))
+
+
+def test_qvalues_are_mean_local_rates_in_input_order():
+    z = np.insert(MODEL.rvs(2000, rng=0).round(1), 5, np.nan)
+    found = discoveries(z, nan_policy="omit")
+    lfdr = found.local_fdr
+    expected = [lfdr[lfdr <= value].mean() if value == value else np.nan for value in lfdr]
+    np.testing.assert_allclose(found.qvalue, expected)
+    np.testing.assert_array_equal(found.selected, found.qvalue <= 0.1)
+    assert np.isnan(lfdr[5])
+
+
+@pytest.mark.parametrize("null", ["cautious", "fitted", "theoretical", (0.2, 1.5)])
+def test_benjamini_hochberg_under_each_null(null):
+    z = MODEL.rvs(2000, rng=0)
+    found = discoveries(z, method="bh", null=null, fdr=0.03)
+    pvalues = 2 * stats.norm.sf(abs(z - found.null_mean) / found.null_sd)
+    np.testing.assert_allclose(found.qvalue, stats.false_discovery_control(pvalues))
+    np.testing.assert_array_equal(found.selected, found.qvalue <= 0.03)
+    expected = {"theoretical": 1, (0.2, 1.5): 1.5}.get(null, pytest.approx(1.2, abs=0.08))
+    assert found.null_sd == expected
+
+
+def test_the_cautious_null_is_never_narrower_than_the_standard():
+    z = emtest.Mixture(0.03, 4, sigma1=0.8).rvs(5000, rng=0)
+    assert discoveries(z).null_sd == 1
+    assert discoveries(z, null="fitted").null_sd == pytest.approx(0.8, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    "name", ["5% at ±3", "20% at ±3", "5% at +3, and five at 40", "null of width 1.3, 5% at +4"]
+)
+def test_the_rate_holds_and_the_power_is_kept(name, rng):
+    (default, _, told), _ = list_rates(WITH_SIGNAL[name], rng, 25)
+    assert default[0] <= 0.12
+    assert default[1] >= 0.8 * told[1]
+
+
+def test_the_rate_holds_on_real_correlation(leukemia, rng):
+    (default, _, _), _ = list_rates(from_matrix("", leukemia[0])[", spiked"], rng, 40)
+    assert default[0] <= 0.12
+    assert default[1] > 80
+
+
+def test_the_gate_is_simes_under_the_chosen_null():
+    z = np.r_[stats.norm.ppf((np.arange(2000) + 0.5) / 2000), 4.1]
+    found = discoveries(z, null="theoretical", method="bh")
+    assert found.gate_pvalue == pytest.approx(2001 * 2 * stats.norm.sf(4.1))
+    assert (found.qvalue.min() <= 0.1, found.selected.sum()) == (True, 0)
+    assert "no signal" in str(found)
+    assert discoveries(z, null="theoretical", method="bh", significance=0.09).selected.sum() == 1
+
+
+def test_it_warns_where_the_rate_may_not_hold():
+    with pytest.warns(emtest.ModelWarning, match="only 300 scores"):
+        discoveries(emtest.Mixture(0.05, 8, sigma1=1.5).rvs(300, rng=0))
+    with pytest.warns(emtest.ModelWarning, match="same sign"):
+        discoveries(abs(MODEL.rvs(3000, rng=0)), null="theoretical")
+
+
+@pytest.mark.parametrize("null", ["empirical", (0, 0), (np.nan, 1), (1,)])
+def test_a_bad_null_is_refused(null):
+    with pytest.raises(ValueError, match="null"):
+        discoveries(MODEL.rvs(200, rng=0), null=null)
+
+
+def test_the_nulls_share_is_estimated():
+    z = emtest.Mixture(0.3, 5).rvs(20_000, rng=0)
+    assert discoveries(z, null="theoretical").null_share == pytest.approx(0.7, abs=0.02)
