@@ -3,78 +3,65 @@
 import importlib as _importlib
 import typing as _typing
 
+# Type checkers read these imports. At run time, `_HOMES` loads each name on first use, so that the
+# reference and the command's help never import Numba.
 if _typing.TYPE_CHECKING:
-    from emtest import fast, reference
+    from emtest import fast as fast
     from emtest import io as io
+    from emtest import reference as reference
     from emtest import study as study
-    from emtest._core.alerts import (
-        ConvergenceWarning,
-        DataWarning,
-        EmtestWarning,
-        ModelWarning,
-        SmallSampleWarning,
-    )
-    from emtest._core.limit import NullDistribution, null_distribution
-    from emtest._core.mixture import BetaMixture, Mixture
-    from emtest._core.results import EMTestResult, HomogeneityResult, Trace
-    from emtest.analysis._diagnose import Finding, diagnose
-    from emtest.analysis._discoveries import Discoveries, discoveries, fit_mixture
-    from emtest.analysis._groups import z_from_groups
-    from emtest.analysis._monte_carlo import MonteCarloResult, monte_carlo_test
-    from emtest.analysis._permutation import PermutationResult, permutation_test
-    from emtest.analysis._plot import plot
-    from emtest.analysis._scores import z_from_p, z_from_t
-    from emtest.fast import em_test
-    from emtest.study import PowerResult, power, sample_size
+    from emtest._core.alerts import ConvergenceWarning as ConvergenceWarning
+    from emtest._core.alerts import DataWarning as DataWarning
+    from emtest._core.alerts import EmtestWarning as EmtestWarning
+    from emtest._core.alerts import ModelWarning as ModelWarning
+    from emtest._core.alerts import SmallSampleWarning as SmallSampleWarning
+    from emtest._core.limit import NullDistribution as NullDistribution
+    from emtest._core.limit import null_distribution as null_distribution
+    from emtest._core.mixture import BetaMixture as BetaMixture
+    from emtest._core.mixture import Mixture as Mixture
+    from emtest._core.results import EMTestResult as EMTestResult
+    from emtest._core.results import HomogeneityResult as HomogeneityResult
+    from emtest._core.results import Trace as Trace
+    from emtest.analysis._matrix.counts import log_counts as log_counts
+    from emtest.analysis._matrix.permutation import permutation_test as permutation_test
+    from emtest.analysis._matrix.result import PermutationResult as PermutationResult
+    from emtest.analysis._matrix.scores import z_from_groups as z_from_groups
+    from emtest.analysis._plots.plot import plot as plot
+    from emtest.analysis._zscores.convert import z_from_p as z_from_p
+    from emtest.analysis._zscores.convert import z_from_t as z_from_t
+    from emtest.analysis._zscores.diagnose import diagnose as diagnose
+    from emtest.analysis._zscores.discoveries import Discoveries as Discoveries
+    from emtest.analysis._zscores.discoveries import discoveries as discoveries
+    from emtest.analysis._zscores.evidence import Evidence as Evidence
+    from emtest.analysis._zscores.evidence import evidence as evidence
+    from emtest.analysis._zscores.findings import Finding as Finding
+    from emtest.analysis._zscores.mixture_fit import fit_mixture as fit_mixture
+    from emtest.analysis._zscores.monte_carlo import MonteCarloResult as MonteCarloResult
+    from emtest.analysis._zscores.monte_carlo import monte_carlo_test as monte_carlo_test
+    from emtest.fast import em_test as em_test
+    from emtest.study import PowerResult as PowerResult
+    from emtest.study import power as power
+    from emtest.study import sample_size as sample_size
 
-__version__ = "0.1.0"
-__all__ = [
-    "BetaMixture",
-    "ConvergenceWarning",
-    "DataWarning",
-    "Discoveries",
-    "EMTestResult",
-    "EmtestWarning",
-    "Finding",
-    "HomogeneityResult",
-    "Mixture",
-    "ModelWarning",
-    "MonteCarloResult",
-    "NullDistribution",
-    "PermutationResult",
-    "PowerResult",
-    "SmallSampleWarning",
-    "Trace",
-    "diagnose",
-    "discoveries",
-    "em_test",
-    "fast",
-    "fit_mixture",
-    "monte_carlo_test",
-    "null_distribution",
-    "permutation_test",
-    "plot",
-    "power",
-    "reference",
-    "sample_size",
-    "z_from_groups",
-    "z_from_p",
-    "z_from_t",
-]
+__version__ = "0.2.0"
 
-# Names load on first use, so that the reference and the command's help never import Numba.
 _HOMES = {
     "_core.alerts": "ConvergenceWarning DataWarning EmtestWarning ModelWarning SmallSampleWarning",
     "_core.limit": "NullDistribution null_distribution",
     "_core.mixture": "BetaMixture Mixture",
     "_core.results": "EMTestResult HomogeneityResult Trace",
-    "analysis._diagnose": "Finding diagnose",
-    "analysis._discoveries": "Discoveries discoveries fit_mixture",
-    "analysis._groups": "z_from_groups",
-    "analysis._monte_carlo": "MonteCarloResult monte_carlo_test",
-    "analysis._permutation": "PermutationResult permutation_test",
-    "analysis._plot": "plot",
-    "analysis._scores": "z_from_p z_from_t",
+    "analysis._matrix.scores": "z_from_groups",
+    "analysis._matrix.permutation": "permutation_test",
+    "analysis._matrix.result": "PermutationResult",
+    "analysis._matrix.counts": "log_counts",
+    "analysis._plots.plot": "plot",
+    "analysis._zscores.convert": "z_from_p z_from_t",
+    "analysis._zscores.diagnose": "diagnose",
+    "analysis._zscores.discoveries": "Discoveries discoveries",
+    "analysis._zscores.evidence": "Evidence evidence",
+    "analysis._zscores.findings": "Finding",
+    "analysis._zscores.mixture_fit": "fit_mixture",
+    "analysis._zscores.monte_carlo": "MonteCarloResult monte_carlo_test",
     "fast": "em_test",
     "study": "PowerResult power sample_size",
 }
@@ -92,8 +79,9 @@ def _load(name: str) -> _typing.Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*__all__, *_SUBPACKAGES, "__version__"})
+    return sorted({*globals()["__all__"], *_SUBPACKAGES, "__version__"})
 
 
-if not _typing.TYPE_CHECKING:  # a type checker would take it to allow any name
+if not _typing.TYPE_CHECKING:  # a type checker cannot read these, and would allow any name
+    __all__ = sorted([*" ".join(_HOMES.values()).split(), "fast", "reference"])
     __getattr__ = _load

@@ -1,12 +1,10 @@
-"""Permutation and Monte Carlo p-values."""
-
 from itertools import combinations
 
 import numpy as np
 import pytest
 
 import emtest
-from emtest import monte_carlo_test, permutation_test
+from emtest import permutation_test
 from tests.helpers import assert_agree
 
 
@@ -81,33 +79,16 @@ def test_designs_that_cannot_be_tested(rng):
         permutation_test(correlated(rng, features=5), [0, 1] * 6)
 
 
-def test_monte_carlo_is_near_the_limit_for_a_large_sample(rng):
-    result = monte_carlo_test(rng.normal(0.04, 1, 1000), n_resamples=3999, rng=0)
-    assert result.pvalue == pytest.approx(result.limiting_pvalue, abs=0.03)
-    assert result.pvalue == (np.sum(result.null_statistics >= result.statistic) + 1) / 4000
+def test_the_settings_reach_every_shuffle(rng):
+    x, settings = correlated(rng, samples=5), {"alphas": (0.4, 0.1), "k": 5, "a_n": 7.0}
+    labellings = [np.isin(np.arange(5), chosen) for chosen in combinations(range(5), 2)]
+    plain = emtest.em_test([emtest.z_from_groups(x, g) for g in labellings], axis=1, **settings)
+    result = permutation_test(x, labellings[0], **settings)
+    assert_agree(np.sort(result.null_statistics), np.sort(plain.statistic[1:]))
+    assert result.limiting_pvalue == pytest.approx(plain.pvalue[0])
 
 
-def test_a_supplied_null_in_every_form(rng):
-    z, null = rng.standard_t(4, 300), rng.standard_t(4, (99, 300))
-    expected = (
-        np.sum(emtest.em_test(null, axis=1).statistic >= emtest.em_test(z).statistic) + 1
-    ) / 100
-    rows = iter(null)
-    for form in (null, null.T, iter(null), iter([null[:40], null[40:]]), lambda _: next(rows)):
-        assert monte_carlo_test(z, null=form, n_resamples=99).pvalue == expected
-    assert monte_carlo_test(z, null=iter(null)).n_resamples == 99
-    assert monte_carlo_test(z, n_resamples=99, rng=0).pvalue == 0.01 < expected
-
-
-@pytest.mark.parametrize(
-    ("null", "message"),
-    [
-        (np.ones((5, 30)), "must have 20 values"),
-        (np.ones((20, 20)), "square"),
-        (iter([]), "no samples"),
-        (np.full((3, 20), np.nan), "null holds 60 NaN"),
-    ],
-)
-def test_a_bad_null(null, message, rng):
-    with pytest.raises(ValueError, match=message):
-        monte_carlo_test(rng.normal(size=20), null=null)
+@pytest.mark.parametrize(("n_resamples", "exact"), [(18, False), (19, True), (20, True)])
+def test_the_edge_of_enumeration(n_resamples, exact, rng):
+    result = permutation_test(correlated(rng, samples=6), [0, 1] * 3, n_resamples=n_resamples)
+    assert (result.exact, result.n_resamples) == (exact, min(n_resamples, 19))

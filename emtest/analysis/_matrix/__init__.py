@@ -1,0 +1,1 @@
+"""What needs the data matrix: designs, their shuffles, and their statistics."""

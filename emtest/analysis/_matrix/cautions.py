@@ -1,0 +1,74 @@
+"""What in a data matrix could make a permutation test mislead."""
+
+import numpy as np
+from scipy import special
+
+from emtest._core.types import Floats
+from emtest.analysis._matrix.design import Design
+from emtest.analysis._matrix.regression import rescaled
+from emtest.analysis._matrix.scores import ordinary_scores
+from emtest.analysis._zscores.findings import Finding
+
+_ROWS_SEEN = 2000
+_LARGEST_LOG = 50  # log2 intensities stay below about 35
+_LARGEST_CODE = 20  # whole numbers up to this may be genotypes or ratings
+_UNBALANCED, _UNEQUAL = 1.3, 2.0  # ratios of the groups' sizes, and of their variances
+
+
+def _some_rows(x: Floats) -> Floats:
+    rows = x[:: 1 + len(x) // _ROWS_SEEN]
+    return rows[np.sum(~np.isnan(rows), axis=1) > 1]
+
+
+def unlogged(x: Floats) -> Finding | None:
+    """Counts and intensities are never negative, and their spread grows with their mean."""
+    rows = _some_rows(x)
+    if len(rows) < 10 or np.nanmin(rows) < 0 or not _LARGEST_CODE < np.nanmax(rows) < 1e100:
+        return None
+    if np.array_equal(rows, np.rint(rows), equal_nan=True):
+        return Finding(
+            "counts",
+            "The matrix looks like raw counts, in which sequencing depth alone passes for signal.",
+            "Pass --counts, or use emtest.log_counts.",
+        )
+    means, spreads = np.nanmean(rows, axis=1), np.nanstd(rows, axis=1)
+    low, high = means <= np.quantile(means, 0.25), means >= np.quantile(means, 0.75)
+    if np.nanmax(rows) < _LARGEST_LOG or not np.median(spreads[high]) > 1.5 * np.median(
+        spreads[low]
+    ):
+        return None
+    return Finding(
+        "unlogged",
+        "The matrix looks like intensities or counts that are not logged.",
+        "Normalise the samples and take logarithms first, or pass --counts.",
+    )
+
+
+def depth_follows_design(design: Design) -> bool:
+    """Whether the samples' totals differ with the tested term, at the 5% level."""
+    totals = np.nansum(design.x, axis=0)[None]
+    return bool(abs(ordinary_scores(totals, design.regressor, design)[0]) > 1.96)
+
+
+def unequal_variances(design: Design) -> Finding | None:
+    second = design.regressor > 0
+    sizes = np.sum(~second), np.sum(second)
+    if not (design.is_two_groups and design.equal_var) or min(sizes) < 3:
+        return None
+    rows = rescaled(_some_rows(design.x))[0]
+    rows = rows[
+        (np.isfinite(rows[:, second]).sum(1) > 1) & (np.isfinite(rows[:, ~second]).sum(1) > 1)
+    ]
+    a, b = (np.nanvar(rows[:, group], axis=1, ddof=1) for group in (~second, second))
+    varies = (a > 0) & (b > 0)
+    if max(sizes) < _UNBALANCED * min(sizes) or varies.sum() < 10:
+        return None
+    ratio = np.median(a[varies] / b[varies]) / special.fdtri(sizes[0] - 1, sizes[1] - 1, 0.5)
+    if 1 / _UNEQUAL < ratio < _UNEQUAL:
+        return None
+    return Finding(
+        "variances",
+        f"The groups have {sizes[0]} and {sizes[1]} samples, and one varies "
+        f"{max(ratio, 1 / ratio):.2g} times as much, so shuffling is not exact for their means.",
+        "Pass --welch (equal_var=False).",
+    )

@@ -1,0 +1,142 @@
+"""What a permutation test returns, and concludes."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from emtest._core.results import Record
+from emtest._core.text import format_fields
+from emtest._core.types import Floats
+from emtest.analysis._matrix.cautions import depth_follows_design
+from emtest.analysis._matrix.design import Design, Terms
+from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._zscores.evidence import Verdict
+from emtest.analysis._zscores.findings import Finding
+
+
+@dataclass(frozen=True, eq=False)
+class PermutationResult(Record):
+    """The outcome of `permutation_test`.
+
+    Attributes
+    ----------
+    statistic, sigma0 : float
+        The EM-test's statistic and the root mean square s0, for the true labels.
+    pvalue : float
+        For the statistic: is the shape of the z-scores unusual?
+    scale_pvalue : float
+        For s0: are they unusually wide? This sees dense signal, to which the statistic is blind.
+    combined_pvalue : float
+        For the smaller of those two, calibrated on the same shuffles.
+    limiting_pvalue : float
+        What the limiting distribution gives, for comparison. It assumes independent features.
+    n, n_omitted : int
+        The numbers of features with and without a z-score.
+    n_resamples : int
+        The number of other labellings tried.
+    exact : bool
+        Whether those were all that there are.
+    groups : tuple
+        The two labels, if any. z is positive where the second has the larger mean.
+    z, null_statistics, null_sigma0 : ndarray
+        The true labels' z-scores, and the statistic and s0 of each other labelling.
+    max_z, max_pvalue : float
+        The largest |z|, and its p-value. This sees a few strong effects.
+    overall_pvalue : float
+        For the smallest of the three p-values, calibrated on the same shuffles. It decides.
+    smallest_pvalue : float
+        The least that this many labellings can give.
+    fwer_pvalues, null_max_z : ndarray
+        Each feature's family-wise p-value, and the largest |z| of each other labelling.
+    verdict : {"signal", "conditional", "unreliable", "none"}
+        "unreliable" if the design is too small to reject; "conditional" if raw counts differ in
+        depth.
+    conclusion : str
+    findings : list of Finding
+        Cautions about the matrix.
+    group_sizes : tuple of int
+        The numbers of samples used in the two groups, if any.
+    n_samples, n_samples_omitted : int
+        The numbers of samples used, and left out for a missing covariate or trait.
+    """
+
+    statistic: float
+    pvalue: float
+    scale_pvalue: float
+    combined_pvalue: float
+    limiting_pvalue: float
+    sigma0: float
+    n: int
+    n_omitted: int
+    n_resamples: int
+    exact: bool
+    groups: tuple[Any, ...]
+    z: Floats = field(repr=False)
+    null_statistics: Floats = field(repr=False)
+    null_sigma0: Floats = field(repr=False)
+    max_z: float = math.nan
+    max_pvalue: float = math.nan
+    overall_pvalue: float = math.nan
+    smallest_pvalue: float = math.nan
+    fwer_pvalues: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    null_max_z: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    group_sizes: tuple[int, ...] = ()
+    n_samples: int = 0
+    n_samples_omitted: int = 0
+    findings: list[Finding] = field(default_factory=list)
+    verdict: Verdict = "none"
+    conclusion: str = ""
+
+    def __str__(self) -> str:
+        omitted = f" ({self.n_omitted:,} without a z-score)" if self.n_omitted else ""
+        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} at random"
+        return format_fields(
+            "EM-test by permutation",
+            [
+                ("n", f"{self.n:,}{omitted}"),
+                ("labellings", how),
+                ("statistic", f"{self.statistic:.5f} (p = {self.pvalue:.3g})"),
+                ("sigma0", f"{self.sigma0:.4g} (p = {self.scale_pvalue:.3g})"),
+                ("combined p-value", f"{self.combined_pvalue:.3g}"),
+                ("largest |z|", f"{self.max_z:.4g} (p = {self.max_pvalue:.3g})"),
+                ("overall p-value", f"{self.overall_pvalue:.3g}"),
+                *(("caution", str(finding)) for finding in self.findings),
+                ("verdict", self.verdict),
+            ],
+        )
+
+
+def conclude(
+    overall: Floats,
+    labellings: Labellings,
+    design: Design,
+    terms: Terms,
+    findings: list[Finding],
+    level: float,
+) -> tuple[Verdict, str]:
+    """`overall` holds that p-value for every labelling, the true one first."""
+    pvalue, least = overall[0], overall.min()
+    # The three statistics may each peak at another labelling, and those then tie.
+    floor = pvalue if pvalue == least else labellings.smallest_pvalue
+    if floor > level:
+        cure = "more samples" if labellings.exact else "more resamples"
+        return "unreliable", (
+            f"Unreliable: the design is too small to reject. With {labellings.count + 1:,} "
+            f"labellings, the smallest possible p-value is {floor:.3g}, so it needs {cure}."
+        )
+    claim = "the groups differ" if design.levels else "some features have a mean other than 0"
+    claim = claim if terms.trait is None else "some features go with the trait"
+    claim += ", beyond the covariates" * design.adjusted
+    at_level, unit = f"at the {100 * level:g}% level", "samples" if terms.pairs is None else "pairs"
+    basis = f"assuming that the {unit} are independent; the rows may be correlated."
+    basis += " Read the cautions first." * bool(findings)
+    if pvalue > level:
+        return "none", f"None: {at_level}, there is no evidence that {claim}, {basis}"
+    if any(f.code in ("counts", "unlogged") for f in findings) and depth_follows_design(design):
+        return "conditional", (
+            f"Conditional: {at_level}, there is signal if the samples are on one scale. But their "
+            "totals differ with the design, which alone can give this result. Read the cautions."
+        )
+    return "signal", f"Signal: {at_level}, {claim}, {basis}"

@@ -1,0 +1,106 @@
+"""The values that describe each sample: labels, a trait, and covariates."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from emtest._core.bounds import LARGEST
+from emtest._core.inputs import as_floats, with_masks
+from emtest._core.labels import aligned, category_order, index_of
+from emtest._core.types import Array, Floats
+
+
+def _is_missing(label: Any) -> bool:
+    return label is None or type(label).__name__ == "NAType" or label != label
+
+
+class Variables:
+    """Reads arguments that have an entry for each column of the matrix x."""
+
+    def __init__(self, x: Any, count: int, *arguments: Any, names: Sequence[str] | None) -> None:
+        # Without labels on x, the first argument that has some gives the order of the others.
+        self._index = next(
+            (i for i in (index_of(x, 1), *map(index_of, arguments)) if i is not None), None
+        )
+        self._count, self._names = count, names if self._index is None else self._index.tolist()
+
+    def sample(self, place: int) -> str:
+        return f"column {place}" if self._names is None else repr(self._names[place])
+
+    def _items(self, values: Any, name: str) -> list[Any]:
+        values = with_masks(aligned(values, name, self._index, "the samples"))
+        if (shape := np.shape(values)) not in ((self._count,), (self._count, 1)):
+            raise ValueError(
+                f"{name} has the shape {shape}, but x has {self._count} columns; x must be "
+                "features by samples (transpose it if it is not), with one label for each sample"
+            )
+        return list(np.ma.asarray(values, dtype=object).ravel().tolist())
+
+    def labels(self, values: Any, name: str) -> tuple[list[Any], Array]:
+        """The distinct labels in order, and each sample's place among them."""
+        items, order = self._items(values, name), category_order(values)
+        if missing := [i for i, label in enumerate(items) if _is_missing(label)]:
+            raise ValueError(
+                f"{name} has {len(missing)} missing label(s), the first at index {missing[0]}; "
+                "drop those samples"
+            )
+        try:
+            levels = sorted(set(items), key=None if order is None else order.index)
+        except TypeError:
+            raise TypeError(f"{name} mixes kinds of label; use all text or all numbers") from None
+        places = {label: place for place, label in enumerate(levels)}
+        return levels, np.array([places[label] for label in items], dtype=np.int64)
+
+    def numbers(self, values: Any, name: str) -> Floats:
+        items = self._items(values, name)
+        floats = as_floats([float(i) if isinstance(i, bool) else i for i in items], name)
+        if np.isinf(floats).any():
+            sample = self.sample(int(np.isinf(floats).argmax()))
+            raise ValueError(f"{name} is infinite for {sample}; correct it, or set it to NaN")
+        return floats
+
+    def _covariate(self, values: Any, name: str) -> Floats:
+        """One column for numbers, and one for each level of a factor. NaN where it is missing."""
+        items = self._items(values, name)
+        known = [item for item in items if not _is_missing(item)]
+        categorical = str(getattr(values, "dtype", "")) == "category"
+        numeric = [isinstance(item, numbers.Number) for item in known]
+        if all(numeric) and not categorical:
+            return self.numbers([None if _is_missing(i) else i for i in items], name)[:, None]
+        if any(numeric) and not all(numeric):
+            raise TypeError(f"{name} mixes numbers and text; use all text or all numbers")
+        levels = {level: place for place, level in enumerate(dict.fromkeys(known))}
+        if len(levels) > LARGEST["covariate levels"]:
+            raise ValueError(
+                f"{name} has {len(levels):,} levels, and the limit is "
+                f"{LARGEST['covariate levels']:,}; pass numbers as numbers, or use blocks"
+            )
+        places = np.array([-1 if _is_missing(item) else levels[item] for item in items])
+        return np.where(
+            places[:, None] < 0, np.nan, places[:, None] == np.arange(max(len(levels), 1))
+        )
+
+    def covariates(self, table: Any) -> dict[str, Floats]:
+        """By their names, as messages give them."""
+        if table is None:
+            return {}
+        if hasattr(type(table), "to_frame"):
+            table = table.to_frame()
+        if hasattr(table, "columns") and index_of(table) is None:  # Polars and Arrow
+            names = getattr(table, "column_names", table.columns)
+            table = {name: np.asarray(table[name], dtype=object) for name in names}
+        if isinstance(table, Mapping) or hasattr(table, "columns"):
+            columns = [(repr(name), values) for name, values in table.items()]
+        else:
+            array: Any = np.ma.asarray(with_masks(table), dtype=object)
+            if array.ndim not in (1, 2) or len(array) != self._count:
+                raise ValueError(
+                    f"covariates has the shape {array.shape}, but needs a row for each of the "
+                    f"{self._count} samples, and a column for each covariate"
+                )
+            columns = [(f"column {i}", v) for i, v in enumerate(array.reshape(self._count, -1).T)]
+        if len(dict(columns)) < len(columns):
+            raise ValueError("two covariates have the same name; rename one")
+        return {name: self._covariate(values, f"the covariate {name}") for name, values in columns}
