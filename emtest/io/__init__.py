@@ -4,7 +4,8 @@ from emtest._core.extras import require as _require
 
 _require("pyarrow", "cli", "reading files")
 
-from emtest.io._errors import ReadError, UnsignedError  # noqa: E402
-from emtest.io._zscores import ZScores, read_zscores  # noqa: E402
+from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
+from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402
+from emtest.io._results.zscores import ZScores  # noqa: E402
 
-__all__ = ["ReadError", "UnsignedError", "ZScores", "read_zscores"]
+__all__ = ["ReadError", "UnsignedError", "ZScores", "read_zscores", "read_zscores_by"]

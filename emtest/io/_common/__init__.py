@@ -1,0 +1,1 @@
+"""What the three rooms share: named columns, their cells, and errors."""

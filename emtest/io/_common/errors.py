@@ -1,0 +1,41 @@
+"""What can go wrong with a file."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+_LONGEST_SHOWN = 40
+
+
+class ReadError(ValueError):
+    """A file cannot be read, or not without a guess. The message names the cause and the cure."""
+
+    _named = False  # whether the message starts with the file's name
+
+
+class UnsignedError(ReadError):
+    """The file has p-values, but nothing that gives them signs."""
+
+
+class TooWideError(ReadError):
+    """The table is past the limit on columns."""
+
+
+class RowError(Exception):
+    """A fault at a row of a block. The table turns it into a `ReadError` that names the line."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        self.row, self.problem = row, problem
+
+
+class LineError(RowError):
+    """A `RowError` that counts lines, because the block could not be split into rows."""
+
+
+def shown(text: str) -> str:
+    """Text from a file, safe for a one-line message."""
+    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 12) -> str:
+    first = list(islice(texts, most + 1))
+    return ", ".join(map(shown, first[:most])) + ", ..." * (len(first) > most)

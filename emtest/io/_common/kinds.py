@@ -1,0 +1,70 @@
+"""Which columns identify the rows, and which hold measurements."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emtest._core.types import Array
+from emtest.io._common.cells import holds_numbers, is_missing
+from emtest.io._common.names import NAMES, normalise, role_of
+from emtest.io._common.table import Block, Columns
+
+
+def named(table: Columns, role: str) -> list[int]:
+    return [column for column, name in enumerate(table.names) if role_of(name) == role]
+
+
+def has_values(table: Columns, column: int) -> bool:
+    return not all(map(is_missing, table.cells(column)))
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    """Distinct whole numbers, in any order."""
+    numbers = {int(cell) for cell in cells if cell.strip().isdecimal() and len(cell) < 19}
+    return len(numbers) == len(cells) > 2
+
+
+def measurement_columns(table: Columns) -> list[int]:
+    """The numeric columns, other than identifiers and row numbers."""
+    return [
+        column
+        for column, name in enumerate(table.names)
+        if holds_numbers(cells := table.cells(column))
+        and has_values(table, column)
+        and role_of(name) not in ("id", "chromosome", "position")
+        and not (len(table.names) > 1 and column == 0 and _counts_rows(cells))
+    ]
+
+
+def id_columns(table: Columns, used: list[int]) -> list[int]:
+    """One column of identifiers, or a chromosome and a position, or none."""
+    order = NAMES["id"].split()
+    known = sorted(named(table, "id"), key=lambda c: order.index(normalise(table.names[c])))
+    free = [c for c in range(len(table.names)) if c not in used and has_values(table, c)]
+    text = [c for c in free if not holds_numbers(table.cells(c))]
+    row_names = [0] if not table.names[0] and 0 in free else []
+    place = named(table, "chromosome")[:1] + named(table, "position")[:1]
+    axes = [c for axis in "xyz" for c in free if normalise(table.names[c]) == axis]
+    choices = [
+        [c for c in row_names if c in text],
+        [c for c in known if c in free][:1],
+        place * (len(place) == 2),
+        row_names,
+        text[:1],
+        axes * (len(axes) > 1),
+    ]
+    return next((choice for choice in choices if choice), [])
+
+
+def block_ids(block: Block, columns: list[int], kept: Array) -> Any:
+    """The identifiers of the kept rows, or their places in the block if there is no such column."""
+    if not columns:
+        return np.flatnonzero(kept)
+    parts = [pc.utf8_trim_whitespace(block.text(column).fill_null("")) for column in columns]
+    return pc.binary_join_element_wise(*parts, ":").filter(pa.array(kept))
+
+
+def finish_ids(ids: Any, rows_before: int) -> Any:
+    return pa.array(ids + rows_before + 1).cast(pa.string()) if isinstance(ids, np.ndarray) else ids

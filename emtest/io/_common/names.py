@@ -1,0 +1,88 @@
+"""What a column's name says that it holds. docs/files.md lists these names."""
+
+import re
+import unicodedata
+from itertools import combinations, pairwise
+
+# Names are in lower case, without spaces or punctuation.
+NAMES = {
+    "z": "z zscore zscores zstat zstatistic zvalue zvalues zval zratio waldz ez",
+    "t": "t tstat tstatistic tvalue tval tscore tratio torfstat moderatedt",
+    "statistic": "stat statistic teststat teststatistic wald waldstat waldstatistic zorfstat",
+    "chi_square": "chisq chi2 chisquare chisquared chisqstat lr lrt f fstat fvalue fstatistic",
+    "effect": "beta b effect effectsize es est estimate coef coefficient slope logor logodds "
+    "lfc logfc log2fc log2foldchange logfoldchange logfoldchanges avglogfc avglog2fc",
+    "odds_ratio": "or oddsratio hr hazardratio foldchange",
+    "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese",
+    "p": "p pvalue pvalues pval pvals prz prt rawp pwald pvalnominal",
+    "neg_log10_p": "log10p log10pvalue log10pval neglog10p neglog10pvalue neglog10pval mlog10p "
+    "minuslog10p mlogp lp",
+    "log_p": "logp logpvalue logpval neglogp",  # the base is not stated
+    "adjusted_p": "padj adjp adjpval adjpvalue padjust padjusted adjustedp adjustedpvalue pvaladj "
+    "pvalsadj fdr fdrbh fwer q qval qvalue bonf bonferroni holm",
+    "df": "df dof degreesoffreedom dftotal",
+    "term": "test",
+    # In order of preference.
+    "id": "id rsid snp snpid variantid markername marker variant geneid gene genes probe probeid "
+    "feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
+    "chromosome": "chr chrom chromosome",
+    "position": "bp pos position genpos basepairlocation",
+}
+NUMERIC_ROLES = tuple(NAMES)[: tuple(NAMES).index("df") + 1]
+_ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
+_LONGEST_NAME, _MOST_WORDS = 200, 12
+# Beside one of these, a known word names something else, such as a bound or another test.
+_OTHER_QUANTITY = re.compile(
+    "adj(ust(ed)?)?|corr(ected)?|fdr|bh|bonf(erroni)?|holm|fwer|q|perm|het(erogeneity)?|hwe|abs|"
+    "[lu]?ci|lower|upper|[lu]95|threshold"
+)
+
+
+def normalise(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).casefold().replace("β", "beta")
+    name = re.sub(r"\bp(r|rob)?\s*\(?\s*>\s*=?\s*\|?\s*(chi\w*|[tzf])\s*\|?\)?", "pvalue", name)
+    name = re.sub(r"^\s*\|(.*)\|\s*$", r"abs\1", name)
+    name = re.sub("^\\s*[-\u2212\u2013]\\s*log", "neglog", name)
+    return re.sub(r"[\W_]", "", name)
+
+
+def role_of(name: str) -> str | None:
+    return _ROLES.get(normalise(name))
+
+
+def names_a_number(name: str) -> bool:
+    return role_of(name) in NUMERIC_ROLES
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_NAME])
+    spaced = re.sub("(^|[\\s_.])[-\u2212\u2013]\\s*(?=log)", r"\1neg", spaced, flags=re.IGNORECASE)
+    return [word for word in map(normalise, re.split(r"[\W_]+", spaced)) if word]
+
+
+def roles_hinted(name: str) -> set[str]:
+    """The roles that a name's words suggest, as in 'moderated t (day 3)' or 'tStatA'."""
+    words = _words(name)
+    joined = [a + b for a, b in pairwise(words)]
+    roles = {role_of(word) for word in [name, *words, *joined]}
+    return {role for role in NUMERIC_ROLES if role in roles}
+
+
+def affixed_roles(name: str) -> list[tuple[str, str]]:
+    """Each way to read a name as a known word with an affix: 'beta_EUR' is ('effect', 'eur').
+
+    A word within a longer known one does not count, so 'neglog10_p_EUR' holds no p-values.
+    """
+    words = _words(name)[:_MOST_WORDS]
+    if any(map(_OTHER_QUANTITY.fullmatch, words)) or names_a_number(name):
+        return []
+    spans = [
+        (start, stop, role)
+        for start, stop in combinations(range(len(words) + 1), 2)
+        if (role := _ROLES.get("".join(words[start:stop]))) in NUMERIC_ROLES
+    ]
+    return [
+        (str(role), "".join(words[:start] + words[stop:]))
+        for start, stop, role in spans
+        if not any(a <= start and stop <= b and b - a > stop - start for a, b, _ in spans)
+    ]

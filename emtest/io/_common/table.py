@@ -1,0 +1,187 @@
+"""Named columns of any format, read a block of rows at a time."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from emtest._core.parallel import Outcome, count_workers, map_in_order
+from emtest._core.progress import Progress
+from emtest._core.types import Array, Floats
+from emtest.io._common.cells import missing_cells, parse_numbers, to_floats, uses_decimal_comma
+from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown
+
+Row: TypeAlias = list[str]
+
+_SAMPLE_ROWS = 2000
+_SAMPLE_CELLS = 100_000
+_MOST_THREADS = 8  # each holds a few blocks in memory
+
+
+def sample_size(width: int) -> int:
+    return max(10, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(width, 1)))
+
+
+class Wanted(NamedTuple):
+    """Columns to read: those of numbers, each with whether it has decimal commas, and of text."""
+
+    numbers: Mapping[int, bool]
+    text: Sequence[int] = ()
+    spare: Sequence[int] = ()  # among the numbers, but seldom needed
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({*self.numbers, *self.text})
+
+
+@dataclass
+class Block:
+    """Arrow arrays by column number. `lines` has each row's line within the block, from 0."""
+
+    columns: Mapping[int, Any]
+    lines: Sequence[int]
+    line_count: int
+    skipped: Counter[str] = field(default_factory=Counter)  # lines that are not data, by kind
+    notes: tuple[str, ...] = ()
+    as_written: Callable[[int], Any] | None = None  # the text of a column parsed as numbers
+
+    def text(self, column: int) -> Any:
+        values = self.columns.get(column)
+        if self.as_written and (values is None or values.type != pa.string()):
+            return self.as_written(column)
+        try:
+            return self.columns[column].cast(pa.string())
+        except pa.ArrowException:
+            raise RowError(0, f"column {column + 1} holds neither numbers nor text") from None
+
+    def missing(self, column: int) -> Array:
+        values = self.columns[column]
+        if pa.types.is_floating(values.type):
+            return np.isnan(to_floats(values))
+        return missing_cells(self.text(column))
+
+
+class Columns:
+    """Names, and rows of text by which to judge the columns."""
+
+    def __init__(self, names: Row, sample: list[Row]) -> None:
+        self.names, self.sample = names, sample
+
+    def label(self, column: int) -> str:
+        name = self.names[column]
+        return shown(name) if name and self.names.count(name) == 1 else f"column {column + 1}"
+
+    def title(self, column: int) -> str:
+        """What an option would call the column: its name, or its number from 1."""
+        return self.names[column] or str(column + 1)
+
+    def cells(self, column: int) -> Row:
+        return [row[column] for row in self.sample]
+
+    def find(self, wanted: str | int, option: str) -> int:
+        """A column by its name, in any letter case, or by its number from 1."""
+        text = str(wanted).strip()
+        matches = [i for i, name in enumerate(self.names) if name == wanted] or [
+            i for i, name in enumerate(self.names) if name.lower() == text.lstrip("#").lower()
+        ]
+        if isinstance(wanted, int) or (not matches and text.isdecimal()):
+            matches = [int(text) - 1] if 1 <= int(text) <= len(self.names) else []
+        if len(matches) > 1:
+            numbers = " and ".join(str(i + 1) for i in matches)
+            raise ReadError(f"columns {numbers} are all {shown(text)}; give {option} a number")
+        if not matches:
+            known = f"; the columns are {listed(self.names, 30)}" if any(self.names) else ""
+            raise ReadError(
+                f"{option}: there is no column {shown(text)} among {len(self.names)}{known}"
+            )
+        return matches[0]
+
+
+class Table(Columns, ABC):
+    """A table that can be read more than once.
+
+    Once it is `surveyed`, the sample is drawn from the whole table, and is the same in any order
+    of the rows. Until then it is the first rows. A whole `map` surveys it on the way.
+    """
+
+    unit = "row"
+    surveyed = True
+    annotations = 0  # leading columns that the format itself marks as no measurements
+    large = False  # whether reading a column only to check it would cost noticeable time
+
+    def __init__(self, names: Row, sample: list[Row], notes: Sequence[str] = ()) -> None:
+        super().__init__(names, sample)
+        self.notes = list(notes)
+        self.notes_of_rows: list[str] = []  # from the last `map`
+        self.left_out: dict[str, int] = {}  # rows that the format itself withholds, by reason
+        self.lines_before = 0
+        self.decimal: str | None = None
+
+    @abstractmethod
+    def pieces(self, wanted: Wanted) -> Iterator[Any]:
+        """Raw parts of the table, from its start."""
+
+    @abstractmethod
+    def parse(self, piece: Any, wanted: Wanted) -> Block:
+        """May run on any thread."""
+
+    def share_read(self) -> float:
+        return 0.0
+
+    def survey(self) -> None:
+        """Make the table `surveyed`. Most formats are from the start."""
+
+    def end_of_map(self) -> None:
+        """Called when every piece has been parsed."""
+
+    def want(self, numbers: Sequence[int], text: Sequence[int] = ()) -> Wanted:
+        """Decide each column's decimal mark; one that does not tell follows the others."""
+        if self.decimal is not None:
+            return Wanted(dict.fromkeys(numbers, self.decimal == ","), text)
+        own = {column: uses_decimal_comma(self.cells(column)) for column in numbers}
+        votes = Counter(own.values())
+        usual = votes[True] > votes[False]
+        return Wanted({c: usual if comma is None else comma for c, comma in own.items()}, text)
+
+    def numbers(self, block: Block, wanted: Wanted, column: int) -> Floats:
+        values = block.columns.get(column)
+        kind = pa.string() if values is None else values.type
+        if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+            return to_floats(values)
+        name = self.title(column)
+        return parse_numbers(block.text(column), wanted.numbers[column], name)
+
+    def map(
+        self, function: Callable[[Block], Outcome], wanted: Wanted, progress: bool | None
+    ) -> Iterator[Outcome]:
+        """`function` of each block, in order."""
+
+        def run(piece: Any) -> tuple[Block, Outcome]:
+            block = self.parse(piece, wanted)
+            try:
+                return block, function(block)
+            except RowError as error:
+                raise LineError(block.lines[error.row], error.problem) from None
+
+        notes = self.notes_of_rows = []
+        lines, skipped = self.lines_before, Counter[str]()
+        threads = min(count_workers(None), _MOST_THREADS)
+        with Progress("reading", 1, progress) as bar:
+            try:
+                for block, outcome in map_in_order(run, self.pieces(wanted), threads):
+                    lines += block.line_count
+                    skipped += block.skipped
+                    notes += [note for note in block.notes if note not in self.notes + notes]
+                    bar.update(self.share_read())
+                    yield outcome
+            except LineError as error:
+                raise ReadError(f"{self.unit} {lines + error.row + 1}: {error.problem}") from None
+        self.end_of_map()
+        for kind, count in skipped.items():
+            notes.append(f"Skipped {count:,} {kind} {self.unit}(s) among the data.")
+        if any(wanted.numbers.values()):
+            notes.append("Commas are read as decimal marks.")

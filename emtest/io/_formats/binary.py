@@ -1,0 +1,144 @@
+"""Tables whose columns are typed: Parquet files, data frames and arrays."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from emtest._core.types import Array
+from emtest.io._common.errors import ReadError
+from emtest.io._common.sampling import Lowest, hash_rows
+from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
+from emtest.io._formats.header import check_width
+from emtest.io._formats.source import Source
+
+Batches: TypeAlias = Callable[[Sequence[int]], Iterator[list[Any]]]
+
+_BATCH = 1 << 17
+_LARGE_ROWS = 250_000
+
+
+def _as_text(column: Any) -> Row:
+    try:
+        return [cell or "" for cell in column.cast(pa.string()).to_pylist()]
+    except pa.ArrowException:  # lists and records
+        return [""] * len(column)
+
+
+class TypedTable(Table):
+    """`batches` yields the Arrow arrays of the columns asked for, some rows at a time."""
+
+    def __init__(self, names: Row, rows: int, batches: Batches) -> None:
+        check_width(len(names))
+        lowest = Lowest[Row](sample_size(len(names)))
+        for columns in batches(range(len(names))) if names else ():
+
+            def fetch(places: Array, columns: list[Any] = columns) -> Iterator[Row]:
+                taken = (_as_text(column.take(pa.array(places))) for column in columns)
+                return map(list, zip(*taken, strict=True))
+
+            lowest.offer(hash_rows(columns, len(columns[0])), fetch)
+        super().__init__(names, lowest.items())
+        self._batches, self._rows, self._done = batches, rows, 0
+        self.large = rows > _LARGE_ROWS
+
+    def pieces(self, wanted: Wanted) -> Iterator[list[Any]]:
+        self._done = 0
+        for columns in self._batches(wanted.columns):
+            self._done += len(columns[0])
+            yield columns
+
+    def parse(self, piece: list[Any], wanted: Wanted) -> Block:
+        rows = len(piece[0])
+        return Block(dict(zip(wanted.columns, piece, strict=True)), range(rows), rows)
+
+    def share_read(self) -> float:
+        return self._done / max(self._rows, 1)
+
+
+@contextmanager
+def _parquet_errors() -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError) as error:
+        cause = str(error).splitlines()[0]
+        raise ReadError(
+            f"the Parquet file is truncated or damaged ({cause}); copy it again"
+        ) from None
+
+
+def _plain(column: Any) -> Any:
+    """Arrow cannot take rows of a view, as Polars gives, nor cast half floats to text."""
+    if pa.types.is_dictionary(column.type):
+        column = _plain(column.dictionary).take(column.indices)
+    simpler = {pa.string_view(): pa.large_string(), pa.float16(): pa.float32()}
+    return column.cast(simpler[column.type]) if column.type in simpler else column
+
+
+def open_parquet(source: Source) -> Table:
+    from pyarrow import parquet
+
+    with _parquet_errors():
+        file = parquet.ParquetFile(source.path or source.in_memory())
+    names = file.schema_arrow.names
+
+    def batches(columns: Sequence[int]) -> Iterator[list[Any]]:
+        chosen = [names[column] for column in columns]
+        unique = len(set(names)) == len(names)
+        with _parquet_errors():
+            for batch in file.iter_batches(_BATCH, columns=chosen if unique else None):
+                yield [_plain(batch.column(key)) for key in (chosen if unique else columns)]
+
+    return TypedTable(names, file.metadata.num_rows, batches)
+
+
+def table_of_arrays(names: Row, arrays: Sequence[Array]) -> Table:
+    def part(column: Array, start: int) -> Any:
+        values = column[start : start + _BATCH]
+        if values.dtype.kind == "f" and values.itemsize != 4:
+            return pa.array(values.astype(np.float64, copy=False))
+        return pa.array(values.astype(values.dtype.newbyteorder("="), copy=False))
+
+    def batches(columns: Sequence[int]) -> Iterator[list[Any]]:
+        for start in range(0, arrays[0].size, _BATCH):
+            yield [part(arrays[column], start) for column in columns]
+
+    return TypedTable(names, arrays[0].size, batches)
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "__arrow_c_stream__") or hasattr(value, "to_frame") or _is_pandas(value)
+
+
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "iloc")
+
+
+def _from_pandas(frame: Any) -> Any:
+    def convert(values: Any) -> Any:
+        try:
+            return pa.array(values, from_pandas=True)
+        except (pa.ArrowException, OverflowError):  # objects of several types
+            return pa.array(values.astype(str).to_numpy(object), mask=np.asarray(values.isna()))
+
+    index = frame.index
+    numbered = index.names == [None] and index.dtype.kind in "iu"
+    columns = [index.get_level_values(level) for level in range(0 if numbered else index.nlevels)]
+    columns += [values for _, values in frame.items()]
+    names = [column.name for column in columns]
+    names = ["_".join(map(str, name)) if isinstance(name, tuple) else name for name in names]
+    return pa.table(list(map(convert, columns)), ["" if n is None else str(n) for n in names])
+
+
+def open_frame(frame: Any) -> Table:
+    """A pandas, Polars or Arrow table."""
+    frame = frame.to_frame() if hasattr(type(frame), "to_frame") else frame
+    table = _from_pandas(frame) if _is_pandas(frame) else pa.table(frame)
+
+    def batches(columns: Sequence[int]) -> Iterator[list[Any]]:
+        for batch in table.select(list(columns)).to_batches(_BATCH):
+            yield [_plain(column) for column in batch.columns]
+
+    return TypedTable(table.column_names, table.num_rows, batches)

@@ -1,0 +1,147 @@
+"""Find the separator of delimited text, and split its first lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from emtest.io._common.cells import is_number
+from emtest.io._common.errors import LineError, ReadError, TooWideError
+from emtest.io._formats.header import (
+    Header,
+    Line,
+    check_width,
+    find_header,
+    is_comment,
+    usual_width,
+)
+from emtest.io._formats.options import Format
+from emtest.io._formats.source import Source
+from emtest.io._formats.text_blocks import (
+    NO_SEPARATOR,
+    SPACES,
+    split_lines,
+    squeeze,
+)
+from emtest.io._formats.text_stream import as_utf8, pieces, with_line_feeds
+
+_CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)
+_SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": SPACES}
+_FEWEST_ROWS, _ROWS_FOR_SEPARATOR, _MOST_HEAD_PIECES = 12, 150, 8
+_MOST_BYTES_JUDGED = 800_000
+
+
+def _given_separator(text: str) -> str:
+    separator = _SPELLED.get(text.lower(), text)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+        raise ReadError(
+            f"--separator must be one character, or tab, comma, semicolon or space, not {text!r}"
+        )
+    return separator
+
+
+def read_head(stream: Iterator[bytes]) -> bytes:
+    head = b""
+    for count, piece in enumerate(stream, start=1):
+        head += piece
+        rows = re.finditer(rb"^[^#!\r\n]", head, re.MULTILINE)
+        if count == _MOST_HEAD_PIECES or any(i >= _FEWEST_ROWS for i, _ in enumerate(rows)):
+            break
+    return with_line_feeds(head.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"))
+
+
+def first_lines(head: bytes, count: int) -> list[bytes]:
+    """The lines up to the `count`-th that is no comment and not empty; fewer if they are long."""
+    lines, start, size = [], 0, 0
+    while count > 0 and start < len(head):
+        end = head.find(b"\n", start) + 1 or len(head)
+        lines.append(head[start:end])
+        if lines[-1].strip() and not lines[-1].startswith(b"#"):
+            size += end - start
+            count = min(count - 1, 3) if size > _MOST_BYTES_JUDGED else count - 1
+        start = end
+    return lines
+
+
+def decoded_lines(parts: list[bytes], separator: str) -> list[str]:
+    data = as_utf8(b"".join(parts))[0]
+    return (squeeze(data) if separator == SPACES else data).decode().split("\n")
+
+
+def split_head(lines: list[bytes], separator: str) -> list[Line]:
+    text = decoded_lines(lines, separator)
+    check_width(1 + max(0 if is_comment(line) else line.count(separator) for line in text))
+    rows: list[Line] = []
+    try:
+        rows.extend(split_lines(text, separator))
+    except LineError as error:
+        # Among the data, the full read reports it, or finds the end of the quote further down.
+        if len(rows) < _FEWEST_ROWS:
+            raise ReadError(f"line {error.row + 1}: {error.problem}") from None
+    return rows
+
+
+def _has_empty_cells(rows: list[Line]) -> bool:
+    """Whether the rows are of one width, and a column is filled in some and empty in others."""
+    body = [line.cells for line in rows if not line.comment]
+    body = body[min(len(body) // 3, 5) :] + [
+        cells for cells in body[:5] if len(cells) == len(body[-1])
+    ]
+    if len(set(map(len, body))) != 1:
+        return False
+    return any(any(column) and not all(column) for column in zip(*body, strict=True))
+
+
+def _evidence(header: Header, separator: str) -> tuple[bool, bool, int]:
+    """A separator is likelier if it splits the header too, and leaves more digits in numbers."""
+    digits = sum(len(cell.strip()) for row in header.data[-20:] for cell in row if is_number(cell))
+    return digits > 0, header.named > 1 or separator == "\t", digits
+
+
+def _find_separator(head: bytes, options: Format) -> str:
+    lines = first_lines(head, _ROWS_FOR_SEPARATOR + (options.header_line or 0))
+    text = b"".join(lines)
+    ranked, problems = [], []
+    for order, separator in enumerate(_CANDIDATES):
+        if separator not in (SPACES, NO_SEPARATOR) and separator.encode() not in text:
+            continue
+        try:
+            rows = split_head(lines, separator)
+            width, share = usual_width(rows)
+            if (width > 1 and share >= 0.5) or separator == NO_SEPARATOR:
+                header = find_header(rows, options.is_name, options.header_line)
+                # Runs of white space would close the gaps, and shift the later cells.
+                if separator == "\t" and header.named > 1 and _has_empty_cells(rows):
+                    return separator
+                ranked.append((_evidence(header, separator), -order, separator))
+        except TooWideError:
+            raise
+        except ReadError as error:
+            problems.append(error)
+    if problems and (not ranked or not max(ranked)[0][0]):
+        raise problems[0]
+    return max(ranked)[2]
+
+
+def settle_separator(head: bytes, options: Format) -> tuple[bytes, str]:
+    """The first lines without any hint for Excel, and the separator."""
+    if b"\0" in head:
+        raise ReadError("the file holds zero bytes, so it is damaged or needs another --encoding")
+    if not head.strip():
+        raise ReadError("the file is empty; check the step that wrote it")
+    separator = options.separator
+    if hint := re.match(rb'"?sep=([^"\n])"?[^\w\n]*\n', head, re.IGNORECASE):
+        head, separator = head[hint.end() - 1 :], separator or hint[1].decode("latin-1")
+    return head, _find_separator(head, options) if separator is None else _given_separator(
+        separator
+    )
+
+
+def read_all_rows(source: Source, options: Format) -> list[Line]:
+    """Every row of a small file, with no judgement of its header."""
+    stream = pieces(source, options.encoding)
+    head, separator = settle_separator(read_head(stream), options)
+    text = decoded_lines([head, *map(with_line_feeds, stream)], separator)
+    try:
+        return list(split_lines(text, separator))
+    except LineError as error:
+        raise ReadError(f"line {error.row + 1}: {error.problem}") from None

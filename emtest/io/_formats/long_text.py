@@ -1,0 +1,81 @@
+"""Compiled routes for a long text, which repay their start-up."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from emtest._core.types import Array
+from emtest.fast._internal import BLOCK, NOT_PLAIN, copy_column, find_fields, lowest_lines
+from emtest.io._common.sampling import Lowest
+from emtest.io._common.table import Block, Wanted
+from emtest.io._formats.text_blocks import Dialect, ends_with_total, read_columns
+
+_USUAL_SHORTEST_LINE = 32
+
+
+def offer_lines(lowest: Lowest[bytes], text: bytes) -> None:
+    room = len(text) // _USUAL_SHORTEST_LINE
+    while True:
+        hashes, starts = np.empty(room, np.uint64), np.empty(room, np.int64)
+        count = lowest_lines(np.frombuffer(text, np.uint8), lowest.ceiling, hashes, starts)
+        if count <= room:
+            break
+        room = count
+
+    def fetch(places: Array) -> Iterator[bytes]:
+        for start in starts[places].tolist():
+            yield text[start : text.find(b"\n", start) + 1 or len(text)].rstrip(b"\n")
+
+    lowest.offer(hashes[:count], fetch)
+
+
+class PlainParser(threading.local):
+    """Each thread keeps its buffers, as new ones would cost more than the parsing."""
+
+    def __init__(self) -> None:
+        self._text = self._data = self._ends = np.empty(0, np.uint8)
+
+    def _find(self, piece: bytes, dialect: Dialect) -> int:
+        size = len(piece)
+        if self._text.size < size + 2 * BLOCK:
+            self._text, self._data = np.empty((2, 2 * (size + BLOCK)), np.uint8)
+            self._ends = np.empty(self._text.size, np.int32)
+        self._text[:size], self._text[size : size + BLOCK] = np.frombuffer(piece, np.uint8), 0
+        return find_fields(self._text, size, ord(dialect.separator), dialect.width, self._ends)
+
+    def parse(self, piece: bytes, dialect: Dialect, wanted: Wanted) -> Block | None:
+        """None unless every line is plainly a row of data."""
+        numbers = {*wanted.numbers} - {*wanted.spare} - {*wanted.text}
+        if not numbers or any(wanted.numbers.values()) or not piece.endswith(b"\n"):
+            return None
+        rows = self._find(piece, dialect)
+        if rows == NOT_PLAIN or ends_with_total(piece, dialect):
+            return None
+        columns, blank = {}, np.ones(rows, dtype=bool)
+        for column in {*numbers, *wanted.text}:
+            offsets, filled = np.empty(rows + 1, np.int32), np.empty(rows, dtype=bool)
+            copy_column(self._text, self._ends, dialect.width, column, offsets, self._data, filled)
+            data = self._data[: offsets[-1]]
+            if column not in numbers:
+                buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data.copy())]
+                columns[column] = pa.Array.from_buffers(pa.string(), rows, buffers)
+                continue
+            blank &= offsets[1:] == offsets[:-1]
+            buffers = [
+                pa.py_buffer(b) for b in (np.packbits(filled, bitorder="little"), offsets, data)
+            ]
+            try:
+                columns[column] = pa.Array.from_buffers(pa.string(), rows, buffers).cast(
+                    pa.float64()
+                )
+            except pa.ArrowInvalid:
+                return None
+        if blank.any():  # it may be an empty line
+            return None
+
+        def as_written(column: int) -> object:
+            return read_columns(piece, dialect, {column: pa.string()})[column]
+
+        return Block(columns, range(rows), rows, as_written=as_written)

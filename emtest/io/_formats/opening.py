@@ -1,0 +1,82 @@
+"""Open a table of any format."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from emtest._core.settings import check_choice, check_count
+from emtest.io._common.errors import ReadError
+from emtest.io._common.table import Row, Table
+from emtest.io._formats.arrays import load_array, open_array
+from emtest.io._formats.binary import is_frame, open_frame, open_parquet
+from emtest.io._formats.delimited import read_all_rows
+from emtest.io._formats.options import Format
+from emtest.io._formats.source import Input, Source, open_source
+from emtest.io._formats.text import TextTable
+from emtest.io._formats.vcf import VcfTable
+from emtest.io._formats.volumes import Volume, load_nifti, open_volume
+from emtest.io._formats.workbook import SheetTable, read_sheet
+
+
+@contextmanager
+def naming(file: Any) -> Iterator[None]:
+    """Put the file's name before the message of a `ReadError` that has none yet."""
+    try:
+        yield
+    except ReadError as error:
+        if error._named:
+            raise
+        name = "the table" if is_frame(file) else "the stream"
+        name = os.fspath(file) if isinstance(file, str | os.PathLike) else name
+        name = "standard input" if name == "-" else name
+        named = type(error)(f"{name if name.isprintable() else repr(name)}: {error}")
+        named._named = True
+        raise named from None
+
+
+def _open(source: Source, options: Format) -> Table | Volume:
+    if source.format == "text":
+        text = TextTable(source, options)
+        return VcfTable(text) if text.frame and text.frame.name == "VCF" else text
+    if source.format == "npy":
+        array = load_array(source)
+        # Its shape alone does not tell a slice of a volume from a table.
+        is_volume = array.ndim > 2 or options.mask is not None
+        return Volume(array) if is_volume and not array.dtype.names else open_array(array)
+    if source.format == "workbook":
+        return SheetTable(source, options)
+    return load_nifti(source) if source.format == "nifti" else open_parquet(source)
+
+
+@contextmanager
+def open_table(file: Any, options: Format) -> Iterator[Table]:
+    if options.decimal is not None:
+        check_choice("decimal", options.decimal, (".", ","))
+    if options.header_line is not None:
+        check_count("header_line", options.header_line, 0)
+    with naming(file), ExitStack() as stack:
+        framed = is_frame(file)
+        table = (
+            open_frame(file) if framed else _open(stack.enter_context(open_source(file)), options)
+        )
+        if isinstance(table, Volume):
+            table = open_volume(table, options.mask)
+        elif options.mask is not None:
+            raise ReadError(
+                "--mask applies to volumes, and this is a table; drop it, or use --where"
+            )
+        if not table.sample:
+            raise ReadError("the table has a header but no rows; check the step that wrote it")
+        table.decimal = options.decimal
+        yield table
+
+
+def read_rows(file: Input, options: Format) -> list[Row]:
+    """Every row of a short text or sheet, as it is written."""
+    with naming(file), open_source(file) as source:
+        if source.format not in ("text", "workbook"):
+            raise ReadError("it must be delimited text or a workbook; export it as CSV")
+        text = source.format == "text"
+        lines = read_all_rows(source, options) if text else read_sheet(source, options)[0]
+    return [line.cells for line in lines if not line.comment]

@@ -1,0 +1,172 @@
+"""Find cells that lie far from a workbook's table, before they cost memory or join it.
+
+The library fills the whole rectangle that a sheet's cells span, and aborts if that is too large.
+So an .xlsx is cleared of them first. An .xls or .ods is only measured first, and cleared after.
+"""
+
+import io
+import posixpath
+import re
+import struct
+import zipfile
+from xml.etree import ElementTree
+
+import numpy as np
+
+from emtest._core.bounds import LARGEST
+from emtest._core.extras import require
+from emtest._core.types import Array
+from emtest.io._common.errors import ReadError, shown
+from emtest.io._common.table import Row
+from emtest.io._formats.source import XLS_START, too_large
+
+_FILLED_CELL = re.compile(
+    rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>(?!</)(?s:.*?)</(?:\w+:)?c>'
+)
+_FAR = 20  # empty rows or columns between a stray cell and the table
+_MOST_STRAYS = 3  # in one place; more could be a second table
+_SPARSE_CELLS = 2_000_000  # a mostly empty grid of this size takes 64 MB
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters)))
+
+
+def _cell_name(row: int, column: int) -> str:
+    letters = ""
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{row}"
+
+
+def _isolated(places: Array) -> Array:
+    """Along one axis: the cells of small clusters, if there is a large one."""
+    lines, line_of, counts = np.unique(places, return_inverse=True, return_counts=True)
+    cluster = np.cumsum(np.diff(lines, prepend=lines[0]) > _FAR)
+    small = np.bincount(cluster, counts) <= _MOST_STRAYS
+    return (small[cluster] & (counts == 1) & ~small.all())[line_of]
+
+
+def _find_strays(rows: Array, columns: Array) -> tuple[Array, list[str]]:
+    """Which of the filled cells are strays, and their names."""
+    stray = _isolated(rows) | _isolated(columns)
+    stray &= not stray.all()
+    return stray, [_cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
+
+
+def blank_strays(grid: list[Row], first_row: int, first_column: int) -> list[str]:
+    """Empty the stray cells of a sheet that has been loaded, and name them."""
+    rows, columns = np.nonzero([list(map(bool, row)) for row in grid] or [[]])
+    if not rows.size:
+        return []
+    stray, names = _find_strays(rows + first_row, columns + first_column)
+    for row, column in zip(rows[stray], columns[stray], strict=True):
+        grid[row][column] = ""
+    return names
+
+
+def check_extent(sheet: str, rows: int, columns: int, filled: int, farthest: str) -> None:
+    if rows * columns > _SPARSE_CELLS + 10 * filled:
+        raise ReadError(
+            f"the sheet {shown(sheet)} reaches out to the cell {farthest}, far from its table; "
+            "delete the cells out there, or save the table as CSV"
+        )
+
+
+def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
+    cells = [cell.groups() for cell in _FILLED_CELL.finditer(xml)]
+    if not cells:
+        return xml, []
+    numbers = {letters: _column_number(letters) for letters in {letters for letters, _ in cells}}
+    rows = np.array([int(row) for _, row in cells])
+    columns = np.array([numbers[letters] for letters, _ in cells])
+    stray, names = _find_strays(rows, columns)
+    rows, columns = rows[~stray], columns[~stray]
+    far = np.argmax(rows * columns)
+    farthest = _cell_name(rows[far], columns[far])
+    check_extent(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
+    if names:
+        dropped = iter(stray.tolist())
+        xml = _FILLED_CELL.sub(lambda cell: b"" if next(dropped) else cell[0], xml)
+    return xml, names
+
+
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The file within an .xlsx for each sheet's name."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): posixpath.join("xl", link.get("Target", "")) for link in links}
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {
+        sheet.get("name", ""): targets[value].lstrip("/")
+        for sheet in sheets
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _check_ods(archive: zipfile.ZipFile) -> None:
+    row = last_row = last_column = filled = 0
+    farthest = (0, 0)
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        if element.tag == f"{_ODS}table-row":
+            row, column = row + int(element.get(f"{_ODS}number-rows-repeated", 1)), 0
+            for cell in element:
+                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+                if len(cell):
+                    last_row, last_column, filled = row, max(last_column, column), filled + 1
+                    farthest = max(farthest, (row, column), key=lambda at: at[0] * at[1])
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            name = element.get(f"{_ODS}name", "")
+            check_extent(name, last_row, last_column, filled, _cell_name(*farthest))
+            row = last_row = last_column = filled = 0
+            farthest = (0, 0)
+
+
+def _check_xls(content: bytes) -> None:
+    xlrd = require("xlrd", "cli", "reading .xls workbooks")
+    damage = (xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error)
+    try:  # Ragged rows hold no cell past their last.
+        book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+    except (*damage, AssertionError, LookupError, ValueError):
+        return  # the reading itself says what is wrong
+    for sheet in book.sheets():
+        if ends := [(row + 1, sheet.row_len(row)) for row in range(sheet.nrows)]:
+            farthest = _cell_name(*max(ends, key=lambda at: at[0] * at[1]))
+            check_extent(sheet.name, sheet.nrows, sheet.ncols, sum(n for _, n in ends), farthest)
+
+
+class Workbook:
+    """A workbook's bytes, from which sheets are cleared of stray cells as they are needed."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        self._file, self._parts = file, {}
+        self.strays: dict[str, list[str]] = {}
+        if file.getvalue().startswith(XLS_START):
+            _check_xls(file.getvalue())
+        if not zipfile.is_zipfile(file):
+            return
+        archive, most = zipfile.ZipFile(file), LARGEST["workbook bytes"]
+        if sum(item.file_size for item in archive.infolist()) > most:
+            raise too_large(most)
+        if "xl/workbook.xml" in archive.namelist():
+            self._parts = _sheet_parts(archive)
+        elif "content.xml" in archive.namelist():
+            _check_ods(archive)
+
+    def cleared(self, sheets: list[str]) -> io.BytesIO:
+        changed = {}
+        for sheet in filter(self._parts.__contains__, sheets):
+            xml = zipfile.ZipFile(self._file).read(self._parts[sheet])
+            xml, self.strays[sheet] = _without_strays(sheet, xml)
+            if self.strays[sheet]:
+                changed[self._parts[sheet]] = xml
+        if not changed:
+            return io.BytesIO(self._file.getvalue())
+        archive, copy = zipfile.ZipFile(self._file), io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as target:
+            for name in archive.namelist():
+                target.writestr(name, changed.get(name) or archive.read(name))
+        return io.BytesIO(copy.getvalue())

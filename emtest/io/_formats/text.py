@@ -1,0 +1,135 @@
+"""A table of delimited text."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+
+from emtest.io._common.errors import LineError
+from emtest.io._common.sampling import Lowest, hash_rows
+from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
+from emtest.io._formats.delimited import (
+    decoded_lines,
+    first_lines,
+    read_head,
+    settle_separator,
+    split_head,
+)
+from emtest.io._formats.framing import find_frame
+from emtest.io._formats.header import find_header, is_blank, is_total
+from emtest.io._formats.options import Format
+from emtest.io._formats.source import Source
+from emtest.io._formats.text_blocks import Dialect, parse_piece, split_lines
+from emtest.io._formats.text_stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
+
+_FIRST_ROWS = 1000
+_HELD_IN_MEMORY = 1 << 24  # bytes; a longer text is surveyed while it is read
+_NO_LINE_END = "The last line has no line end; check that the file is complete."
+
+
+def _offer_few_lines(lowest: Lowest[bytes], piece: bytes) -> None:
+    """Slower than `long_text.offer_lines`, but with nothing to compile."""
+    lines = with_line_feeds(piece).removesuffix(b"\n").split(b"\n")
+    checksums = pa.array(np.fromiter(map(zlib.crc32, lines), np.int64, len(lines)))
+    lowest.offer(hash_rows([checksums], len(lines)), lambda places: [lines[i] for i in places])
+
+
+class TextTable(Table):
+    unit = "line"
+
+    def __init__(self, source: Source, options: Format) -> None:
+        self._source, self._encoding = source, options.encoding
+        stream = pieces(source, options.encoding)
+        head = read_head(stream)
+        self.frame = frame = None if options.header_line is not None else find_frame(head)
+        whole, start = len(head), frame.start if frame else 0
+        self._rest = stream
+        before = head.count(b"\n", 0, start)
+        if frame:
+            options = options._replace(separator="\t", header_line=1)
+            self.annotations = frame.annotations
+        head, separator = settle_separator(head[start:], options)
+        first = frame.trimmed(head) if frame else head
+        lines = first_lines(first, _FIRST_ROWS + (options.header_line or 0))
+        header = find_header(split_head(lines, separator), options.is_name, options.header_line)
+        *top, body = head.split(b"\n", header.line + (frame.skipped if frame else 0))
+        super().__init__(header.names, header.data, [LEGACY_NOTE] * as_utf8(b"\n".join(top))[1])
+        if header.titles:
+            self.notes.append(f"Skipped {header.titles} title line(s) at the top.")
+        self.lines_before, self._bytes_before = before + len(top), whole - len(body)
+        self._dialect, self._held = Dialect(separator, len(header.names)), [body]
+        self._hold_or_defer(whole)
+
+    def _hold_or_defer(self, size: int) -> None:
+        """Survey a short text at once. A long one keeps its first rows as the sample, for now."""
+        self._lowest = Lowest[bytes](sample_size(len(self.names)))
+        for piece in self._rest:
+            self._held.append(piece)
+            if (size := size + len(piece)) > _HELD_IN_MEMORY:
+                from emtest.io._formats import long_text  # it loads Numba
+
+                self._long_text, self._plain = long_text, long_text.PlainParser()
+                self.large, self.surveyed, self._started = True, False, False
+                return
+        for piece in self._checked(iter(self._held)):
+            _offer_few_lines(self._lowest, piece)
+        self._adopt_sample()
+
+    def _adopt_sample(self) -> None:
+        separator, width = self._dialect
+        rows: list[Row] = []
+        for text in decoded_lines([b"\n".join(self._lowest.items())], separator):
+            with suppress(LineError):  # a part of a quoted field; the full reading judges it
+                for _, cells, comment in split_lines([text.removesuffix("\x1a")], separator):
+                    fits = len(cells) >= width and is_blank(cells[width:])
+                    rows += [cells[:width]] * (fits and not comment and not is_total(cells))
+        self.sample, self.surveyed = rows or self.sample, True
+
+    def _checked(self, stream: Iterator[bytes]) -> Iterator[bytes]:
+        last, rows, frame = b"", 0, self.frame
+        for piece in filter(None, stream):
+            last = piece
+            if frame and frame.rows is not None:
+                rows += sum(1 for line in piece.splitlines() if line.strip())
+            if piece := frame.trimmed(piece) if frame else piece:
+                yield piece
+        if frame:
+            frame.check_end(last, rows)
+        elif last and not last.endswith((b"\n", b"\r", b"\x1a")) and _NO_LINE_END not in self.notes:
+            self.notes.append(_NO_LINE_END)
+
+    def pieces(self, wanted: Wanted) -> Iterator[bytes]:
+        if not self.large:
+            return self._checked(iter(self._held))
+        if self._started:
+            self._source = self._source.again()
+            self._rest = pieces(self._source, self._encoding)
+            self._held = [read_head(self._rest)[self._bytes_before :]]
+        self._started, self._lowest = True, Lowest[bytes](sample_size(len(self.names)))
+        held, self._held = self._held, []
+        return self._checked(chain((held.pop(0) for _ in range(len(held))), self._rest))
+
+    def parse(self, piece: bytes, wanted: Wanted) -> Block:
+        if not self.large:
+            return parse_piece(self._dialect, piece, wanted)
+        piece = with_line_feeds(piece)
+        if not self.surveyed:
+            self._long_text.offer_lines(self._lowest, piece)
+        plain = self._plain.parse(piece, self._dialect, wanted)
+        return plain or parse_piece(self._dialect, piece, wanted)
+
+    def end_of_map(self) -> None:
+        if not self.surveyed:
+            self._adopt_sample()
+
+    def survey(self) -> None:
+        if not self.surveyed:
+            for piece in self.pieces(Wanted({})):
+                self._long_text.offer_lines(self._lowest, with_line_feeds(piece))
+            self._adopt_sample()
+
+    def share_read(self) -> float:
+        return self._source.share_read()

@@ -1,0 +1,125 @@
+"""Sheets of .xlsx, .xls and .ods workbooks."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+import pyarrow as pa
+
+from emtest._core.bounds import LARGEST
+from emtest._core.extras import require
+from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._common.sampling import Lowest, hash_rows
+from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
+from emtest.io._formats.header import (
+    Line,
+    block_of_lines,
+    find_header,
+    is_blank,
+    is_comment,
+    is_total,
+)
+from emtest.io._formats.options import Format
+from emtest.io._formats.source import Source
+from emtest.io._formats.strays import Workbook, blank_strays
+
+_FIRST_ROWS = 1000
+_ROWS_FOR_CHOICE = 100
+
+
+def _as_text(cell: Any) -> str:
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def _lines(sheet: Any, most: int | None = None) -> tuple[list[Line], list[str]]:
+    """The rows that are not blank, and the stray cells that were emptied."""
+    if sheet.start is None:
+        return [], []
+    rows = sheet.to_python(skip_empty_area=True, nrows=most)
+    grid = [[_as_text(cell) for cell in row] for row in rows]
+    first_row, first_column = (place + 1 for place in sheet.start)
+    strays = blank_strays(grid, first_row, first_column)
+    lines = [
+        Line(number, cells, is_comment(cells[0]))
+        for number, cells in enumerate(grid, start=first_row)
+        if not is_blank(cells)
+    ]
+    return lines, strays
+
+
+def _candidates(book: Any, options: Format) -> list[str]:
+    """The sheet that was asked for, or else the visible ones."""
+    names = book.sheet_names
+    if options.sheet is not None:
+        wanted = str(options.sheet)
+        matches = [name for name in names if name.lower() == str(options.sheet).lower()]
+        if isinstance(options.sheet, int) or (not matches and wanted.isdecimal()):
+            matches = names[int(wanted) - 1 : int(wanted)] if int(wanted) > 0 else []
+        if not matches:
+            raise ReadError(f"there is no sheet {shown(wanted)}; the sheets are {listed(names)}")
+        return matches[:1]
+    visible = require("python_calamine", "cli", "reading workbooks").SheetVisibleEnum.Visible
+    return [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible]
+
+
+def _choose_sheet(book: Any, names: list[str], options: Format) -> str:
+    if options.sheet is not None:
+        return names[0]
+    tops = {name: _lines(book.get_sheet_by_name(name), _ROWS_FOR_CHOICE)[0] for name in names}
+    filled = [name for name in names if tops[name]]
+    if not filled:
+        raise ReadError("the visible sheets are empty; name a hidden one with --sheet")
+    tables = [
+        name
+        for name in filled
+        if any(options.is_name(cell.strip()) for line in tops[name][:-9] for cell in line.cells)
+    ] or filled
+    if len(tables) > 1:
+        raise ReadError(f"several sheets could be meant: {listed(tables)}; choose one with --sheet")
+    return str(tables[0])
+
+
+def read_sheet(source: Source, options: Format) -> tuple[list[Line], list[str]]:
+    """The rows of the sheet that is meant, and notes."""
+    calamine = require("python_calamine", "cli", "reading workbooks")
+    load = calamine.CalamineWorkbook.from_filelike
+    damage = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, KeyError, RuntimeError)
+    try:
+        file = Workbook(source.in_memory(LARGEST["workbook bytes"]))
+        names = _candidates(load(file.cleared([])), options)
+        book = load(file.cleared(names))
+        name = _choose_sheet(book, names, options)
+        lines, strays = _lines(book.get_sheet_by_name(name))
+    except (calamine.CalamineError, *damage) as error:
+        raise ReadError(
+            f"this is not a whole, unprotected workbook ({str(error).splitlines()[0]}); "
+            "save it again, or if it is a zip archive, unpack it"
+        ) from None
+    notes = [f"Read the sheet {shown(name)}."]
+    if strays := file.strays.get(name, []) + strays:
+        notes.append(f"Ignored {len(strays)} stray cell(s) far from the table: {listed(strays)}.")
+    return lines, notes
+
+
+class SheetTable(Table):
+    def __init__(self, source: Source, options: Format) -> None:
+        lines, notes = read_sheet(source, options)
+        header = find_header(lines[:_FIRST_ROWS], options.is_name, options.header_line)
+        if header.titles:
+            notes.append(f"Skipped {header.titles} title row(s) at the top.")
+        self._body = [line for line in lines if line.number > header.line]
+        self._count, self._header_line = lines[-1].number, header.line
+        rows = [line.cells for line in self._body if not (line.comment or is_total(line.cells))]
+        lowest = Lowest[Row](sample_size(len(header.names)))
+        hashes = hash_rows([pa.array(map("\t".join, rows), pa.string())], len(rows))
+        lowest.offer(hashes, lambda places: [rows[i] for i in places])
+        super().__init__(header.names, lowest.items(), notes)
+
+    def pieces(self, wanted: Wanted) -> Iterator[list[Line]]:
+        yield self._body
+
+    def parse(self, piece: list[Line], wanted: Wanted) -> Block:
+        blanks = self._count - self._header_line - len(piece)
+        return block_of_lines(piece, wanted, self._count, blanks)

@@ -1,0 +1,171 @@
+"""Open a file in the formats' room, and hand its columns to one of the other two."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
+
+from emtest._core.settings import check_positive
+from emtest.io._common.cells import is_missing
+from emtest.io._common.names import names_a_number
+from emtest.io._formats.opening import naming, open_table, read_rows
+from emtest.io._formats.options import Format
+from emtest.io._formats.source import Input
+from emtest.io._results.roles import option_for
+from emtest.io._results.zscores import Query, ZScores, sets_of_scores
+from emtest.io._studies.design import Choices, read_design
+from emtest.io._studies.groups import names_groups
+from emtest.io._studies.matrix import Study, read_matrix
+from emtest.io._studies.sheet import Sheet, spelling
+
+Column: TypeAlias = str | int | None
+
+_EXCLUSIVE_ROLES = [
+    ("z", "t", "se"),
+    ("z", "t", "effect", "odds_ratio"),
+    ("z", "se", "p", "neg_log10_p"),
+    ("z", "p", "neg_log10_p", "df"),
+]
+_ROLE_ARGUMENTS = ("z", "t", "effect", "odds_ratio", "se", "p", "neg_log10_p")
+
+
+def _check_choices(named: dict[str, Any], df: Any) -> None:
+    for rivals in _EXCLUSIVE_ROLES:
+        clash = [role for role in rivals if role in named or (role == "df" and df is not None)]
+        if len(clash) > 1:
+            raise ValueError(f"{' and '.join(map(option_for, clash))} exclude each other; drop one")
+
+
+def _conditions(where: Any) -> dict[str | int, list[str]]:
+    if not isinstance(where, Mapping | None):
+        raise TypeError(f"where must be a dict, as in {{'term': 'age'}}, not {where!r}")
+    return {
+        column: list(map(str, values if isinstance(values, list | tuple | set) else [values]))
+        for column, values in (where or {}).items()
+    }
+
+
+def _read(given: Mapping[str, Any], by: Column) -> dict[str, ZScores]:
+    """`given` holds the arguments of `read_zscores`."""
+    df = given["df"]
+    named = {role: given[role] for role in _ROLE_ARGUMENTS if given[role] is not None}
+    _check_choices(named, df)
+    named |= {"df": df} if isinstance(df, str) else {}
+    spelled = {column.lower() for column in named.values() if isinstance(column, str)}
+
+    def is_name(cell: str) -> bool:
+        return names_a_number(cell) or (cell.lower() in spelled and not cell.isdecimal())
+
+    query = Query(
+        columns=named,
+        df=None if df is None or isinstance(df, str) else check_positive("df", df),
+        where=_conditions(given["where"]),
+        by=by,
+        **{name: given[name] for name in ("ids", "term", "pooled", "allow_unsigned", "progress")},
+    )
+    options = Format(is_name, **{name: given[name] for name in Format._fields[1:]})
+    with open_table(given["file"], options) as table:
+        return sets_of_scores(table, query)
+
+
+def read_zscores(
+    file: Any,
+    *,
+    z: Column = None,
+    t: Column = None,
+    df: float | str | None = None,
+    effect: Column = None,
+    odds_ratio: Column = None,
+    se: Column = None,
+    p: Column = None,
+    neg_log10_p: Column = None,
+    ids: bool | Column = False,
+    term: str | None = None,
+    allow_unsigned: bool = False,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    header_line: int | None = None,
+    progress: bool | None = None,
+    where: Mapping[str | int, Any] | None = None,
+    pooled: bool = False,
+    mask: Any = None,
+) -> ZScores:
+    """Read z-scores from a table or a volume, finding the layout itself.
+
+    Each argument is the option of ``emtest run`` with the same name, which messages refer to.
+
+    Parameters
+    ----------
+    file : path, binary file, or a pandas, Polars or Arrow table
+        "-" is standard input. A file may be compressed with gzip, bgzip, bzip2, xz or zstd.
+    z, t, effect, odds_ratio, se, p, neg_log10_p : str or int, optional
+        A column for that role, by name or by number from 1. Its partners are still found.
+    df : float or str, optional
+        The degrees of freedom of t, or the name of their column.
+    ids : bool, str or int
+        Whether to read the rows' identifiers, or from which column.
+    term : str, optional
+        The rows to keep, by their value in a TEST column. The default is ADD.
+    allow_unsigned : bool
+        Whether p-values without signs give magnitudes, and not an `UnsignedError`.
+    sheet, separator, decimal, encoding : optional
+        Needed only where the file does not tell.
+    header_line : int, optional
+        The header's line, from 1; 0 if there is none.
+    progress : bool, optional
+        Whether to show progress on stderr. The default does so on a terminal.
+    where : dict, optional
+        Keep the rows that have, in each of these columns, the value given or one of a list.
+    pooled : bool
+        Whether to read stacked sets of results as one, and not refuse them.
+    mask : path or ndarray, optional
+        For a volume: another on the same grid, which is not 0 at the voxels to keep.
+
+    Raises
+    ------
+    ReadError
+        If the file cannot be read, or not without a guess.
+
+    Examples
+    --------
+    >>> from io import BytesIO
+    >>> from emtest.io import read_zscores
+    >>> table = read_zscores(BytesIO(b"SNP BETA SE\\nrs1 0.3 0.1\\nrs2 NA NA\\nrs3 -1 2\\n"))
+    >>> print(table.method, table.z, table.left_out)
+    z = 'BETA' / 'SE' [ 3.  -0.5] {'missing value': 1}
+    """
+    return _read(locals(), None)[""]
+
+
+def read_zscores_by(file: Any, by: str | int, **options: Any) -> dict[str, ZScores]:
+    """Read a table of stacked results once, and give the z-scores for each value of a column.
+
+    The options are those of `read_zscores`.
+
+    Examples
+    --------
+    >>> from io import BytesIO
+    >>> from emtest.io import read_zscores_by
+    >>> sets = read_zscores_by(BytesIO(b"term,z\\nage,1.5\\nsex,-2\\nage,0.5\\n"), "term")
+    >>> {term: table.z.tolist() for term, table in sets.items()}
+    {'age': [1.5, 0.5], 'sex': [-2.0]}
+    """
+    arguments = inspect.signature(read_zscores).bind(file, **options)
+    arguments.apply_defaults()
+    return _read(arguments.arguments, by)
+
+
+def read_study(matrix: Input, sheet: Input | None, options: Format, choices: Choices) -> Study:
+    rows = (
+        [] if sheet is None else read_rows(sheet, Format(names_groups, encoding=options.encoding))
+    )
+    cells = {spelling(cell) for row in rows for cell in row if not is_missing(cell)}
+    with open_table(
+        matrix, options._replace(is_name=lambda cell: spelling(cell) in cells)
+    ) as table:
+        if sheet is None:
+            return read_matrix(table, None)
+        with naming(sheet):
+            design = read_design(Sheet(rows, table.names), choices)
+        return read_matrix(table, design)

@@ -1,0 +1,1 @@
+"""Result tables: from named columns to z-scores."""

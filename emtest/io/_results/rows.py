@@ -1,0 +1,102 @@
+"""Which rows count: those that the user asks for, and that the tool did test."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emtest._core.types import Array
+from emtest.io._common.cells import is_missing, is_number, tidy
+from emtest.io._common.kinds import named
+from emtest.io._common.names import normalise
+from emtest.io._common.table import Columns
+
+_MODELS = {"ADD", "DOM", "REC", "HET"}
+_GENETIC_COLUMNS = {"a1", "allele1", "obsct", "nmiss"}
+_UNTESTED = "NOTEST LOWDATA HIDATA FAIL FAILED TEST_FAIL NOT_TESTED NOTTESTED UNTESTED SKIPPED"
+# A column's name: another that must stand beside it, whether its marks keep a row, and the marks.
+_STATUS_COLUMNS = {
+    "status": ("", False, _UNTESTED),  # Cuffdiff
+    "teststatus": ("", False, _UNTESTED),
+    "extra": ("", False, _UNTESTED),  # REGENIE
+    "errcode": ("obsct", True, "NA OK UNFINISHED"),  # PLINK 2; the last still has a result
+    "filter": ("qual", True, "NA PASS"),  # VCF
+}
+
+
+def canonical(cell: str | None) -> str:
+    """One spelling for each value: 1.0 is 1, and any missing cell is NA."""
+    text = unicodedata.normalize("NFC", " ".join((cell or "").split()))
+    whole, _, fraction = text.partition(".")
+    if is_number(text) and fraction and not fraction.strip("0"):
+        return whole
+    return "NA" if is_missing(text) and tidy(text) not in ("none", "null", "nil", "-") else text
+
+
+def encoded(text: Any) -> tuple[list[str], Array]:
+    """The values of an Arrow string array, and each row's place among them."""
+    codes = text.fill_null("").dictionary_encode()
+    return list(map(canonical, codes.dictionary.to_pylist())), np.asarray(codes.indices)
+
+
+class Rule(NamedTuple):
+    """Keeps the rows whose cell is among `values`, or without `keep`, the others."""
+
+    column: int
+    values: frozenset[str]
+    reason: str
+    option: str = ""  # the one that chooses the values, if any
+    keep: bool = True
+
+    def keeps(self, value: str) -> bool:
+        return ((value if self.option == "--where" else value.upper()) in self.values) == self.keep
+
+
+def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]:
+    """In PLINK's and REGENIE's tables, one value of TEST marks a variant's own row."""
+    columns = named(table, "term")
+    if term is not None:
+        column, term = columns[0] if columns else table.find("TEST", "--term"), canonical(term)
+    elif not columns or columns[0] in taken:
+        return []
+    else:
+        models = {cell.strip().upper() for cell in table.cells(columns[0])} & _MODELS
+        if not models and not _GENETIC_COLUMNS & set(map(normalise, table.names)):
+            return []
+        column, term = columns[0], models.pop() if len(models) == 1 else "ADD"
+    return [Rule(column, frozenset([term.upper()]), f"TEST is not {term.upper()}", "--term")]
+
+
+def find_rules(
+    table: Columns, where: Mapping[str | int, Sequence[str]], term: str | None, by: int | None
+) -> tuple[Rule, ...]:
+    wanted: dict[int, set[str]] = {}
+    for name, values in where.items():
+        wanted.setdefault(table.find(name, "--where"), set()).update(map(canonical, values))
+    rules = [
+        Rule(
+            c,
+            frozenset(values),
+            f"{table.label(c)} is not {' or '.join(sorted(values))}",
+            "--where",
+        )
+        for c, values in wanted.items()
+    ]
+    taken = [*wanted, *([] if by is None else [by])]
+    rules += _term_rule(table, term, taken)
+    names = [normalise(name) for name in table.names]
+    for column, name in enumerate(names):
+        beside, keep, marks = _STATUS_COLUMNS.get(name, ("", False, ""))
+        if marks and (not beside or beside in names) and column not in wanted:
+            reason = f"marked as not tested in {table.label(column)}"
+            rules.append(Rule(column, frozenset(marks.split()), reason, keep=keep))
+    return tuple(rules)
+
+
+def kept_in_sample(table: Columns, rules: Sequence[Rule]) -> Array:
+    kept = np.ones(len(table.sample), dtype=bool)
+    for rule in rules:
+        verdicts = {cell: rule.keeps(canonical(cell)) for cell in set(table.cells(rule.column))}
+        kept &= [verdicts[cell] for cell in table.cells(rule.column)]
+    return kept

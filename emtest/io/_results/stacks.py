@@ -1,0 +1,148 @@
+"""Several sets of results stacked in one table, and rows that stand more than once."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from emtest._core.types import Array
+from emtest.io._common.cells import holds_numbers, is_missing
+from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._common.kinds import named
+from emtest.io._common.names import normalise, role_of
+from emtest.io._common.sampling import mixed
+from emtest.io._common.table import Columns
+from emtest.io._results.rows import canonical
+
+# Several values in such a column are several analyses, whatever the identifiers.
+_ALWAYS = re.compile(
+    r"(model)?(term|contrast|comparison|coef|coefficient|predictor|trait|pheno|phenotype)s?(name)?"
+)
+# These may also annotate the cases of one analysis, so the identifiers must repeat.
+_OFTEN = re.compile(
+    r".*(cluster|group|celltype|tissue|condition|model|variable|outcome|exposure|cohort|study|"
+    r"population|timepoint|contrast|comparison|trait|phenotype).*|sample[12]|time|test"
+)
+_ALLELES = re.compile("[ACGTDI]+|[-+?]+", re.IGNORECASE)  # or the directions of effects
+_AXES = {"x", "y", "z", "i", "j", "k", "row", "col", "column"}
+_FEWEST_IDS, _MOST_KEYS, _MOST_SUSPECTS = 10, 4, 6
+_MOST_ROWS = 300_000  # of a longer table, the rows of a share of the identifiers are compared
+
+
+class Keys(NamedTuple):
+    """Columns that may identify a case, each a tuple, and that may tell stacked results apart."""
+
+    ids: tuple[tuple[int, ...], ...] = ()
+    suspects: tuple[int, ...] = ()
+
+
+def _is_suspect(name: str, levels: Counter[str]) -> bool:
+    if not 1 < len(levels) <= levels.total() / 4 or role_of(name) == "chromosome":
+        return False
+    if _ALWAYS.fullmatch(normalise(name)) or _OFTEN.fullmatch(normalise(name)):
+        return True
+    balanced = max(levels.values()) <= 2 * min(levels.values()) + 20
+    return balanced and not all(map(_ALLELES.fullmatch, levels))
+
+
+def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
+    """`rows` marks the sample's rows that count, and `taken` are columns with another use."""
+    ids: list[tuple[int, ...]] = []
+    suspects, sample = [], [row for row, kept in zip(table.sample, rows, strict=True) if kept]
+    for column, name in enumerate(table.names):
+        cells = [row[column] for row in sample]
+        if column in taken or normalise(name) in _AXES or len(distinct := set(cells)) < 2:
+            continue
+        levels = Counter[str]()
+        for cell, count in Counter(cells).items() if 3 * len(distinct) < len(cells) else ():
+            levels[canonical(cell)] += count
+        suspects += [column] * _is_suspect(name, levels)
+        whole = column == 0 and all(cell.strip().isdecimal() for cell in cells)
+        is_id = role_of(name) == "id" or whole or not holds_numbers(cells[:50])
+        filled = 2 * sum(map(is_missing, cells[:50])) < len(cells[:50])
+        if is_id and filled and len(distinct) >= _FEWEST_IDS and role_of(name) != "chromosome":
+            ids.append((column,))
+    ids.sort(key=lambda key: role_of(table.names[key[0]]) != "id")
+    if position := named(table, "position")[:1]:
+        ids.insert(1, (*named(table, "chromosome")[:1], *position))
+    suspects.sort(key=lambda column: not _has_telling_name(table, column))
+    return Keys(tuple(ids[:_MOST_KEYS]), tuple(suspects[:_MOST_SUSPECTS]))
+
+
+def _has_telling_name(table: Columns, column: int) -> bool:
+    name = normalise(table.names[column])
+    return bool(_ALWAYS.fullmatch(name) or _OFTEN.fullmatch(name))
+
+
+def _repeats(hashes: Array) -> int:
+    ordered = np.sort(hashes)
+    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
+
+
+def _telling_columns(
+    table: Columns, ids: Array, z: Array, levels: Mapping[int, Array]
+) -> tuple[int, ...]:
+    """The one or two columns within whose values the identifiers no longer repeat."""
+    some = ids <= np.uint64(min(2**64 * _MOST_ROWS // ids.size, 2**64 - 1))
+    rows = mixed(ids[some], z[some].view(np.uint64))
+    for values in levels.values():
+        rows = mixed(rows, values[some])
+    distinct = np.flatnonzero(some)[np.unique(rows, return_index=True)[1]]
+    ids, remains = ids[distinct], {}
+    repeats = _repeats(ids)
+    for columns in [*combinations(levels, 1), *combinations(levels, 2)]:
+        keys = ids
+        for column in columns:
+            keys = mixed(keys, levels[column][distinct])
+        # The least share of rows that repeat, and the most of those that may remain.
+        least, most = (
+            (0.05, 0.2) if all(_has_telling_name(table, c) for c in columns) else (0.3, 0.01)
+        )
+        if repeats >= max(least * ids.size, 5) and (left := _repeats(keys)) <= most * repeats:
+            remains[columns] = left
+    return min(remains, key=remains.__getitem__, default=())
+
+
+def refuse_stacks(
+    table: Columns, ids: Mapping[tuple[int, ...], Array], z: Array, levels: Mapping[int, Array]
+) -> None:
+    """`ids` and `levels` hold a hash of each row's cells in the columns of `Keys`."""
+    levels = {column: values for column, values in levels.items() if np.any(values != values[:1])}
+    if not levels:
+        return
+    found: list[tuple[int, ...]] = [
+        (c,) for c in levels if _ALWAYS.fullmatch(normalise(table.names[c]))
+    ]
+    for key, hashes in ids.items():
+        others = {column: values for column, values in levels.items() if column not in key}
+        found.append(_telling_columns(table, hashes, z, others))
+    only_row_numbers = all(
+        key == (0,) and not table.names[0] and holds_numbers(table.cells(0)) for key in ids
+    )
+    found += [(c,) for c in levels if only_row_numbers and _has_telling_name(table, c)]
+    if columns := next(filter(None, found), None):
+        first = table.title(columns[0])
+        values = sorted(set(map(canonical, table.cells(columns[0]))))
+        labels = " and ".join(map(table.label, columns))
+        raise ReadError(
+            f"several sets of results are stacked, told apart by {labels} ({listed(values, 6)}); "
+            f"keep one with --where {shown(f'{first}={values[0]}')}, or test each with "
+            f"--by {shown(first)}. If they are one analysis, pass --pooled"
+        )
+
+
+def share_repeated(table: Columns, ids: Sequence[Array], z: Array) -> float:
+    """The share of rows that repeat an identifier and its score, or else every cell."""
+    shares, scored = [0.0], z != 0
+    for hashes in ids:
+        repeats = _repeats(mixed(hashes[scored], z[scored].view(np.uint64)))
+        if 2 * (hashes.size - _repeats(hashes)) >= scored.sum() - repeats:  # it does identify rows
+            shares.append(repeats / max(z.size, 1))
+    if not ids and len(table.names) > 2:
+        full = [tuple(row) for row in table.sample if sum(not is_missing(cell) for cell in row) > 2]
+        share = 1 - len(set(full)) / max(len(full), 1)
+        shares.append(share if full and len(set(full)) > 100 else 0.0)
+    return max(shares)

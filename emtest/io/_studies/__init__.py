@@ -1,0 +1,1 @@
+"""Studies: from a matrix and a sample sheet to a design."""

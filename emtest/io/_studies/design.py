@@ -1,0 +1,117 @@
+"""From a sample sheet to the design of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from emtest.io._common.cells import is_number, tidy
+from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._studies.groups import compared_levels, find_group_column, names_a_factor
+from emtest.io._studies.sheet import Sheet
+
+
+class Choices(NamedTuple):
+    """The columns of the sample sheet to use, and the two groups to compare."""
+
+    group: str | None = None
+    block: str | None = None
+    compare: Sequence[str] | None = None
+    trait: str | None = None
+    pair: str | None = None
+    covariates: Sequence[str] = ()
+    one_sample: bool = False
+
+
+@dataclass
+class SheetDesign:
+    """Each dict is by the samples' names. z is positive where the second of `levels` is higher."""
+
+    samples: list[str]
+    tested: str = ""  # the name of the column
+    levels: list[str] = field(default_factory=list)
+    groups: dict[str, str] | None = None
+    trait: Mapping[str, Any] | None = None
+    blocks: dict[str, str] | None = None
+    pairs: dict[str, str] | None = None
+    covariates: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
+def _labels(
+    sheet: Sheet, column: int, notes: list[str], apart: Sequence[str] = ()
+) -> dict[str, str]:
+    labels, merged = sheet.labels(column, tuple(apart))
+    notes += merged
+    return {name: label for name, label in zip(sheet.samples, labels, strict=True) if label}
+
+
+def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign:
+    if choices.group is None:
+        column, cautions = find_group_column(sheet, taken, choices.compare)
+    else:
+        column, cautions = sheet.find(choices.group, "--group-column"), []
+    levels = (
+        compared_levels(sheet, column, choices.compare) if choices.compare else sheet.levels(column)
+    )
+    if levels is None or len(levels) != 2:
+        raise ReadError(
+            f"{sheet.label(column)} has the group(s) {listed(sheet.levels(column))}, and the test "
+            "compares two; name two of them with --compare"
+        )
+    notes: list[str] = []
+    groups = {s: g for s, g in _labels(sheet, column, notes, levels).items() if g in levels}
+    return SheetDesign(
+        list(groups), sheet.title(column), levels, groups, notes=notes, cautions=cautions
+    )
+
+
+def _strata(sheet: Sheet, column: int, design: SheetDesign) -> dict[str, str]:
+    labels = _labels(sheet, column, design.notes)
+    if lacking := [name for name in design.samples if name not in labels]:
+        raise ReadError(
+            f"{listed(lacking)} have no {sheet.label(column)}; give them one, or remove them"
+        )
+    return labels
+
+
+def _values(sheet: Sheet, column: int, design: SheetDesign, numeric: bool) -> Mapping[str, Any]:
+    """Numbers if the cells are, and else labels. A sample whose cell is missing has no entry."""
+    labels = _labels(sheet, column, design.notes)
+    labels = {name: labels[name] for name in design.samples if name in labels}
+    faults = [name for name, cell in labels.items() if not is_number(cell)]
+    # Among many different numbers, a word is a slip, and not one more level.
+    if faults and (numeric or len(set(filter(is_number, labels.values()))) > len(labels) / 2):
+        raise ReadError(
+            f"{sheet.label(column)} is {shown(labels[faults[0]])} for {shown(faults[0])}, which is "
+            "not a number; correct it, or write NA"
+        )
+    coded = names_a_factor(sheet.names[column]) and all(c.isdecimal() for c in labels.values())
+    if faults or (coded and not numeric):
+        return labels
+    return {name: float(tidy(cell).replace(",", ".")) for name, cell in labels.items()}
+
+
+def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
+    named = {"--block-column": choices.block, "--pair-column": choices.pair}
+    named["--trait-column"] = choices.trait
+    block, pair, trait = (
+        None if name is None else sheet.find(name, option) for option, name in named.items()
+    )
+    covariates = [sheet.find(name, "--covariates") for name in choices.covariates]
+    if choices.one_sample or trait is not None:
+        design = SheetDesign(list(sheet.samples), "" if trait is None else sheet.title(trait))
+    else:
+        taken = [c for c in (sheet.name_column, block, pair, *covariates) if c is not None]
+        design = _two_groups(sheet, choices, taken)
+    if absent := [name for name in design.samples if name not in sheet.known]:
+        raise ReadError(
+            f"{len(absent)} sample(s) are not in the matrix: {listed(absent)}; "
+            "correct their names, or remove them"
+        )
+    design.blocks, design.pairs = (
+        None if c is None else _strata(sheet, c, design) for c in (block, pair)
+    )
+    design.trait = None if trait is None else _values(sheet, trait, design, numeric=True)
+    design.covariates = {sheet.title(c): _values(sheet, c, design, False) for c in covariates}
+    return design

@@ -1,0 +1,89 @@
+"""A sample sheet: a row for each sample, found by the names in the matrix's header."""
+
+import unicodedata
+from collections import Counter
+
+from emtest.io._common.cells import is_missing, tidy
+from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._common.table import Columns, Row
+
+
+def spelling(cell: str) -> str:
+    """The same for texts that differ only in padding or in Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", cell).split())
+
+
+def is_unlabelled(cell: str) -> bool:
+    return is_missing(cell) and tidy(cell) not in ("none", "null", "nil", "-")  # names of controls
+
+
+def _column_of_names(rows: list[Row], known: set[str]) -> int:
+    hits = {i for row in rows for i, cell in enumerate(row) if cell in known}
+    if not hits:
+        raise ReadError(
+            "none of its names is a column of the matrix, whose header has "
+            f"{listed(sorted(known), 5)}; the matrix needs a row a feature and a column a sample"
+        )
+    distinct = {i: len({row[i] for row in rows if i < len(row)} & known) for i in hits}
+    return max(sorted(distinct), key=distinct.__getitem__)
+
+
+def _first_sample(rows: list[Row], column: int, known: set[str]) -> int:
+    width = len(rows[-1])
+    hits = [i for i, row in enumerate(rows) if len(row) >= width > column and row[column] in known]
+    if not hits:
+        raise ReadError(f"the last row has {width} field(s), and others have more; correct it")
+    first = hits[0]
+    others = {cell for row in rows[first:] for i, cell in enumerate(row) if i != column and cell}
+    # A sample that the matrix lacks shares its label with others, and a header does not.
+    while first and len(rows[first - 1]) == width and others & set(rows[first - 1]):
+        first -= 1
+    return first
+
+
+class Sheet(Columns):
+    """`sample` holds every row, in one `spelling`, and `written` the same as the file has them."""
+
+    def __init__(self, written: list[Row], matrix_names: Row) -> None:
+        rows = [[spelling(cell) for cell in row] for row in written]
+        self.known = {spelling(name) for name in matrix_names if name}
+        self.name_column = _column_of_names(rows, self.known)
+        first, width = _first_sample(rows, self.name_column, self.known), len(rows[-1])
+        names = rows[first - 1] if first and len(rows[first - 1]) >= width - 1 else []
+        super().__init__([""] * (width - len(names)) + names[:width], rows[first:])
+        self.written = written[first:]
+        for row in self.sample:
+            if len(row) != width:
+                raise ReadError(
+                    f"the row of {shown(row[0])} has {len(row)} field(s), and not {width}"
+                )
+        self.samples = self.cells(self.name_column)
+        if repeated := [name for name, count in Counter(self.samples).items() if count > 1]:
+            raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")
+
+    def labels(
+        self, column: int, apart: tuple[str, ...] = ()
+    ) -> tuple[list[str | None], list[str]]:
+        """Each sample's label, and notes. Labels that differ only in case are merged.
+
+        That is not done if it would join two of `apart`, or leave one label, as with AA and aa.
+        """
+        cells = [None if is_unlabelled(cell) else cell for cell in self.cells(column)]
+        counts = Counter(filter(None, cells))
+        commonest = {label.casefold(): label for label, _ in reversed(counts.most_common())}
+        if len(commonest) > 1 and len({label.casefold() for label in apart}) == len(set(apart)):
+            cells = [cell and commonest[cell.casefold()] for cell in cells]
+        variants: dict[str, set[str]] = {}
+        for label, row in zip(cells, self.written, strict=True):
+            if label is not None:
+                variants.setdefault(label, set()).add(unicodedata.normalize("NFKC", row[column]))
+        notes = [
+            f"In {self.label(column)}, {listed(sorted(texts))} differ only in case or padding, and "
+            f"are all read as {shown(label)}."
+            for label, texts in variants.items()
+            if len(texts) > 1
+        ]
+        return cells, notes
+
+    def levels(self, column: int, apart: tuple[str, ...] = ()) -> list[str]:
+        return sorted(set(filter(None, self.labels(column, apart)[0])))

@@ -1,0 +1,226 @@
+"""Files as people save them give the clean file's result, or an error that names the cause."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import struct
+import zlib
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from emtest.io import ReadError, read_zscores
+from emtest.io._formats.source import _BGZF_END
+from tests.io.tables import BETA, IDS, P, Z, read, table
+
+CSV = table({"gene": IDS, "mean": 5.5, "z": Z}, ",")
+GERMAN = CSV.replace(",", ";").replace(".", ",")
+COLUMN = table({"z": Z})
+
+
+def bgzip(data):
+    def member(part):
+        packed = zlib.compress(part, wbits=-15)
+        head = _BGZF_END[:16] + struct.pack("<H", len(packed) + 25)
+        return head + packed + struct.pack("<II", zlib.crc32(part), len(part))
+
+    return b"".join(member(line) for line in data.splitlines(keepends=True)) + _BGZF_END
+
+
+def saved(write):
+    buffer = io.BytesIO()
+    write(buffer)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    return saved(book.save)
+
+
+def at_row(text, row, line):
+    lines = text.splitlines(keepends=True)
+    return "".join([*lines[:row], line, *lines[row:]])
+
+
+SHEET = [["Results"], [], [None, "gene", "Z"], *([None, *row] for row in zip(IDS, Z, strict=True))]
+PARQUET = saved(pd.DataFrame({"z": Z, "tags": [[1]] * 200}, index=IDS).to_parquet)
+NPY = saved(lambda file: np.save(file, Z))
+
+VARIANTS = {
+    **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
+    "cp1252": CSV.replace("g", "é").replace("-", "–").encode("cp1252"),
+    "CRLF": CSV.replace("\n", "\r\n"),
+    "CR": CSV.replace("\n", "\r"),
+    "doubled line ends": CSV.replace("\n", "\r\r\n"),
+    "no last line end": CSV.rstrip(),
+    "DOS end mark": CSV + "\x1a",
+    "decimal commas": GERMAN,
+    "decimal commas and spaces": GERMAN.replace(";", " "),
+    "decimal commas alone": COLUMN.replace(".", ","),
+    "decimal commas, no header": COLUMN[2:].replace(".", ","),
+    "quoted decimal commas": re.sub("[^;\n]+", r'"\g<0>"', GERMAN).replace(";", ","),
+    "sep hint": "sep=;\n" + GERMAN,
+    "Unicode minus": CSV.replace("-", "\u2212"),
+    "plus signs": table({"z": Z}, style="+.4E"),
+    "upper case": CSV.upper(),
+    "padding": CSV.replace(",", " ,\u00a0 "),
+    "aligned": "".join(
+        f"  {a:>6}\t{b:>9} {c:>9} \n" for a, b, c in (r.split(",") for r in CSV.split())
+    ),
+    "comments": "## made by a tool, v2\n# z is signed\n" + at_row(CSV, 9, "#g8,1,99\n") + "# end\n",
+    "commented header": "# " + COLUMN,
+    "titles": "Results, March\n2024,,\n,,\n\n" + CSV,
+    "empty rows": at_row(at_row(CSV, 50, "\n \n"), 9, ",,\n") + ",,\n\n",
+    "separator ends each row": CSV.replace("\n", ",\n"),
+    "separator ends each row but the header": CSV.replace("\n", ",\n").replace("z,", "z"),
+    "total row": CSV + "Total,1100,41.5\n",
+    "xlsx total row": workbook(results=[*SHEET, [None, "Total", 41.5]]),
+    "R header": CSV.replace("gene,", ""),
+    "quoted line break": CSV.replace("g7,", '"g7, a\n""long"" name",'),
+    "quote within a field": CSV.replace("g7,", 'g7 5",'),
+    "semicolons in text": CSV.replace(",5.5", ";GO:1;2,5.5"),
+    "row numbers": table({"": np.arange(200), "x": Z}, ","),
+    "gzip": gzip.compress(CSV.encode()),
+    "bgzip": bgzip(CSV.encode()),
+    "bzip2": bz2.compress(CSV.encode()),
+    "xz": lzma.compress(CSV.encode()),
+    "zstd": pa.compress(CSV.encode(), "zstd", asbytes=True),
+    "parquet": PARQUET,
+    "npy": NPY,
+    "npy records": saved(lambda file: np.save(file, np.rec.fromarrays([IDS, Z], names="id,z"))),
+    "npy volume": saved(lambda file: np.save(file, Z.astype(">f8").reshape(4, 5, 10))),
+    "xlsx": workbook(notes=[["z", "the score"]], empty=[], results=SHEET),
+}
+
+
+@pytest.fixture(params=["one piece", "many pieces", "long"])
+def _pieces(request, monkeypatch):
+    if request.param == "long":
+        monkeypatch.setattr("emtest.io._formats.text._HELD_IN_MEMORY", 0)
+    if request.param != "one piece":
+        monkeypatch.setattr("emtest.io._formats.text_stream._PIECE", 97)
+
+
+@pytest.mark.usefixtures("_pieces")
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variants(name, tmp_path):
+    content = VARIANTS[name]
+    (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
+    for found in (read(content, ids=True), read_zscores(tmp_path / "table")):
+        np.testing.assert_array_equal(found.z, Z)
+        assert (found.rows, found.left_out) == (200, {})
+
+
+@pytest.mark.usefixtures("_pieces")
+@pytest.mark.parametrize(
+    "word", ["", "NA", "nA", "n/a", "NaN", ".", "null", "#N/A", "#NA", "–", " "]
+)
+def test_missing_values_are_counted(word):
+    found = read(at_row(at_row(CSV, 99, f"x,1,{word}\n"), 1, f"y,1,{word}\n"), ids=True)
+    np.testing.assert_array_equal(found.z, Z)
+    assert found.ids.to_pylist() == IDS
+    assert (found.rows, found.left_out) == (202, {"missing value": 2})
+
+
+@pytest.mark.usefixtures("_pieces")
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (at_row(CSV, 1, "x,1,high\n"), "line 2: 'high' in column 'z'"),
+        (at_row(COLUMN, 1, "high\n"), "line 2: 'high'"),
+        ("0.3x\n" + COLUMN[2:], "line 1: '0.3x'"),
+        ("title\n\n" + at_row(at_row(CSV, 150, "x,1,<0.1\n"), 9, "\n# note\n"), "line 155: '<0.1'"),
+        (at_row(GERMAN, 150, "x;1;1.5\n"), "line 151.*decimal commas"),
+        (table({"z": ["1,234", "2,345"] * 9}, ";"), "decimal"),
+        (at_row(CSV, 150, "x,1\n"), "line 151: there are 2 field"),
+        (at_row(CSV, 150, "x,y,1,2\n"), "line 151: there are 4 field"),
+        (CSV.replace("g50,", '"g50,').replace("g60,", 'g60",'), "line 52: a quote"),
+        (at_row(CSV[12:], 3, CSV[:12]), "line 1 holds data"),
+        (
+            CSV.replace("gene,mean,z", "probe_no,z,mean")
+            .replace("\ng", ",\ng")
+            .replace("mean,", "mean")
+            .rstrip()
+            + ",\n",
+            "one column off",
+        ),
+        (CSV[:-10], "line 201.*truncated"),
+        (gzip.compress(CSV.encode())[:-30], "truncated"),
+        (bgzip(CSV.encode())[:-28], "truncated"),
+        (CSV.encode("utf-16")[:-1], "truncated"),
+        (PARQUET[:-30], "truncated"),
+        (NPY[:-30], "truncated"),
+        (VARIANTS["xlsx"][:-300], "not a whole"),
+        (saved(lambda file: np.save(file, Z + 1j)), "complex"),
+        (saved(lambda file: np.save(file, np.array([{}]))), "Python objects"),
+        (saved(lambda file: np.save(file, np.c_[Z, -Z])), "--z.*column 1, column 2"),
+        (workbook(a=SHEET, b=SHEET), "'a', 'b'.*--sheet"),
+        (workbook(a=[*SHEET, [None, "g", "high"]]), "row 204: 'high'"),
+        (b"", "empty"),
+        (" \n\n", "empty"),
+        ("gene,z\n", "no rows"),
+        (np.random.default_rng(0).bytes(5000), "binary"),
+    ],
+    ids=lambda value: value if len(value) < 45 and isinstance(value, str) else "",
+)
+def test_faults(content, message):
+    with pytest.raises(ReadError, match=message) as caught:
+        read(content)
+    assert "\n" not in str(caught.value)
+
+
+def test_skipped_lines_are_reported():
+    found = read(at_row(at_row(COLUMN, 9, '\n""\n'), 5, "#1.5\n"))
+    assert [note.split(" line")[0] for note in found.notes] == [
+        "Skipped 1 comment",
+        "Skipped 2 empty",
+    ]
+
+
+def test_a_parquet_column_of_lists():
+    content = saved(pd.DataFrame({"tags": [[1]] * 200, "z": Z}).to_parquet)
+    assert read(content, ids=True).ids[0].as_py() == "1"
+    with pytest.raises(ReadError, match="neither numbers nor text"):
+        read(content, z="tags")
+
+
+def test_the_limits():
+    with pytest.raises(ReadError, match="16 MiB"):
+        read(b"1" * 20_000_000)
+    with pytest.raises(ReadError, match="limit is 200,000"):
+        read(b"1," * 300_000)
+    wide = {f"c{i}": 1 for i in range(5000)} | {"z": Z[:30]}
+    np.testing.assert_array_equal(read(table(wide)).z, Z[:30])
+
+
+def test_options_settle_the_form():
+    np.testing.assert_array_equal(read(workbook(a=[[1]], b=SHEET), sheet=2).z, Z)
+    np.testing.assert_array_equal(read(CSV.replace(",", "~"), separator="~").z, Z)
+    np.testing.assert_array_equal(read("0\n" + COLUMN[2:], header_line=1).z, Z)
+    assert (
+        read(CSV.replace("g0", "ген").encode("cp1251"), encoding="cp1251", ids=True).ids[0].as_py()
+        == "ген"
+    )
+    assert read("z\n1,234\n2,345\n", decimal=",").z.tolist() == [1.234, 2.345]
+
+
+def test_a_tiny_pvalue_in_any_spelling():
+    for separator, tiny in (
+        ("\t", "1e-400"),
+        (";", "10,0E\u2212401"),
+        ("\t", "0." + "0" * 399 + "1"),
+    ):
+        text = table({"beta": BETA, "p": P}, separator)
+        text = text.replace(".", ",") if separator == ";" else text
+        assert read(f"{text}-1{separator}{tiny}\n").z[-1] == pytest.approx(-42.826406)

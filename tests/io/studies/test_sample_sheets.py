@@ -1,0 +1,125 @@
+import json
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emtest
+from tests.io.tables import table
+
+NAMES = [f"s{i}" for i in range(12)]
+X = np.random.default_rng(0).normal(8, 1, size=(120, 12)).round(3)
+TWO, SEX = ["WT"] * 6 + ["KO"] * 6, ["M", "F"] * 6
+THREE = ["WT"] * 4 + ["HET"] * 4 + ["KO"] * 4
+MATRIX = table({"id": np.arange(1000, 1120), **dict(zip(NAMES, X.T, strict=True))})
+
+
+@pytest.fixture
+def permute(command):
+    def run(sheet, *options, matrix=MATRIX):
+        Path("x.tsv").write_text(matrix)
+        Path("g.csv").write_text(table({"sample": NAMES} | sheet, ","))
+        shared = ["--json", "--n-resamples", 19, "--discoveries", "d.csv"]
+        status, out, err = command("permute", "x.tsv", "--groups", "g.csv", *shared, *options)
+        return err if status else json.loads(out)
+
+    return run
+
+
+def test_a_nuisance_is_never_taken_unasked(permute):
+    sheet = {"genotype": THREE, "Sex": SEX}
+    assert "'genotype' has the group(s)" in permute(sheet)
+    assert "--group-column" in permute({"sex": SEX, "seq_batch": THREE})
+    record = permute(sheet, "--compare", "WT", "KO")
+    assert (record["group_column"], record["groups"]) == ("genotype", {"WT": 4, "KO": 4})
+    assert permute(sheet, "--compare", "F", "M")["group_column"] == "Sex"
+    assert permute({"sex": SEX})["cautions"] == []
+
+
+def test_a_choice_among_several_lists_the_rest(permute):
+    record = permute({"diet": TWO, "genotype": THREE})
+    assert record["group_column"] == "diet"
+    assert "'genotype' ('HET', 'KO', 'WT')" in record["cautions"][0]
+
+
+def test_compare_gives_the_second_minus_the_first(permute):
+    for pair, sign in ((("KO", "WT"), 1), (("WT", "KO"), -1)):
+        permute({"group": TWO}, "--compare", *pair)
+        np.testing.assert_allclose(pd.read_csv("d.csv").z, sign * emtest.z_from_groups(X, TWO))
+
+
+def test_spellings_of_one_label_are_merged(permute):
+    forms = [unicodedata.normalize(form, "é") for form in ("NFC", "NFD")]
+    record = permute(
+        {"group": [*forms * 3, *["KO"] * 4, "ko", " KO "]}, "--compare", forms[1], "KO"
+    )
+    assert record["groups"] == {"é": 6, "KO": 6}
+    assert ["'ko'" in note for note in record["notes"]] == [True]
+    genotypes = {"group": ["AA"] * 4 + ["Aa"] * 4 + ["aa"] * 4}
+    assert permute(genotypes, "--compare", "AA", "aa")["groups"] == {"AA": 4, "aa": 4}
+
+
+def wrapped(kind):
+    header, *rows = MATRIX.splitlines(keepends=True)
+    if kind == "GEO":
+        top = '!Series_title\t"A 5" study"\n\n!Sample_geo_accession\t' + "\t".join(NAMES)
+        names = "\t".join(f'"{name}"' for name in ["ID_REF", *NAMES])
+        body = "".join(rows)
+        return f"{top}\n!series_matrix_table_begin\n{names}\n{body}!series_matrix_table_end\n"
+    header, *rows = (row.replace("\t", "\tDescription\t", 1) for row in [header, *rows])
+    if kind == "GCT 1.2":
+        return "#1.2\n120\t12\n" + header + "".join(rows)
+    about = "".join(
+        f"{name}\tna" + f"\t{value}" * 12 + "\n" for name, value in (("age", 5), ("t", "x"))
+    )
+    return "#1.3\n120\t12\t1\t2\n" + header + about + "".join(rows)
+
+
+@pytest.mark.parametrize("kind", ["GEO", "GCT 1.2", "GCT 1.3"])
+def test_wrapped_matrices(permute, kind):
+    content = wrapped(kind)
+    for text in (content, content.replace("\n", "\r\n")):
+        assert permute({"group": TWO}, matrix=text)["n"] == 120
+        found = pd.read_csv("d.csv")
+        np.testing.assert_allclose(found.z, emtest.z_from_groups(X, TWO))
+        assert found.id[0] == 1000
+    cut = "".join(content.splitlines(keepends=True)[:-5])
+    assert "again" in permute({"group": TWO}, matrix=cut)
+
+
+@pytest.fixture
+def one_sample(command):
+    def run(matrix, *options):
+        Path("x.tsv").write_text(matrix)
+        shared = ["--one-sample", "--json", "--n-resamples", 19, "--discoveries", "d.csv"]
+        status, out, err = command("permute", "x.tsv", *shared, *options)
+        return err if status else json.loads(out)
+
+    return run
+
+
+@pytest.mark.parametrize("kind", ["GCT 1.2", "GCT 1.3"])
+def test_the_annotations_of_a_gct_are_not_samples(one_sample, kind):
+    record = one_sample(re.sub(r"(?<=\d\t)Description", "7.5", wrapped(kind)))
+    assert record["n_samples"] == 12
+    np.testing.assert_allclose(pd.read_csv("d.csv").z, emtest.z_from_groups(X, one_sample=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "oddity"),
+    [
+        ("x_mm", np.arange(120) - 60, "only whole numbers"),
+        ("GC", np.linspace(0.3, 0.7, 120), "no negative value"),
+        ("logFC", X.mean(axis=1) - 8, "the name of a statistic"),
+    ],
+)
+def test_without_a_sheet_a_column_unlike_the_samples_is_refused(one_sample, name, values, oddity):
+    changes = {"id": np.arange(120), **dict(zip("ABCDEFGHIJKL", X.T - 8, strict=True))}
+    assert "'A', 'B'" in one_sample(table(changes))["notes"][0]
+    assert f"'{name}' have {oddity}" in one_sample(table(changes | {name: values}))
+    Path("samples.txt").write_text("".join(f"{letter}\n" for letter in "ABCDEFGHIJKL"))
+    record = one_sample(table(changes | {name: values}), "--groups", "samples.txt")
+    assert record["n_samples"] == 12
