@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 import sys
 import textwrap
@@ -87,13 +88,17 @@ class Report:
     record: dict[str, Any] = field(default_factory=dict)
     lines: list[tuple[str, str]] = field(default_factory=list)
 
+    @property
+    def short_title(self) -> str:
+        """Without a file's folders, for a figure."""
+        return self.title.removeprefix(os.path.dirname(self.record.get("file", ""))).lstrip("/\\")
+
     def add(self, name: str, text: object) -> None:
         self.lines.append((name, str(text)))
 
     def show(self, as_json: bool, warned: list[str]) -> None:
-        if as_json or not sys.stdout.isatty():
-            print_warnings(warned, self.title)
         if as_json:
+            print_warnings(warned, self.title)
             print_json(self.record | {"warnings": warned})
             return
         columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDEST

@@ -3,10 +3,13 @@
 import argparse
 
 import emtest
+from emtest.analysis._zscores.discoveries import Request, list_cases
+from emtest.analysis._zscores.evidence import weigh
+from emtest.analysis._zscores.ranked import Ranked
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import check_formats
 from emtest.cli._files import check_outputs
-from emtest.cli._sections import add_em_conclusion, add_result, add_score_plot
+from emtest.cli._sections import add_discoveries, add_evidence, add_score_plot
 from emtest.study._paper import POLICE_FIT, POLICE_SIZE
 
 
@@ -19,10 +22,13 @@ def execute(options: argparse.Namespace) -> int:
     report.add("sample", f"{z.size:,} z-scores, simulated with seed {options.seed}")
     report.add("model", f"{model}, the paper's fit to the police data")
     with collected_warnings() as warned:
-        result = emtest.em_test(z, workers=options.workers)
-        add_result(report, result)
+        ranked, em = Ranked(z), emtest.em_test(z, workers=options.workers)
+        request = Request(fit=None if options.json else em.fit)
+        evidence = weigh(ranked, em, request.significance, [])
+        found = list_cases(z, ranked, em, request)
+        add_evidence(report, evidence)
+        add_discoveries(report, found, None, [f"gene{i + 1}" for i in range(z.size)], z)
         if options.plot:
-            add_score_plot(report, options.plot, z, result)
-    add_em_conclusion(report, result, 0.05, False)
+            add_score_plot(report, options.plot, z, evidence, found)
     report.show(options.json, warned)
     return 0

@@ -1,21 +1,31 @@
 """Write files whole or not at all, and never over an input."""
 
 import os
+import re
 import shutil
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+_LONGEST_LABEL = 100
 _unfinished: set[str] = set()
+_starting = threading.Lock()
 
 
-def discard_unfinished() -> None:
+def _discard_unfinished() -> None:
     for path in list(_unfinished):
         with suppress(OSError):
             os.remove(path)
     _unfinished.clear()
+
+
+def abandon_outputs() -> None:
+    """For a process that is about to end: no draft is left, and none can be started."""
+    _starting.acquire(timeout=0.5)
+    _discard_unfinished()
 
 
 def _identity(path: str) -> tuple[int, int] | None:
@@ -42,24 +52,34 @@ def check_outputs(outputs: Sequence[str], inputs: Sequence[str]) -> None:
         raise ValueError("two outputs have the same name; give each its own")
 
 
-def outputs_for(pattern: str | None, inputs: Sequence[str]) -> list[str | None]:
-    """With several inputs, out.png becomes out.NAME.png for each."""
-    if pattern is None or len(inputs) == 1:
-        return [pattern] * len(inputs)
-    names = ["stdin" if name == "-" else Path(name.removesuffix(".gz")).stem for name in inputs]
+def labelled_outputs(pattern: str | None, labels: Sequence[str]) -> list[str | None]:
+    """out.png becomes out.LABEL.png for each. A label cannot lead to another folder."""
+    if pattern is None:
+        return [None] * len(labels)
+    names = [re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", label)[:_LONGEST_LABEL] for label in labels]
     if len({name.lower() for name in names}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, start=1)]
     stem, suffix = os.path.splitext(pattern.removesuffix(".gz"))
     return [f"{stem}.{name}{suffix}" + ".gz" * pattern.endswith(".gz") for name in names]
 
 
+def outputs_for(pattern: str | None, inputs: Sequence[str]) -> list[str | None]:
+    """With several inputs, each one's name goes into its output's."""
+    if len(inputs) == 1:
+        return [pattern]
+    names = ["stdin" if name == "-" else Path(name.removesuffix(".gz")).stem for name in inputs]
+    return labelled_outputs(pattern, names)
+
+
 @contextmanager
 def written_whole(path: str) -> Iterator[BinaryIO]:
     target = os.path.realpath(path)
     draft = os.path.join(os.path.dirname(target), f".emtest-{os.urandom(8).hex()}.part")
-    _unfinished.add(draft)
     try:
-        with open(draft, "xb") as file:
+        with _starting:
+            _unfinished.add(draft)
+            file = open(draft, "xb")  # noqa: SIM115
+        with file:
             yield file
         if os.path.exists(target):
             shutil.copymode(target, draft)
@@ -67,4 +87,4 @@ def written_whole(path: str) -> Iterator[BinaryIO]:
     except OSError as error:
         raise OSError(f"{path} was not written: {error.strerror or error}") from None
     finally:
-        discard_unfinished()
+        _discard_unfinished()

@@ -6,23 +6,36 @@ import importlib
 import io
 import os
 import signal
+import socket
 import sys
 import threading
 from collections.abc import Sequence
-from types import FrameType
 
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
-from emtest.cli._files import discard_unfinished
+from emtest.cli._files import abandon_outputs
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
-def _quit(number: int, frame: FrameType | None) -> None:
-    # A KeyboardInterrupt can be swallowed, or turned into a traceback, by an import or by LLVM.
-    discard_unfinished()
+def _quit_on_signal(wakeup: socket.socket) -> None:
+    """Python's own handlers wait for a kernel to return, and an import or LLVM can swallow them."""
+    while (number := wakeup.recv(1)[0]) not in _STOPS:
+        pass
+    abandon_outputs()
     if os.isatty(2):
         os.write(2, b"\n")
-    os._exit(_INTERRUPTED if number == signal.SIGINT else 128 + number)
+    os._exit(128 + number)
+
+
+def _watch_signals() -> None:
+    wakeup, alarm = socket.socketpair()
+    alarm.setblocking(False)
+    signal.set_wakeup_fd(alarm.detach())
+    threading.Thread(target=_quit_on_signal, args=(wakeup,), daemon=True).start()
+    for number in _STOPS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: threading.Event().wait())  # for the watcher to end it
 
 
 def _take_over_process() -> None:
@@ -30,9 +43,7 @@ def _take_over_process() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            if signal.getsignal(number) != signal.SIG_IGN:
-                signal.signal(number, _quit)
+        _watch_signals()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -50,13 +50,37 @@ def _number_or_name(text: str) -> float | str:
 
 
 def _alphas(text: str) -> tuple[float, ...]:
-    return tuple(map(_PROPORTION, text.split(",")))
+    try:
+        return settings.check_alphas(list(map(_PROPORTION, text.split(","))))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} must have the form COLUMN=VALUE")
+    return column, value
+
+
+def _null(text: str) -> str | tuple[float, float]:
+    try:
+        return settings.check_null(tuple(map(float, text.split(","))) if "," in text else text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 _PROPORTION = _checked(float, settings.check_proportion)
 _POSITIVE = _checked(float, settings.check_positive)
-_COUNT = _checked(_whole, settings.check_count)
 _NATURAL = _checked(_whole, settings.check_count, 0)
+
+
+def _count(limit: str) -> Any:
+    return _checked(_whole, settings.check_count, 1, limit)
 
 
 def _add_test_settings(parser: argparse.ArgumentParser) -> None:
@@ -69,13 +93,15 @@ def _add_test_settings(parser: argparse.ArgumentParser) -> None:
         metavar="A,B,...",
         help="starting proportions (default: 0.05,0.15,0.25)",
     )
-    add("--k", type=_COUNT, default=settings.DEFAULT_K, help="number of steps (default: 3)")
+    add("--k", type=_count("k"), default=settings.DEFAULT_K, help="number of steps (default: 3)")
     add("--a-n", type=_POSITIVE, metavar="A", help="penalty weight (default: the paper's formula)")
 
 
 def _add_common(parser: argparse.ArgumentParser, seed: int | None = None) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
-    parser.add_argument("--workers", type=_COUNT, metavar="N", help="threads (default: every core)")
+    parser.add_argument(
+        "--workers", type=_count("workers"), metavar="N", help="threads (default: every core)"
+    )
     if seed is not None:
         parser.add_argument("--seed", type=_NATURAL, default=seed, help=f"default: {seed}")
 
@@ -89,7 +115,13 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
         "--fdr-method",
         choices=("local_fdr", "bh"),
         default="local_fdr",
-        help="bh is Benjamini-Hochberg under the fitted null (default: local_fdr)",
+        help="bh is Benjamini-Hochberg under the chosen null (default: local_fdr)",
+    )
+    add(
+        "--null",
+        type=_null,
+        help="the list's null: cautious (the default of run), fitted, theoretical (that of "
+        "permute), or MEAN,SD; write --null=-0.1,1.2 for a negative mean",
     )
     add("--no-diagnostics", action="store_true", help="skip the checks for misleading input")
     add = parser.add_argument_group(
@@ -105,7 +137,10 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
 def _add_run(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "files", nargs="+", metavar="FILE", help="text, Parquet, .npy or .xlsx; - is standard input"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="text, Parquet, .npy, .xlsx or NIfTI; - is standard input",
     )
     add("--all-tests", action="store_true", help="run the four rival tests too")
     add("--audit", action="store_true", help="run the reference too; show its trace")
@@ -125,18 +160,46 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         add(option, metavar="COLUMN", help=text)
     add("--df", type=_number_or_name, help="degrees of freedom of t: a number or a column's name")
     add("--term", help="the rows to keep, by their TEST column (default: ADD)")
+    add = parser.add_argument_group("rows").add_argument
+    add(
+        "--where",
+        type=_condition,
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; may be repeated",
+    )
+    add("--by", metavar="COLUMN", help="give a result for each value of this column")
+    add("--pooled", action="store_true", help="test stacked sets of results as one")
+    add("--mask", metavar="FILE", help="for a volume: keep the voxels where this one is not 0")
     _add_file_options(parser)
 
 
 def _add_permute(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("matrix", metavar="MATRIX", help="a row for each feature, a named column for each sample")
-    add("--groups", required=True, metavar="FILE", help="a row for each sample: name and group")
-    add("--group-column", metavar="COLUMN", help="the column of that file with the groups")
-    add("--block-column", metavar="COLUMN", help="shuffle only within these batches or pairs")
-    add("--compare", nargs=2, metavar=("A", "B"), help="the two groups, if there are more")
-    add("--welch", action="store_true", help="use Welch's t and not the pooled t (slower)")
-    add("--n-resamples", type=_COUNT, default=9999, metavar="B", help="default: 9999")
+    add("--groups", metavar="FILE", help="the sample sheet: a row for each sample, with its name")
+    tested = parser.add_mutually_exclusive_group().add_argument
+    tested("--group-column", metavar="COLUMN", help="the column of that file with the groups")
+    tested("--trait-column", metavar="COLUMN", help="test a continuous trait, in place of groups")
+    tested("--one-sample", action="store_true", help="test whether the means are 0; needs no sheet")
+    add("--compare", nargs=2, metavar=("A", "B"), help="the two groups; z is B minus A")
+    add(
+        "--covariates",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="A,B",
+        help="adjust for these columns",
+    )
+    add("--pair-column", metavar="COLUMN", help="use the paired t, and swap within pairs")
+    add("--block-column", metavar="COLUMN", help="shuffle only within these blocks")
+    add("--welch", action="store_true", help="use Welch's t and not the pooled t")
+    add("--moderated", action="store_true", help="use limma's moderated t, for small samples")
+    add("--counts", action="store_true", help="raw counts: normalise for depth, and take logs")
+    add(
+        "--n-resamples", type=_count("n_resamples"), default=9999, metavar="B", help="default: 9999"
+    )
     _add_common(parser, seed=0)
     _add_test_settings(parser)
     _add_file_options(parser)
@@ -144,7 +207,7 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
     goal = parser.add_mutually_exclusive_group(required=True).add_argument
-    goal("--n", type=_COUNT, help="find the power at this sample size")
+    goal("--n", type=_count("n"), help="find the power at this sample size")
     goal("--power", type=_PROPORTION, help="find the sample size for this power")
     add = parser.add_argument_group(
         "(1 - alpha) N(0, sigma1^2) + alpha N(mu, sigma2^2)"
@@ -164,12 +227,18 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     add("--penalty", type=_POSITIVE, metavar="C", help="the constant of a rival test")
     add(
         "--largest",
-        type=_COUNT,
+        type=_count("n"),
         default=10**6,
         metavar="N",
         help="end of the search (default: 1e6)",
     )
-    add("--n-resamples", type=_COUNT, default=10_000, metavar="B", help="default: 10000")
+    add(
+        "--n-resamples",
+        type=_count("n_resamples"),
+        default=10_000,
+        metavar="B",
+        help="default: 10000",
+    )
     _add_common(parser, seed=0)
     _add_test_settings(parser)
 
@@ -196,7 +265,7 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 _COMMANDS = {
     "demo": (_add_demo, "test a simulated sample"),
     "run": (_add_run, "test the z-scores in tables of results"),
-    "permute": (_add_permute, "compare two groups in a data matrix, allowing for correlation"),
+    "permute": (_add_permute, "test a design on a data matrix, allowing for correlation"),
     "power": (_add_power, "simulate a test's power, or find a sample size"),
     "reproduce": (_add_reproduce, "simulate the paper's tables, beside its values"),
 }

@@ -26,7 +26,7 @@ def _section_4(z: Floats, figure: str) -> tuple[dict[str, Any], str]:
         for r, printed in zip(results, _paper.POLICE_PVALUES, strict=True)
     ]
     draft = emtest.em_test(z, a_n=_paper.POLICE_DRAFT_A_N)
-    save_plot(figure, "Figure 1: the police data", partial(emtest.plot, z))
+    save_plot(figure, "Figure 1: the police data", "", partial(emtest.plot, z, fit=results[0].fit))
     lines = [
         f"Section 4: the police data, n = {z.size:,}",
         format_table(["test", "statistic", "p-value", "paper's p"], rows),

@@ -1,6 +1,8 @@
 """`emtest run`."""
 
 import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,20 @@ from emtest._core.results import TITLES, EMTestResult
 from emtest._core.settings import TESTS
 from emtest._core.text import format_pvalue, format_table
 from emtest._core.types import Floats
+from emtest.analysis._zscores.diagnose import carried_findings
+from emtest.analysis._zscores.discoveries import list_cases
+from emtest.analysis._zscores.evidence import weigh, weigh_unsigned
+from emtest.analysis._zscores.ranked import Ranked
 from emtest.cli import _sections as sections
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, Report, collected_warnings, complain
 from emtest.cli._exports import check_formats
-from emtest.cli._files import check_outputs, outputs_for
-from emtest.io import ZScores, read_zscores
+from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
+from emtest.fast._internal import all_rivals
+from emtest.io import ZScores, read_zscores, read_zscores_by
 
 _READER_OPTIONS = (
     *("z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "term"),
-    *("sheet", "separator", "decimal", "encoding", "header_line"),
+    *("sheet", "separator", "decimal", "encoding", "header_line", "pooled", "mask"),
 )
 
 
@@ -69,68 +76,117 @@ def _add_audit(report: Report, z: Floats, fast: EMTestResult, options: argparse.
         "audit",
         f"the reference gives {reference.statistic:.7f}, which is {difference:.1e} off; {verdict}",
     )
+    report.add("test's fit", f"{fast.fit}; it stays near its start, and is not the share of signal")
     report.add("its trace", reference.trace)
 
 
-def _analyse_unsigned(report: Report, z: Floats, options: argparse.Namespace) -> None:
+def _analyse_unsigned(report: Report, table: ZScores, options: argparse.Namespace) -> None:
     if options.plot or options.discoveries or options.audit:
         raise ValueError("--plot, --discoveries and --audit need signed scores; drop them")
-    first, second = (getattr(emtest.fast, test)(z) for test in TESTS if "beta" in test)
+    z, level = table.z, options.significance
+    first, second = all_rivals(z, [test for test in TESTS if "beta" in test], options.workers)
     report.add("test", f"{TITLES[first.test]}, because the EM-test needs signs")
-    sections.add_result(report, first)
+    sections.record_result(report, first)
     _add_rivals(report, [first, second])
-    claims = ("the p-values are not uniform", "there is no evidence against uniform p-values")
-    basis = "assuming that they are independent"
-    sections.add_conclusion(report, first.pvalue, options.significance, claims, basis, False)
+    carried = None if options.no_diagnostics else carried_findings(table)
+    verdict, conclusion, findings = weigh_unsigned(Ranked(z), first.pvalue, level, carried)
+    if carried is not None:
+        sections.add_diagnostics(report, findings, conclusion)
+    sections.add_verdict(report, verdict, conclusion, level, first.pvalue <= level)
 
 
 def _analyse(
-    report: Report, file: str, plot: str | None, found: str | None, options: argparse.Namespace
+    report: Report,
+    table: ZScores,
+    plot: str | None,
+    listed: str | None,
+    options: argparse.Namespace,
 ) -> None:
-    table = read_zscores(
-        file,
-        ids=(options.id or True) if found else False,
-        allow_unsigned=options.all_tests,
-        **{name: getattr(options, name) for name in _READER_OPTIONS},
-    )
     _add_table(report, table)
-    z, level = table.z, options.significance
     if not table.signed:
-        _analyse_unsigned(report, z, options)
+        _analyse_unsigned(report, table, options)
         return
-    result = emtest.em_test(z, workers=options.workers, **sections.settings_of(options))
-    sections.add_result(report, result)
-    doubt = False
-    if not options.no_diagnostics:
-        doubt = sections.add_diagnostics(report, emtest.diagnose(z, significance=level))
+    z, checked = table.z, not options.no_diagnostics
+    em = emtest.em_test(z, workers=options.workers, **sections.settings_of(options))
+    listing = listed or plot or options.null
+    ranked = Ranked(
+        z, options.workers, in_place=not (listing or options.audit or options.all_tests)
+    )
+    evidence = weigh(ranked, em, options.significance, carried_findings(table) if checked else None)
+    sections.add_evidence(report, evidence, checked)
     if options.all_tests:
-        _add_rivals(report, [getattr(emtest.fast, test)(z) for test in TESTS[1:]])
+        _add_rivals(report, all_rivals(z, TESTS[1:], options.workers))
     if options.audit:
-        _add_audit(report, z, result, options)
-    if found:
-        sections.add_discoveries(report, found, table.ids, z, options)
-    if plot:
-        sections.add_score_plot(report, plot, z, result)
-    sections.add_em_conclusion(report, result, level, doubt)
+        _add_audit(report, z, em, options)
+    if listing:
+        withheld = "the input is unreliable" if evidence.verdict == "unreliable" else ""
+        found = list_cases(z, ranked, em, sections.request_of(options, "cautious", em), withheld)
+        sections.add_discoveries(report, found, listed, table.ids, z)
+        if plot:
+            sections.add_score_plot(report, plot, z, evidence, found)
+
+
+def _read(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
+    arguments = {name: getattr(options, name) for name in _READER_OPTIONS}
+    arguments |= {"allow_unsigned": options.all_tests, "where": {}}
+    arguments["ids"] = (options.id or True) if options.discoveries else False
+    for column, value in options.where:
+        arguments["where"].setdefault(column, []).append(value)
+    if options.by is None:
+        return {"": read_zscores(file, **arguments)}
+    return read_zscores_by(file, options.by, **arguments)
+
+
+def _jobs(
+    file: str, outputs: tuple[str | None, str | None], options: argparse.Namespace
+) -> Iterator[tuple[Report, ZScores, str | None, str | None]]:
+    """A report, its scores, and the names of its plot and table, for each set of results."""
+    sets, title = _read(file, options), _title(file)
+    if options.by is None:
+        yield Report(title, {"file": file}), sets[""], *outputs
+        return
+    plots, tables = (labelled_outputs(path, list(sets)) for path in outputs)
+    check_outputs([path for path in plots + tables if path is not None], _inputs(options))
+    for (value, table), plot, listed in zip(sets.items(), plots, tables, strict=True):
+        record = {"file": file, "by": {"column": options.by, "value": value}}
+        yield Report(f"{title}, {options.by} = {value}", record), table, plot, listed
+
+
+def _title(file: str) -> str:
+    return "standard input" if file == "-" else file
+
+
+def _inputs(options: argparse.Namespace) -> list[str]:
+    return [*options.files, *filter(None, [options.mask])]
+
+
+@contextmanager
+def _complaining(about: str, failures: list[BaseException]) -> Iterator[None]:
+    """One bad file, or one bad set of results, does not lose the others."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except USER_ERRORS as error:
+        complain(error, about)
+        failures.append(error)
 
 
 def execute(options: argparse.Namespace) -> int:
     files = options.files
-    check_formats(options.plot, options.discoveries)
     plots, tables = outputs_for(options.plot, files), outputs_for(options.discoveries, files)
-    check_outputs([path for path in plots + tables if path is not None], files)
-    status, shown = 0, False
-    for file, plot, table in zip(files, plots, tables, strict=True):
-        report = Report("standard input" if file == "-" else file, {"file": file})
-        try:
-            with collected_warnings() as warned:
-                _analyse(report, file, plot, table, options)
-        except USER_ERRORS as error:
-            complain(error, report.title)
-            status = BAD_INPUT
-            continue
-        if shown and not options.json:
-            print()
-        report.show(options.json, warned)
-        shown = True
-    return status
+    check_outputs([path for path in plots + tables if path is not None], _inputs(options))
+    check_formats(options.plot, options.discoveries)
+    failures: list[BaseException] = []
+    shown = False
+    for file, plot, listed in zip(files, plots, tables, strict=True):
+        with _complaining(_title(file), failures):
+            for report, table, figure, rows in _jobs(file, (plot, listed), options):
+                with _complaining(report.title, failures):
+                    with collected_warnings() as warned:
+                        _analyse(report, table, figure, rows, options)
+                    if shown and not options.json:
+                        print()
+                    report.show(options.json, warned)
+                    shown = True
+    return BAD_INPUT if failures else 0

@@ -1,7 +1,6 @@
 """The parts that several reports share."""
 
 import argparse
-import dataclasses
 from functools import partial
 from typing import Any
 
@@ -9,98 +8,93 @@ import numpy as np
 
 import emtest
 from emtest._core.results import EMTestResult, HomogeneityResult
-from emtest._core.text import format_pvalue
 from emtest._core.types import Floats
+from emtest.analysis._zscores.discoveries import Discoveries, Request
+from emtest.analysis._zscores.evidence import Evidence
+from emtest.analysis._zscores.findings import Finding
 from emtest.cli._console import Report
+from emtest.cli._exports import save_discoveries, save_plot
+
+_EVIDENCE_KEYS = (
+    *("robust_pvalue", "theoretical_pvalue", "inflation"),
+    *("log10_robust_pvalue", "log10_theoretical_pvalue"),
+)
+_NAMED = 8
+_LIST_KEYS = (
+    *("fdr", "method", "null", "null_mean", "null_sd", "null_share"),
+    *("gate_pvalue", "thresholds", "n_theoretical", "note"),
+)
 
 
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     return {"alphas": options.alphas, "k": options.k, "a_n": options.a_n}
 
 
-def add_result(report: Report, result: HomogeneityResult[Any]) -> None:
+def request_of(options: argparse.Namespace, default_null: str, em: EMTestResult) -> Request:
+    null, fit = options.null or default_null, None if options.json else em.fit
+    return Request(options.fdr, options.fdr_method, null, options.significance, options.a_n, fit)
+
+
+def record_result(report: Report, result: HomogeneityResult[Any]) -> None:
     # A file's missing values never reach the test; "left_out" counts them.
     report.record |= {k: v for k, v in result.to_dict().items() if k not in ("trace", "n_omitted")}
-    report.add("statistic", f"{result.statistic:.5f}")
-    report.add("p-value", format_pvalue(result.log10_pvalue))
-    if isinstance(result, EMTestResult):
-        report.add("null fit", f"N(0, {result.sigma0:.4g}²)")
-    report.add("mixture fit", result.fit)
 
 
-def add_diagnostics(report: Report, findings: list[Any]) -> bool:
-    """Returns whether any finding bears on the verdict."""
+def add_diagnostics(report: Report, findings: list[Finding], conclusion: str) -> None:
     report.record["diagnostics"] = [finding.to_dict() for finding in findings]
     for finding in findings:
-        report.add("caution", finding)
+        if str(finding) not in conclusion:
+            report.add("caution", finding)
     if not findings:
         report.add("diagnostics", "nothing unusual")
-    return any(finding.code != "scale" for finding in findings)
 
 
-def add_conclusion(
-    report: Report, pvalue: float, level: float, claims: tuple[str, str], basis: str, doubt: bool
-) -> None:
-    """`claims` are for a rejection and for none."""
-    sentence = f"At the {100 * level:g}% level, {claims[pvalue > level]}, {basis}."
-    sentence += " Read the cautions first." * doubt
-    report.record |= {"significance": level, "signal": pvalue <= level, "conclusion": sentence}
-    report.add("conclusion", sentence)
+def add_verdict(report: Report, verdict: str, conclusion: str, level: float, signal: bool) -> None:
+    report.record |= {"significance": level, "signal": signal}
+    report.record |= {"verdict": verdict, "conclusion": conclusion}
+    report.add("conclusion", conclusion)
 
 
-def add_em_conclusion(report: Report, result: EMTestResult, level: float, doubt: bool) -> None:
-    claims = (
-        "there is signal beyond a normal null of any width",
-        "there is no evidence of signal beyond a normal null",
-    )
-    basis = "assuming that the scores are independent"
-    add_conclusion(report, result.pvalue, level, claims, basis, doubt or not result.converged)
+def add_evidence(report: Report, evidence: Evidence, checked: bool = True) -> None:
+    record_result(report, evidence.em)
+    report.record |= {key: getattr(evidence, key) for key in _EVIDENCE_KEYS}
+    report.lines += evidence._fields()
+    if checked:
+        add_diagnostics(report, evidence.findings, evidence.conclusion)
+    level = evidence.significance
+    add_verdict(report, evidence.verdict, evidence.conclusion, level, evidence.em.pvalue <= level)
 
 
-def add_plot(report: Report, path: str, *panels: Any) -> None:
-    from emtest.cli._exports import save_plot
-
-    save_plot(path, report.title, *panels)
+def add_plot(report: Report, path: str, headline: str, *panels: Any) -> None:
+    save_plot(path, report.short_title, headline, *panels)
     report.record["plot"] = path
     report.add("plot", path)
 
 
-def add_score_plot(report: Report, path: str, z: Floats, result: EMTestResult) -> None:
-    draw = partial(emtest.plot, z, fit=result.fit)
-    add_plot(report, path, draw, partial(draw, "qq"))
+def add_score_plot(
+    report: Report, path: str, z: Floats, evidence: Evidence, found: Discoveries
+) -> None:
+    draw = partial(emtest.plot, z, fit=evidence.em, discoveries=found)
+    add_plot(report, path, evidence._headline(), draw, partial(draw, "qq"))
 
 
 def add_discoveries(
-    report: Report,
-    path: str,
-    ids: Any,
-    z: Floats,
-    options: argparse.Namespace,
-    allowed: bool = True,
+    report: Report, found: Discoveries, path: str | None, ids: Any, z: Floats, **more: Floats
 ) -> None:
-    from emtest.cli._exports import save_discoveries
-
-    found = emtest.discoveries(
-        z,
-        fdr=options.fdr,
-        method=options.fdr_method,
-        significance=options.significance,
-        nan_policy="omit",
-        **settings_of(options),
-    )
-    if not allowed:
-        found = dataclasses.replace(found, selected=np.zeros_like(found.selected))
-    save_discoveries(path, ids, z, found)
+    """`more` are the table's last columns. Without a path, the list is only counted."""
     count = int(found.selected.sum())
-    report.record["discoveries"] = {
-        "file": path,
-        "selected": count,
-        "fdr": found.fdr,
-        "method": found.method,
-        "fit": found.fit.to_dict(),
-    }
     report.add(
         "discoveries",
-        f"{count:,} at a false discovery rate of {found.fdr:g}, under the converged fit "
-        f"{found.fit}; every tested row is in {path}",
+        f"{count:,} at a false discovery rate of {found.fdr:g}, under {found._null_name()}; "
+        f"Benjamini-Hochberg under N(0, 1) gives {found.n_theoretical:,}. {found.note}".strip(),
     )
+    report.record["discoveries"] = {"file": path, "selected": count, "fit": found.fit.to_dict()}
+    report.record["discoveries"] |= {key: getattr(found, key) for key in _LIST_KEYS}
+    if count and ids is not None:
+        places = np.flatnonzero(found.selected)
+        first = places[np.lexsort((-np.abs(z[places]), found.qvalue[places]))[:_NAMED]]
+        names = ", ".join(f"{ids[int(place)]} ({z[place]:+.1f})" for place in first)
+        report.add("strongest", names + f", and {count - _NAMED:,} more" * (count > _NAMED))
+    if path:
+        save_discoveries(path, ids, z, found, more)
+        report.add("table", f"every tested row is in {path}")

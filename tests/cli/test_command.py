@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import emtest
 from tests.helpers import SAMPLES
-from tests.tables import P, table
-from tests.test_known_values import REAL
+from tests.io.tables import P, table
+from tests.reference.test_known_values import REAL
 
 INPUTS = SAMPLES / "inputs"
 SIGNAL = emtest.Mixture(0.08, 4).rvs(300, rng=0)
@@ -39,6 +40,31 @@ def test_the_report(command):
     assert "e-396" in command("run", SAMPLES / "cases" / "outlier.csv")[1]
 
 
+def test_the_verdict_the_list_and_the_figure(command, real_data):
+    options = ["run", real_data / "police.csv", "--plot", "p.png", "--discoveries", "d.csv"]
+    record = json.loads(command(*options, "--json")[1])
+    assert (record["verdict"], record["signal"]) == ("signal", True)
+    assert record["discoveries"]["n_theoretical"] == 174
+    assert round(Image.open("p.png").info["dpi"][0]) == 300
+    plain = words(command(*options, "--null", "theoretical", "--fdr-method", "bh")[1])
+    assert pd.read_csv("d.csv").selected.sum() == 174
+    assert "mixture fit" not in plain
+
+
+def test_the_test_runs_once_and_each_warning_shows_once(command, monkeypatch):
+    calls, honest = [], emtest.fast._em.em_job
+    monkeypatch.setattr(emtest.fast._em, "em_job", lambda job: calls.append(1) or honest(job))
+    Path("z.txt").write_text(table({"z": emtest.Mixture(0).rvs(60, rng=0)}))
+    _, out, err = command("run", "z.txt", "--plot", "p.png", "--discoveries", "d.csv")
+    assert (words(out + err).count("is below 100"), len(calls)) == (1, 1)
+
+
+def test_an_unreliable_table_gets_no_list(command):
+    Path("z.txt").write_text(table({"z": np.abs(SIGNAL)}))
+    record = json.loads(command("run", "z.txt", "--discoveries", "d.csv", "--json")[1])
+    assert (record["verdict"], record["discoveries"]["selected"]) == ("unreliable", 0)
+
+
 def test_the_real_files(command, real_data):
     out = command("run", "--json", *(real_data / f"{name}.csv" for name in REAL))[1]
     statistics = [json.loads(line)["statistic"] for line in out.splitlines()]
@@ -50,7 +76,7 @@ def test_one_bad_file_does_not_lose_the_others(command):
     status, out, err = command("run", good[0], "absent.csv", good[1], "--json", "--plot", "p.png")
     assert status == 2
     assert [json.loads(line)["file"] for line in out.splitlines()] == good
-    assert err == "emtest: error: absent.csv: there is no such file; check the path\n"
+    assert "emtest: error: absent.csv: there is no such file; check the path\n" in err
     assert sorted(os.listdir()) == ["p.limma.png", "p.voxels.png"]
 
 
@@ -103,6 +129,10 @@ def test_discoveries_keep_identifiers_as_text(command):
         ("run z.csv --plot no/p.png", "does not exist"),
         ("run z.csv --plot p.doc", ".png"),
         ("run z.csv --discoveries .", "not a regular file"),
+        ("run absent.csv --discoveries out.json", ".json is not written"),
+        ("run z.csv --null 1", "--null"),
+        ("run z.csv --where z", "COLUMN=VALUE"),
+        ("permute z.csv", "--groups"),
         ("run z.csv --z q", "no column 'q'"),
         ("run z.csv --z z --p z", "exclude each other"),
         ("run z.csv --k 0", "at least 1"),
@@ -158,6 +188,35 @@ def test_a_closed_pipe_and_ctrl_c_end_quietly():
         assert (child.stderr.read(), child.wait()) == (b"", 130)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_does_not_wait_for_a_kernel_and_leaves_no_draft(tmp_path):
+    script = """
+import sys, numba, emtest.cli, emtest.cli._demo as demo
+from emtest.cli._files import written_whole
+@numba.njit("f8(f8)", nogil=True)
+def spin(x):
+    while x > 0:
+        x = 3.9 * x * (1 - x)
+    return x
+def execute(options):
+    with written_whole("out.csv"):
+        print(flush=True)
+        spin(0.3)
+demo.execute, sys.argv[1:] = execute, ["demo"]
+emtest.cli.main()
+"""
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    options = {"cwd": tmp_path, "stdout": subprocess.PIPE, "preexec_fn": restore}
+    with subprocess.Popen([sys.executable, "-c", script], **options) as child:
+        child.stdout.readline()
+        time.sleep(0.2)
+        child.send_signal(signal.SIGINT)
+        try:
+            assert (child.wait(60), os.listdir(tmp_path)) == (130, [])
+        finally:
+            child.kill()
+
+
 @pytest.fixture
 def study(command, rng):
     x = rng.normal(size=(150, 10))
@@ -206,7 +265,7 @@ def test_permute_on_the_leukemia_data(command, real_data):
     files = real_data / "leukemia.csv.gz", "--groups", real_data / "leukemia_groups.csv"
     out = words(command("permute", *files, "--n-resamples", 199)[1])
     assert "statistic 8.20155" in out
-    assert "the groups differ" in out
+    assert "Signal: at the 5% level, the groups differ" in out
 
 
 def test_power_and_sample_size(command):
@@ -222,3 +281,12 @@ def test_reproduce(command, real_data):
     for part in ("Table 1", "Table 2", "(12.8)", "Table 3", "0.159 - 76.775/n", "40.735", "20.148"):
         assert part in out
     assert Path("figure1.png").stat().st_size > 10_000
+
+
+def test_the_conclusion_gives_its_level_and_says_if_nothing_was_checked(command, study):
+    Path("g.csv").write_text("".join(study[1]))
+    out = command("permute", "x.csv", "--groups", "g.csv", "--significance", "0.2")[1]
+    assert "at the 20% level" in words(out)
+    for options in ([], ["--no-diagnostics"]):
+        out = command("run", INPUTS / "limma.tsv", *options)[1]
+        assert ("not checked" in words(out)) == bool(options)

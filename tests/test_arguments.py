@@ -1,0 +1,177 @@
+"""Every argument of every public function changes something."""
+
+import inspect
+import io
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import emtest
+from emtest import fast, reference, study
+from emtest._core import parallel, progress
+from tests.io.tables import BETA, IDS, SE, P, T, Z, table
+
+pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
+
+MODEL = emtest.Mixture(0.1, 3.5)
+SCORES, OTHER = MODEL.rvs(120, rng=0), MODEL.rvs(120, rng=1)
+X, GROUPS = np.random.default_rng(0).normal(size=(100, 8)), np.arange(8) // 4
+EM = {"alphas": (0.4, 0.1), "k": 6, "a_n": 9.0}
+RUNNING = {"workers": 3, "executor": "pool", "progress": True}
+SEEDED = {"rng": 1, "n_resamples": 31} | RUNNING
+SAMPLE = {"z": OTHER, "nan_policy": ({"z": np.r_[SCORES, np.nan]}, "omit")}
+BATCH = SAMPLE | {"axis": ({"z": SCORES.reshape(10, 12)}, None)}
+DESIGN = {
+    "x": X[::-1] * X,
+    "groups": GROUPS[::-1] * (np.arange(8) > 0),
+    "equal_var": False,
+    "trait": ({"groups": None}, X[0]),
+    "one_sample": ({"groups": None}, True),
+    "covariates": X[0],
+    "pairs": np.arange(8) % 4,
+    "moderated": True,
+}
+POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
+POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
+POWER |= {"mixture": emtest.Mixture(0.2, 2), "penalty": ({"test": "mlrt_normal"}, 300.0)}
+SIMULATED = {"n_resamples": 30, "rng": 0}
+DISCREPANCIES = np.array([[0.3, 0.4], [0.1, 0.15], [-0.1, 0.0]]).T
+TUNING = {"sizes": (100, 200), "a_values": (1.5, 4, 20)}
+OTHER_TUNING = {"sizes": (110, 200), "a_values": (2, 4, 20), "floor": 0.0}
+
+# A function's usual arguments, and for each argument another value. A pair that starts with a dict
+# also changes some of the usual ones.
+CASES = {
+    fast.em_test: ({"z": SCORES}, BATCH | EM | {"workers": 3}),
+    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | EM),
+    **{
+        getattr(module, name): ({"z": SCORES}, BATCH | {"penalty": 40.0} | more)
+        for module, more in ((fast, {"workers": 3}), (reference, {}))
+        for name in ("mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
+    },
+    emtest.null_distribution: ({}, {"alphas": (0.4,)}),
+    emtest.evidence: ({"z": SCORES}, SAMPLE | EM | {"significance": 1e-9, "workers": 3}),
+    emtest.diagnose: ({"z": np.r_[Z - Z.mean(), 12]}, SAMPLE | {"significance": 1e-99}),
+    emtest.discoveries: (
+        {"z": SCORES},
+        SAMPLE | EM | {"fdr": 0.3, "null": (0, 2), "method": "bh", "significance": 1e-9},
+    ),
+    emtest.fit_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
+    emtest.monte_carlo_test: (
+        {"z": SCORES} | SIMULATED,
+        SAMPLE | EM | SEEDED | {"null": [OTHER], "axis": ({"null": MODEL.rvs((120, 120), 0)}, 0)},
+    ),
+    emtest.z_from_t: ({"t": 2, "df": 5}, {"t": 3, "df": 6}),
+    emtest.z_from_p: ({"p": 0.2, "sign": 1}, {"p": 0.3, "sign": -1, "neg_log10": True}),
+    emtest.log_counts: ({"x": X**2 * 99}, {"x": X**4 * 99}),
+    emtest.z_from_groups: ({"x": X, "groups": GROUPS}, DESIGN),
+    emtest.permutation_test: (
+        {"x": X, "groups": GROUPS} | SIMULATED,
+        DESIGN | EM | SEEDED | {"blocks": np.arange(8) % 2, "significance": 0.999},
+    ),
+    emtest.power: ({"mixture": emtest.Mixture(0.1, 2), "n": 100} | SIMULATED, POWER | {"n": 110}),
+    emtest.sample_size: (
+        {"mixture": emtest.Mixture(0.3, 3), "significance": 0.2} | SIMULATED,
+        POWER | {"power": 0.95, "largest": 10},
+    ),
+    study.fit_tuning: ({"y": DISCREPANCIES} | TUNING, OTHER_TUNING | {"y": 2 * DISCREPANCIES}),
+    study.tune: (
+        TUNING | SIMULATED | {"significance": 0.4},
+        OTHER_TUNING | SEEDED | {"alphas": (0.4,), "k": 60, "significance": 0.5},
+    ),
+    study.size_table: (
+        {"sizes": (100,), "levels": (0.5,)} | SIMULATED,
+        SEEDED | {"sizes": (110,), "levels": (0.4,)},
+    ),
+    study.reproduce: ({"table": 2} | SIMULATED, SEEDED | {"table": 1}),
+    emtest.plot: (
+        {"z": SCORES},
+        SAMPLE
+        | {"kind": "qq", "ax": None, "fit": MODEL, "title": "A"}
+        | {
+            "discoveries": emtest.Discoveries(
+                *[np.zeros(120, bool)] * 3, MODEL, 1, False, 0.1, "bh"
+            )
+        },
+    ),
+}
+COLUMNS = {"gene": IDS, "a": Z, "b": BETA, "c": SE, "d": P, "e": -np.log10(P), "f": np.exp(BETA)}
+COLUMNS |= {"TEST": ["ADD", "SEX"] * 100, "beta": BETA + 1e-3, "pvalue": P**2}
+TEXT, STACKED = table(COLUMNS).encode(), b"term,z\n" + b"a,1\nb,-1\n" * 9
+READING = {
+    "file": b"z\n1\n",
+    **{"z": "a", "t": ({"df": 9}, "a"), "df": ({"file": table({"t": T}).encode()}, 9)},
+    **{"effect": "a", "odds_ratio": "f", "se": "c", "p": "d", "neg_log10_p": "e", "ids": "c"},
+    **{"term": "SEX", "where": {"gene": "g2"}, "pooled": ({"file": STACKED}, True)},
+    **{"allow_unsigned": ({"file": b"p\n0.5\n"}, True), "separator": ",", "decimal": ","},
+    **{"encoding": "utf-16", "header_line": 0, "mask": np.ones(1), "progress": True},
+    "sheet": None,  # it needs a workbook, so test_formats has it
+}
+CASES[emtest.io.read_zscores] = {"file": TEXT}, READING
+CASES[emtest.io.read_zscores_by] = (
+    {"file": TEXT, "by": "TEST"},
+    {"file": STACKED, "by": 1, "options": None},
+)
+
+
+class CountingPool(ThreadPoolExecutor):
+    used = False
+
+    def submit(self, *arguments):
+        self.used = True
+        return super().submit(*arguments)
+
+
+def described(result):
+    if hasattr(result, "figure"):
+        lines = [line.get_ydata() for line in result.lines]
+        return repr([lines, result.get_title()])
+    return repr(
+        result.to_dict() if hasattr(result, "to_dict") else getattr(result, "__dict__", result)
+    )
+
+
+def outcome(function, arguments, monkeypatch):
+    """The result or the error, with what the call did with its threads and its progress bar."""
+    seen, cores, show = [], parallel.check_count, progress.Progress.__init__
+    arguments = {k: io.BytesIO(v) if isinstance(v, bytes) else v for k, v in arguments.items()}
+    if function is emtest.plot:
+        arguments["ax"] = ours = Figure().subplots()
+    with monkeypatch.context() as patch, CountingPool(1) as pool:
+        patch.setattr(parallel, "check_count", lambda *a: seen.append(a[1]) or cores(*a))
+        patch.setattr(progress.Progress, "__init__", lambda *a: seen.append(a[-1]) or show(*a))
+        try:
+            result = function(**arguments | ({"executor": pool} if "executor" in arguments else {}))
+        except ValueError as error:
+            return str(error)
+    assert function is not emtest.plot or result is ours
+    return described(result), set(seen), pool.used
+
+
+@pytest.mark.parametrize(
+    "function", CASES, ids=lambda f: f"{f.__module__.split('.')[1]}.{f.__name__}"
+)
+def test_no_argument_is_ignored(function, monkeypatch):
+    usual, others = CASES[function]
+    assert set(others) == set(inspect.signature(function).parameters)
+    first, ignored = outcome(function, usual, monkeypatch), []
+    assert not isinstance(first, str), first
+    for name, value in others.items():
+        setting, value = (
+            value if isinstance(value, tuple) and isinstance(value[0], dict) else ({}, value)
+        )
+        if value is not None or setting:
+            before = outcome(function, usual | setting, monkeypatch) if setting else first
+            ignored += [name] * (
+                outcome(function, usual | setting | {name: value}, monkeypatch) == before
+            )
+    assert ignored == []
+
+
+def test_every_public_function_is_covered():
+    """The reference's equations are checked one by one, in tests/reference."""
+    modules = (emtest, fast, study, emtest.io)
+    public = {getattr(module, name) for module in modules for name in module.__all__}
+    assert {each for each in public if inspect.isfunction(each)} <= set(CASES)
