@@ -11,7 +11,17 @@ from emtest._core.parallel import count_workers
 from emtest._core.text import format_table
 
 _TABLES = ("sizes", "batches", "rivals")
-_TARGETS = ("single", "batch", "permutation", "stream", "table", "start_up")
+_TARGETS = (
+    "single",
+    "batch",
+    "corners",
+    "conclusions",
+    "permutation",
+    "designs",
+    "stream",
+    "table",
+    "start_up",
+)
 
 
 def main() -> None:

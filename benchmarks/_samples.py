@@ -10,13 +10,15 @@ from scipy import special
 
 import emtest
 from emtest._core.types import Array, Floats
-from emtest.io._matrix import Choices, read_study
-from emtest.io._table import Format
+from emtest.io._formats.options import Format
+from emtest.io._read import read_study
+from emtest.io._studies.design import Choices
 from emtest.study._paper import POLICE_FIT
 
 MODELS = {
     "null": emtest.Mixture(0),
     "5% signal": emtest.Mixture(0.05, mu=2, sigma2=1.5),
+    "narrow": emtest.Mixture(0.1, mu=2, sigma2=0.004),
     "police model": emtest.Mixture(*POLICE_FIT),
 }
 
@@ -41,7 +43,8 @@ def correlated_study() -> tuple[Floats, Array]:
 
 def read_labelled(matrix: str, groups: str) -> tuple[Floats, Array]:
     study = read_study(matrix, groups, Format(bool), Choices())
-    return study.x, np.array(study.groups) == max(study.groups)
+    labels = study.design.groups or {}
+    return study.x, np.array([labels[name] == study.design.levels[1] for name in study.samples])
 
 
 def write_gwas(path: Path, rows: int) -> None:

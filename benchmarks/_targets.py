@@ -4,6 +4,7 @@ import io
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from functools import partial
@@ -25,7 +26,8 @@ import sys, time, numpy as np, emtest
 chunk = emtest.Mixture(0.05, 2).rvs(10**6, rng=0)
 emtest.em_test(iter([chunk, chunk]))
 start = time.perf_counter()
-result = emtest.em_test(chunk + i * 1e-9 for i in range(int(sys.argv[1]) // chunk.size))
+chunks = (chunk for _ in range(int(sys.argv[1]) // chunk.size))
+result = emtest.em_test(chunks, workers=int(sys.argv[2]))
 assert result.converged
 print(time.perf_counter() - start)
 """
@@ -68,12 +70,12 @@ def single() -> Iterator[Target]:
     z = sample("police model", (_PEER_SAMPLES, 2749))
     emtest.em_test(z[0])
     peer, fast = best_times(_fit_each(z), lambda: list(map(emtest.em_test, z)), seconds=3)
-    yield _ratio("n = 2,749: scikit-learn / emtest", peer / len(z), fast / len(z), at_least=40)
-    kinds = ("null", "5% signal", "Cauchy", "one outlier")
+    yield _ratio("n = 2,749: scikit-learn / emtest", peer / len(z), fast / len(z), at_least=75)
+    kinds = ("null", "5% signal", "Cauchy", "one outlier", "narrow")
     tests = {kind: partial(emtest.em_test, sample(kind, 10**7)) for kind in kinds}
     total, *times = best_times(partial(np.sum, sample("null", 10**7)), *tests.values(), seconds=5)
     for kind, seconds in zip(kinds[:2], times, strict=False):
-        yield _ratio(f"n = 1e7, {kind}: emtest / np.sum", seconds, total, at_most=4)
+        yield _ratio(f"n = 1e7, {kind}: emtest / np.sum", seconds, total, at_most=3)
         yield Target(f"n = 1e7, {kind}: extra MB", extra_megabytes(tests[kind]), 20)
     for kind, seconds in zip(kinds[2:], times[2:], strict=True):
         yield _ratio(f"n = 1e7: {kind} / null", seconds, times[0], at_most=5)
@@ -85,8 +87,32 @@ def batch() -> Iterator[Target]:
     works = _fit_each(z[:_PEER_SAMPLES]), partial(test, workers=1), partial(test, workers=2)
     peer, one, two = best_times(*works, rounds=5)
     what = "10,000 x 500: scikit-learn / emtest, a sample"
-    yield _ratio(what, peer / _PEER_SAMPLES, two / len(z), at_least=100)
+    yield _ratio(what, peer / _PEER_SAMPLES, two / len(z), at_least=150)
     yield _ratio("10,000 x 500: one worker / two", one, two, at_least=1.7)
+
+
+def corners() -> Iterator[Target]:
+    test, z = partial(emtest.em_test, axis=1), sample("null", (1000, 500))
+    with warnings.catch_warnings(action="ignore", category=emtest.SmallSampleWarning):
+        small = best_times(*(partial(test, sample("null", (2000, n))) for n in (80, 100)))
+    yield _ratio("a batch: n = 80 / n = 100", *small, at_most=5)
+    unusual = {"alphas": (0.01, 0.1, 0.5), "a_n": 1}
+    for what, x in (("1,000 x 500", z), ("n = 2,749", sample("police model", (1, 2749)))):
+        works = (partial(test, x, **{name: value}) for name, value in unusual.items())
+        default, *times = best_times(partial(test, x), *works)
+        for (name, value), seconds in zip(unusual.items(), times, strict=True):
+            yield _ratio(f"{what}: {name}={value} / default", seconds, default, at_most=5)
+
+
+def conclusions() -> Iterator[Target]:
+    for kind in ("null", "5% signal"):
+        z = sample(kind, 10**7)
+        pvalues = 2 * special.ndtr(-np.abs(z))
+        ours = partial(emtest.evidence, z), partial(emtest.discoveries, z)
+        sort, verdict = best_times(partial(np.sort, z), ours[0])
+        yield _ratio(f"n = 1e7, {kind}: evidence / np.sort", verdict, sort, at_most=3)
+        peer, listed = best_times(partial(stats.false_discovery_control, pvalues), ours[1])
+        yield _ratio(f"n = 1e7, {kind}: discoveries / SciPy's BH", listed, peer, at_most=1)
 
 
 def _plain_permutations(x: Floats, second: Array, count: int) -> None:
@@ -109,8 +135,35 @@ def permutation(matrix: str | None, groups: str | None) -> Iterator[Target]:
     yield _ratio("9,999 permutations: SciPy loop / emtest", plain, fast, at_least=8)
 
 
+def designs() -> Iterator[Target]:
+    rng = np.random.default_rng(0)
+    x, groups, shuffles = rng.normal(size=(20_000, 200)), np.arange(200) % 2, 4999
+    regressors, gaps = rng.normal(size=(200, shuffles)), rng.random(x.shape) < 0.02
+    covariates = {"age": rng.normal(size=200), "batch": rng.choice(list("abcd"), 200)}
+    test = partial(emtest.permutation_test, n_resamples=shuffles, rng=0, progress=False)
+    others = {
+        "Welch's t": partial(test, x, groups, equal_var=False),
+        "2% missing": partial(test, np.where(gaps, np.nan, x), groups),
+        "covariates": partial(test, x, groups, covariates=covariates),
+        "a trait": partial(test, x, trait=covariates["age"]),
+        "pairs": partial(test, x, groups, pairs=np.arange(200) // 2),
+        "one sample": partial(test, x, one_sample=True),
+        "moderated": partial(test, x * rng.lognormal(0, 0.4, (len(x), 1)), groups, moderated=True),
+    }
+    out = np.empty((len(x), shuffles))
+    works = partial(np.matmul, x, regressors, out=out), partial(test, x, groups), *others.values()
+    with warnings.catch_warnings(action="ignore", category=emtest.DataWarning):
+        product, plain, *times = best_times(*works, rounds=2)
+    yield _ratio("4,999 shuffles of 20,000 x 200: emtest / the product", plain, product, at_most=3)
+    for name, seconds in zip(others, times, strict=True):
+        yield _ratio(f"the same: {name} / plain groups", seconds, plain, at_most=3)
+
+
 def stream() -> Iterator[Target]:
-    tenth, whole = (run_python("-c", _STREAM, str(n), repeats=2) for n in (10**8, 10**9))
+    runs = (10**8, 2), (10**9, 2), (10**9, 1)
+    tenth, whole, alone = (run_python("-c", _STREAM, *map(str, run), repeats=2) for run in runs)
+    times = float(alone.output), float(whole.output)
+    yield _ratio("n = 1e9, streamed: one worker / two", *times, at_least=1.5)
     yield Target("n = 1e9, streamed: peak MB", whole.megabytes, 500)
     times = float(whole.output), float(tenth.output)
     yield _ratio("streamed: n = 1e9 / n = 1e8", *times, at_least=7, at_most=13)
@@ -135,13 +188,12 @@ def table() -> Iterator[Target]:
 
 
 def start_up() -> Iterator[Target]:
+    table = str(Path(__file__).parents[1] / "docs" / "examples" / "results.tsv")
     with tempfile.TemporaryDirectory() as cache:
-        demo = partial(
-            run_python, "-m", "emtest", "demo", env=os.environ | {"NUMBA_CACHE_DIR": cache}
-        )
-        first, warm = demo(), demo(repeats=5)
+        command = partial(run_python, "-m", "emtest", env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        first, warm = command("run", table), command("run", table, repeats=5)
+        demo = command("demo", repeats=5)
     imports = run_python("-c", "import numba, scipy.special", repeats=5)
-    yield _ratio(
-        "emtest demo / importing Numba and SciPy", warm.seconds, imports.seconds, at_most=2.5
-    )
-    yield Target("emtest demo with the first compile: seconds", first.seconds, 20)
+    what = "emtest demo / importing Numba and SciPy"
+    yield _ratio(what, demo.seconds, imports.seconds, at_most=2.5)
+    yield _ratio("emtest run: an empty cache / a warm one", first.seconds, warm.seconds, at_most=10)

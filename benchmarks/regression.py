@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,19 +12,24 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
+from scipy import special
 
 import emtest
 from benchmarks._measure import Work, best_times
 from benchmarks._samples import sample
 from emtest._core.text import format_table
 from emtest.fast import _solver, _summary
-from emtest.fast._kernels.fit_normal import PASSES, VISITS
+from emtest.fast._kernels.report import PASSES, VISITS
 
 BASELINE = Path(__file__).with_name("baseline.json")
 # Counts move a little with a processor's rounding. Ratios move with its vector width and its load.
 _COUNT_MARGIN, _TIME_MARGIN = 1.25, 3.0
 _PLANTED_REPEATS = 8
+
+
+def _without_warnings(test: Callable[..., object], z: Any) -> object:
+    with warnings.catch_warnings(action="ignore", category=emtest.SmallSampleWarning):
+        return test(z)
 
 
 def _cases() -> dict[str, Work]:
@@ -34,6 +40,10 @@ def _cases() -> dict[str, Work]:
         "200 x 500": partial(em, sample("null", (500, 200))),
         "n = 1e6": partial(em, sample("5% signal", 10**6)),
         "Cauchy 1e6": partial(em, sample("Cauchy", 10**6)),
+        "200 x 80": partial(_without_warnings, em, sample("null", (80, 200))),
+        "wide alphas": partial(em, sample("null", (500, 50)), alphas=(0.01, 0.1, 0.5)),
+        "a_n = 1": partial(em, sample("null", (500, 50)), a_n=1),
+        "narrow 1e6": partial(em, sample("narrow", 10**6)),
         "mlrt_normal": partial(emtest.fast.mlrt_normal, police),
         "mlrt_beta": partial(emtest.fast.mlrt_beta, police),
     }
@@ -43,7 +53,8 @@ def _cases() -> dict[str, Work]:
 def _around_kernels(wrapper: Callable[..., None]) -> Iterator[None]:
     with ExitStack() as stack:
         for module, name in (
-            (_solver, "fit_normal"),
+            (_solver, "fit_smooth"),
+            (_solver, "fit_rough"),
             (_solver, "fit_beta"),
             (_summary, "accumulate"),
         ):
@@ -67,12 +78,13 @@ def count_work(planted: bool = False) -> dict[str, float]:
     counts: Counter[str] = Counter()
 
     def counting(name: str, kernel: Callable[..., None], *arguments: Any) -> None:
+        before = arguments[-1].copy()
         kernel(*arguments)
         if name == "accumulate":
             counts[f"{case}: values read"] += arguments[0].size
         else:
-            counts[f"{case}: solver passes"] += int(arguments[-1][:, PASSES].sum())
-            counts[f"{case}: points visited"] += int(arguments[-1][:, VISITS].sum())
+            counts[f"{case}: solver passes"] += int((arguments[-1] - before)[:, PASSES].sum())
+            counts[f"{case}: points visited"] += int((arguments[-1] - before)[:, VISITS].sum())
 
     with _around_kernels(counting), planted_slowdown() if planted else ExitStack():
         for case, work in _cases().items():  # noqa: B007  (`counting` reads it)
@@ -81,10 +93,10 @@ def count_work(planted: bool = False) -> dict[str, float]:
 
 
 def time_ratios(planted: bool = False) -> dict[str, float]:
-    """Against a fixed piece of NumPy arithmetic, timed in the same rounds."""
+    """Against SciPy's erfc, in the same rounds. NumPy's exp varies tenfold with the processor."""
     cases, values = _cases(), sample("null", 20_000)
     with planted_slowdown() if planted else ExitStack():
-        unit, *times = best_times(lambda: np.log1p(np.exp(values)), *cases.values(), seconds=4)
+        unit, *times = best_times(partial(special.erfc, values), *cases.values(), seconds=4)
     return {f"{case}: time": round(t / unit, 2) for case, t in zip(cases, times, strict=True)}
 
 

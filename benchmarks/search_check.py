@@ -12,14 +12,15 @@ import numpy as np
 import emtest
 from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.progress import Progress
+from emtest._core.results import STATISTIC
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.fast._em import em_job
 from emtest.fast._fitting import fit
 from emtest.fast._jit import plain_int
 from emtest.fast._kernels.cells import compress
-from emtest.fast._kernels.fit_normal import _search
-from emtest.fast._kernels.normal import FIXED_ALPHA, define
+from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
+from emtest.fast._kernels.report import REPORT_SIZE
 from emtest.fast._kernels.search import ALWAYS, VALUE
 from emtest.fast._kernels.shape import as_points
 
@@ -73,16 +74,25 @@ def simulate(
     return shape, SHAPES[shape](rng, round(sizes[0] * (sizes[1] / sizes[0]) ** rng.random()))
 
 
+def settings_for(seed: int, number: int) -> Settings:
+    """The defaults for half of the samples, and unusual settings for the rest."""
+    rng = np.random.default_rng([seed, number, 1])
+    if rng.random() < 0.5:
+        return Settings()
+    alphas = rng.choice([0.002, 0.01, 0.01, 0.02, 0.1, 0.35, 0.5, 0.5, 0.7], 2, replace=False)
+    return Settings(tuple(alphas.tolist()), 1, [None, None, 0.3, 0.9, 1.0, 20.0][rng.integers(6)])
+
+
 @numba.njit(nogil=True)
 def _climb_from_each(x: Floats, alpha: float, a_n: float, starts: Floats) -> float:
     """Every start climbs alone to its end, with no ranking and no merging of paths."""
-    points, work = as_points(x, x[:0]), np.zeros(2)
-    summary = compress(points, 1.0, 4) if x.size > 250 else points
+    points, work = as_points(x, x[:0]), np.zeros(REPORT_SIZE)
+    summary = compress(points, 1.0, 4, float(x.size)) if x.size > 250 else points
     problem = define(plain_int(FIXED_ALPHA), float(x.size), a_n, alpha)
     for i in range(len(starts)):
-        peak = _search(summary, summary, problem, starts[i : i + 1], work)[0][0]
-        starts[i, :4] = peak[:4]
-    peaks, _, best, _ = _search(summary, points, problem, starts, work)
+        found = search_normal(summary, summary, problem, starts[i : i + 1], work)
+        starts[i, :VALUE] = found.peaks[found.best, :VALUE]
+    peaks, _, best, _ = search_normal(summary, points, problem, starts, work)
     return 2 * peaks[best, VALUE]
 
 
@@ -106,7 +116,7 @@ def shortfall(z: Floats, settings: Settings) -> float:
     """How far the fast Step 1 falls below the dense one, in agreement tolerances."""
     fits, _ = fit(em_job(settings), z, 0, "raise", 1)
     dense = np.array([dense_step_1(z, alpha, fits.penalty[0]) for alpha in settings.alphas])
-    gaps = (dense - fits.steps[0, :, 0, -1]) / (1e-6 + 1e-8 * np.abs(dense))
+    gaps = (dense - fits.steps[0, :, 0, STATISTIC]) / (1e-6 + 1e-8 * np.abs(dense))
     return float(gaps.max()) if fits.converged[0] else math.inf
 
 
@@ -120,7 +130,7 @@ def main() -> int:
 
     def check(number: int) -> tuple[str, int, float]:
         shape, z = simulate(options.seed, number, options.shapes, options.sizes)
-        return shape, z.size, shortfall(z, Settings())
+        return shape, z.size, shortfall(z, settings_for(options.seed, number))
 
     shapes: Counter[str] = Counter()
     misses, worst = 0, 0.0
