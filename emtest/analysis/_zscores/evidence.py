@@ -11,7 +11,7 @@ from emtest._core.results import EMTestResult, Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
 from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._zscores.diagnose import all_findings, carried_findings, joined, shape_findings
-from emtest.analysis._zscores.findings import Finding, Spoils, spoils
+from emtest.analysis._zscores.findings import Finding, Spoils, relevant, spoils
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked, scores_in_memory
 from emtest.fast import em_test
 
@@ -136,6 +136,7 @@ def weigh(z: Ranked, em: EMTestResult, level: float, carried: list[Finding] | No
     theoretical = z.log10_simes(1.0)
     robust = z.log10_simes(width) if width > 1 else theoretical
     rejects = em.pvalue <= level, 10**theoretical <= level, 10**robust <= level
+    findings = relevant(findings, any(rejects))
     verdict, conclusion = _decide(findings, *rejects, level)
     if carried is None:
         conclusion += " The input was not checked."
@@ -160,6 +161,7 @@ def weigh_unsigned(
 ) -> tuple[Verdict, str, list[Finding]]:
     """The verdict on scores without signs. `pvalue` is that of a Beta test."""
     findings = [] if carried is None else joined(carried, shape_findings(z, signed=False))
+    findings = relevant(findings, pvalue <= level)
     if reason := refusal(findings, Spoils.ALL_BUT_ROBUST_REJECTION):
         return "unreliable", reason, findings
     at_level = f"at the {100 * level:g}% level"

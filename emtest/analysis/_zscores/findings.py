@@ -30,7 +30,10 @@ _SPOILS = {
     "off_centre": Spoils.NOTHING,
     "scale": Spoils.NOTHING,
     "fragile": Spoils.NOTHING,
+    "maybe_t": Spoils.NOTHING,
 }
+# These can fake signal but not hide it, so they are not worth a caution where no test rejects.
+_ONLY_FAKE_SIGNAL = {"maybe_t"}
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,7 @@ class Finding(Record):
 
 def spoils(finding: Finding) -> Spoils:
     return _SPOILS.get(finding.code, Spoils.NOTHING)
+
+
+def relevant(findings: list[Finding], rejected: bool) -> list[Finding]:
+    return [finding for finding in findings if rejected or finding.code not in _ONLY_FAKE_SIGNAL]

@@ -1,16 +1,16 @@
-"""What a table's other columns show, and the scores alone do not: that it cannot be tested."""
+"""What a table's columns show, and the scores alone do not: that a test of it may mislead."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from emtest._core.types import Floats
 from emtest.analysis._zscores.findings import Finding
-from emtest.io._common.names import normalise
+from emtest.io._common.names import normalise, roles_hinted
 from emtest.io._common.table import Columns
 from emtest.io._results.clues import Clues, rank_correlation
-from emtest.io._results.recipes import EFFECTS, Recipe
+from emtest.io._results.recipes import EFFECTS, PVALUES, Recipe
 from emtest.io._results.wording import formula
 
 # FastQTL and tensorQTL write these only when they keep each gene's best variant.
@@ -87,13 +87,36 @@ def _leaning(z: Floats) -> Finding | None:
     )
 
 
+def _maybe_t(
+    table: Columns, columns: Mapping[str, int], recipe: Recipe, named: Collection[str]
+) -> Finding | None:
+    """No name, p-value or option says that this is z. Its shape cannot: t looks like signal."""
+    if recipe.df is not None or {*PVALUES, "df"} & set(columns) or "z" in named:
+        return None
+    cure = "If so, give their degrees of freedom with --df"
+    if (column := recipe.columns.get("z")) is not None:
+        if "z" in roles_hinted(table.names[column]):
+            return None
+        cure += f"; if they are z-scores, say so with --z {column + 1}"
+    message = (
+        f"Nothing in the file shows that {formula(table, recipe)} is z. It may hold t statistics, "
+        "whose long tails pass for signal in a small study."
+    )
+    return Finding("maybe_t", message, f"{cure}.")
+
+
 def table_findings(
-    table: Columns, clues: Clues, roles: Mapping[str, list[int]], recipe: Recipe
+    table: Columns,
+    clues: Clues,
+    roles: Mapping[str, list[int]],
+    recipe: Recipe,
+    named: Collection[str],
 ) -> list[Finding]:
+    """`named` holds the roles whose columns the user chose."""
     columns = {role: found[0] for role, found in roles.items()} | recipe.columns
     effect = next((Recipe({role: columns[role]}) for role in EFFECTS if role in columns), None)
     z = clues.scores(recipe)
-    findings = [_filtered(table, effect, clues, z)]
+    findings = [_filtered(table, effect, clues, z), _maybe_t(table, columns, recipe, named)]
     if effect is not None:
         bare = not {"se", "t", "z", "statistic", "chi_square"} & set(columns)
         findings.append(

@@ -164,11 +164,15 @@ def _left_out(table: Table, decision: Decision, counts: Counter[str], kept: int)
     return {reason: count for reason, count in reasons.items() if count}
 
 
-def _findings(table: Table, decision: Decision, choice: Choice, group: str) -> list[Finding]:
+def _findings(
+    table: Table, query: Query, decision: Decision, choice: Choice, group: str
+) -> list[Finding]:
     rows = kept_in_sample(table, decision.rules)
     if decision.by is not None:
         rows &= [canonical(cell) == group for cell in table.cells(decision.by)]
-    return table_findings(table, Clues(table, rows), choice.roles, choice.plan.recipe)
+    return table_findings(
+        table, Clues(table, rows), choice.roles, choice.plan.recipe, query.columns
+    )
 
 
 def _one_set(
@@ -183,7 +187,8 @@ def _one_set(
         ids = None if ids is None else ids.take(pa.array(rows))
     hashes = {key: scan.columns[key][rows] for key in keys.ids}
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
-    findings, notes = _findings(table, decision, choice, group), _treatments(table, plan, counts)
+    findings = _findings(table, query, decision, choice, group)
+    notes = _treatments(table, plan, counts)
     repeated = stacks.share_repeated(table, list(hashes.values()), z)
     if repeated >= _MANY_REPEATS:
         message = f"About {repeated:.0%} of the rows repeat another row, as after a join."
