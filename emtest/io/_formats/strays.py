@@ -1,23 +1,26 @@
 """Find cells that lie far from a workbook's table, before they cost memory or join it.
 
-The library fills the whole rectangle that a sheet's cells span, and aborts if that is too large.
-So an .xlsx is cleared of them first. An .xls or .ods is only measured first, and cleared after.
+An .xlsx is cleared of them before it is loaded. Other kinds are measured first, and cleared after.
 """
 
 import io
-import posixpath
 import re
-import struct
 import zipfile
 from xml.etree import ElementTree
 
 import numpy as np
 
 from emtest._core.bounds import LARGEST
-from emtest._core.extras import require
 from emtest._core.types import Array
-from emtest.io._common.errors import ReadError, shown
 from emtest.io._common.table import Row
+from emtest.io._formats.extents import (
+    cell_name,
+    check_extent,
+    check_ods,
+    check_xls,
+    check_xlsb,
+    linked_parts,
+)
 from emtest.io._formats.source import XLS_START, too_large
 
 _FILLED_CELL = re.compile(
@@ -25,20 +28,10 @@ _FILLED_CELL = re.compile(
 )
 _FAR = 20  # empty rows or columns between a stray cell and the table
 _MOST_STRAYS = 3  # in one place; more could be a second table
-_SPARSE_CELLS = 2_000_000  # a mostly empty grid of this size takes 64 MB
-_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(reversed(letters)))
-
-
-def _cell_name(row: int, column: int) -> str:
-    letters = ""
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row}"
 
 
 def _isolated(places: Array) -> Array:
@@ -53,7 +46,7 @@ def _find_strays(rows: Array, columns: Array) -> tuple[Array, list[str]]:
     """Which of the filled cells are strays, and their names."""
     stray = _isolated(rows) | _isolated(columns)
     stray &= not stray.all()
-    return stray, [_cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
+    return stray, [cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
 
 
 def blank_strays(grid: list[Row], first_row: int, first_column: int) -> list[str]:
@@ -67,14 +60,6 @@ def blank_strays(grid: list[Row], first_row: int, first_column: int) -> list[str
     return names
 
 
-def check_extent(sheet: str, rows: int, columns: int, filled: int, farthest: str) -> None:
-    if rows * columns > _SPARSE_CELLS + 10 * filled:
-        raise ReadError(
-            f"the sheet {shown(sheet)} reaches out to the cell {farthest}, far from its table; "
-            "delete the cells out there, or save the table as CSV"
-        )
-
-
 def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
     cells = [cell.groups() for cell in _FILLED_CELL.finditer(xml)]
     if not cells:
@@ -85,7 +70,7 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
     stray, names = _find_strays(rows, columns)
     rows, columns = rows[~stray], columns[~stray]
     far = np.argmax(rows * columns)
-    farthest = _cell_name(rows[far], columns[far])
+    farthest = cell_name(rows[far], columns[far])
     check_extent(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
     if names:
         dropped = iter(stray.tolist())
@@ -95,47 +80,14 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     """The file within an .xlsx for each sheet's name."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): posixpath.join("xl", link.get("Target", "")) for link in links}
+    targets = linked_parts(archive, "workbook.xml")
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
     return {
-        sheet.get("name", ""): targets[value].lstrip("/")
+        sheet.get("name", ""): targets[value]
         for sheet in sheets
         for key, value in sheet.items()
         if key.endswith("}id")
     }
-
-
-def _check_ods(archive: zipfile.ZipFile) -> None:
-    row = last_row = last_column = filled = 0
-    farthest = (0, 0)
-    for _, element in ElementTree.iterparse(archive.open("content.xml")):
-        if element.tag == f"{_ODS}table-row":
-            row, column = row + int(element.get(f"{_ODS}number-rows-repeated", 1)), 0
-            for cell in element:
-                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
-                if len(cell):
-                    last_row, last_column, filled = row, max(last_column, column), filled + 1
-                    farthest = max(farthest, (row, column), key=lambda at: at[0] * at[1])
-            element.clear()
-        elif element.tag == f"{_ODS}table":
-            name = element.get(f"{_ODS}name", "")
-            check_extent(name, last_row, last_column, filled, _cell_name(*farthest))
-            row = last_row = last_column = filled = 0
-            farthest = (0, 0)
-
-
-def _check_xls(content: bytes) -> None:
-    xlrd = require("xlrd", "cli", "reading .xls workbooks")
-    damage = (xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error)
-    try:  # Ragged rows hold no cell past their last.
-        book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
-    except (*damage, AssertionError, LookupError, ValueError):
-        return  # the reading itself says what is wrong
-    for sheet in book.sheets():
-        if ends := [(row + 1, sheet.row_len(row)) for row in range(sheet.nrows)]:
-            farthest = _cell_name(*max(ends, key=lambda at: at[0] * at[1]))
-            check_extent(sheet.name, sheet.nrows, sheet.ncols, sum(n for _, n in ends), farthest)
 
 
 class Workbook:
@@ -145,7 +97,7 @@ class Workbook:
         self._file, self._parts = file, {}
         self.strays: dict[str, list[str]] = {}
         if file.getvalue().startswith(XLS_START):
-            _check_xls(file.getvalue())
+            check_xls(file.getvalue())
         if not zipfile.is_zipfile(file):
             return
         archive, most = zipfile.ZipFile(file), LARGEST["workbook bytes"]
@@ -153,8 +105,10 @@ class Workbook:
             raise too_large(most)
         if "xl/workbook.xml" in archive.namelist():
             self._parts = _sheet_parts(archive)
+        elif "xl/workbook.bin" in archive.namelist():
+            check_xlsb(archive)
         elif "content.xml" in archive.namelist():
-            _check_ods(archive)
+            check_ods(archive)
 
     def cleared(self, sheets: list[str]) -> io.BytesIO:
         changed = {}

@@ -1,4 +1,4 @@
-"""Sheets of .xlsx, .xls and .ods workbooks."""
+"""Sheets of .xlsx, .xlsb, .xls and .ods workbooks."""
 
 import zipfile
 import zlib

@@ -1,6 +1,7 @@
 """Volumes, GWAS-VCF, and workbooks with hidden sheets or stray cells."""
 
 import io
+import struct
 import zipfile
 
 import nibabel
@@ -141,7 +142,38 @@ def ods_with(row, column):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("book", [xls_with, ods_with])
+def xlsb_with(row, column, cut=None):
+    def short(number):
+        return bytes([number]) if number < 128 else bytes([number % 128 + 128, number // 128])
+
+    def record(kind, body=b""):
+        return short(kind) + short(len(body)) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell(place, value):
+        kind, body = (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
+        return record(kind, struct.pack("<II", place, 0) + body)
+
+    def line(place, *cells):
+        return record(0, struct.pack("<I21x", place)) + b"".join(cells)
+
+    rows = [("gene", "z"), *zip(["g" * 200, *IDS[1:]], Z.tolist(), strict=True)]
+    body = b"".join(line(i, cell(0, name), cell(1, z)) for i, (name, z) in enumerate(rows))
+    body += line(row - 1, cell(column - 1, 7))
+    body += line(10**6, record(1, struct.pack("<II", 16000, 0)))  # formatted, but blank
+    sheet = record(129) + record(148, bytes(16)) + record(145) + body + record(146) + record(130)
+    listing = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("genes"))
+    link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("xl/workbook.bin", listing + record(144) + record(132))
+        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{link}</Relationships>")
+        archive.writestr("xl/worksheets/sheet1.bin", sheet[:cut])
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("book", [xls_with, ods_with, xlsb_with])
 def test_a_stray_cell_in_the_other_kinds_of_workbook(book):
     found = read(book(5000, 2))
     np.testing.assert_array_equal(found.z, Z)
@@ -154,3 +186,9 @@ def test_a_stray_cell_in_the_other_kinds_of_workbook(book):
 def test_a_cut_xls_is_refused(size):
     with pytest.raises(ReadError, match="not a whole"):
         read(xls_with(5000, 2)[:size])
+
+
+@pytest.mark.parametrize("size", [1, 30, 3000, 9000])
+def test_a_cut_xlsb_sheet_is_refused(size):
+    with pytest.raises(ReadError, match="truncated or damaged"):
+        read(xlsb_with(5000, 2, cut=size))

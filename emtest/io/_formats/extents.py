@@ -1,0 +1,127 @@
+"""Measure a workbook's sheets before they are loaded.
+
+The library fills the whole rectangle that a sheet's cells span, however few of them hold a value.
+"""
+
+import io
+import posixpath
+import struct
+import zipfile
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+from emtest._core.extras import require
+from emtest.io._common.errors import ReadError, shown
+
+_SPARSE_CELLS = 2_000_000  # a mostly empty grid of this size takes 64 MB
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+# Record types of [MS-XLSB]: BrtRowHdr, BrtCellRk to BrtFmlaError, and BrtBundleSh.
+_XLSB_ROW, _XLSB_FILLED_CELLS, _XLSB_SHEET = 0, range(2, 12), 156
+_XLSB_SHEET_TEXTS = 8  # a sheet's link and name follow its state and number
+
+
+def cell_name(row: int, column: int) -> str:
+    letters = ""
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{row}"
+
+
+def check_extent(sheet: str, rows: int, columns: int, filled: int, farthest: str) -> None:
+    if rows * columns > _SPARSE_CELLS + 10 * filled:
+        raise ReadError(
+            f"the sheet {shown(sheet)} reaches out to the cell {farthest}, far from its table; "
+            "delete the cells out there, or save the table as CSV"
+        )
+
+
+def linked_parts(archive: zipfile.ZipFile, workbook: str) -> dict[str | None, str]:
+    """The file within an .xlsx or .xlsb for each link of its workbook part."""
+    links = ElementTree.fromstring(archive.read(f"xl/_rels/{workbook}.rels"))
+    return {
+        link.get("Id"): posixpath.join("xl", link.get("Target", "")).lstrip("/") for link in links
+    }
+
+
+def check_ods(archive: zipfile.ZipFile) -> None:
+    row = last_row = last_column = filled = 0
+    farthest = (0, 0)
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        if element.tag == f"{_ODS}table-row":
+            row, column = row + int(element.get(f"{_ODS}number-rows-repeated", 1)), 0
+            for cell in element:
+                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+                if len(cell):
+                    last_row, last_column, filled = row, max(last_column, column), filled + 1
+                    farthest = max(farthest, (row, column), key=lambda at: at[0] * at[1])
+            element.clear()
+        elif element.tag == f"{_ODS}table":
+            name = element.get(f"{_ODS}name", "")
+            check_extent(name, last_row, last_column, filled, cell_name(*farthest))
+            row = last_row = last_column = filled = 0
+            farthest = (0, 0)
+
+
+def check_xls(content: bytes) -> None:
+    xlrd = require("xlrd", "cli", "reading .xls workbooks")
+    damage = (xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error)
+    try:  # Ragged rows hold no cell past their last.
+        book = xlrd.open_workbook(file_contents=content, ragged_rows=True, logfile=io.StringIO())
+    except (*damage, AssertionError, LookupError, ValueError):
+        return  # the reading itself says what is wrong
+    for sheet in book.sheets():
+        if ends := [(row + 1, sheet.row_len(row)) for row in range(sheet.nrows)]:
+            farthest = cell_name(*max(ends, key=lambda at: at[0] * at[1]))
+            check_extent(sheet.name, sheet.nrows, sheet.ncols, sum(n for _, n in ends), farthest)
+
+
+def _short_number(data: bytes, at: int) -> tuple[int, int]:
+    """A number of seven bits a byte, and where it ends. The eighth bit says that more follow."""
+    number = 0
+    for shift in (0, 7, 14, 21):
+        byte, at = data[at], at + 1
+        number |= (byte & 0x7F) << shift
+        if byte < 0x80:
+            break
+    return number, at
+
+
+def _xlsb_records(data: bytes) -> Iterator[tuple[int, bytes]]:
+    at = 0
+    while at < len(data):
+        try:
+            kind, at = _short_number(data, at)
+            size, at = _short_number(data, at)
+        except IndexError:
+            return  # the reading itself says that the part is cut
+        yield kind, data[at : at + size]
+        at += size
+
+
+def _xlsb_text(record: io.BytesIO) -> str:
+    return record.read(2 * int.from_bytes(record.read(4), "little")).decode("utf-16-le", "replace")
+
+
+def _check_xlsb_sheet(name: str, data: bytes) -> None:
+    row = last_row = last_column = filled = 0
+    farthest = (0, 0)
+    for kind, record in _xlsb_records(data):
+        place = int.from_bytes(record[:4], "little") + 1
+        if kind == _XLSB_ROW:
+            row = place
+        elif kind in _XLSB_FILLED_CELLS:
+            last_row, last_column, filled = max(last_row, row), max(last_column, place), filled + 1
+            if row * place > farthest[0] * farthest[1]:
+                farthest = (row, place)
+    check_extent(name, last_row, last_column, filled, cell_name(*farthest))
+
+
+def check_xlsb(archive: zipfile.ZipFile) -> None:
+    parts = linked_parts(archive, "workbook.bin")
+    for kind, record in _xlsb_records(archive.read("xl/workbook.bin")):
+        if kind == _XLSB_SHEET:
+            texts = io.BytesIO(record[_XLSB_SHEET_TEXTS:])
+            link, name = _xlsb_text(texts), _xlsb_text(texts)
+            if parts.get(link, "").startswith("xl/worksheets/"):
+                _check_xlsb_sheet(name, archive.read(parts[link]))
