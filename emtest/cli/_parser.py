@@ -2,7 +2,8 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from emtest import __version__
@@ -20,16 +21,23 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(BAD_INPUT)
 
 
+@contextmanager
+def _as_argument_error() -> Iterator[None]:
+    """argparse shows the message of this error alone."""
+    try:
+        yield
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def _checked(convert: Callable[[str], Any], check: Callable[..., Any], *more: Any) -> Any:
     def parse(text: str) -> Any:
         try:
             value = convert(text)
         except ValueError:
             raise argparse.ArgumentTypeError(f"{text!r} is not a valid number here") from None
-        try:
+        with _as_argument_error():
             return check("it", value, *more)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse
 
@@ -50,10 +58,8 @@ def _number_or_name(text: str) -> float | str:
 
 
 def _alphas(text: str) -> tuple[float, ...]:
-    try:
+    with _as_argument_error():
         return settings.check_alphas(list(map(_PROPORTION, text.split(","))))
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _names(text: str) -> list[str]:
@@ -68,10 +74,8 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _null(text: str) -> str | tuple[float, float]:
-    try:
+    with _as_argument_error():
         return settings.check_null(tuple(map(float, text.split(","))) if "," in text else text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 _PROPORTION = _checked(float, settings.check_proportion)

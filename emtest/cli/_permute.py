@@ -91,15 +91,10 @@ def _add_scores(
 def _add_design(
     report: Report, study: Study, result: PermutationResult, rows: int, seed: int
 ) -> None:
-    left_out = {"too few counts": rows - len(study.x), "no t statistic": result.n_omitted}
-    report.record |= {
-        "seed": seed,
-        "rows": rows,
-        "left_out": {k: n for k, n in left_out.items() if n},
-    }
-    reasons = "; ".join(f"{count:,}: {reason}" for reason, count in left_out.items() if count)
-    omitted = f"{rows - result.n:,} left out ({reasons})" if reasons else "none left out"
-    report.add("rows", f"{rows:,} read, {result.n:,} used, {omitted}")
+    counts = {"too few counts": rows - len(study.x), "no t statistic": result.n_omitted}
+    left_out = {reason: count for reason, count in counts.items() if count}
+    report.record |= {"seed": seed, "rows": rows, "left_out": left_out}
+    report.add("rows", sections.describe_rows(rows, result.n, left_out))
     count, blocks = result.n_resamples, study.design.blocks
     how = f"all {count + 1:,}" if result.exact else f"{count:,} at random (seed {seed})"
     report.add(

@@ -38,9 +38,7 @@ def _add_table(report: Report, table: ZScores) -> None:
         "left_out": table.left_out,
         "notes": table.notes,
     }
-    reasons = "; ".join(f"{count:,}: {reason}" for reason, count in table.left_out.items())
-    left_out = f"{table.rows - len(table):,} left out ({reasons})" if reasons else "none left out"
-    rows = f"{table.rows:,} read, {len(table):,} used, {left_out}"
+    rows = sections.describe_rows(table.rows, len(table), table.left_out)
     if len(table) < SMALLEST_SAMPLE:
         raise ValueError(f"the test needs at least {SMALLEST_SAMPLE} z-scores; rows: {rows}")
     report.add("columns", table.method)

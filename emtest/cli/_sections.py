@@ -35,6 +35,12 @@ def request_of(options: argparse.Namespace, default_null: str, em: EMTestResult)
     return Request(options.fdr, options.fdr_method, null, options.significance, options.a_n, fit)
 
 
+def describe_rows(rows: int, used: int, left_out: dict[str, int]) -> str:
+    reasons = "; ".join(f"{count:,}: {reason}" for reason, count in left_out.items())
+    omitted = f"{rows - used:,} left out ({reasons})" if reasons else "none left out"
+    return f"{rows:,} read, {used:,} used, {omitted}"
+
+
 def record_result(report: Report, result: HomogeneityResult[Any]) -> None:
     # A file's missing values never reach the test; "left_out" counts them.
     report.record |= {k: v for k, v in result.to_dict().items() if k not in ("trace", "n_omitted")}

@@ -23,18 +23,9 @@ def _summarise_chunk(chunk: Array, bits: int, centre: float) -> _Tally:
     values = chunk.compressed() if isinstance(chunk, np.ma.MaskedArray) else chunk.reshape(-1)
     summary = merge([], bits)
     if values.size:
-        summary = summarise_row(
-            Samples(
-                (values.astype(np.float64) - centre if centre else values)[None],
-                None,
-                (),
-                0,
-                "omit",
-            ),
-            0,
-            1,
-            bits,
-        )
+        # Summaries merge on the centred grid, so `_read_again` adds the centre back after that.
+        row = values.astype(np.float64) - centre if centre else values
+        summary = summarise_row(Samples(row[None], None, (), 0, "omit"), 0, 1, bits)
     return summary, values.size, chunk.size - values.size
 
 

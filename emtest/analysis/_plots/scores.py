@@ -25,10 +25,10 @@ class Scene(NamedTuple):
     """The scores, with what the caller gave to draw over them."""
 
     x: Floats
-    mixture: Mixture | None = None
-    mixture_label: str = "EM-test's mixture"
-    found: Discoveries | None = None
-    local_fdr: Floats | None = None  # of `found`, for each of x
+    mixture: Mixture | None
+    mixture_label: str
+    found: Discoveries | None
+    local_fdr: Floats | None  # of `found`, for each of x
 
     def null(self) -> tuple[float, float, str]:
         """The one null of every panel: that of the list, or else the EM-test's."""
@@ -37,9 +37,6 @@ class Scene(NamedTuple):
             mean, sd = self.found.null_mean, self.found.null_sd
         sd = sd or float(null_sigma(self.x))
         return mean, sd, f"null: {normal_name(mean, sd)}"
-
-    def thresholds(self) -> tuple[float, float]:
-        return (-math.inf, math.inf) if self.found is None else self.found.thresholds
 
     def selection_label(self) -> str:
         assert self.found is not None
@@ -58,7 +55,7 @@ def _rug(ax: "Axes", x: Floats, span: tuple[float, float], height: float, **styl
 def _mark_selected(ax: "Axes", scene: Scene, span: tuple[float, float], height: float) -> None:
     if scene.found is None:
         return
-    low, high = scene.thresholds()
+    low, high = scene.found.thresholds
     chosen = scene.x[(scene.x <= low) | (scene.x >= high)]
     _rug(ax, chosen, span, height, color=SELECTED, label=scene.selection_label())
     for threshold in filter(math.isfinite, (low, high)):
@@ -101,7 +98,7 @@ def qq(ax: "Axes", scene: Scene) -> None:
     if (mean, sd) != (0, 1) and 0.2 < sd < 5:  # in other units, it says nothing
         ax.plot(expected, expected, color="0.5", linestyle=":", label="N(0, 1)", scaley=False)
     if scene.found is not None:
-        lower, upper = scene.thresholds()
+        lower, upper = scene.found.thresholds
         chosen = (ordered <= lower) | (ordered >= upper)
         label = scene.selection_label()
         ax.plot(expected[chosen], ordered[chosen], ".", color=SELECTED, markersize=5, label=label)

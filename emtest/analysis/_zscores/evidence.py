@@ -7,13 +7,15 @@ from typing import Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from emtest._core.inputs import one_sample
 from emtest._core.results import EMTestResult, Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
 from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._zscores.diagnose import all_findings, carried_findings, joined, shape_findings
 from emtest.analysis._zscores.findings import Finding, Spoils, relevant, spoils
-from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked, scores_in_memory
+from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
 from emtest.fast import em_test
+from emtest.fast._internal import is_out_of_memory
 
 Verdict: TypeAlias = Literal["signal", "conditional", "unreliable", "none"]
 
@@ -218,6 +220,11 @@ def evidence(
     ('signal', 'unreliable')
     """
     level = check_proportion("significance", significance)
-    x = scores_in_memory(z, nan_policy, "evidence")
+    if is_out_of_memory(z):
+        raise TypeError(
+            "evidence needs the values in memory, not a stream or a Dask array; pass "
+            "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
+        )
+    x = one_sample(z, nan_policy)
     em = em_test(x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
     return weigh(Ranked(x, workers), em, level, carried_findings(z))

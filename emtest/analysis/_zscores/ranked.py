@@ -9,24 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from emtest._core.inputs import one_sample
 from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.types import Array, Floats
-from emtest.fast._internal import is_out_of_memory
 
 NORMAL_QUARTILE = 0.6744897501960817
 _SMALLEST_SPLIT = 1 << 20  # below this, a second thread costs more than it saves
 _SIMES_STRETCHES = (16384, 512, 16, 1)
-
-
-def scores_in_memory(z: Any, nan_policy: str, function: str) -> Floats:
-    """`one_sample`, for the functions that must sort the scores."""
-    if is_out_of_memory(z):
-        raise TypeError(
-            f"{function} needs the values in memory, not a stream or a Dask array; pass "
-            "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
-        )
-    return one_sample(z, nan_policy)
 
 
 def _sort(x: Floats, workers: int | None) -> None:

@@ -42,6 +42,10 @@ def is_missing(cell: str) -> bool:
     return tidy(cell) in MISSING
 
 
+def is_unlabelled(cell: str) -> bool:
+    return is_missing(cell) and tidy(cell) not in ("none", "null", "nil", "-")  # names of controls
+
+
 def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether a column is mostly numbers, if it holds anything."""
     present = [cell for cell in cells if not is_missing(cell)]

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
+from emtest.io._common.cells import to_floats
 
 Item = TypeVar("Item")
 
@@ -39,8 +40,7 @@ def hash_rows(columns: Iterable[Any], count: int) -> Array:
     hashes = np.ones(count, np.uint64)
     for column in columns:
         if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
-            numbers = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            hashes = mixed(hashes, numbers.view(np.uint64))
+            hashes = mixed(hashes, to_floats(column).view(np.uint64))
         elif not pa.types.is_nested(column.type):
             try:
                 hashes = mixed(hashes, _hash_text(column.cast(pa.large_string())))

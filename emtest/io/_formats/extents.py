@@ -7,7 +7,7 @@ import io
 import posixpath
 import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 
 from emtest._core.extras import require
@@ -44,23 +44,37 @@ def linked_parts(archive: zipfile.ZipFile, workbook: str) -> dict[str | None, st
     }
 
 
-def check_ods(archive: zipfile.ZipFile) -> None:
-    row = last_row = last_column = filled = 0
+def _check_cells(sheet: str, cells: Iterable[tuple[int, int]]) -> None:
+    """`cells` gives the row and the column of each filled cell, from 1."""
+    last_row = last_column = filled = 0
     farthest = (0, 0)
-    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+    for row, column in cells:
+        last_row, last_column, filled = max(last_row, row), max(last_column, column), filled + 1
+        if row * column > farthest[0] * farthest[1]:
+            farthest = (row, column)
+    check_extent(sheet, last_row, last_column, filled, cell_name(*farthest))
+
+
+def _ods_cells(events: Iterator[tuple[str, ElementTree.Element]]) -> Iterator[tuple[int, int]]:
+    """Takes the parser's events up to the end of the sheet that has just started."""
+    row = 0
+    for element in (element for event, element in events if event == "end"):
+        if element.tag == f"{_ODS}table":
+            return
         if element.tag == f"{_ODS}table-row":
             row, column = row + int(element.get(f"{_ODS}number-rows-repeated", 1)), 0
             for cell in element:
                 column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
                 if len(cell):
-                    last_row, last_column, filled = row, max(last_column, column), filled + 1
-                    farthest = max(farthest, (row, column), key=lambda at: at[0] * at[1])
+                    yield row, column
             element.clear()
-        elif element.tag == f"{_ODS}table":
-            name = element.get(f"{_ODS}name", "")
-            check_extent(name, last_row, last_column, filled, cell_name(*farthest))
-            row = last_row = last_column = filled = 0
-            farthest = (0, 0)
+
+
+def check_ods(archive: zipfile.ZipFile) -> None:
+    events = ElementTree.iterparse(archive.open("content.xml"), ("start", "end"))
+    for event, element in events:
+        if event == "start" and element.tag == f"{_ODS}table":
+            _check_cells(element.get(f"{_ODS}name", ""), _ods_cells(events))
 
 
 def check_xls(content: bytes) -> None:
@@ -103,18 +117,14 @@ def _xlsb_text(record: io.BytesIO) -> str:
     return record.read(2 * int.from_bytes(record.read(4), "little")).decode("utf-16-le", "replace")
 
 
-def _check_xlsb_sheet(name: str, data: bytes) -> None:
-    row = last_row = last_column = filled = 0
-    farthest = (0, 0)
+def _xlsb_cells(data: bytes) -> Iterator[tuple[int, int]]:
+    row = 0
     for kind, record in _xlsb_records(data):
         place = int.from_bytes(record[:4], "little") + 1
         if kind == _XLSB_ROW:
             row = place
         elif kind in _XLSB_FILLED_CELLS:
-            last_row, last_column, filled = max(last_row, row), max(last_column, place), filled + 1
-            if row * place > farthest[0] * farthest[1]:
-                farthest = (row, place)
-    check_extent(name, last_row, last_column, filled, cell_name(*farthest))
+            yield row, place
 
 
 def check_xlsb(archive: zipfile.ZipFile) -> None:
@@ -124,4 +134,4 @@ def check_xlsb(archive: zipfile.ZipFile) -> None:
             texts = io.BytesIO(record[_XLSB_SHEET_TEXTS:])
             link, name = _xlsb_text(texts), _xlsb_text(texts)
             if parts.get(link, "").startswith("xl/worksheets/"):
-                _check_xlsb_sheet(name, archive.read(parts[link]))
+                _check_cells(name, _xlsb_cells(archive.read(parts[link])))

@@ -2,7 +2,8 @@
 
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -64,10 +65,10 @@ def _candidates(book: Any, options: Format) -> list[str]:
     return [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible]
 
 
-def _choose_sheet(book: Any, names: list[str], options: Format) -> str:
+def _choose_sheet(load_sheet: Callable[[str], Any], names: list[str], options: Format) -> str:
     if options.sheet is not None:
         return names[0]
-    tops = {name: _lines(book.get_sheet_by_name(name), _ROWS_FOR_CHOICE)[0] for name in names}
+    tops = {name: _lines(load_sheet(name), _ROWS_FOR_CHOICE)[0] for name in names}
     filled = [name for name in names if tops[name]]
     if not filled:
         raise ReadError("the visible sheets are empty; name a hidden one with --sheet")
@@ -89,9 +90,10 @@ def read_sheet(source: Source, options: Format) -> tuple[list[Line], list[str]]:
     try:
         file = Workbook(source.in_memory(LARGEST["workbook bytes"]))
         names = _candidates(load(file.cleared([])), options)
-        book = load(file.cleared(names))
-        name = _choose_sheet(book, names, options)
-        lines, strays = _lines(book.get_sheet_by_name(name))
+        # Choosing parses each sheet whole. Keeping the last spares a lone one a second parse.
+        load_sheet = lru_cache(1)(load(file.cleared(names)).get_sheet_by_name)
+        name = _choose_sheet(load_sheet, names, options)
+        lines, strays = _lines(load_sheet(name))
     except (calamine.CalamineError, *damage) as error:
         raise ReadError(
             f"this is not a whole, unprotected workbook ({str(error).splitlines()[0]}); "

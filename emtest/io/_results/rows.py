@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.io._common.cells import is_missing, is_number, tidy
+from emtest.io._common.cells import is_number, is_unlabelled
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
 from emtest.io._common.table import Columns
@@ -31,7 +31,7 @@ def canonical(cell: str | None) -> str:
     whole, _, fraction = text.partition(".")
     if is_number(text) and fraction and not fraction.strip("0"):
         return whole
-    return "NA" if is_missing(text) and tidy(text) not in ("none", "null", "nil", "-") else text
+    return "NA" if is_unlabelled(text) else text
 
 
 def encoded(text: Any) -> tuple[list[str], Array]:

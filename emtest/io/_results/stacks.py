@@ -39,10 +39,14 @@ class Keys(NamedTuple):
     suspects: tuple[int, ...] = ()
 
 
+def _is_telling(name: str) -> bool:
+    return bool(_ALWAYS.fullmatch(normalise(name)) or _OFTEN.fullmatch(normalise(name)))
+
+
 def _is_suspect(name: str, levels: Counter[str]) -> bool:
     if not 1 < len(levels) <= levels.total() / 4 or role_of(name) == "chromosome":
         return False
-    if _ALWAYS.fullmatch(normalise(name)) or _OFTEN.fullmatch(normalise(name)):
+    if _is_telling(name):
         return True
     balanced = max(levels.values()) <= 2 * min(levels.values()) + 20
     return balanced and not all(map(_ALLELES.fullmatch, levels))
@@ -68,13 +72,8 @@ def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
     ids.sort(key=lambda key: role_of(table.names[key[0]]) != "id")
     if position := named(table, "position")[:1]:
         ids.insert(1, (*named(table, "chromosome")[:1], *position))
-    suspects.sort(key=lambda column: not _has_telling_name(table, column))
+    suspects.sort(key=lambda column: not _is_telling(table.names[column]))
     return Keys(tuple(ids[:_MOST_KEYS]), tuple(suspects[:_MOST_SUSPECTS]))
-
-
-def _has_telling_name(table: Columns, column: int) -> bool:
-    name = normalise(table.names[column])
-    return bool(_ALWAYS.fullmatch(name) or _OFTEN.fullmatch(name))
 
 
 def _repeats(hashes: Array) -> int:
@@ -99,7 +98,7 @@ def _telling_columns(
             keys = mixed(keys, levels[column][distinct])
         # The least share of rows that repeat, and the most of those that may remain.
         least, most = (
-            (0.05, 0.2) if all(_has_telling_name(table, c) for c in columns) else (0.3, 0.01)
+            (0.05, 0.2) if all(_is_telling(table.names[c]) for c in columns) else (0.3, 0.01)
         )
         if repeats >= max(least * ids.size, 5) and (left := _repeats(keys)) <= most * repeats:
             remains[columns] = left
@@ -122,7 +121,7 @@ def refuse_stacks(
     only_row_numbers = all(
         key == (0,) and not table.names[0] and holds_numbers(table.cells(0)) for key in ids
     )
-    found += [(c,) for c in levels if only_row_numbers and _has_telling_name(table, c)]
+    found += [(c,) for c in levels if only_row_numbers and _is_telling(table.names[c])]
     if columns := next(filter(None, found), None):
         first = table.title(columns[0])
         values = sorted(set(map(canonical, table.cells(columns[0]))))

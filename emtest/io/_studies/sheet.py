@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 
-from emtest.io._common.cells import is_missing, tidy
+from emtest.io._common.cells import is_unlabelled
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.table import Columns, Row
 
@@ -11,10 +11,6 @@ from emtest.io._common.table import Columns, Row
 def spelling(cell: str) -> str:
     """The same for texts that differ only in padding or in Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", cell).split())
-
-
-def is_unlabelled(cell: str) -> bool:
-    return is_missing(cell) and tidy(cell) not in ("none", "null", "nil", "-")  # names of controls
 
 
 def _column_of_names(rows: list[Row], known: set[str]) -> int:
