@@ -27,17 +27,17 @@ if _typing.TYPE_CHECKING:
     from emtest.analysis._matrix.result import PermutationResult as PermutationResult
     from emtest.analysis._matrix.scores import z_from_groups as z_from_groups
     from emtest.analysis._plots.plot import plot as plot
+    from emtest.analysis._zscores.checks.diagnose import diagnose as diagnose
+    from emtest.analysis._zscores.checks.findings import Finding as Finding
     from emtest.analysis._zscores.convert import z_from_p as z_from_p
     from emtest.analysis._zscores.convert import z_from_t as z_from_t
-    from emtest.analysis._zscores.diagnose import diagnose as diagnose
-    from emtest.analysis._zscores.discoveries import Discoveries as Discoveries
-    from emtest.analysis._zscores.discoveries import discoveries as discoveries
-    from emtest.analysis._zscores.evidence import Evidence as Evidence
-    from emtest.analysis._zscores.evidence import evidence as evidence
-    from emtest.analysis._zscores.findings import Finding as Finding
+    from emtest.analysis._zscores.lists.discoveries import Discoveries as Discoveries
+    from emtest.analysis._zscores.lists.discoveries import discoveries as discoveries
     from emtest.analysis._zscores.mixture_fit import fit_mixture as fit_mixture
     from emtest.analysis._zscores.monte_carlo import MonteCarloResult as MonteCarloResult
     from emtest.analysis._zscores.monte_carlo import monte_carlo_test as monte_carlo_test
+    from emtest.analysis._zscores.verdict.evidence import Evidence as Evidence
+    from emtest.analysis._zscores.verdict.evidence import evidence as evidence
     from emtest.fast import em_test as em_test
     from emtest.study import PowerResult as PowerResult
     from emtest.study import power as power
@@ -56,10 +56,10 @@ _HOMES = {
     "analysis._matrix.counts": "log_counts",
     "analysis._plots.plot": "plot",
     "analysis._zscores.convert": "z_from_p z_from_t",
-    "analysis._zscores.diagnose": "diagnose",
-    "analysis._zscores.discoveries": "Discoveries discoveries",
-    "analysis._zscores.evidence": "Evidence evidence",
-    "analysis._zscores.findings": "Finding",
+    "analysis._zscores.checks.diagnose": "diagnose",
+    "analysis._zscores.lists.discoveries": "Discoveries discoveries",
+    "analysis._zscores.verdict.evidence": "Evidence evidence",
+    "analysis._zscores.checks.findings": "Finding",
     "analysis._zscores.mixture_fit": "fit_mixture",
     "analysis._zscores.monte_carlo": "MonteCarloResult monte_carlo_test",
     "fast": "em_test",

@@ -3,9 +3,9 @@
 import argparse
 
 import emtest
-from emtest.analysis._zscores.discoveries import Request, list_cases
-from emtest.analysis._zscores.evidence import weigh
+from emtest.analysis._zscores.lists.discoveries import Request, list_cases
 from emtest.analysis._zscores.ranked import Ranked
+from emtest.analysis._zscores.verdict.evidence import weigh
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import check_formats
 from emtest.cli._files import check_outputs

@@ -10,7 +10,7 @@ import numpy as np
 
 from emtest._core.extras import require
 from emtest._core.types import Floats
-from emtest.analysis._zscores.discoveries import Discoveries
+from emtest.analysis._zscores.lists.discoveries import Discoveries
 from emtest.cli._console import printable
 from emtest.cli._files import written_whole
 

@@ -12,8 +12,8 @@ from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT, normalised
 from emtest.analysis._matrix.design import Terms
 from emtest.analysis._matrix.permutation import shuffle_and_test
 from emtest.analysis._matrix.result import PermutationResult
-from emtest.analysis._zscores.diagnose import shape_findings
-from emtest.analysis._zscores.discoveries import list_cases
+from emtest.analysis._zscores.checks.diagnose import shape_findings
+from emtest.analysis._zscores.lists.discoveries import list_cases
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings

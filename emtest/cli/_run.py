@@ -13,10 +13,10 @@ from emtest._core.results import TITLES, EMTestResult
 from emtest._core.settings import TESTS
 from emtest._core.text import format_pvalue, format_table
 from emtest._core.types import Floats
-from emtest.analysis._zscores.diagnose import carried_findings
-from emtest.analysis._zscores.discoveries import list_cases
-from emtest.analysis._zscores.evidence import weigh, weigh_unsigned
+from emtest.analysis._zscores.checks.diagnose import carried_findings
+from emtest.analysis._zscores.lists.discoveries import list_cases
 from emtest.analysis._zscores.ranked import Ranked
+from emtest.analysis._zscores.verdict.evidence import weigh, weigh_unsigned
 from emtest.cli import _sections as sections
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, Report, collected_warnings, complain
 from emtest.cli._exports import check_formats

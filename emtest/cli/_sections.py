@@ -9,9 +9,9 @@ import numpy as np
 import emtest
 from emtest._core.results import EMTestResult, HomogeneityResult
 from emtest._core.types import Floats
-from emtest.analysis._zscores.discoveries import Discoveries, Request
-from emtest.analysis._zscores.evidence import Evidence
-from emtest.analysis._zscores.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.lists.discoveries import Discoveries, Request
+from emtest.analysis._zscores.verdict.evidence import Evidence
 from emtest.cli._console import Report
 from emtest.cli._exports import save_discoveries, save_plot
 

@@ -7,7 +7,7 @@ from emtest._core.types import Floats
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.regression import rescaled
 from emtest.analysis._matrix.scores import ordinary_scores
-from emtest.analysis._zscores.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding
 
 _ROWS_SEEN = 2000
 _LARGEST_LOG = 50  # log2 intensities stay below about 35

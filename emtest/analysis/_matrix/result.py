@@ -12,8 +12,8 @@ from emtest._core.types import Floats
 from emtest.analysis._matrix.cautions import depth_follows_design
 from emtest.analysis._matrix.design import Design, Terms
 from emtest.analysis._matrix.labellings import Labellings
-from emtest.analysis._zscores.evidence import Verdict
-from emtest.analysis._zscores.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.verdict.evidence import Verdict
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from emtest._core.settings import check_choice
 from emtest._core.types import Floats
 from emtest.analysis._plots import scores
 from emtest.analysis._plots.resampled import resampled_null
-from emtest.analysis._zscores.discoveries import Discoveries, Request, list_cases
-from emtest.analysis._zscores.evidence import Evidence
+from emtest.analysis._zscores.lists.discoveries import Discoveries, Request, list_cases
 from emtest.analysis._zscores.ranked import Ranked
+from emtest.analysis._zscores.verdict.evidence import Evidence
 from emtest.fast import em_test
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from scipy import special
 from emtest._core.mixture import Mixture
 from emtest._core.types import Array, Floats
 from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, bars, note_outside, window
-from emtest.analysis._zscores.discoveries import Discoveries, normal_name
+from emtest.analysis._zscores.lists.discoveries import Discoveries, normal_name
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.fast import em_test
 from emtest.reference import null_sigma

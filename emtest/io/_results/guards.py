@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.analysis._zscores.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding
 from emtest.io._common.names import normalise, roles_hinted
 from emtest.io._common.table import Columns
 from emtest.io._results.clues import Clues, rank_correlation

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.table import Table

@@ -11,8 +11,13 @@ from emtest._core.inputs import one_sample
 from emtest._core.results import EMTestResult, Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
 from emtest._core.text import format_fields, format_pvalue
-from emtest.analysis._zscores.diagnose import all_findings, carried_findings, joined, shape_findings
-from emtest.analysis._zscores.findings import Finding, Spoils, relevant, spoils
+from emtest.analysis._zscores.checks.diagnose import (
+    all_findings,
+    carried_findings,
+    joined,
+    shape_findings,
+)
+from emtest.analysis._zscores.checks.findings import Finding, Spoils, relevant, spoils
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
 from emtest.fast import em_test
 from emtest.fast._internal import is_out_of_memory

@@ -21,12 +21,12 @@ from emtest._core.settings import (
 )
 from emtest._core.text import format_fields, format_pvalue
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores import rates
-from emtest.analysis._zscores.checks import is_off_scale
-from emtest.analysis._zscores.diagnose import carried_findings, shape_findings
-from emtest.analysis._zscores.findings import Spoils, spoils
+from emtest.analysis._zscores.checks.diagnose import carried_findings, shape_findings
+from emtest.analysis._zscores.checks.findings import Spoils, spoils
+from emtest.analysis._zscores.checks.shape import is_off_scale
+from emtest.analysis._zscores.lists import rates
+from emtest.analysis._zscores.lists.null import fitted_width
 from emtest.analysis._zscores.mixture_fit import fit_mixture
-from emtest.analysis._zscores.null_width import fitted_width
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.fast import em_test
 

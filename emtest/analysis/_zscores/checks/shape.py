@@ -10,7 +10,7 @@ from emtest._core.limit import null_distribution
 from emtest._core.settings import Settings
 from emtest._core.text import format_pvalue
 from emtest._core.types import Floats
-from emtest.analysis._zscores.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.fast._internal import em_statistics
 

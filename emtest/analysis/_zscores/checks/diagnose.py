@@ -6,19 +6,19 @@ from numpy.typing import ArrayLike
 
 from emtest._core.inputs import one_sample
 from emtest._core.settings import Settings, check_proportion
-from emtest.analysis._zscores import checks
-from emtest.analysis._zscores.findings import Finding, Spoils, spoils
+from emtest.analysis._zscores.checks import shape
+from emtest.analysis._zscores.checks.findings import Finding, Spoils, spoils
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.fast._internal import em_statistics
 
 
 def shape_findings(z: Ranked, signed: bool = True) -> list[Finding]:
     """The findings that need no test. Without `signed`, z holds sizes on purpose."""
-    wrong_kind = checks.one_signed(z) if signed else None
-    findings = [wrong_kind, checks.spike(z), checks.few_values(z)]
+    wrong_kind = shape.one_signed(z) if signed else None
+    findings = [wrong_kind, shape.spike(z), shape.few_values(z)]
     if wrong_kind is None:  # it would trip each of these checks too
-        findings += [checks.pile(z), checks.hole(z), checks.cut(z)]
-        findings += [checks.off_centre(z)] if signed else []
+        findings += [shape.pile(z), shape.hole(z), shape.cut(z)]
+        findings += [shape.off_centre(z)] if signed else []
     return [finding for finding in findings if finding is not None]
 
 
@@ -28,7 +28,7 @@ def all_findings(
     findings = shape_findings(z)
     if any(spoils(finding) == Spoils.EVERYTHING for finding in findings):
         return findings
-    more = checks.scale(z.n, sigma0), checks.fragile(z, statistic, sigma0, settings, significance)
+    more = shape.scale(z.n, sigma0), shape.fragile(z, statistic, sigma0, settings, significance)
     return findings + [finding for finding in more if finding is not None]
 
 

@@ -1,0 +1,1 @@
+"""The checks of the input: what could make a test mislead."""

@@ -1,0 +1,1 @@
+"""The lists: which cases carry it?"""
