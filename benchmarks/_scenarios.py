@@ -79,13 +79,39 @@ WITH_SIGNAL = {
 }
 
 
+def _off_centre(centre: float, width: float) -> dict[str, Scenario]:
+    name, noise, far = f"N({centre:g}, {width:g}²)", normal(width, centre), 4.5 * width
+    return {
+        name: Scenario(noise, null_width=None),
+        f"{name}, 3% at ±4.5 widths": Scenario(noise, 0.03, at(-far, far), None),
+        f"{name}, 5% at +4.5 widths": Scenario(noise, 0.05, at(far), None),
+    }
+
+
+OFF_CENTRE = {
+    name: scenario
+    for null in ((-0.8, 1.1), (-0.4, 1.6), (0.1, 1.1), (0.2, 1.5), (0.4, 1.3))
+    for name, scenario in _off_centre(*null).items()
+}
+
+
 def read_matrix(folder: Path, name: str) -> Floats:
     import pandas
 
     return pandas.read_csv(folder / f"{name}.csv.gz", index_col=0).to_numpy(float)
 
 
-def from_matrix(name: str, x: Floats) -> dict[str, Scenario]:
+def read_brains(folder: Path) -> Floats:
+    """Voxels by subjects, without the background."""
+    import nibabel
+
+    volumes = nibabel.load(folder / "reappraisal.nii.gz").get_fdata()
+    return volumes[(np.nan_to_num(volumes) != 0).all(axis=-1)]
+
+
+def from_matrix(
+    name: str, x: Floats, share: float = 0.05, size: float = 3.5
+) -> dict[str, Scenario]:
     """Noise is a random split into halves: real correlation, and no signal."""
 
     def noise(rng: np.random.Generator, n: int) -> Floats:
@@ -93,5 +119,5 @@ def from_matrix(name: str, x: Floats) -> dict[str, Scenario]:
 
     return {
         f"{name} noise": Scenario(noise, null_width=None),
-        f"{name}, spiked": Scenario(noise, 0.05, at(-3.5, 3.5), None),
+        f"{name}, spiked": Scenario(noise, share, at(-size, size), None),
     }

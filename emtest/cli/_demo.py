@@ -22,7 +22,7 @@ def execute(options: argparse.Namespace) -> int:
     report.add("sample", f"{z.size:,} z-scores, simulated with seed {options.seed}")
     report.add("model", f"{model}, the paper's fit to the police data")
     with collected_warnings() as warned:
-        ranked, em = Ranked(z), emtest.em_test(z, workers=options.workers)
+        ranked, em = Ranked.of(z), emtest.em_test(z, workers=options.workers)
         request = Request(fit=None if options.json else em.fit)
         evidence = weigh(ranked, em, request.significance, [])
         found = list_cases(z, ranked, em, request)

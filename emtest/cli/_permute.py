@@ -116,7 +116,7 @@ def _add_list(
     report: Report, study: Study, result: PermutationResult, options: argparse.Namespace
 ) -> None:
     em = emtest.em_test(result.z, nan_policy="omit", **sections.settings_of(options))
-    ranked, level = Ranked(result.z), options.significance
+    ranked, level = Ranked.of(result.z), options.significance
     report.record["fit"] = em.fit.to_dict()
     if not options.no_diagnostics:
         sections.add_diagnostics(

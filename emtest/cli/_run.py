@@ -87,7 +87,7 @@ def _analyse_unsigned(report: Report, table: ZScores, options: argparse.Namespac
     sections.record_result(report, first)
     _add_rivals(report, [first, second])
     carried = None if options.no_diagnostics else carried_findings(table)
-    verdict, conclusion, findings = weigh_unsigned(Ranked(z), first.pvalue, level, carried)
+    verdict, conclusion, findings = weigh_unsigned(Ranked.of(z), first.pvalue, level, carried)
     if carried is not None:
         sections.add_diagnostics(report, findings, conclusion)
     sections.add_verdict(report, verdict, conclusion, level, first.pvalue <= level)
@@ -107,9 +107,7 @@ def _analyse(
     z, checked = table.z, not options.no_diagnostics
     em = emtest.em_test(z, workers=options.workers, **sections.settings_of(options))
     listing = listed or plot or options.null
-    ranked = Ranked(
-        z, options.workers, in_place=not (listing or options.audit or options.all_tests)
-    )
+    ranked = Ranked.of(z, options.workers)
     evidence = weigh(ranked, em, options.significance, carried_findings(table) if checked else None)
     sections.add_evidence(report, evidence, checked)
     if options.all_tests:

@@ -42,7 +42,7 @@ def _scene(x: Floats, kind: str, fit: Any, found: Any) -> scores.Scene:
         found = fit
     if found is None and kind == "fdr" and not isinstance(fit, Mixture):
         em = em_test(x, nan_policy="omit")
-        found = list_cases(x, Ranked(x), em, Request(fit=em.fit))
+        found = list_cases(x, Ranked.of(x), em, Request(fit=em.fit))
     if found is not None and (not isinstance(found, Discoveries) or found.qvalue.size != x.size):
         raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
     present = ~np.isnan(x)

@@ -9,7 +9,8 @@ from scipy import special
 from emtest._core.mixture import Mixture
 from emtest._core.types import Array, Floats
 from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, bars, note_outside, window
-from emtest.analysis._zscores.lists.discoveries import Discoveries, normal_name
+from emtest.analysis._zscores.lists.discoveries import Discoveries
+from emtest.analysis._zscores.lists.null import Normal
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.fast import em_test
 from emtest.reference import null_sigma
@@ -36,7 +37,7 @@ class Scene(NamedTuple):
         if self.found is not None:
             mean, sd = self.found.null_mean, self.found.null_sd
         sd = sd or float(null_sigma(self.x))
-        return mean, sd, f"null: {normal_name(mean, sd)}"
+        return mean, sd, f"null: {Normal(mean, sd)}"
 
     def selection_label(self) -> str:
         assert self.found is not None

@@ -13,8 +13,13 @@ from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.types import Array, Floats
 
 NORMAL_QUARTILE = 0.6744897501960817
+# Heavy tails are those of t with this many degrees of freedom: a margin found on two RNA-seq
+# studies (docs/trust.md), and no theorem.
+HEAVY_DF = 10
 _SMALLEST_SPLIT = 1 << 20  # below this, a second thread costs more than it saves
 _SIMES_STRETCHES = (16384, 512, 16, 1)
+_VALUES_FOR_MODE, _MODE_STEPS = 1024, 8
+_BANDWIDTH = 0.7  # of the bulk's width
 
 
 def _sort(x: Floats, workers: int | None) -> None:
@@ -26,23 +31,41 @@ def _sort(x: Floats, workers: int | None) -> None:
         pass
 
 
+def _log_tail(size: Floats, tails: str) -> Floats:
+    if tails == "normal":
+        return special.log_ndtr(-size)
+    far = np.maximum(size / 1e10, 1)  # past this the tail is a power, and later it underflows
+    return np.log(special.stdtr(HEAVY_DF, -np.minimum(size, 1e10))) - HEAVY_DF * np.log(far)
+
+
 class Ranked:
     """Sorted scores without their NaN. A score's "size" is its absolute value."""
 
-    def __init__(self, x: Floats, workers: int | None = None, in_place: bool = False) -> None:
-        values = x if in_place else x.copy()
+    def __init__(self, ascending: Floats) -> None:
+        self.values, self.n = ascending, ascending.size
+        self.largest = float(max(-ascending[0], ascending[-1]))
+
+    @classmethod
+    def of(cls, x: Floats, workers: int | None = None) -> "Ranked":
+        values = x.copy()
         _sort(values, workers)
-        self.values: Floats = values[: np.searchsorted(values, np.nan)]
-        self.n = self.values.size
-        self.largest = float(max(-self.values[0], self.values[-1]))
+        return cls(values[: np.searchsorted(values, np.nan)])
+
+    def without_largest(self) -> "Ranked":
+        return Ranked(self.values[1:] if -self.values[0] > self.values[-1] else self.values[:-1])
+
+    def quantiles(self, most: int) -> Floats:
+        """Evenly spaced scores, which stand for all."""
+        count = min(self.n, most)
+        return self.values[(2 * np.arange(count) + 1) * self.n // (2 * count)]
 
     def count_equal(self, value: Any) -> Array:
         return np.searchsorted(self.values, value, "right") - np.searchsorted(self.values, value)
 
-    def count_below(self, size: Any) -> Array:
-        """How many scores are smaller in size."""
-        inside = np.searchsorted(self.values, size) - np.searchsorted(self.values, -size, "right")
-        return np.maximum(inside, 0)
+    def count_below(self, size: Any, centre: float = 0.0) -> Array:
+        """How many scores are nearer than `size` to the centre."""
+        upper = np.searchsorted(self.values, centre + size)
+        return np.maximum(upper - np.searchsorted(self.values, centre - size, "right"), 0)
 
     def nth_size(self, count: int) -> float:
         """The size at or below which `count` scores lie. Those are neighbours in the order."""
@@ -70,6 +93,27 @@ class Ranked:
         return self.width_at(0.5)
 
     @cached_property
+    def mode(self) -> tuple[float, float]:
+        """Where the scores are densest, and its standard error if they are independent.
+
+        The median is no substitute, as signal on one side drags it along.
+        """
+        x = self.quantiles(_VALUES_FOR_MODE)
+        half = x.size // 2
+        start = np.argmin(x[half:] - x[: x.size - half])  # of the shortest half
+        low, high = x[start], x[start + half]
+        centre, bandwidth = low / 2 + high / 2, _BANDWIDTH * (high - low) / (2 * NORMAL_QUARTILE)
+        if not bandwidth:
+            return float(centre), 0.0
+        gain = bandwidth * (1 + _BANDWIDTH**-2)  # one step reaches the mode of a normal
+        for _ in range(_MODE_STEPS):
+            u = (np.clip(x, centre - 30 * bandwidth, centre + 30 * bandwidth) - centre) / bandwidth
+            weights = np.exp(-u * u / 2)
+            centre += 0.9 * gain * (weights @ u) / weights.sum()
+        error = gain * math.sqrt(np.mean((weights * u) ** 2) / self.n) / weights.mean()
+        return float(centre), float(error)
+
+    @cached_property
     def repeats(self) -> int:
         """How many scores equal the one before."""
         return int(np.count_nonzero(self.values[1:] == self.values[:-1]))
@@ -91,23 +135,26 @@ class Ranked:
         expected = float(self.expected_ties(np.zeros(1))[0])
         return round(self.zeros - expected) if self.zeros > expected + 4 * expected**0.5 else 0
 
-    def log10_simes(self, sd: float) -> float:
-        """log10 of Simes's p-value, min n p_(i) / i, over two-sided p-values under N(0, sd²)."""
+    def log10_simes(self, sd: float, mean: float = 0.0, tails: str = "normal") -> float:
+        """log10 of Simes's p-value, min n p_(i) / i, over two-sided p-values under that null."""
 
         def log_ratio(size: Floats, counted_from: Floats) -> Floats:
-            as_large = self.n - self.count_below(counted_from)
+            # Taking the mean off a score and adding it again need not give the score.
+            slack = 1e-15 * (abs(mean) + counted_from) if mean else 0.0
+            as_large = self.n - self.count_below(counted_from - slack, mean)
             with np.errstate(over="ignore"):
-                return special.log_ndtr(-size / sd) + np.log(2 * self.n / as_large)
+                return _log_tail(size / sd, tails) + np.log(2 * self.n / as_large)
 
         # The ends of a stretch bound the ratio within it, so only a few stretches are read.
         starts, best = np.arange(0, self.n, _SIMES_STRETCHES[0]), math.inf
         for length, finer in pairwise(_SIMES_STRETCHES):
-            first, last = self.values[starts], self.values[np.minimum(starts + length, self.n) - 1]
+            first = self.values[starts] - mean
+            last = self.values[np.minimum(starts + length, self.n) - 1] - mean
             largest, smallest = np.maximum(-first, last), np.maximum(np.maximum(first, -last), 0)
             best = log_ratio(largest, largest).min(initial=best)
             starts = starts[log_ratio(largest, smallest) < best]
             starts = (starts[:, None] + np.arange(0, length, finer)).ravel()
             starts = starts[starts < self.n]
-        sizes = np.abs(self.values[starts])
+        sizes = np.abs(self.values[starts] - mean)
         best = log_ratio(sizes, sizes).min(initial=best)
         return min(float(best), 0.0) / math.log(10)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import emtest
-from benchmarks._scenarios import WITH_SIGNAL, from_matrix
+from benchmarks._scenarios import OFF_CENTRE, WITH_SIGNAL, from_matrix
 from benchmarks.error_rates import list_rates
 from emtest import discoveries
 
@@ -47,7 +47,8 @@ def test_qvalues_are_mean_local_rates_in_input_order():
     found = discoveries(z, nan_policy="omit")
     lfdr = found.local_fdr
     expected = [lfdr[lfdr <= value].mean() if value == value else np.nan for value in lfdr]
-    np.testing.assert_allclose(found.qvalue, expected)
+    own = 2 * stats.norm.sf(abs(z - found.null_mean) / found.null_sd)
+    np.testing.assert_allclose(found.qvalue, np.maximum(expected, np.minimum(own, 0.5)))
     np.testing.assert_array_equal(found.selected, found.qvalue <= 0.1)
     assert np.isnan(lfdr[5])
 
@@ -109,3 +110,27 @@ def test_a_bad_null_is_refused(null):
 def test_the_nulls_share_is_estimated():
     z = emtest.Mixture(0.3, 5).rvs(20_000, rng=0)
     assert discoveries(z, null="theoretical").null_share == pytest.approx(0.7, abs=0.02)
+
+
+@pytest.mark.parametrize("name", [name for name in OFF_CENTRE if "(-0.8" in name or "(0.2" in name])
+def test_an_off_centre_bulk_is_no_list(name, rng):
+    scenario = OFF_CENTRE[name]
+    (false, found), *_ = list_rates(scenario, rng, 40)[0]
+    assert false <= 0.12
+    assert found >= 0.6 * scenario.share * 6000
+
+
+@pytest.mark.parametrize("null", ["cautious", "fitted", "theoretical"])
+def test_no_case_is_selected_with_a_pvalue_above_the_rate(null):
+    z = emtest.Mixture(0.8 if null == "theoretical" else 0.45, 5).rvs(5000, rng=0)
+    found = discoveries(z, null=null, fdr=0.2)
+    own = 2 * stats.norm.sf(abs(z - found.null_mean) / found.null_sd)
+    assert 0 < own[found.selected].max() <= 0.2
+
+
+@pytest.mark.parametrize("decimals", [2, 9])
+def test_a_long_sample_gets_the_list_that_every_rank_would_give(monkeypatch, decimals):
+    z = emtest.Mixture(0.4, 2.5).rvs(300_000, rng=0).round(decimals) * np.resize([1, -1], 300_000)
+    quick = discoveries(z, null="theoretical")
+    monkeypatch.setattr("emtest.analysis._zscores.lists.rates._SHORT_SIDE", z.size)
+    np.testing.assert_allclose(quick.qvalue, discoveries(z, null="theoretical").qvalue, rtol=1e-9)

@@ -74,5 +74,5 @@ def diagnose(
     significance = check_proportion("significance", significance)
     x = one_sample(z, nan_policy)
     (statistic,), (sigma0,), _ = em_statistics(x[None], Settings(), workers=None)
-    findings = all_findings(Ranked(x), statistic, sigma0, Settings(), significance)
+    findings = all_findings(Ranked.of(x), statistic, sigma0, Settings(), significance)
     return joined(carried_findings(z), findings)

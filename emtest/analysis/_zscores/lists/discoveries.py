@@ -23,9 +23,8 @@ from emtest._core.text import format_fields, format_pvalue
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.diagnose import carried_findings, shape_findings
 from emtest.analysis._zscores.checks.findings import Spoils, spoils
-from emtest.analysis._zscores.checks.shape import is_off_scale
 from emtest.analysis._zscores.lists import rates
-from emtest.analysis._zscores.lists.null import fitted_width
+from emtest.analysis._zscores.lists.null import Normal, nulls_for
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.fast import em_test
@@ -87,7 +86,7 @@ class Discoveries(Record):
     note: str = ""
 
     def _null_name(self) -> str:
-        return f"the {self.null} null {normal_name(self.null_mean, self.null_sd)}"
+        return f"the {self.null} null {Normal(self.null_mean, self.null_sd)}"
 
     def __str__(self) -> str:
         fields = [
@@ -110,19 +109,6 @@ class Request(NamedTuple):
     fit: Mixture | None = None  # stands in for the converged fit, where that is never shown
 
 
-def normal_name(mean: float, sd: float) -> str:
-    return f"N({mean:.4g}, {sd:.4g}{'²' * (sd != 1)})"
-
-
-def _null_of(z: Ranked, null: Any) -> tuple[str, float, float]:
-    if not isinstance(null, str):
-        return "given", null[0], null[1]
-    if null == "theoretical":
-        return null, 0.0, 1.0
-    width = fitted_width(z)
-    return null, 0.0, width if null == "fitted" or is_off_scale(z) else max(width, 1.0)
-
-
 def _explain(count: int, plain: int, mean: float, sd: float, method: str) -> str:
     """Why a list is far from that of plain Benjamini-Hochberg."""
     if abs(count - plain) <= max(2, 0.25 * max(count, plain)):
@@ -135,7 +121,7 @@ def _explain(count: int, plain: int, mean: float, sd: float, method: str) -> str
             "choose the theoretical null (--null theoretical)."
         )
     if (mean, sd) != (0, 1):
-        return f"The counts differ because this list rests on the null {normal_name(mean, sd)}."
+        return f"The counts differ because this list rests on the null {Normal(mean, sd)}."
     if method == "bh":
         return ""
     return (
@@ -154,31 +140,22 @@ def _warn_if_unsteady(n: int, null: str, sd: float) -> None:
         )
 
 
-def _rates_of(x: Floats, z: Ranked, sd: float, share: float, method: str) -> tuple[Floats, Floats]:
-    """Each centred score's local fdr and q-value."""
-    steps, means = rates.local_rates(z, sd, share)
-    places = steps.places(x)
-    local_fdr = steps.levels[places]
-    if method == "bh":
-        adjusted = rates.benjamini_hochberg(z, sd)
-        qvalue = adjusted.levels[adjusted.places(np.abs(x))]
-    else:
-        qvalue = means[places]
-    if z.n < x.size:
-        local_fdr[np.isnan(x)] = qvalue[np.isnan(x)] = np.nan
-    return local_fdr, qvalue
-
-
 def list_cases(
     x: Floats, z: Ranked, em: EMTestResult, request: Request, withheld: str = ""
 ) -> Discoveries:
     """`discoveries` for a test that was run. `withheld` is a reason to select nothing."""
-    null, mean, sd = _null_of(z, request.null)
-    centred, ranked = (x - mean, Ranked(z.values - mean)) if mean else (x, z)
-    share = rates.null_share(ranked, sd)
-    local_fdr, qvalue = _rates_of(centred, ranked, sd, share, request.method)
-    gate, plain = ranked.log10_simes(sd), rates.count_by_benjamini_hochberg(z, request.fdr)
-    reason = withheld
+    nulls = nulls_for(z, request.null)
+    null, (mean, sd) = request.null if isinstance(request.null, str) else "given", nulls[0]
+    local = [rates.LocalRates(z, each) for each in nulls]
+    methods: Any = (
+        [rates.BenjaminiHochberg(z, n) for n in nulls] if request.method == "bh" else local
+    )
+    local_fdr = np.maximum.reduce([each.local_fdr(x) for each in local])
+    qvalue = np.maximum.reduce([each.qvalues(x) for each in methods])
+    local_fdr[np.isnan(x)] = qvalue[np.isnan(x)] = np.nan
+    gate = max(z.log10_simes(each.sd, each.mean) for each in nulls)
+    plain = sum(map(len, rates.BenjaminiHochberg(z, Normal()).cutoffs(request.fdr).tails(z)))
+    share, reason = rates.null_share(z, nulls[0]), withheld
     if not reason and 10**gate > request.significance:
         reason = f"Simes's test finds no signal under this null (p = {format_pvalue(gate)})"
     selected = (qvalue <= request.fdr) & (not reason)
@@ -262,10 +239,10 @@ def discoveries(
     check_choice("method", method, ("local_fdr", "bh"))
     request = Request(fdr, method, check_null(null), level, a_n)
     x = one_sample(z, nan_policy)
-    ranked, em = Ranked(x), em_test(x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit")
+    ranked, em = Ranked.of(x), em_test(x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit")
     found = list_cases(x, ranked, em, request)
     if found.selected.any():
-        about_null = Ranked(x - found.null_mean) if found.null_mean else ranked
+        about_null = Ranked.of(x - found.null_mean) if found.null_mean else ranked
         for finding in carried_findings(z) + shape_findings(about_null):
             if spoils(finding) == Spoils.EVERYTHING:
                 warn(f"the false discovery rate does not hold. {finding}", ModelWarning)

@@ -232,4 +232,4 @@ def evidence(
         )
     x = one_sample(z, nan_policy)
     em = em_test(x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
-    return weigh(Ranked(x, workers), em, level, carried_findings(z))
+    return weigh(Ranked.of(x, workers), em, level, carried_findings(z))
