@@ -10,9 +10,6 @@ from scipy import special
 
 import emtest
 from emtest._core.types import Array, Floats
-from emtest.io._formats.options import Format
-from emtest.io._read import read_study
-from emtest.io._studies.design import Choices
 from emtest.study._paper import POLICE_FIT
 
 MODELS = {
@@ -42,9 +39,8 @@ def correlated_study() -> tuple[Floats, Array]:
 
 
 def read_labelled(matrix: str, groups: str) -> tuple[Floats, Array]:
-    study = read_study(matrix, groups, Format(bool), Choices())
-    labels = study.design.groups or {}
-    return study.x, np.array([labels[name] == study.design.levels[1] for name in study.samples])
+    study = emtest.io.read_study(matrix, groups)
+    return study.x, np.array(study.design["groups"], dtype=bool)
 
 
 def write_gwas(path: Path, rows: int) -> None:

@@ -3,22 +3,25 @@
 import argparse
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import emtest
 from benchmarks._scenarios import (
+    OFF_CENTRE,
     WITH_SIGNAL,
     WITHOUT_SIGNAL,
     Scenario,
     at,
     from_matrix,
+    read_brains,
     read_matrix,
 )
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats
 
-_PARTS = ("verdicts", "lists", "small")
+_PARTS = ("verdicts", "tables", "lists", "off-centre", "small")
 _SMALL = ("5% at ±3", "20% at ±3", "1% at ±4", "heavy: 10% N(0, 3²)", "null of width 1.3, 5% at +4")
 
 
@@ -28,8 +31,8 @@ def verdict_rates(scenario: Scenario, rng: np.random.Generator, count: int) -> d
         "EM-test": [result.em.pvalue <= 0.05 for result in results],
         "Simes": [result.theoretical_pvalue <= 0.05 for result in results],
     }
-    for verdict in ("signal", "conditional", "unreliable"):
-        rates[verdict] = [result.verdict == verdict for result in results]
+    for answer in ("signal", "width", "independence", "unreliable"):
+        rates[answer] = [(result.condition or result.verdict) == answer for result in results]
     return {name: float(np.mean(flags)) for name, flags in rates.items()}
 
 
@@ -38,6 +41,34 @@ def verdicts(scenarios: dict[str, Scenario], rng: np.random.Generator, count: in
     rows = [[name, *(f"{rate:.1%}" for rate in row.values())] for name, row in rates.items()]
     header = ["data", *next(iter(rates.values()))]
     return "Rejections at 5%, and verdicts\n" + format_table(header, rows)
+
+
+def table_outcomes(path: Path, tails: Any = None) -> dict[str, bool]:
+    result = emtest.evidence(emtest.io.read_zscores(path), tails=tails)
+    return {
+        "yes": result.verdict == "signal" or result.condition == "width",
+        "unclear": result.condition == "tails",
+        "list": emtest.discoveries(result).n_selected > 0,
+        "unreliable": result.verdict == "unreliable",
+        "caution": any(name == "caution" for name, _ in result.summary()),
+    }
+
+
+def tables(folder: Path) -> str:
+    """Files are named noise.*.TOOL.csv and true.*.TOOL.csv."""
+    rows = []
+    for tool in sorted({path.name.split(".")[-2] for path in folder.glob("noise.*.csv")}):
+        paths = [sorted(folder.glob(f"{kind}.*.{tool}.csv")) for kind in ("noise", "true")]
+        sides = [list(map(table_outcomes, each)) for each in paths]
+        rates = {
+            name: " / ".join(f"{np.mean([each[name] for each in side]):.0%}" for side in sides)
+            for name in sides[0][0]
+        }
+        trusting = np.mean([table_outcomes(path, "normal")["yes"] for path in paths[0]])
+        counts = " / ".join(str(len(side)) for side in sides)
+        rows.append([tool, counts, *rates.values(), f"{trusting:.0%}"])
+    header = ["tool", "tables", *rates, "noise: yes with normal tails"]
+    return "Real tables: noise / true contrasts\n" + format_table(header, rows)
 
 
 def _false_and_found(selected: Array, real: Array) -> tuple[float, float]:
@@ -76,12 +107,26 @@ def lists(scenarios: dict[str, Scenario], rng: np.random.Generator, count: int, 
     return f"n = {n:,}: false share at fdr=0.1 (true cases found)\n" + format_table(header, rows)
 
 
+def off_centre(scenarios: dict[str, Scenario], rng: np.random.Generator, count: int) -> str:
+    rows = []
+    for name, scenario in scenarios.items():
+        outcomes = []
+        for z, real in (scenario.draw(rng) for _ in range(count)):
+            false, found = _false_and_found(emtest.discoveries(emtest.evidence(z)).selected, real)
+            outcomes.append([false, found / max(real.sum(), 1), false > 0.3])
+        false, found, mostly = np.mean(outcomes, axis=0)
+        rows.append([name, f"{false:.3f}", f"{found:.0%}" if found else "-", f"{mostly:.1%}"])
+    header = ["data", "false share", "true cases found", "lists over 30% false"]
+    return "The default list at fdr=0.1, off centre\n" + format_table(header, rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=400)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--data", type=Path, help="the folder of the real matrices")
+    parser.add_argument("--tables", type=Path, help="the folder of real tools' tables")
     options = parser.parse_args()
     rng, count = np.random.default_rng(options.seed), options.samples
     real: dict[str, Scenario] = {}
@@ -91,6 +136,11 @@ def main() -> None:
     if "verdicts" in options.only:
         weak = {"2% at +1.5": WITH_SIGNAL["5% at +3"]._replace(share=0.02, effects=at(1.5))}
         print(f"\n{verdicts(WITHOUT_SIGNAL | weak | real, rng, count)}", flush=True)
+    if "tables" in options.only and options.tables:
+        print(f"\n{tables(options.tables)}", flush=True)
+    if "off-centre" in options.only:
+        brains = from_matrix("brain", read_brains(options.data), 0.0025, 5) if options.data else {}
+        print(f"\n{off_centre(OFF_CENTRE | brains, rng, count)}", flush=True)
     if "lists" in options.only:
         nulls = dict(list(WITHOUT_SIGNAL.items())[:2])
         print(f"\n{lists(nulls | WITH_SIGNAL | real, rng, count, 6000)}", flush=True)

@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from emtest._core.alerts import EmtestWarning as EmtestWarning
     from emtest._core.alerts import ModelWarning as ModelWarning
     from emtest._core.alerts import SmallSampleWarning as SmallSampleWarning
+    from emtest._core.extras import MissingExtraError as MissingExtraError
     from emtest._core.limit import NullDistribution as NullDistribution
     from emtest._core.limit import null_distribution as null_distribution
     from emtest._core.mixture import BetaMixture as BetaMixture
@@ -22,17 +23,19 @@ if _typing.TYPE_CHECKING:
     from emtest._core.results import EMTestResult as EMTestResult
     from emtest._core.results import HomogeneityResult as HomogeneityResult
     from emtest._core.results import Trace as Trace
+    from emtest._core.settings import TESTS as TESTS
+    from emtest._core.settings import check_option as check_option
     from emtest.analysis._matrix.counts import log_counts as log_counts
     from emtest.analysis._matrix.permutation import permutation_test as permutation_test
     from emtest.analysis._matrix.result import PermutationResult as PermutationResult
     from emtest.analysis._matrix.scores import z_from_groups as z_from_groups
     from emtest.analysis._plots.plot import plot as plot
-    from emtest.analysis._zscores.checks.diagnose import diagnose as diagnose
     from emtest.analysis._zscores.checks.findings import Finding as Finding
     from emtest.analysis._zscores.convert import z_from_p as z_from_p
     from emtest.analysis._zscores.convert import z_from_t as z_from_t
-    from emtest.analysis._zscores.lists.discoveries import Discoveries as Discoveries
+    from emtest.analysis._zscores.diagnose import diagnose as diagnose
     from emtest.analysis._zscores.lists.discoveries import discoveries as discoveries
+    from emtest.analysis._zscores.lists.result import Discoveries as Discoveries
     from emtest.analysis._zscores.mixture_fit import fit_mixture as fit_mixture
     from emtest.analysis._zscores.monte_carlo import MonteCarloResult as MonteCarloResult
     from emtest.analysis._zscores.monte_carlo import monte_carlo_test as monte_carlo_test
@@ -47,6 +50,8 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "_core.alerts": "ConvergenceWarning DataWarning EmtestWarning ModelWarning SmallSampleWarning",
+    "_core.extras": "MissingExtraError",
+    "_core.settings": "TESTS check_option",
     "_core.limit": "NullDistribution null_distribution",
     "_core.mixture": "BetaMixture Mixture",
     "_core.results": "EMTestResult HomogeneityResult Trace",
@@ -56,8 +61,9 @@ _HOMES = {
     "analysis._matrix.counts": "log_counts",
     "analysis._plots.plot": "plot",
     "analysis._zscores.convert": "z_from_p z_from_t",
-    "analysis._zscores.checks.diagnose": "diagnose",
-    "analysis._zscores.lists.discoveries": "Discoveries discoveries",
+    "analysis._zscores.diagnose": "diagnose",
+    "analysis._zscores.lists.discoveries": "discoveries",
+    "analysis._zscores.lists.result": "Discoveries",
     "analysis._zscores.verdict.evidence": "Evidence evidence",
     "analysis._zscores.checks.findings": "Finding",
     "analysis._zscores.mixture_fit": "fit_mixture",

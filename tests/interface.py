@@ -38,6 +38,8 @@ def library():
         for name in module.__all__:
             value, name = getattr(module, name), f"{module.__name__}.{name}"
             yield name
+            if not callable(value):
+                continue
             if inspect.isfunction(value) or dataclasses.is_dataclass(value):
                 yield from _arguments(name, value)
             for key, member in inspect.getmembers(value) if dataclasses.is_dataclass(value) else ():

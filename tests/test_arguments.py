@@ -36,6 +36,7 @@ DESIGN = {
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
 POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
 POWER |= {"mixture": emtest.Mixture(0.2, 2), "penalty": ({"test": "mlrt_normal"}, 300.0)}
+ASSUMED = {"dependence": "correlated", "tails": "heavy", "diagnostics": ({"z": abs(SCORES)}, False)}
 SIMULATED = {"n_resamples": 30, "rng": 0}
 DISCREPANCIES = np.array([[0.3, 0.4], [0.1, 0.15], [-0.1, 0.0]]).T
 TUNING = {"sizes": (100, 200), "a_values": (1.5, 4, 20)}
@@ -52,7 +53,10 @@ CASES = {
         for name in ("mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
     },
     emtest.null_distribution: ({}, {"alphas": (0.4,)}),
-    emtest.evidence: ({"z": SCORES}, SAMPLE | EM | {"significance": 1e-9, "workers": 3}),
+    emtest.evidence: ({"z": SCORES}, SAMPLE | EM | {"significance": 1e-9, "workers": 3} | ASSUMED),
+    emtest.check_option: ({"name": "fdr", "value": 0.5}, {"name": "alphas", "value": 0.2}),
+    fast.rival_tests: ({"z": SCORES}, {"z": OTHER, "signed": False, "workers": 3}),
+    study.police_example: ({"z": SCORES}, {"z": OTHER}),
     emtest.diagnose: ({"z": np.r_[Z - Z.mean(), 12]}, SAMPLE | {"significance": 1e-99}),
     emtest.discoveries: (
         {"z": SCORES},
@@ -114,6 +118,19 @@ CASES[emtest.io.read_zscores_by] = (
     {"file": TEXT, "by": "TEST"},
     {"file": STACKED, "by": 1, "options": None},
 )
+MATRIX = table({"gene": IDS[:100], **dict(zip("ijklmnoq", (99 * X.T**2).round(), strict=True))})
+SHEET = {"sample": list("ijklmnoq"), "group": list("aaaabbbb"), "arm": list("uv") * 4, "age": X[0]}
+SHEET |= {"pair": list("wxyz") * 2}
+CASES[emtest.io.read_study] = (
+    {"matrix": MATRIX.encode(), "groups": table(SHEET).encode()},
+    {
+        **{"matrix": MATRIX.replace("g1", "h1").encode(), "groups": b"i,a\nj,b\n"},
+        **{"group_column": "arm", "compare": ("b", "a"), "trait_column": "age", "counts": True},
+        **{"one_sample": True, "covariates": ["age"], "pair_column": "pair", "block_column": "arm"},
+        **{name: READING[name] for name in ("sheet", "separator", "decimal", "encoding")},
+        "header_line": 0,
+    },
+)
 
 
 class CountingPool(ThreadPoolExecutor):
@@ -173,5 +190,5 @@ def test_no_argument_is_ignored(function, monkeypatch):
 def test_every_public_function_is_covered():
     """The reference's equations are checked one by one, in tests/reference."""
     modules = (emtest, fast, study, emtest.io)
-    public = {getattr(module, name) for module in modules for name in module.__all__}
+    public = [getattr(module, name) for module in modules for name in module.__all__]
     assert {each for each in public if inspect.isfunction(each)} <= set(CASES)

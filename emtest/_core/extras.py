@@ -7,6 +7,7 @@ _EXTRAS = {
     "plot": "matplotlib",
     "cli": "matplotlib pyarrow python-calamine rich xlrd",
     "nifti": "nibabel",
+    "pandas": "pandas",
 }
 
 

@@ -37,7 +37,8 @@ class Record:
 
     def to_dict(self: Any) -> dict[str, Any]:
         """Every field as plain Python numbers, lists and dicts."""
-        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        names = (field.name for field in fields(self) if not field.name.startswith("_"))
+        return {name: _plain(getattr(self, name)) for name in names}
 
 
 def _plain(value: Any) -> Any:
@@ -113,6 +114,11 @@ class HomogeneityResult(Record, Generic[Fit]):
 
     def __iter__(self) -> Iterator[PerSample]:
         return iter((self.statistic, self.pvalue))
+
+    def summary(self) -> list[tuple[str, str]]:
+        """One line of a report on one sample: the test's name, and its outcome."""
+        outcome = f"statistic {self.statistic:.5f}, p = {format_pvalue(self.log10_pvalue)}"
+        return [(TITLES[self.test], outcome)]
 
     def __repr__(self) -> str:
         shown = ", ".join(

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -104,6 +105,31 @@ def check_null(null: Any) -> str | tuple[float, float]:
     if not math.isfinite(_check_real("the null's mean", mean)):
         raise ValueError(f"the null's mean must be finite, not {mean}")
     return float(mean), check_positive("the null's sd", sd)
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    **dict.fromkeys(("significance", "fdr", "power"), check_proportion),
+    **dict.fromkeys(("a_n", "df", "penalty", "sigma1", "sigma2"), check_positive),
+    **dict.fromkeys(("k", "n", "n_resamples", "workers"), check_count),
+    **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),
+    "largest": partial(check_count, limit="n"),
+    "alphas": lambda _, value: check_alphas(value),
+    "null": lambda _, value: check_null(value),
+}
+
+
+def check_option(name: str, value: Any) -> Any:
+    """The value of one of the command's options, checked before any work starts.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.check_option("fdr", 2)
+    Traceback (most recent call last):
+    ValueError: fdr must lie strictly between 0 and 1, not 2
+    """
+    check_choice("name", name, _CHECKS)
+    return _CHECKS[name](name, value)
 
 
 def _formula(n: Any) -> Any:

@@ -1,7 +1,10 @@
 """Numbers and tables as text."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
+
+_WIDEST = 100
 
 
 def format_pvalue(log10_pvalue: float) -> str:
@@ -22,7 +25,14 @@ def format_fields(title: str, fields: Iterable[tuple[str, object]]) -> str:
     pairs = list(fields)
     width = max(len(name) for name, _ in pairs) + 2
     indent = "\n" + " " * (width + 2)
-    lines = [f"  {name:<{width}}" + str(value).replace("\n", indent) for name, value in pairs]
+    lines = []
+    for name, value in pairs:
+        parts = str(value).split("\n")
+        if len(parts) == 1:
+            parts = textwrap.wrap(
+                parts[0], _WIDEST - width - 2, break_long_words=False, break_on_hyphens=False
+            )
+        lines.append(f"  {name:<{width}}" + indent.join(parts))
     return "\n".join([title, *lines])
 
 

@@ -12,8 +12,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from emtest._core.alerts import EmtestWarning
-from emtest._core.extras import MissingExtraError
+from emtest import EmtestWarning, MissingExtraError
 
 BAD_INPUT = 2
 USER_ERRORS = (ValueError, OSError, MemoryError, MissingExtraError)
@@ -103,7 +102,7 @@ class Report:
             return
         columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDEST
         lines = [*self.lines, *(("warning", message) for message in warned)]
-        lines.sort(key=lambda line: line[0] == "conclusion")
+        lines.sort(key=lambda line: line[0] not in _STYLES)  # the answer, and what qualifies it
         indent = max(len(name) for name, _ in lines) + 4
         width = max(min(columns, _WIDEST) - indent, 40)
         styled = [(printable(self.title), "bold")]

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emtest._core.extras import require
-from emtest._core.types import Floats
-from emtest.analysis._zscores.lists.discoveries import Discoveries
+from emtest import MissingExtraError
 from emtest.cli._console import printable
 from emtest.cli._files import written_whole
 
@@ -28,7 +26,12 @@ def _table_suffix(path: str) -> str:
 
 def check_formats(plot: str | None, table: str | None = None) -> None:
     if plot is not None:
-        require("matplotlib", "plot", "--plot")
+        try:
+            import matplotlib  # noqa: F401
+        except ImportError:
+            raise MissingExtraError(
+                "--plot needs the 'plot' extra: pip install matplotlib"
+            ) from None
         if _suffix(plot) not in _PLOT_FORMATS:
             raise ValueError(f"--plot {plot}: end the name with .png, .svg or .pdf")
     if table is not None and (suffix := _table_suffix(table)) not in _SEPARATORS:
@@ -50,20 +53,19 @@ def save_plot(path: str, title: str, headline: str, *panels: Callable[..., objec
         figure.savefig(file, format=_suffix(path), dpi=300)
 
 
-def save_discoveries(
-    path: str, ids: Any, z: Floats, found: Discoveries, more: dict[str, Floats]
-) -> None:
+def save_table(path: str, columns: dict[str, Any]) -> None:
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow import csv, parquet
 
-    separator = _SEPARATORS[_table_suffix(path)]
-    if separator:
-        # A spreadsheet would run such a cell as a formula; the apostrophe marks it as text.
-        ids = pc.replace_substring_regex(ids, r"^([=+\-@\t\r])", r"'\1")
-    columns = {"z": z, "local_fdr": found.local_fdr, "qvalue": found.qvalue}
-    columns |= {"selected": found.selected, **more}
-    table = pa.table({"id": ids} | {k: pa.array(v, mask=np.isnan(v)) for k, v in columns.items()})
+    separator, arrays = _SEPARATORS[_table_suffix(path)], {}
+    for name, values in columns.items():
+        array = pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
+        if separator and pa.types.is_string(array.type):
+            # A spreadsheet would run such a cell as a formula; the apostrophe marks it as text.
+            array = pc.replace_substring_regex(array, r"^([=+\-@\t\r])", r"'\1")
+        arrays[name] = array
+    table = pa.table(arrays)
     zipped = path.lower().endswith(".gz")
     with (
         written_whole(path) as file,

@@ -2,12 +2,10 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, NoReturn
 
-from emtest import __version__
-from emtest._core import settings
+from emtest import TESTS, __version__, check_option
 from emtest.cli._console import BAD_INPUT, printable
 
 
@@ -21,23 +19,16 @@ class _Parser(argparse.ArgumentParser):
         sys.exit(BAD_INPUT)
 
 
-@contextmanager
-def _as_argument_error() -> Iterator[None]:
-    """argparse shows the message of this error alone."""
-    try:
-        yield
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-
-
-def _checked(convert: Callable[[str], Any], check: Callable[..., Any], *more: Any) -> Any:
+def _checked(name: str, convert: Callable[[str], Any] = float) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
             value = convert(text)
         except ValueError:
             raise argparse.ArgumentTypeError(f"{text!r} is not a valid number here") from None
-        with _as_argument_error():
-            return check("it", value, *more)
+        try:
+            return check_option(name, value)
+        except ValueError as error:  # argparse shows the message of this other error alone
+            raise argparse.ArgumentTypeError(str(error)) from None
 
     return parse
 
@@ -54,12 +45,11 @@ def _number_or_name(text: str) -> float | str:
         float(text)
     except ValueError:
         return text
-    return float(_POSITIVE(text))
+    return float(_checked("df")(text))
 
 
-def _alphas(text: str) -> tuple[float, ...]:
-    with _as_argument_error():
-        return settings.check_alphas(list(map(_PROPORTION, text.split(","))))
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
 
 
 def _names(text: str) -> list[str]:
@@ -73,32 +63,36 @@ def _condition(text: str) -> tuple[str, str]:
     return column, value
 
 
-def _null(text: str) -> str | tuple[float, float]:
-    with _as_argument_error():
-        return settings.check_null(tuple(map(float, text.split(","))) if "," in text else text)
+def _name_or_numbers(text: str) -> str | tuple[float, ...]:
+    return _numbers(text) if "," in text else text
 
 
-_PROPORTION = _checked(float, settings.check_proportion)
-_POSITIVE = _checked(float, settings.check_positive)
-_NATURAL = _checked(_whole, settings.check_count, 0)
-
-
-def _count(limit: str) -> Any:
-    return _checked(_whole, settings.check_count, 1, limit)
+def _count(name: str) -> Callable[[str], int]:
+    return _checked(name, _whole)
 
 
 def _add_test_settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the test").add_argument
-    add("--significance", type=_PROPORTION, default=0.05, metavar="LEVEL", help="default: 0.05")
+    add(
+        "--significance",
+        type=_checked("significance"),
+        default=0.05,
+        metavar="LEVEL",
+        help="default: 0.05",
+    )
     add(
         "--alphas",
-        type=_alphas,
-        default=settings.DEFAULT_ALPHAS,
+        type=_checked("alphas", _numbers),
         metavar="A,B,...",
         help="starting proportions (default: 0.05,0.15,0.25)",
     )
-    add("--k", type=_count("k"), default=settings.DEFAULT_K, help="number of steps (default: 3)")
-    add("--a-n", type=_POSITIVE, metavar="A", help="penalty weight (default: the paper's formula)")
+    add("--k", type=_count("k"), help="number of steps (default: 3)")
+    add(
+        "--a-n",
+        type=_checked("a_n"),
+        metavar="A",
+        help="penalty weight (default: the paper's formula)",
+    )
 
 
 def _add_common(parser: argparse.ArgumentParser, seed: int | None = None) -> None:
@@ -107,23 +101,23 @@ def _add_common(parser: argparse.ArgumentParser, seed: int | None = None) -> Non
         "--workers", type=_count("workers"), metavar="N", help="threads (default: every core)"
     )
     if seed is not None:
-        parser.add_argument("--seed", type=_NATURAL, default=seed, help=f"default: {seed}")
+        parser.add_argument("--seed", type=_count("seed"), default=seed, help=f"default: {seed}")
 
 
 def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
     add("--plot", metavar="OUT", help="write a plot (.png, .svg or .pdf)")
     add("--discoveries", metavar="OUT", help="write each row's q-value (.csv, .tsv or .parquet)")
-    add("--fdr", type=_PROPORTION, default=0.1, help="rate at which to select (default: 0.1)")
+    add("--fdr", type=_checked("fdr"), default=0.1, help="rate at which to select (default: 0.1)")
     add(
         "--fdr-method",
         choices=("local_fdr", "bh"),
-        default="local_fdr",
+        dest="method",
         help="bh is Benjamini-Hochberg under the chosen null (default: local_fdr)",
     )
     add(
         "--null",
-        type=_null,
+        type=_checked("null", _name_or_numbers),
         help="the list's null: cautious (the default of run), fitted, theoretical (that of "
         "permute), or MEAN,SD; write --null=-0.1,1.2 for a negative mean",
     )
@@ -135,7 +129,12 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--separator", "--sep", metavar="CHAR", help="a character, 'tab', or 'space' for runs")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", help="such as cp1250 or shift_jis")
-    add("--header-line", type=_NATURAL, metavar="N", help="the header's line; 0 for none")
+    add(
+        "--header-line",
+        type=_count("header_line"),
+        metavar="N",
+        help="the header's line; 0 for none",
+    )
 
 
 def _add_run(parser: argparse.ArgumentParser) -> None:
@@ -150,6 +149,13 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--audit", action="store_true", help="run the reference too; show its trace")
     _add_common(parser)
     _add_test_settings(parser)
+    add = parser.add_argument_group("the scores (assumed from the kind of table)").add_argument
+    add(
+        "--dependence",
+        choices=("unknown", "independent", "correlated"),
+        help="the EM-test counts only for independent scores",
+    )
+    add("--tails", choices=("normal", "heavy"), help="those of the null; heavy is t with 10 df")
     add = parser.add_argument_group("columns, by name or number (found without these)").add_argument
     for option, text in {
         "--z": "z-scores",
@@ -159,7 +165,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         "--se": "standard errors",
         "--p": "raw two-sided p-values",
         "--neg-log10-p": "-log10 p",
-        "--id": "identifiers, for --discoveries",
+        "--id": "identifiers",
     }.items():
         add(option, metavar="COLUMN", help=text)
     add("--df", type=_number_or_name, help="degrees of freedom of t: a number or a column's name")
@@ -212,26 +218,26 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
 def _add_power(parser: argparse.ArgumentParser) -> None:
     goal = parser.add_mutually_exclusive_group(required=True).add_argument
     goal("--n", type=_count("n"), help="find the power at this sample size")
-    goal("--power", type=_PROPORTION, help="find the sample size for this power")
+    goal("--power", type=_checked("power"), help="find the sample size for this power")
     add = parser.add_argument_group(
         "(1 - alpha) N(0, sigma1^2) + alpha N(mu, sigma2^2)"
     ).add_argument
     add("--alpha", type=float, default=0.0, help="share of signal (default: 0, the null)")
     add("--mu", type=float, default=0.0, help="default: 0")
-    add("--sigma1", type=_POSITIVE, default=1.0, help="a standard deviation (default: 1)")
-    add("--sigma2", type=_POSITIVE, help="a standard deviation (default: sigma1)")
+    add("--sigma1", type=_checked("sigma1"), default=1.0, help="a standard deviation (default: 1)")
+    add("--sigma2", type=_checked("sigma2"), help="a standard deviation (default: sigma1)")
     add = parser.add_argument
-    add("--test", choices=settings.TESTS, default="em", help="default: em")
+    add("--test", choices=TESTS, default="em", help="default: em")
     add(
         "--critical",
         choices=("limiting", "simulated"),
         default="limiting",
         help="default: limiting",
     )
-    add("--penalty", type=_POSITIVE, metavar="C", help="the constant of a rival test")
+    add("--penalty", type=_checked("penalty"), metavar="C", help="the constant of a rival test")
     add(
         "--largest",
-        type=_count("n"),
+        type=_count("largest"),
         default=10**6,
         metavar="N",
         help="end of the search (default: 1e6)",

@@ -1,169 +1,102 @@
 """`emtest permute`."""
 
 import argparse
-from collections.abc import Mapping
+from dataclasses import fields
 from functools import partial
-from typing import Any
 
 import emtest
-from emtest._core.resampling import Runner
-from emtest._core.settings import check_settings
-from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT, normalised
-from emtest.analysis._matrix.design import Terms
-from emtest.analysis._matrix.permutation import shuffle_and_test
-from emtest.analysis._matrix.result import PermutationResult
-from emtest.analysis._zscores.checks.diagnose import shape_findings
-from emtest.analysis._zscores.lists.discoveries import list_cases
-from emtest.analysis._zscores.ranked import Ranked
+from emtest import PermutationResult
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import check_formats
 from emtest.cli._files import check_outputs
-from emtest.io._formats.options import Format
-from emtest.io._read import read_study
-from emtest.io._studies.design import Choices
-from emtest.io._studies.matrix import Study
+from emtest.io import Study, read_study
 
-_NOT_IN_JSON = ("z", "null_statistics", "null_sigma0", "null_max_z", "fwer_pvalues", "findings")
-
-
-def _read(options: argparse.Namespace) -> Study:
-    choices = Choices(
-        *(options.group_column, options.block_column, options.compare, options.trait_column),
-        *(options.pair_column, options.covariates, options.one_sample),
-    )
-    if options.compare and (options.one_sample or options.trait_column):
-        raise ValueError("--compare names groups, so drop it, or --one-sample or --trait-column")
-    if options.counts and options.one_sample:
-        raise ValueError("--counts and --one-sample do not go together: log counts are not changes")
-    if options.groups is None and choices != Choices(covariates=[], one_sample=True):
-        raise ValueError(
-            "--groups must name the sample sheet; only a plain --one-sample needs none"
-        )
-    form = Format(bool, **{name: getattr(options, name) for name in Format._fields[1:-1]})
-    return read_study(options.matrix, options.groups, form, choices)
+_READER_OPTIONS = (
+    *("group_column", "compare", "trait_column", "one_sample", "covariates", "pair_column"),
+    *("block_column", "counts", "sheet", "separator", "decimal", "encoding", "header_line"),
+)
+_NOT_IN_JSON = ("z", "null_", "fwer_pvalues", "findings", "_")
 
 
-def _terms(study: Study, options: argparse.Namespace) -> Terms:
-    def in_order(values: Mapping[str, Any] | None) -> list[Any] | None:
-        return None if values is None else [values.get(name) for name in study.samples]
-
-    design, groups = study.design, in_order(study.design.groups)
-    return Terms(
-        groups=groups and [design.levels.index(group) for group in groups],
-        trait=in_order(design.trait),
-        one_sample=options.one_sample,
-        covariates={name: in_order(values) for name, values in design.covariates.items()} or None,
-        pairs=in_order(design.pairs),
-        blocks=in_order(design.blocks),
+def _test(study: Study, options: argparse.Namespace) -> PermutationResult:
+    return emtest.permutation_test(
+        study,
+        **study.design,
+        **sections.settings_of(options),
+        **sections.given(options, "moderated", "significance", "n_resamples", "workers"),
         equal_var=not options.welch,
-        moderated=options.moderated,
-        sample_names=study.samples,
+        rng=options.seed,
     )
 
 
-def _add_scores(
+def _add_result(report: Report, result: PermutationResult, options: argparse.Namespace) -> None:
+    names = (field.name for field in fields(result) if not field.name.startswith(_NOT_IN_JSON))
+    report.record |= {name: getattr(result, name) for name in names}
+    report.record["signal"] = result.combined_pvalue <= options.significance
+    sections.add_answer(report, result, options.significance, not options.no_diagnostics)
+
+
+def _describe_scores(study: Study, sizes: dict[str, int], options: argparse.Namespace) -> str:
+    words = ["the"]
+    if options.welch:
+        words = ["Welch's"]
+    elif "pairs" in study.design:
+        words.append("paired")
+    elif sizes and not study.covariates:
+        words.append("pooled")
+    kind = " ".join([*words, "moderated"] if options.moderated else words)
+    if sizes:
+        groups = " against ".join(f"{k!r} ({size} samples)" for k, size in reversed(sizes.items()))
+        return f"z from {kind} t of {groups}, from the column {study.tested!r}"
+    if "trait" in study.design:
+        return f"z from {kind} t of the trait {study.tested!r}"
+    return f"z from {kind} t of the mean of {len(study.samples)} samples against 0"
+
+
+def _add_study(
     report: Report, study: Study, result: PermutationResult, options: argparse.Namespace
 ) -> None:
-    design = study.design
-    sizes = dict(zip(design.levels, result.group_sizes, strict=True))
-    kinds = {
-        name: "a factor" if any(isinstance(v, str) for v in values.values()) else "a number"
-        for name, values in design.covariates.items()
-    }
-    report.record |= {"groups": sizes, "group_column": design.tested if sizes else None}
-    report.record |= {"trait_column": None if design.trait is None else design.tested}
-    report.record |= {"covariates": kinds, "notes": study.notes, "cautions": design.cautions}
-    kind = "the paired" if design.pairs else "the pooled" if sizes and not kinds else "the"
-    kind = "Welch's" if options.welch else kind + " moderated" * options.moderated
-    text = f"the mean of {result.n_samples} samples against 0"
-    if sizes:
-        text = " against ".join(f"{k!r} ({size} samples)" for k, size in reversed(sizes.items()))
-    elif design.trait is not None:
-        text = f"the trait {design.tested!r}"
-    report.add("scores", f"z from {kind} t of {text}")
-    if sizes:
-        report.add("groups", f"from the column {design.tested!r}")
-    if kinds:
-        report.add("adjusted for", ", ".join(f"{name!r} ({k})" for name, k in kinds.items()))
-
-
-def _add_design(
-    report: Report, study: Study, result: PermutationResult, rows: int, seed: int
-) -> None:
-    counts = {"too few counts": rows - len(study.x), "no t statistic": result.n_omitted}
-    left_out = {reason: count for reason, count in counts.items() if count}
-    report.record |= {"seed": seed, "rows": rows, "left_out": left_out}
-    report.add("rows", sections.describe_rows(rows, result.n, left_out))
-    count, blocks = result.n_resamples, study.design.blocks
-    how = f"all {count + 1:,}" if result.exact else f"{count:,} at random (seed {seed})"
-    report.add(
-        "labellings", how + (f", within {len(set(blocks.values()))} blocks" if blocks else "")
-    )
+    sizes = dict(zip(study.levels, result.group_sizes, strict=True))
+    report.record |= {"groups": sizes, "group_column": study.tested if sizes else None}
+    report.record["trait_column"] = study.tested if "trait" in study.design else None
+    report.record |= {key: getattr(study, key) for key in ("covariates", "notes", "cautions")}
+    report.record["seed"] = options.seed
+    report.add("scores", _describe_scores(study, sizes, options))
+    if study.covariates:
+        report.add("adjusted for", ", ".join(f"{k!r} ({v})" for k, v in study.covariates.items()))
+    if blocks := study.design.get("blocks"):
+        report.add("shuffled", f"within {len(set(blocks))} blocks")
+    untested = {"no t statistic": result.n_omitted} if result.n_omitted else {}
+    sections.add_rows(report, study.rows, result.n, study.left_out | untested)
     report.lines += [("note", note) for note in study.notes]
-    report.lines += [("caution", caution) for caution in study.design.cautions]
+    report.lines += [("caution", caution) for caution in study.cautions]
 
 
-def _add_pvalues(report: Report, result: PermutationResult) -> None:
-    limiting = f"{result.limiting_pvalue:.2g} if the rows were independent"
-    report.add("EM-test", f"statistic {result.statistic:.5f}, p = {result.pvalue:.3g} ({limiting})")
-    report.add("scale", f"root mean square {result.sigma0:.4g}, p = {result.scale_pvalue:.3g}")
-    report.add("largest |z|", f"{result.max_z:.4g}, p = {result.max_pvalue:.3g}")
-    report.add("overall p", f"{result.overall_pvalue:.3g}")
-
-
-def _add_list(
-    report: Report, study: Study, result: PermutationResult, options: argparse.Namespace
-) -> None:
+def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
+    result, level = _test(study, options), options.significance
     em = emtest.em_test(result.z, nan_policy="omit", **sections.settings_of(options))
-    ranked, level = Ranked.of(result.z), options.significance
     report.record["fit"] = em.fit.to_dict()
-    if not options.no_diagnostics:
-        sections.add_diagnostics(
-            report, result.findings + shape_findings(ranked), result.conclusion
-        )
-    if not (options.discoveries or options.plot or options.null):
-        return
-    withheld = "" if result.verdict == "signal" else f"the verdict is {result.verdict!r}"
-    request = sections.request_of(options, "theoretical", em)
-    found = list_cases(result.z, ranked, em, request, withheld)
-    fwer = result.fwer_pvalues
-    sections.add_discoveries(
-        report, found, options.discoveries, study.ids, result.z, fwer_pvalue=fwer
-    )
-    report.add(
-        "family-wise", f"{(fwer <= level).sum():,} have a family-wise p-value of {level:g} or less"
-    )
+    _add_result(report, result, options)
+    found = sections.add_discoveries(report, result, options)
+    count = (result.fwer_pvalues <= level).sum()
+    report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
+    _add_study(report, study, result, options)
+    if options.discoveries:
+        sections.add_table(report, options.discoveries, found)
     if options.plot:
         draw = partial(emtest.plot, result, fit=em, discoveries=found)
         panels = (partial(draw, kind) for kind in ("histogram", "permutation", "scale"))
-        headline = f"Verdict: {result.verdict} (overall p = {result.overall_pvalue:.3g})"
-        sections.add_plot(report, options.plot, headline, *panels)
+        sections.add_plot(report, options.plot, result.answer, *panels)
 
 
 def execute(options: argparse.Namespace) -> int:
     outputs = [path for path in (options.plot, options.discoveries) if path is not None]
     check_outputs(outputs, [options.matrix, *filter(None, [options.groups])])
     check_formats(options.plot, options.discoveries)
-    study, level = _read(options), options.significance
-    report, rows = Report(options.matrix, {"file": options.matrix}), len(study.x)
-    if options.counts:
-        values, kept = normalised(study.x)
-        study = study._replace(x=values, ids=study.ids.filter(kept))
-        study.notes.append(
-            "The counts are normalised by median ratios and logged; a row needs a mean count of "
-            f"{LEAST_MEAN_COUNT}."
-        )
+    study = read_study(options.matrix, options.groups, **sections.given(options, *_READER_OPTIONS))
+    report = Report(options.matrix, {"file": options.matrix})
     with collected_warnings() as warned:
-        terms, settings = _terms(study, options), check_settings(**sections.settings_of(options))
-        resampling = options.n_resamples, options.seed, Runner(options.workers)
-        result = shuffle_and_test(study.x, terms, settings, level, *resampling)
-        report.record |= {k: v for k, v in vars(result).items() if k not in _NOT_IN_JSON}
-        _add_scores(report, study, result, options)
-        _add_design(report, study, result, rows, options.seed)
-        _add_pvalues(report, result)
-        _add_list(report, study, result, options)
-    signal = result.combined_pvalue <= level
-    sections.add_verdict(report, result.verdict, result.conclusion, level, signal)
+        _analyse(report, study, options)
     report.show(options.json, warned)
     return 0

@@ -21,11 +21,12 @@ def execute(options: argparse.Namespace) -> int:
             result = emtest.sample_size(
                 model, options.power, rng=options.seed, largest=options.largest, **arguments
             )
-    title, fields = result._fields()
-    report = Report(title, result.to_dict() | {"mixture": model.to_dict(), "seed": options.seed})
+    report = Report(
+        result.title, result.to_dict() | {"mixture": model.to_dict(), "seed": options.seed}
+    )
     report.add("mixture", model)
     if options.power is not None:
         report.add("goal", f"the smallest n with a power of {options.power:g}")
-    report.lines += fields
+    report.lines += result.summary()
     report.show(options.json, warned)
     return 0

@@ -8,20 +8,10 @@ from typing import Any
 import numpy as np
 
 import emtest
-from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.results import TITLES, EMTestResult
-from emtest._core.settings import TESTS
-from emtest._core.text import format_pvalue, format_table
-from emtest._core.types import Floats
-from emtest.analysis._zscores.checks.diagnose import carried_findings
-from emtest.analysis._zscores.lists.discoveries import list_cases
-from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.verdict.evidence import weigh, weigh_unsigned
 from emtest.cli import _sections as sections
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, Report, collected_warnings, complain
 from emtest.cli._exports import check_formats
 from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
-from emtest.fast._internal import all_rivals
 from emtest.io import ZScores, read_zscores, read_zscores_by
 
 _READER_OPTIONS = (
@@ -30,31 +20,24 @@ _READER_OPTIONS = (
 )
 
 
-def _add_table(report: Report, table: ZScores) -> None:
-    report.record |= {
-        "method": table.method,
-        "columns": table.columns,
-        "rows": table.rows,
-        "left_out": table.left_out,
-        "notes": table.notes,
-    }
-    rows = sections.describe_rows(table.rows, len(table), table.left_out)
-    if len(table) < SMALLEST_SAMPLE:
-        raise ValueError(f"the test needs at least {SMALLEST_SAMPLE} z-scores; rows: {rows}")
+def _add_source(report: Report, table: ZScores) -> None:
+    report.record |= {"method": table.method, "columns": table.columns, "notes": table.notes}
     report.add("columns", table.method)
-    report.add("rows", rows)
-    for note in table.notes:
-        report.add("note", note)
+    sections.add_rows(report, table.rows, len(table), table.left_out)
+    report.lines += [("note", note) for note in table.notes]
 
 
-def _add_rivals(report: Report, results: list[Any]) -> None:
+def _add_rivals(report: Report, table: ZScores, workers: int | None) -> None:
+    results = emtest.fast.rival_tests(table.z, signed=table.signed, workers=workers)
     report.record["tests"] = {result.test: result.to_dict() for result in results}
-    rows = [[TITLES[r.test], f"{r.statistic:.4f}", format_pvalue(r.log10_pvalue)] for r in results]
-    table = format_table(["test", "statistic", "p-value"], rows)
-    report.add("other tests", f"{table}\nThe Beta tests assume that the null is exactly N(0, 1).")
+    lines = [f"{name}: {outcome}" for result in results for name, outcome in result.summary()]
+    lines.append("The Beta tests assume that the null is exactly N(0, 1).")
+    report.add("other tests", "\n".join(lines))
 
 
-def _add_audit(report: Report, z: Floats, fast: EMTestResult, options: argparse.Namespace) -> None:
+def _add_audit(
+    report: Report, z: Any, fast: emtest.EMTestResult, options: argparse.Namespace
+) -> None:
     reference = emtest.reference.em_test(z, **sections.settings_of(options))
     ours, theirs = fast.trace.statistic, reference.trace.statistic
     agrees = bool(np.all(np.abs(ours - theirs) <= 1e-6 + 1e-8 * np.abs(theirs)))
@@ -78,19 +61,14 @@ def _add_audit(report: Report, z: Floats, fast: EMTestResult, options: argparse.
     report.add("its trace", reference.trace)
 
 
-def _analyse_unsigned(report: Report, table: ZScores, options: argparse.Namespace) -> None:
-    if options.plot or options.discoveries or options.audit:
-        raise ValueError("--plot, --discoveries and --audit need signed scores; drop them")
-    z, level = table.z, options.significance
-    first, second = all_rivals(z, [test for test in TESTS if "beta" in test], options.workers)
-    report.add("test", f"{TITLES[first.test]}, because the EM-test needs signs")
-    sections.record_result(report, first)
-    _add_rivals(report, [first, second])
-    carried = None if options.no_diagnostics else carried_findings(table)
-    verdict, conclusion, findings = weigh_unsigned(Ranked.of(z), first.pvalue, level, carried)
-    if carried is not None:
-        sections.add_diagnostics(report, findings, conclusion)
-    sections.add_verdict(report, verdict, conclusion, level, first.pvalue <= level)
+def _evidence(table: ZScores, options: argparse.Namespace) -> emtest.Evidence:
+    settings = sections.given(options, "significance", "dependence", "tails", "workers")
+    settings |= sections.settings_of(options)
+    try:
+        return emtest.evidence(table, diagnostics=not options.no_diagnostics, **settings)
+    except ValueError as error:  # the rows that were left out are often the cause
+        rows = sections.describe_rows(table.rows, len(table), table.left_out)
+        raise ValueError(f"{error}; rows: {rows}") from None
 
 
 def _analyse(
@@ -100,32 +78,26 @@ def _analyse(
     listed: str | None,
     options: argparse.Namespace,
 ) -> None:
-    _add_table(report, table)
-    if not table.signed:
-        _analyse_unsigned(report, table, options)
-        return
-    z, checked = table.z, not options.no_diagnostics
-    em = emtest.em_test(z, workers=options.workers, **sections.settings_of(options))
-    listing = listed or plot or options.null
-    ranked = Ranked.of(z, options.workers)
-    evidence = weigh(ranked, em, options.significance, carried_findings(table) if checked else None)
-    sections.add_evidence(report, evidence, checked)
+    if not table.signed and (plot or listed or options.audit):
+        raise ValueError("--plot, --discoveries and --audit need signed scores; drop them")
+    evidence = _evidence(table, options)
+    sections.add_evidence(report, evidence, not options.no_diagnostics)
+    found = sections.add_discoveries(report, evidence, options)
+    _add_source(report, table)
     if options.all_tests:
-        _add_rivals(report, all_rivals(z, TESTS[1:], options.workers))
+        _add_rivals(report, table, options.workers)
     if options.audit:
-        _add_audit(report, z, em, options)
-    if listing:
-        withheld = "the input is unreliable" if evidence.verdict == "unreliable" else ""
-        found = list_cases(z, ranked, em, sections.request_of(options, "cautious", em), withheld)
-        sections.add_discoveries(report, found, listed, table.ids, z)
-        if plot:
-            sections.add_score_plot(report, plot, z, evidence, found)
+        _add_audit(report, table.z, evidence.em, options)
+    if listed:
+        sections.add_table(report, listed, found)
+    if plot:
+        sections.add_score_plot(report, plot, table.z, evidence, found)
 
 
 def _read(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
     arguments = {name: getattr(options, name) for name in _READER_OPTIONS}
     arguments |= {"allow_unsigned": options.all_tests, "where": {}}
-    arguments["ids"] = (options.id or True) if options.discoveries else False
+    arguments["ids"] = options.id or bool(options.discoveries)
     for column, value in options.where:
         arguments["where"].setdefault(column, []).append(value)
     if options.by is None:

@@ -4,35 +4,28 @@ import argparse
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 import emtest
-from emtest._core.results import EMTestResult, HomogeneityResult
-from emtest._core.types import Floats
-from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.lists.discoveries import Discoveries, Request
-from emtest.analysis._zscores.verdict.evidence import Evidence
+from emtest import Discoveries, Evidence, PermutationResult
 from emtest.cli._console import Report
-from emtest.cli._exports import save_discoveries, save_plot
+from emtest.cli._exports import save_plot, save_table
 
 _EVIDENCE_KEYS = (
-    *("robust_pvalue", "theoretical_pvalue", "inflation"),
+    *("robust_pvalue", "theoretical_pvalue", "inflation", "dependence", "tails"),
     *("log10_robust_pvalue", "log10_theoretical_pvalue"),
 )
-_NAMED = 8
 _LIST_KEYS = (
     *("fdr", "method", "null", "null_mean", "null_sd", "null_share"),
     *("gate_pvalue", "thresholds", "n_theoretical", "note"),
 )
 
 
+def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of these options that the user set. The library has the defaults."""
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:
-    return {"alphas": options.alphas, "k": options.k, "a_n": options.a_n}
-
-
-def request_of(options: argparse.Namespace, default_null: str, em: EMTestResult) -> Request:
-    null, fit = options.null or default_null, None if options.json else em.fit
-    return Request(options.fdr, options.fdr_method, null, options.significance, options.a_n, fit)
+    return given(options, "alphas", "k", "a_n")
 
 
 def describe_rows(rows: int, used: int, left_out: dict[str, int]) -> str:
@@ -41,66 +34,56 @@ def describe_rows(rows: int, used: int, left_out: dict[str, int]) -> str:
     return f"{rows:,} read, {used:,} used, {omitted}"
 
 
-def record_result(report: Report, result: HomogeneityResult[Any]) -> None:
-    # A file's missing values never reach the test; "left_out" counts them.
-    report.record |= {k: v for k, v in result.to_dict().items() if k not in ("trace", "n_omitted")}
+def add_rows(report: Report, rows: int, used: int, left_out: dict[str, int]) -> None:
+    report.record |= {"rows": rows, "left_out": left_out}
+    report.add("rows", describe_rows(rows, used, left_out))
 
 
-def add_diagnostics(report: Report, findings: list[Finding], conclusion: str) -> None:
-    report.record["diagnostics"] = [finding.to_dict() for finding in findings]
-    for finding in findings:
-        if str(finding) not in conclusion:
-            report.add("caution", finding)
-    if not findings:
-        report.add("diagnostics", "nothing unusual")
-
-
-def add_verdict(report: Report, verdict: str, conclusion: str, level: float, signal: bool) -> None:
-    report.record |= {"significance": level, "signal": signal}
-    report.record |= {"verdict": verdict, "conclusion": conclusion}
-    report.add("conclusion", conclusion)
+def add_answer(
+    report: Report, result: Evidence | PermutationResult, level: float, checked: bool = True
+) -> None:
+    report.lines += result.summary()
+    report.record |= {key: getattr(result, key) for key in ("verdict", "condition", "conclusion")}
+    report.record["significance"] = level
+    if checked:
+        report.record["diagnostics"] = [finding.to_dict() for finding in result.findings]
 
 
 def add_evidence(report: Report, evidence: Evidence, checked: bool = True) -> None:
-    record_result(report, evidence.em)
+    # A file's missing values never reach the test; "left_out" counts them.
+    em = evidence.em.to_dict()
+    report.record |= {key: value for key, value in em.items() if key not in ("trace", "n_omitted")}
     report.record |= {key: getattr(evidence, key) for key in _EVIDENCE_KEYS}
-    report.lines += evidence._fields()
-    if checked:
-        add_diagnostics(report, evidence.findings, evidence.conclusion)
-    level = evidence.significance
-    add_verdict(report, evidence.verdict, evidence.conclusion, level, evidence.em.pvalue <= level)
+    report.record["signal"] = evidence.em.pvalue <= evidence.significance
+    add_answer(report, evidence, evidence.significance, checked)
 
 
-def add_plot(report: Report, path: str, headline: str, *panels: Any) -> None:
-    save_plot(path, report.short_title, headline, *panels)
+def add_discoveries(
+    report: Report, result: Evidence | PermutationResult, options: argparse.Namespace
+) -> Discoveries:
+    found = emtest.discoveries(result, **given(options, "fdr", "null", "method"))
+    report.lines += found.summary()
+    record = {"file": None, "selected": found.n_selected}
+    if options.json:  # only it shows the fit, which takes time
+        report.record["discoveries"] = record | {"fit": found.fit.to_dict()}
+        report.record["discoveries"] |= {key: getattr(found, key) for key in _LIST_KEYS}
+    return found
+
+
+def add_table(report: Report, path: str, found: Discoveries) -> None:
+    save_table(path, found.to_columns())
+    report.record.setdefault("discoveries", {})["file"] = path
+    report.add("table", f"every tested row is in {path}")
+
+
+def add_plot(report: Report, path: str, answer: str, *panels: Any) -> None:
+    save_plot(path, report.short_title, answer, *panels)
     report.record["plot"] = path
     report.add("plot", path)
 
 
 def add_score_plot(
-    report: Report, path: str, z: Floats, evidence: Evidence, found: Discoveries
+    report: Report, path: str, z: Any, evidence: Evidence, found: Discoveries
 ) -> None:
     draw = partial(emtest.plot, z, fit=evidence.em, discoveries=found)
-    add_plot(report, path, evidence._headline(), draw, partial(draw, "qq"))
-
-
-def add_discoveries(
-    report: Report, found: Discoveries, path: str | None, ids: Any, z: Floats, **more: Floats
-) -> None:
-    """`more` are the table's last columns. Without a path, the list is only counted."""
-    count = int(found.selected.sum())
-    report.add(
-        "discoveries",
-        f"{count:,} at a false discovery rate of {found.fdr:g}, under {found._null_name()}; "
-        f"Benjamini-Hochberg under N(0, 1) gives {found.n_theoretical:,}. {found.note}".strip(),
-    )
-    report.record["discoveries"] = {"file": path, "selected": count, "fit": found.fit.to_dict()}
-    report.record["discoveries"] |= {key: getattr(found, key) for key in _LIST_KEYS}
-    if count and ids is not None:
-        places = np.flatnonzero(found.selected)
-        first = places[np.lexsort((-np.abs(z[places]), found.qvalue[places]))[:_NAMED]]
-        names = ", ".join(f"{ids[int(place)]} ({z[place]:+.1f})" for place in first)
-        report.add("strongest", names + f", and {count - _NAMED:,} more" * (count > _NAMED))
-    if path:
-        save_discoveries(path, ids, z, found, more)
-        report.add("table", f"every tested row is in {path}")
+    add_plot(report, path, evidence.answer, draw, partial(draw, "qq"))

@@ -7,7 +7,6 @@ from emtest.fast._kernels.lanes import WIDTH
 from emtest.fast._kernels.lines import lowest_lines
 from emtest.fast._kernels.raw_bytes import BLOCK
 from emtest.fast._kernels.shuffles import look_up, multiply
-from emtest.fast._rivals import all_rivals
 from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
 
 __all__ = [
@@ -16,7 +15,6 @@ __all__ = [
     "STANDARD_NORMAL",
     "WIDTH",
     "Design",
-    "all_rivals",
     "converged_fit",
     "copy_column",
     "em_statistics",

@@ -1,7 +1,6 @@
 """The four tests that the paper compares with. docs/method.md gives the inferred definitions."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import special
 
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.results import ALPHA, STATISTIC, Fits, HomogeneityResult, rival_result
-from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, check_positive
+from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, TESTS, check_positive
 from emtest._core.types import Floats, NanPolicy
 from emtest.fast._fitting import fit
 from emtest.fast._kernels.normal import EQUAL_VARIANCES
@@ -56,10 +55,20 @@ def _run(
     return fits, shape
 
 
-def all_rivals(
-    z: ArrayLike, tests: Sequence[str], workers: int | None
+def rival_tests(
+    z: ArrayLike, *, signed: bool = True, workers: int | None = None
 ) -> list[HomogeneityResult[Any]]:
-    """At their default penalties. An MLRT and its D-test share one fit."""
+    """The four rival tests at their defaults, with one fit for each MLRT and its D-test.
+
+    Without `signed`, z holds only sizes, and just the two Beta tests are run.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> [each.test for each in emtest.fast.rival_tests(emtest.Mixture(0).rvs(200, rng=1))]
+    ['mlrt_normal', 'd_test_normal', 'mlrt_beta', 'd_test_beta']
+    """
+    tests = [test for test in TESTS[1:] if signed or "beta" in test]
     fitted = {job: fit(job, z, 0, "raise", workers) for job in set(map(rival_job, tests))}
     results = []
     for test in tests:

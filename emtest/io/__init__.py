@@ -1,4 +1,4 @@
-"""Read z-scores from the tables that other tools write. Needs the `cli` extra."""
+"""Read the tables of results that other tools write, and data matrices. Needs the `cli` extra."""
 
 from emtest._core.extras import require as _require
 
@@ -6,6 +6,16 @@ _require("pyarrow", "cli", "reading files")
 
 from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
 from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402
+from emtest.io._read_study import read_study  # noqa: E402
 from emtest.io._results.zscores import ZScores  # noqa: E402
+from emtest.io._studies.study import Study  # noqa: E402
 
-__all__ = ["ReadError", "UnsignedError", "ZScores", "read_zscores", "read_zscores_by"]
+__all__ = [
+    "ReadError",
+    "Study",
+    "UnsignedError",
+    "ZScores",
+    "read_study",
+    "read_zscores",
+    "read_zscores_by",
+]

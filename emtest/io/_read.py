@@ -1,21 +1,15 @@
-"""Open a file in the formats' room, and hand its columns to one of the other two."""
+"""Open a table of results, and get its z-scores."""
 
 import inspect
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 from emtest._core.settings import check_positive
-from emtest.io._common.cells import is_missing
 from emtest.io._common.names import names_a_number
-from emtest.io._formats.opening import naming, open_table, read_rows
+from emtest.io._formats.opening import open_table
 from emtest.io._formats.options import Format
-from emtest.io._formats.source import Input
 from emtest.io._results.roles import option_for
 from emtest.io._results.zscores import Query, ZScores, sets_of_scores
-from emtest.io._studies.design import Choices, read_design
-from emtest.io._studies.groups import names_groups
-from emtest.io._studies.matrix import Study, read_matrix
-from emtest.io._studies.sheet import Sheet, spelling
 
 Column: TypeAlias = str | int | None
 
@@ -154,18 +148,3 @@ def read_zscores_by(file: Any, by: str | int, **options: Any) -> dict[str, ZScor
     arguments = inspect.signature(read_zscores).bind(file, **options)
     arguments.apply_defaults()
     return _read(arguments.arguments, by)
-
-
-def read_study(matrix: Input, sheet: Input | None, options: Format, choices: Choices) -> Study:
-    rows = (
-        [] if sheet is None else read_rows(sheet, Format(names_groups, encoding=options.encoding))
-    )
-    cells = {spelling(cell) for row in rows for cell in row if not is_missing(cell)}
-    with open_table(
-        matrix, options._replace(is_name=lambda cell: spelling(cell) in cells)
-    ) as table:
-        if sheet is None:
-            return read_matrix(table, None)
-        with naming(sheet):
-            design = read_design(Sheet(rows, table.names), choices)
-        return read_matrix(table, design)

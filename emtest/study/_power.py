@@ -54,8 +54,14 @@ class PowerResult(Record):
     critical: str
     n_resamples: int
 
-    def _fields(self) -> tuple[str, list[tuple[str, str]]]:
-        return f"{TITLES[self.test]} at the {100 * self.significance:g}% level", [
+    @property
+    def title(self) -> str:
+        """The test and its level."""
+        return f"{TITLES[self.test]} at the {100 * self.significance:g}% level"
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text."""
+        return [
             ("n", f"{self.n:,}"),
             ("power", f"{self.power:.4f} (standard error {self.standard_error:.4f})"),
             ("critical value", f"{self.critical_value:.4f} ({self.critical})"),
@@ -63,7 +69,7 @@ class PowerResult(Record):
         ]
 
     def __str__(self) -> str:
-        return format_fields(*self._fields())
+        return format_fields(self.title, self.summary())
 
 
 def _check_source(mixture: Any) -> Any:

@@ -265,7 +265,7 @@ def test_permute_on_the_leukemia_data(command, real_data):
     files = real_data / "leukemia.csv.gz", "--groups", real_data / "leukemia_groups.csv"
     out = words(command("permute", *files, "--n-resamples", 199)[1])
     assert "statistic 8.20155" in out
-    assert "Signal: at the 5% level, the groups differ" in out
+    assert "Yes, there is signal: at the 5% level, the groups differ" in out
 
 
 def test_power_and_sample_size(command):
@@ -290,3 +290,24 @@ def test_the_conclusion_gives_its_level_and_says_if_nothing_was_checked(command,
     for options in ([], ["--no-diagnostics"]):
         out = command("run", INPUTS / "limma.tsv", *options)[1]
         assert ("not checked" in words(out)) == bool(options)
+
+
+def test_the_report_leads_with_the_answer_and_has_both_lists(command):
+    z = 2 * emtest.Mixture(0).rvs(3000, rng=0)
+    Path("z.csv").write_text(table({"gene": [f"g{i}" for i in range(3000)], "z": z}))
+    lines = command("run", "z.csv")[1].splitlines()
+    assert lines[1].split()[:3] == ["conclusion", "Yes,", "unless"]
+    assert len(lines) <= 24
+    for part in ("correlated scores (genes)", "0 at FDR 0.1", "the longer list is the one to use"):
+        assert part in words(" ".join(lines))
+    record = json.loads(command("run", "z.csv", "--json")[1])
+    assert (record["condition"], record["discoveries"]["selected"]) == ("width", 0)
+    options = ["--null", "theoretical", "--fdr-method", "bh", "--fdr", "0.01", "--json"]
+    listed = json.loads(command("run", "z.csv", *options)[1])["discoveries"]
+    assert (
+        0 < listed["selected"] == listed["n_theoretical"] < record["discoveries"]["n_theoretical"]
+    )
+    record = json.loads(
+        command("run", "z.csv", "--tails", "heavy", "--dependence", "unknown", "--json")[1]
+    )
+    assert (record["tails"], record["dependence"]) == ("heavy", "unknown")

@@ -17,8 +17,10 @@ IDS = [f"g{i}" for i in range(Z.size)]
 
 
 def table(columns, separator="\t", style=".12g"):
+    length = max(map(np.size, columns.values()))
+
     def cells(values):
-        values = np.broadcast_to(values, max(map(np.size, columns.values()))).tolist()
+        values = np.broadcast_to(values, length).tolist()
         return [value if isinstance(value, str) else format(value, style) for value in values]
 
     rows = [columns, *zip(*map(cells, columns.values()), strict=True)]

@@ -1,6 +1,5 @@
 """The design of a study: what is tested, what is adjusted for, and what may be shuffled."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -26,7 +25,6 @@ class Terms(NamedTuple):
     blocks: Any = None
     equal_var: bool = True
     moderated: bool = False
-    sample_names: Sequence[str] | None = None  # for messages, if x has no labels
 
     def given(self) -> set[str]:
         values = self._asdict() | {"equal_var=False (--welch)": not self.equal_var}
@@ -193,9 +191,7 @@ def build_design(x: Any, terms: Terms) -> Design:
     _check_combination(terms)
     matrix = _checked_matrix(x)
     count = matrix.shape[1]
-    variables = Variables(
-        x, count, *terms[:2], terms.covariates, terms.pairs, terms.blocks, names=terms.sample_names
-    )
+    variables = Variables(x, count, *terms[:2], terms.covariates, terms.pairs, terms.blocks)
     regressor, levels = _tested(terms, variables, count)
     covariates, strata = variables.covariates(terms.covariates), np.zeros(count, dtype=np.int64)
     if terms.blocks is not None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.inputs import SMALLEST_SAMPLE, as_floats
+from emtest._core.labels import index_of
 from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.results import warn_if_unconverged
@@ -29,7 +30,12 @@ from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.relabelled import Relabelled
 from emtest.analysis._matrix.result import PermutationResult, conclude
 from emtest.analysis._matrix.scores import reported_scores
+from emtest.analysis._zscores.checks.findings import joined
+from emtest.analysis._zscores.checks.shape import hole
+from emtest.analysis._zscores.lists.discoveries import Tested
+from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.ranks import rank_pvalues, smallest_calibrated
+from emtest.analysis._zscores.sample import Facts, Sample
 from emtest.fast._internal import WIDTH, em_statistics
 
 # Labellings are drawn in runs, each from its own random stream, and tested in batches of runs.
@@ -127,7 +133,7 @@ def _pvalues(z: Floats, outcomes: Floats, settings: Settings) -> tuple[dict[str,
     }, overall
 
 
-def shuffle_and_test(
+def _shuffle_and_test(
     x: Any,
     terms: Terms,
     settings: Settings,
@@ -145,8 +151,13 @@ def shuffle_and_test(
     shuffled = _shuffled_outcomes(design, labellings, settings, runner)
     ranked, overall = _pvalues(z, np.hstack([_outcomes(z[None], settings), *shuffled]), settings)
     seen = cautions.unlogged(as_floats(x, "x")), cautions.unequal_variances(design)
-    findings = [finding for finding in seen if finding is not None]
-    verdict, conclusion = conclude(overall, labellings, design, terms, findings, level)
+    labels = getattr(x, "ids", None) if index_of(x) is None else index_of(x)
+    facts = Facts("correlated", labels=labels, columns={"fwer_pvalue": ranked["fwer_pvalues"]})
+    sample = Sample(z, Ranked.of(z), facts)
+    # Shuffles make the test valid for scores of any shape, but not for rows chosen by their scores.
+    findings = joined([], [*seen, hole(sample.ranked)])
+    verdict, condition, conclusion = conclude(overall, labellings, design, terms, findings, level)
+    withheld = "" if verdict == "signal" else f"the verdict is {verdict!r}"
     return PermutationResult(
         **ranked,
         n=int(np.sum(~np.isnan(z))),
@@ -162,6 +173,10 @@ def shuffle_and_test(
         findings=findings,
         verdict=verdict,
         conclusion=conclusion,
+        condition=condition,
+        _tested=Tested(
+            sample, level, ranked["limiting_pvalue"], settings.a_n, "theoretical", withheld
+        ),
     )
 
 
@@ -219,7 +234,7 @@ def permutation_test(
     >>> result.combined_pvalue, result.verdict
     (0.005, 'signal')
     """
-    return shuffle_and_test(
+    return _shuffle_and_test(
         x,
         Terms(groups, trait, one_sample, covariates, pairs, blocks, equal_var, moderated),
         check_settings(alphas, k, a_n),

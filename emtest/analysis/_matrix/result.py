@@ -13,12 +13,14 @@ from emtest.analysis._matrix.cautions import depth_follows_design
 from emtest.analysis._matrix.design import Design, Terms
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.verdict.evidence import Verdict
+from emtest.analysis._zscores.lists.discoveries import Tested
+from emtest.analysis._zscores.verdict.rule import Condition, Verdict
+from emtest.analysis._zscores.verdict.wording import answer, at_level
 
 
 @dataclass(frozen=True, eq=False)
 class PermutationResult(Record):
-    """The outcome of `permutation_test`.
+    """The outcome of `permutation_test`. `discoveries` takes it.
 
     Attributes
     ----------
@@ -51,8 +53,9 @@ class PermutationResult(Record):
     fwer_pvalues, null_max_z : ndarray
         Each feature's family-wise p-value, and the largest |z| of each other labelling.
     verdict : {"signal", "conditional", "unreliable", "none"}
-        "unreliable" if the design is too small to reject; "conditional" if raw counts differ in
-        depth.
+        "unreliable" if the design is too small to reject.
+    condition : {"depth"} or None
+        The kind of a conditional verdict: the samples' totals differ with the design.
     conclusion : str
     findings : list of Finding
         Cautions about the matrix.
@@ -88,24 +91,31 @@ class PermutationResult(Record):
     findings: list[Finding] = field(default_factory=list)
     verdict: Verdict = "none"
     conclusion: str = ""
+    condition: Condition | None = None
+    _tested: Tested | None = field(default=None, repr=False)
+
+    @property
+    def answer(self) -> str:
+        """The first words of the conclusion, as for a figure's title."""
+        return answer(self.verdict, self.condition)
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text."""
+        limiting = f"{self.limiting_pvalue:.2g} if the rows were independent"
+        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
+        return [
+            ("conclusion", self.conclusion),
+            *(("caution", str(finding)) for finding in self.findings),
+            ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g} ({limiting})"),
+            ("scale", f"root mean square {self.sigma0:.4g}, p = {self.scale_pvalue:.3g}"),
+            ("largest |z|", f"{self.max_z:.4g}, p = {self.max_pvalue:.3g}"),
+            ("overall p", f"{self.overall_pvalue:.3g}, from {how} labellings"),
+        ]
 
     def __str__(self) -> str:
-        omitted = f" ({self.n_omitted:,} without a z-score)" if self.n_omitted else ""
-        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} at random"
-        return format_fields(
-            "EM-test by permutation",
-            [
-                ("n", f"{self.n:,}{omitted}"),
-                ("labellings", how),
-                ("statistic", f"{self.statistic:.5f} (p = {self.pvalue:.3g})"),
-                ("sigma0", f"{self.sigma0:.4g} (p = {self.scale_pvalue:.3g})"),
-                ("combined p-value", f"{self.combined_pvalue:.3g}"),
-                ("largest |z|", f"{self.max_z:.4g} (p = {self.max_pvalue:.3g})"),
-                ("overall p-value", f"{self.overall_pvalue:.3g}"),
-                *(("caution", str(finding)) for finding in self.findings),
-                ("verdict", self.verdict),
-            ],
-        )
+        omitted = f" ({self.n_omitted:,} more have no z-score)" if self.n_omitted else ""
+        title = f"Permutation test of {self.n:,} features{omitted}: {self.verdict}"
+        return format_fields(title, self.summary())
 
 
 def conclude(
@@ -115,28 +125,38 @@ def conclude(
     terms: Terms,
     findings: list[Finding],
     level: float,
-) -> tuple[Verdict, str]:
+) -> tuple[Verdict, Condition | None, str]:
     """`overall` holds that p-value for every labelling, the true one first."""
     pvalue, least = overall[0], overall.min()
     # The three statistics may each peak at another labelling, and those then tie.
     floor = pvalue if pvalue == least else labellings.smallest_pvalue
     if floor > level:
         cure = "more samples" if labellings.exact else "more resamples"
-        return "unreliable", (
-            f"Unreliable: the design is too small to reject. With {labellings.count + 1:,} "
-            f"labellings, the smallest possible p-value is {floor:.3g}, so it needs {cure}."
+        return (
+            "unreliable",
+            None,
+            (
+                f"Cannot tell: the design is too small to reject. With {labellings.count + 1:,} "
+                f"labellings, the smallest possible p-value is {floor:.3g}, so it needs {cure}."
+            ),
         )
     claim = "the groups differ" if design.levels else "some features have a mean other than 0"
     claim = claim if terms.trait is None else "some features go with the trait"
     claim += ", beyond the covariates" * design.adjusted
-    at_level, unit = f"at the {100 * level:g}% level", "samples" if terms.pairs is None else "pairs"
+    unit = "samples" if terms.pairs is None else "pairs"
     basis = f"assuming that the {unit} are independent; the rows may be correlated."
-    basis += " Read the cautions first." * bool(findings)
+    basis += " Read the cautions first." if findings else ""
     if pvalue > level:
-        return "none", f"None: {at_level}, there is no evidence that {claim}, {basis}"
+        grounds = f"nothing shows that {claim}, {basis}"
+        return "none", None, f"{answer('none', None)}: {at_level(level)}, {grounds}"
     if any(f.code in ("counts", "unlogged") for f in findings) and depth_follows_design(design):
-        return "conditional", (
-            f"Conditional: {at_level}, there is signal if the samples are on one scale. But their "
-            "totals differ with the design, which alone can give this result. Read the cautions."
+        return (
+            "conditional",
+            "depth",
+            (
+                f"{answer('conditional', 'depth')}: {at_level(level)}, there is signal if the "
+                "samples are on one scale. But their totals differ with the design, which alone "
+                "can give this result. Next, normalise them as the caution says."
+            ),
         )
-    return "signal", f"Signal: {at_level}, {claim}, {basis}"
+    return "signal", None, f"{answer('signal', None)}: {at_level(level)}, {claim}, {basis}"

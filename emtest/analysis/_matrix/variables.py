@@ -1,7 +1,7 @@
 """The values that describe each sample: labels, a trait, and covariates."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ def _is_missing(label: Any) -> bool:
 class Variables:
     """Reads arguments that have an entry for each column of the matrix x."""
 
-    def __init__(self, x: Any, count: int, *arguments: Any, names: Sequence[str] | None) -> None:
+    def __init__(self, x: Any, count: int, *arguments: Any) -> None:
         # Without labels on x, the first argument that has some gives the order of the others.
         self._index = next(
             (i for i in (index_of(x, 1), *map(index_of, arguments)) if i is not None), None
         )
+        names = getattr(x, "samples", None)  # as `emtest.io.Study` has them
         self._count, self._names = count, names if self._index is None else self._index.tolist()
 
     def sample(self, place: int) -> str:

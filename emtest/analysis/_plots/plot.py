@@ -12,10 +12,9 @@ from emtest._core.settings import check_choice
 from emtest._core.types import Floats
 from emtest.analysis._plots import scores
 from emtest.analysis._plots.resampled import resampled_null
-from emtest.analysis._zscores.lists.discoveries import Discoveries, Request, list_cases
-from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.verdict.evidence import Evidence
-from emtest.fast import em_test
+from emtest.analysis._zscores.lists import discoveries as lists
+from emtest.analysis._zscores.lists.result import Discoveries
+from emtest.analysis._zscores.verdict.evidence import Evidence, evidence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,8 +40,7 @@ def _scene(x: Floats, kind: str, fit: Any, found: Any) -> scores.Scene:
     if found is None and isinstance(fit, Discoveries):
         found = fit
     if found is None and kind == "fdr" and not isinstance(fit, Mixture):
-        em = em_test(x, nan_policy="omit")
-        found = list_cases(x, Ranked.of(x), em, Request(fit=em.fit))
+        found = lists.discoveries(evidence(x, nan_policy="omit"))
     if found is not None and (not isinstance(found, Discoveries) or found.qvalue.size != x.size):
         raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
     present = ~np.isnan(x)
@@ -72,7 +70,7 @@ def plot(
         Where to draw. The default is a new figure.
     fit : Mixture, or a result that holds one, optional
         The mixture to draw; the default is the EM-test's. An `Evidence` also titles the panel with
-        its verdict.
+        its answer.
     discoveries : Discoveries, optional
         Mark the selected cases and their thresholds. "null" then means the list's null in every
         panel, and otherwise the EM-test's, N(0, s0²). "fdr" shows the local fdr of this list, or
@@ -119,5 +117,5 @@ def plot(
     if title is not None:
         ax.set_title(title, parse_math=False)
     elif isinstance(fit, Evidence):
-        ax.set_title(fit._headline(), size="medium")
+        ax.set_title(fit.answer, size="medium")
     return ax

@@ -9,8 +9,8 @@ from scipy import special
 from emtest._core.mixture import Mixture
 from emtest._core.types import Array, Floats
 from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, bars, note_outside, window
-from emtest.analysis._zscores.lists.discoveries import Discoveries
 from emtest.analysis._zscores.lists.null import Normal
+from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.fast import em_test
 from emtest.reference import null_sigma
@@ -43,7 +43,7 @@ class Scene(NamedTuple):
         assert self.found is not None
         low, high = self.found.thresholds
         sides = [f"z ≤ {low:.3g}"] * (low > -math.inf) + [f"z ≥ {high:.3g}"] * (high < math.inf)
-        text = f"{self.found.selected.sum():,} selected at FDR {self.found.fdr:g}"
+        text = f"{self.found.n_selected:,} selected at FDR {self.found.fdr:g}"
         return f"{text}: {' or '.join(sides)}" if sides else text
 
 
@@ -71,6 +71,10 @@ def histogram(ax: "Axes", scene: Scene) -> None:
     null, mixed = Mixture(1, mean, sd, sd).pdf(grid), (scene.mixture or em_test(x).fit).pdf(grid)
     ax.plot(grid, null, color=NULL, label=null_label)
     ax.plot(grid, mixed, color=MIXTURE, linestyle="--", label=scene.mixture_label)
+    if scene.found is not None and 1.1 < sd < 5:  # the verdict may rest on this narrower null
+        standard = Mixture(0).pdf(grid)
+        ax.plot(grid, standard, color="0.5", linestyle=":", label="N(0, 1)")
+        top = max(top, standard.max() / 1.25)
     top = max(top, min(max(null.max(), mixed.max()), 4 * top))
     _mark_selected(ax, scene, (low, high), 0.03 * top)
     ax.set(xlabel="z", xlim=(low, high), ylim=(0, (1.32 if scene.found is None else 1.42) * top))

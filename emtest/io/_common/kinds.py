@@ -58,12 +58,12 @@ def id_columns(table: Columns, used: list[int]) -> list[int]:
     return next((choice for choice in choices if choice), [])
 
 
-def block_ids(block: Block, columns: list[int], kept: Array) -> Any:
-    """The identifiers of the kept rows, or their places in the block if there is no such column."""
+def block_ids(block: Block, columns: list[int], rows: Array) -> Any:
+    """The identifiers of some rows, or their places in the block if there is no such column."""
     if not columns:
-        return np.flatnonzero(kept)
-    parts = [pc.utf8_trim_whitespace(block.text(column).fill_null("")) for column in columns]
-    return pc.binary_join_element_wise(*parts, ":").filter(pa.array(kept))
+        return rows
+    parts = [pc.utf8_trim_whitespace(block.text(c).take(rows).fill_null("")) for c in columns]
+    return pc.binary_join_element_wise(*parts, ":")
 
 
 def finish_ids(ids: Any, rows_before: int) -> Any:

@@ -31,11 +31,11 @@ class Wanted(NamedTuple):
 
     numbers: Mapping[int, bool]
     text: Sequence[int] = ()
-    spare: Sequence[int] = ()  # among the numbers, but seldom needed
+    spare: Sequence[int] = ()  # seldom needed, so a text parses them only on demand
 
     @property
     def columns(self) -> list[int]:
-        return sorted({*self.numbers, *self.text})
+        return sorted({*self.numbers, *self.text, *self.spare})
 
 
 @dataclass
@@ -67,6 +67,8 @@ class Block:
 
 class Columns:
     """Names, and rows of text by which to judge the columns."""
+
+    cases = ""  # what a row stands for, where the format itself tells
 
     def __init__(self, names: Row, sample: list[Row]) -> None:
         self.names, self.sample = names, sample
@@ -147,13 +149,13 @@ class Table(Columns, ABC):
         usual = votes[True] > votes[False]
         return Wanted({c: usual if comma is None else comma for c, comma in own.items()}, text)
 
-    def numbers(self, block: Block, wanted: Wanted, column: int) -> Floats:
+    def numbers(self, block: Block, wanted: Wanted, column: int, strict: bool = True) -> Floats:
         values = block.columns.get(column)
         kind = pa.string() if values is None else values.type
         if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
             return to_floats(values)
         name = self.title(column)
-        return parse_numbers(block.text(column), wanted.numbers[column], name)
+        return parse_numbers(block.text(column), wanted.numbers[column], name, strict)
 
     def map(
         self, function: Callable[[Block], Outcome], wanted: Wanted, progress: bool | None

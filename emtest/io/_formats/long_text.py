@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from emtest._core.types import Array
 from emtest.fast._internal import BLOCK, NOT_PLAIN, copy_column, find_fields, lowest_lines
 from emtest.io._common.sampling import Lowest
 from emtest.io._common.table import Block, Wanted
-from emtest.io._formats.text_blocks import Dialect, ends_with_total, read_columns
+from emtest.io._formats.text_blocks import Dialect, ends_with_total
 
 _USUAL_SHORTEST_LINE = 32
 
@@ -53,29 +54,21 @@ class PlainParser(threading.local):
         rows = self._find(piece, dialect)
         if rows == NOT_PLAIN or ends_with_total(piece, dialect):
             return None
-        columns, blank = {}, np.ones(rows, dtype=bool)
-        for column in {*numbers, *wanted.text}:
+
+        def cells(column: int, lasting: bool = True) -> Any:
+            """It can be called until this thread parses another piece."""
             offsets, filled = np.empty(rows + 1, np.int32), np.empty(rows, dtype=bool)
             copy_column(self._text, self._ends, dialect.width, column, offsets, self._data, filled)
             data = self._data[: offsets[-1]]
-            if column not in numbers:
-                buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data.copy())]
-                columns[column] = pa.Array.from_buffers(pa.string(), rows, buffers)
-                continue
-            blank &= offsets[1:] == offsets[:-1]
-            buffers = [
-                pa.py_buffer(b) for b in (np.packbits(filled, bitorder="little"), offsets, data)
-            ]
-            try:
-                columns[column] = pa.Array.from_buffers(pa.string(), rows, buffers).cast(
-                    pa.float64()
-                )
-            except pa.ArrowInvalid:
-                return None
-        if blank.any():  # it may be an empty line
+            valid = None if lasting else pa.py_buffer(np.packbits(filled, bitorder="little"))
+            buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(data.copy() if lasting else data)]
+            return pa.Array.from_buffers(pa.string(), rows, buffers)
+
+        if np.any(np.diff(self._ends[: rows * dialect.width + 1 : dialect.width]) == dialect.width):
+            return None  # a line of separators alone
+        try:
+            columns = {column: cells(column, False).cast(pa.float64()) for column in numbers}
+        except pa.ArrowInvalid:
             return None
-
-        def as_written(column: int) -> object:
-            return read_columns(piece, dialect, {column: pa.string()})[column]
-
-        return Block(columns, range(rows), rows, as_written=as_written)
+        columns |= {column: cells(column) for column in wanted.text}
+        return Block(columns, range(rows), rows, as_written=cells)

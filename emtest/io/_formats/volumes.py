@@ -100,6 +100,7 @@ def open_volume(volume: Volume, mask: Any) -> Table:
     if volume.statistic == "t" and volume.df > 0:
         columns["df"] = np.full(places.size, volume.df)
     table = table_of_arrays(list(columns), list(columns.values()))
+    table.cases = "voxels"
     inside, name = int(given.sum()), "Fortran" if order == "F" else "C"
     table.left_out["outside --mask"] = values.size - inside
     table.left_out["outside the mask (exactly 0 or NaN)"] = inside - places.size

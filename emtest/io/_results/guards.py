@@ -18,6 +18,7 @@ _BEST_ROW_COLUMNS = {"pvalbeta", "pvalperm", "betashape1", "bpval", "ppval", "pv
 _THRESHOLD_COLUMNS = {"unshrunklogfc"}  # edgeR's glmTreat
 _FEWEST = 20  # rows on which a guard may rest
 _NEAR_ONE, _NULL_SHARE = 0.2533, 0.2  # the |z| of p = 0.8, and the share of a null below it
+_PILED_SHARE = 0.32  # what a null of width 0.6 gives, the narrowest seen in real noise
 _WHOLE_TABLE = "Test the whole table, as it was before any selection."
 
 
@@ -81,7 +82,7 @@ def _leaning(z: Floats) -> Finding | None:
     if sizes.size < _FEWEST or (share := np.mean(sizes < _NEAR_ONE)) < _NULL_SHARE + 4 * error:
         return None
     return Finding(
-        "narrow",
+        "pile" if share > _PILED_SHARE + 2 * error else "narrow",
         f"The p-values lean towards 1: {share:.0%} are above 0.8, where a null puts 20%.",
         "Check that they are raw p-values for an effect of 0, and drop features with few data.",
     )
@@ -119,6 +120,7 @@ def table_findings(
     findings = [_filtered(table, effect, clues, z), _maybe_t(table, columns, recipe, named)]
     if effect is not None:
         bare = not {"se", "t", "z", "statistic", "chi_square"} & set(columns)
+        bare &= "logcpm" not in map(normalise, table.names)  # edgeR's exact test is discrete
         findings.append(
             _thresholded(table, effect, columns, clues, z) or (_leaning(z) if bare else None)
         )

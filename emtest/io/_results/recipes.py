@@ -46,7 +46,7 @@ class Cells(NamedTuple):
         raise RowError(row, f"{self.label(column)} is {values[row]:g}, but {rule}")
 
 
-def _signed(recipe: Recipe, cells: Cells, finite: bool) -> Floats:
+def signed_values(recipe: Recipe, cells: Cells, finite: bool) -> Floats:
     """The effect or statistic, on a scale where 0 is no effect."""
     role = recipe.role_among(SIGNS)
     column = recipe.columns[str(role)]
@@ -80,7 +80,7 @@ def neg_log10_p(recipe: Recipe, cells: Cells) -> Floats:
 
 def statistic(recipe: Recipe, cells: Cells, marks: dict[str, Array]) -> Floats:
     """z from a recipe that has no p-values."""
-    values = _signed(recipe, cells, finite=True)
+    values = signed_values(recipe, cells, finite=True)
     if "se" in recipe.columns:
         rule = "a standard error cannot be negative; correct it, or write NA"
         values = values / (se := cells.checked(recipe.columns["se"], lambda x: x < 0, rule))
@@ -122,7 +122,7 @@ class Plan(NamedTuple):
             marks["zero"] = zero
             if not self.recipe.role_among(SIGNS):
                 return size
-            sign = np.sign(_signed(self.recipe, cells, finite=False))
+            sign = np.sign(signed_values(self.recipe, cells, finite=False))
         marks["aimless"] = (sign == 0) & (size > 0)  # `alternate_signs` settles these
         return np.where(marks["aimless"], size, sign * size)
 

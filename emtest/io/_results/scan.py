@@ -1,6 +1,7 @@
 """Read every row of a table, once it is decided how."""
 
 from collections import Counter, defaultdict
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,12 @@ import pyarrow.compute as pc
 
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
+from emtest.analysis._zscores.sample import STRONGEST
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import block_ids, finish_ids
 from emtest.io._common.sampling import hash_rows
 from emtest.io._common.table import Block, Table, Wanted
-from emtest.io._results.recipes import Cells, Plan
+from emtest.io._results.recipes import Cells, Plan, Recipe, signed_values
 from emtest.io._results.rows import Rule, encoded
 from emtest.io._results.stacks import Keys
 
@@ -29,7 +31,9 @@ class Decision(NamedTuple):
     plan: Plan
     rules: tuple[Rule, ...]
     by: int | None
-    ids: list[int] | None
+    ids: list[int]
+    all_ids: bool  # or only those of the strongest rows
+    effect: Recipe | None
     keys: Keys
     wanted: Wanted
 
@@ -37,6 +41,7 @@ class Decision(NamedTuple):
 class _Part(NamedTuple):
     z: Floats
     ids: Any
+    named: Array  # the places in z of `ids`, if those are only the strongest
     rows: int
     groups: list[str]
     counts: dict[str, Array]  # for each of `groups`
@@ -52,6 +57,7 @@ class Scan:
         self.seen: dict[Rule, set[str]] = {rule: set() for rule in decision.rules}
         self.counts: dict[str, Counter[str]] = {}
         values, size, rows, ids = np.empty(0), 0, 0, []
+        self._least_named, strongest = 0.0, list[tuple[float, int, str]]()
         aimless, columns = [np.empty(0, dtype=np.int64)], defaultdict(list)
         for part in table.map(self._convert, decision.wanted, progress):
             if size + part.z.size > values.size:  # room that is never written to costs no memory
@@ -60,13 +66,21 @@ class Scan:
                 del filled
             values[size : size + part.z.size] = part.z
             aimless.append(size + part.aimless)
-            ids += [] if part.ids is None else [finish_ids(part.ids, rows)]
+            if decision.all_ids:
+                ids.append(finish_ids(part.ids, rows))
+            elif part.named.size:
+                names = finish_ids(part.ids, rows).to_pylist()
+                strongest += zip(-np.abs(part.z[part.named]), size + part.named, names, strict=True)
+                strongest = sorted(strongest)[:STRONGEST]
+                self._least_named = -strongest[-1][0] if len(strongest) == STRONGEST else 0.0
             size, rows = size + part.z.size, rows + part.rows
             numbers = self._tally(part)
             for key, column in part.columns.items():
                 columns[key].append(numbers[column] if key == "group" else column)
         self.z, self.aimless = values[:size], np.concatenate(aimless)
-        self.ids = None if decision.ids is None else pa.chunked_array(ids, pa.string())
+        self.ids: Any = {int(place): name for _, place, name in strongest}
+        if decision.all_ids:
+            self.ids = pa.chunked_array(ids, pa.string())
         self.columns = {key: np.concatenate(parts) for key, parts in columns.items()}
 
     def _tally(self, part: _Part) -> Array:
@@ -134,6 +148,16 @@ class Scan:
 
         columns |= {key: hashes(*key) for key in decision.keys.ids}
         columns |= {column: hashes(column) for column in decision.keys.suspects}
-        ids = None if decision.ids is None else block_ids(block, decision.ids, kept)
+        if decision.effect is not None:
+            numbers = partial(self._table.numbers, block, decision.wanted, strict=False)
+            cells = Cells(numbers, lambda *_: [], self._table.label, strict=False)
+            with np.errstate(divide="ignore"):
+                columns["effect"] = signed_values(decision.effect, cells, finite=False)[kept]
+        z, named, ids = z if kept.all() else z[kept], np.empty(0, np.int64), None
+        if decision.all_ids:
+            ids = block_ids(block, decision.ids, np.flatnonzero(kept))
+        elif (named := np.flatnonzero(np.abs(z) >= self._least_named)).size:
+            named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
+            ids = block_ids(block, decision.ids, np.flatnonzero(kept)[named])
         aimless = np.flatnonzero(marks["aimless"][kept] if "aimless" in marks else [])
-        return _Part(z if kept.all() else z[kept], ids, rows, groups, counts, aimless, columns)
+        return _Part(z, ids, named, rows, groups, counts, aimless, columns)

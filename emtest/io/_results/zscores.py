@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.sample import Dependence, Facts, Tails
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.table import Table
@@ -19,10 +20,11 @@ from emtest.io._results import stacks, wording
 from emtest.io._results.choice import Choice, choose_plan
 from emtest.io._results.clues import Clues
 from emtest.io._results.guards import table_findings
-from emtest.io._results.recipes import PVALUES, SIGNS, Plan, alternate_signs
+from emtest.io._results.recipes import EFFECTS, PVALUES, SIGNS, Plan, Recipe, alternate_signs
 from emtest.io._results.roles import option_for
 from emtest.io._results.rows import canonical, find_rules, kept_in_sample
 from emtest.io._results.scan import DEGENERATE, MISSING, WITHDRAWN, Decision, Scan
+from emtest.io._results.sources import reasons_to_assume
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
 _MANY_REPEATS = 0.01
@@ -52,6 +54,10 @@ class ZScores:
         False if `z` holds only magnitudes, which just the Beta tests can use.
     findings : tuple of Finding
         Faults that only the table shows. `evidence` and `diagnose` heed them, if given this object.
+    dependence, tails : str
+        What the kind of table implies; they are the defaults of `evidence`.
+    effect : ndarray or None
+        The table's effects, or the logarithms of its ratios. A long table needs `ids` for them.
     """
 
     z: Floats = field(repr=False)
@@ -63,6 +69,18 @@ class ZScores:
     notes: tuple[str, ...]
     signed: bool
     findings: tuple[Finding, ...] = ()
+    dependence: Dependence = "unknown"
+    tails: Tails = "normal"
+    effect: Floats | None = field(default=None, repr=False)
+    _reasons: Mapping[str, str] = field(default_factory=dict, repr=False)
+    _labels: Any = field(default=None, repr=False)
+
+    def _facts(self) -> Facts:
+        labels = self._labels if self.ids is None else self.ids
+        columns = {} if self.effect is None else {"effect": self.effect}
+        return Facts(
+            self.dependence, self.tails, self._reasons, self.findings, self.signed, labels, columns
+        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.z, dtype=dtype, copy=copy)
@@ -96,11 +114,13 @@ def _decide(table: Table, query: Query, chosen: Mapping[str, int]) -> tuple[Deci
     plan, used = choice.plan, list(choice.plan.recipe.columns.values())
     if plan.recipe.role_among(SIGNS) is None and not query.allow_unsigned:
         raise wording.unsigned(table, plan.recipe)
-    ids = None
-    if query.ids is True:
+    if query.ids is None or isinstance(query.ids, bool):
         ids = id_columns(table, used)
-    elif query.ids is not False and query.ids is not None:
+    else:
         ids = [table.find(query.ids, "--id")]
+    all_ids = bool(query.ids) or by is not None or not table.large
+    effects = {role: found[0] for role, found in choice.roles.items()} | plan.recipe.columns
+    effect = next((Recipe({r: effects[r]}) for r in EFFECTS if r in effects and all_ids), None)
     sorters = [rule.column for rule in rules] + ([] if by is None else [by])
     measured = [column for columns in choice.roles.values() for column in columns]
     keys = stacks.find_keys(table, tested, used + sorters + measured)
@@ -108,10 +128,18 @@ def _decide(table: Table, query: Query, chosen: Mapping[str, int]) -> tuple[Deci
     if table.large and not keys.suspects:
         keys = stacks.Keys()
     spare = sorted({*(plan.stand_in or plan.recipe).columns.values()} - {*used})
-    text = [*(ids or []), *sorters, *keys.suspects, *(c for key in keys.ids for c in key)]
+    text = [
+        *(ids if all_ids else []),
+        *sorters,
+        *keys.suspects,
+        *(c for key in keys.ids for c in key),
+    ]
     text += [] if plan.witness is None else [plan.witness]
-    wanted = table.want(sorted({*used, *spare}), text)._replace(spare=spare)
-    return Decision(plan, rules, by, ids, keys, wanted), choice
+    spare += [
+        column for column in (effect.columns.values() if effect else ()) if column not in used
+    ]
+    wanted = table.want(sorted({*used, *spare}), text)._replace(spare=[*spare, *{*ids} - {*used}])
+    return Decision(plan, rules, by, ids, all_ids, effect, keys, wanted), choice
 
 
 def _decide_and_scan(table: Table, query: Query) -> tuple[Decision, Choice, Scan]:
@@ -184,7 +212,7 @@ def _one_set(
     if decision.by is not None:
         rows = np.flatnonzero(scan.columns["group"] == list(scan.counts).index(group))
         z, aimless = z[rows], np.flatnonzero(np.isin(rows, aimless))
-        ids = None if ids is None else ids.take(pa.array(rows))
+        ids = ids.take(pa.array(rows))
     hashes = {key: scan.columns[key][rows] for key in keys.ids}
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
     findings = _findings(table, query, decision, choice, group)
@@ -204,9 +232,10 @@ def _one_set(
             raise wording.unsigned(table, plan.recipe)
     else:
         alternate_signs(z, aimless)
+    reasons = reasons_to_assume(table)
     return ZScores(
         z,
-        ids,
+        ids if query.ids else None,
         method,
         {role: table.title(c) for role, c in plan.recipe.columns.items()},
         counts["rows"] + sum(table.left_out.values()),
@@ -214,6 +243,11 @@ def _one_set(
         (*table.notes, *choice.notes, *table.notes_of_rows, *notes),
         sign is not None,
         tuple(findings),
+        "correlated" if "dependence" in reasons else "unknown",
+        "heavy" if "tails" in reasons else "normal",
+        scan.columns["effect"][rows] if "effect" in scan.columns else None,
+        reasons,
+        ids,
     )
 
 

@@ -19,7 +19,7 @@ _ROWS_TO_JUDGE = 50  # with fewer, a sample may well have no negative value
 _SIGNED_SHARE = 0.2  # of negative values, in a column that plainly has both signs
 
 
-class Study(NamedTuple):
+class Matrix(NamedTuple):
     """`samples` names the columns of `x`."""
 
     x: Floats
@@ -37,7 +37,7 @@ def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floa
         for row, place in np.argwhere(np.isinf(values))[:1]:
             cure = "if it is the logarithm of 0, add a constant first, or write NA"
             raise RowError(row, f"{table.label(columns[place])} is infinite; {cure}")
-        return values, block_ids(block, ids, np.ones(len(values), dtype=bool))
+        return values, block_ids(block, ids, np.arange(len(values)))
 
     parts, names, rows = [], [], 0
     for values, found in table.map(convert, wanted, None):
@@ -66,7 +66,7 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
             )
 
 
-def read_matrix(table: Table, design: SheetDesign | None) -> Study:
+def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
     """Without a design, every column of measurements is a sample."""
     names = [spelling(name) or str(c + 1) for c, name in enumerate(table.names)]
     measured = [c for c in measurement_columns(table) if c >= table.annotations]
@@ -87,4 +87,4 @@ def read_matrix(table: Table, design: SheetDesign | None) -> Study:
         notes.append(
             f"Left out {len(unused)} column(s) that the design does not use: {listed(unused)}."
         )
-    return Study(x, features, samples, design, notes)
+    return Matrix(x, features, samples, design, notes)

@@ -89,6 +89,6 @@ def test_a_result_serves_as_the_fit(ax):
         curve = emtest.plot(z, ax=Figure().subplots(), fit=fit).lines[1]
         mixture = getattr(fit, "em", fit).fit
         np.testing.assert_allclose(curve.get_ydata(), mixture.pdf(curve.get_xdata()))
-    assert result.verdict in emtest.plot(z, ax=ax, fit=result).get_title()
+    assert result.answer in emtest.plot(z, ax=ax, fit=result).get_title()
     with pytest.raises(TypeError, match="Mixture"):
         emtest.plot(z, ax=ax, fit=emtest.fast.mlrt_beta(z))

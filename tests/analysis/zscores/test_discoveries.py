@@ -1,11 +1,14 @@
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 import emtest
-from benchmarks._scenarios import OFF_CENTRE, WITH_SIGNAL, from_matrix
+from benchmarks._scenarios import OFF_CENTRE, WITH_SIGNAL, from_matrix, read_brains
 from benchmarks.error_rates import list_rates
 from emtest import discoveries
 
@@ -134,3 +137,50 @@ def test_a_long_sample_gets_the_list_that_every_rank_would_give(monkeypatch, dec
     quick = discoveries(z, null="theoretical")
     monkeypatch.setattr("emtest.analysis._zscores.lists.rates._SHORT_SIDE", z.size)
     np.testing.assert_allclose(quick.qvalue, discoveries(z, null="theoretical").qvalue, rtol=1e-9)
+
+
+def test_planted_voxels_in_brain_noise(real_data, rng):
+    scenario = from_matrix("", read_brains(real_data), 0.0025, 5)[", spiked"]
+    for z, real in (scenario.draw(rng) for _ in range(25)):
+        selected = discoveries(z).selected
+        assert (selected & ~real).sum() <= 0.3 * selected.sum()
+
+
+def test_a_result_brings_its_tails_its_level_and_its_verdict():
+    z = np.r_[stats.norm.ppf((np.arange(2000) + 0.5) / 2000), 5, 5.5, -6]
+    assert discoveries(emtest.evidence(z)).n_selected == discoveries(z).n_selected == 3
+    assert discoveries(emtest.evidence(z, tails="heavy")).n_selected == 0
+    assert discoveries(emtest.evidence(z, significance=1e-9)).n_selected == 0
+    assert discoveries(emtest.evidence(z, significance=1e-9), significance=0.05).n_selected == 3
+    top_hits = MODEL.rvs(5000, rng=0)
+    found = discoveries(emtest.evidence(top_hits[abs(top_hits) > 2]), null="theoretical")
+    assert (found.selected.sum(), "unreliable" in found.note) == (0, True)
+
+
+def test_a_permutation_result_chooses_the_null_and_withholds(rng):
+    x, groups = rng.normal(size=(1000, 12)), np.arange(12) % 2
+    quiet = emtest.permutation_test(x, groups, n_resamples=199, rng=0)
+    assert (quiet.verdict, discoveries(quiet, null=(0, 0.3)).n_selected) == ("none", 0)
+    x[:100] += 3 * groups
+    result = emtest.permutation_test(x, groups, n_resamples=199, rng=0)
+    assert (discoveries(result).null, discoveries(result).n_selected > 70) == ("theoretical", True)
+    assert discoveries(result, null="cautious").null == "cautious"
+
+
+def test_a_given_null_may_lie_far_from_zero():
+    assert discoveries(20 + MODEL.rvs(2000, rng=0), null=(20, 1.2)).n_selected > 100
+
+
+def test_the_table_keeps_labels_and_the_scores_as_they_were():
+    z = pd.Series(MODEL.rvs(2000, rng=0), [f"g{i}" for i in range(2000)])
+    values = z.to_numpy(copy=True)
+    found, plain = pickle.loads(pickle.dumps(discoveries(z))), discoveries(values)
+    values[:] = 0
+    frame = found.to_frame()
+    assert list(frame) == ["id", "z", "local_fdr", "qvalue", "selected", "pvalue", "bh_qvalue"]
+    assert frame.index.equals(z.index)
+    np.testing.assert_array_equal(frame.selected, plain.selected)
+    np.testing.assert_allclose(frame.pvalue, 2 * stats.norm.sf(abs(z)))
+    np.testing.assert_allclose(frame.bh_qvalue, stats.false_discovery_control(frame.pvalue))
+    assert (frame.bh_qvalue <= 0.1).sum() == found.n_theoretical
+    assert f"{z.abs().idxmax()} (" in str(found)

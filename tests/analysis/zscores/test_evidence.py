@@ -40,8 +40,9 @@ def test_each_verdict_and_its_condition():
     assert evidence(np.r_[z, 7, -7]).verdict == "signal"
     shape, wide = evidence(z + 1.0 * (np.arange(6000) % 15 == 7)), evidence(1.4 * z)
     assert (shape.verdict, wide.verdict) == ("conditional", "conditional")
-    assert "independent" in shape.conclusion
-    assert "no wider than N(0, 1)" in wide.conclusion
+    assert (shape.condition, wide.condition) == ("independence", "width")
+    assert shape.conclusion.startswith("No, unless the scores are independent")
+    assert wide.conclusion.startswith("Yes, unless something inflates")
     assert "emtest permute" in str(wide)
 
 
@@ -92,3 +93,83 @@ def test_data_out_of_memory_is_refused_by_name(rng):
     for source in (iter([z]), da.from_array(z)):
         with pytest.raises(TypeError, match="in memory"):
             evidence(source)
+
+
+QUANTILES = stats.norm.ppf((np.arange(6000) + 0.5) / 6000)
+WEAK = QUANTILES + 1.0 * (np.arange(6000) % 15 == 7)
+
+
+@pytest.mark.parametrize(
+    ("z", "options", "verdict", "condition", "start"),
+    [
+        (WEAK, {"dependence": "independent"}, "signal", None, "Yes, there"),
+        (WEAK, {"dependence": "correlated"}, "none", None, "No evidence"),
+        (np.r_[QUANTILES, 6], {"tails": "heavy"}, "conditional", "tails", "Unclear"),
+        (np.r_[QUANTILES, 12], {"tails": "heavy"}, "signal", None, "Yes, there"),
+        (3 * QUANTILES, {"tails": "heavy"}, "conditional", "width", "Yes, unless"),
+        (1.3 * QUANTILES, {"tails": "heavy"}, "conditional", "tails", "Unclear"),
+        (abs(QUANTILES), {"dependence": "independent"}, "unreliable", None, "Cannot tell"),
+    ],
+)
+def test_the_rule(z, options, verdict, condition, start):
+    result = evidence(z, **options)
+    assert (result.verdict, result.to_dict()["condition"]) == (verdict, condition)
+    assert result.conclusion.startswith(start)
+    assert result.summary()[0] == ("conclusion", result.conclusion)
+    assert "(as given)" in dict(result.summary())["assumed"]
+
+
+def test_a_small_pvalue_of_correlated_scores_is_explained():
+    conclusion = evidence(WEAK, dependence="correlated").conclusion
+    assert ("is no evidence" in conclusion, "emtest permute" in conclusion) == (True, True)
+
+
+def test_two_valid_tests_share_the_level():
+    z = QUANTILES + 0.03
+    pvalue = evidence(z).em.pvalue
+    levels = {2 * pvalue: "signal", 1.99 * pvalue: "none"}
+    for level, verdict in levels.items():
+        assert evidence(z, significance=level, dependence="independent").verdict == verdict
+
+
+def test_heavy_tails_are_those_of_t_with_10_df():
+    z = emtest.Mixture(0.02, 6).rvs(2000, rng=0)
+    expected = min(stats.false_discovery_control(2 * stats.t.sf(abs(z), 10)))
+    assert evidence(z, tails="heavy").theoretical_pvalue == pytest.approx(expected)
+    assert -2000 < evidence(np.r_[z, 1e100], tails="heavy").log10_theoretical_pvalue < -900
+
+
+def test_heavy_tailed_noise_seldom_reads_as_yes(rng):
+    results = [evidence(rng.standard_t(15, 5000), tails="heavy") for _ in range(60)]
+    assert np.mean([result.answer.startswith("Yes") for result in results]) <= 0.05
+    assert np.mean([emtest.discoveries(result).n_selected > 0 for result in results]) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("z", "dependence", "codes"),
+    [
+        (QUANTILES + 0.15, "correlated", []),
+        (QUANTILES + 0.15, "unknown", ["off_centre"]),
+        (QUANTILES + 1.2, "correlated", ["scale", "off_centre"]),
+        (np.r_[QUANTILES + 0.3, 7, 8, 9], "correlated", []),
+        (np.r_[QUANTILES, 7], "correlated", ["fragile"]),
+        (np.r_[QUANTILES, np.zeros(600)], "correlated", ["ties"]),
+        (np.r_[QUANTILES.repeat(2), np.full(100, 0.01)], "unknown", []),
+    ],
+)
+def test_a_caution_is_given_only_where_it_matters(z, dependence, codes):
+    found = [finding.code for finding in evidence(z, dependence=dependence).findings]
+    assert found == codes
+
+
+def test_linked_variants_are_no_fault(real_data, rng):
+    dosage = np.load(real_data / "genotypes.npz")["dosage"][::2].astype(float)
+    for _ in range(3):
+        z = emtest.z_from_groups(dosage[dosage.std(axis=1) > 0], trait=rng.normal(size=489))
+        assert "ties" not in [finding.code for finding in evidence(z).findings]
+
+
+@pytest.mark.parametrize("option", ["dependence", "tails"])
+def test_a_bad_assumption_is_refused(option):
+    with pytest.raises(ValueError, match=f"{option} must be one of"):
+        evidence(QUANTILES, **{option: "yes"})

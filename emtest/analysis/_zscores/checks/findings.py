@@ -1,39 +1,26 @@
 """What can be wrong with a sample, and how far each fault reaches. docs/trust.md lists them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
 from emtest._core.results import Record
 
 
-class Spoils(IntEnum):
+class Invalidates(IntEnum):
     """The tests that a fault leaves without meaning."""
 
     NOTHING = 0
-    EM_REJECTION = 1  # it changes the bulk's shape, which the EM-test takes for signal
-    ALL_BUT_ROBUST_REJECTION = 2  # it can fake or hide signal, but cannot fake a far tail
+    EM_TEST = 1  # it changes the bulk's shape, which the EM-test takes for signal
+    ALL_BUT_ROBUST_TEST = 2  # it can fake or hide signal, but cannot fake a far tail
     EVERYTHING = 3
 
 
-_SPOILS = {
-    "pvalues": Spoils.EVERYTHING,
-    "unsigned": Spoils.EVERYTHING,
-    "hole": Spoils.EVERYTHING,
-    "pile": Spoils.EVERYTHING,
-    "discrete": Spoils.EVERYTHING,
-    "filtered": Spoils.EVERYTHING,
-    "rounding": Spoils.ALL_BUT_ROBUST_REJECTION,
-    "cut": Spoils.ALL_BUT_ROBUST_REJECTION,
-    "ties": Spoils.EM_REJECTION,
-    "narrow": Spoils.EM_REJECTION,
-    "repeats": Spoils.EM_REJECTION,
-    "off_centre": Spoils.NOTHING,
-    "scale": Spoils.NOTHING,
-    "fragile": Spoils.NOTHING,
-    "maybe_t": Spoils.NOTHING,
+_CODES = {
+    Invalidates.EVERYTHING: ("pvalues", "unsigned", "hole", "pile", "discrete", "filtered"),
+    Invalidates.ALL_BUT_ROBUST_TEST: ("rounding", "cut"),
+    Invalidates.EM_TEST: ("ties", "narrow", "repeats"),
 }
-# These can fake signal but not hide it, so they are not worth a caution where no test rejects.
-_ONLY_FAKE_SIGNAL = {"maybe_t"}
 
 
 @dataclass(frozen=True)
@@ -56,9 +43,18 @@ class Finding(Record):
         return f"{self.message} {self.advice}"
 
 
-def spoils(finding: Finding) -> Spoils:
-    return _SPOILS.get(finding.code, Spoils.NOTHING)
+def invalidates(finding: Finding) -> Invalidates:
+    reaches = (reach for reach, codes in _CODES.items() if finding.code in codes)
+    return next(reaches, Invalidates.NOTHING)
 
 
-def relevant(findings: list[Finding], rejected: bool) -> list[Finding]:
-    return [finding for finding in findings if rejected or finding.code not in _ONLY_FAKE_SIGNAL]
+def worst(findings: Iterable[Finding], least: Invalidates) -> Finding | None:
+    """The finding that reaches farthest, if it reaches that far."""
+    return max((f for f in findings if invalidates(f) >= least), key=invalidates, default=None)
+
+
+def joined(carried: Iterable[Finding], seen: Iterable[Finding | None]) -> list[Finding]:
+    """Where both have a code, the table tells the cause better than the scores do."""
+    findings = list(carried)
+    codes = {finding.code for finding in findings}
+    return findings + [each for each in seen if each is not None and each.code not in codes]

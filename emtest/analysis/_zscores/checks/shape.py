@@ -1,26 +1,21 @@
-"""The checks behind `diagnose`: each reads the sorted scores, and gives a finding or None."""
+"""Shapes that z-scores should not have. Each check gives a finding or None."""
 
 import math
 
 import numpy as np
 from scipy import special
 
-from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.limit import null_distribution
-from emtest._core.settings import Settings
-from emtest._core.text import format_pvalue
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.ranked import Ranked
-from emtest.fast._internal import em_statistics
 
 # Correlation narrowed the bulk of real noise to 0.62 at the least (the bladder data, shuffled).
-_NARROWEST_NULL = 0.6
+NARROWEST_NULL = 0.6
 # Scores whose bulk is narrower than this, and has a normal shape, are in other units than z.
 _NARROWEST_Z = 0.2
 _HANDFUL = 6
 _MOST_RANK_LEVELS = 40  # a rank test of 9 against 9 has 41 two-sided p-values
-_VALUES_FOR_CENTRE = 1 << 16
+_LARGE_SPIKE = 0.05  # of all values; only the EM-test notices a smaller one
 
 
 def _is_peaked(z: Ranked) -> bool:
@@ -50,7 +45,7 @@ def one_signed(z: Ranked) -> Finding | None:
     return None
 
 
-def spike(z: Ranked) -> Finding | None:
+def spike(z: Ranked, correlated: bool) -> Finding | None:
     """A value that is far more frequent than its neighbours, which rounding does not explain."""
     least = max(5, math.ceil(0.3 * math.sqrt(z.n)))  # fewer hardly move the statistic
     values = np.unique(z.values[::least])
@@ -58,6 +53,10 @@ def spike(z: Ranked) -> Finding | None:
     # Where other values tie too, chance alone makes some ties large.
     chance = special.betainc(counts, beside + 1, 0.5) * (z.repeats - counts + 1)
     spikes = values[(counts >= least) & (counts - beside >= least - 2) & (chance < 0.02)]
+    # Variants in perfect linkage have equal scores, in runs of every length.
+    sizes = z.count_equal(spikes)
+    linked = (z.repeats > 3 * sizes) & (spikes != 0)
+    spikes = spikes[(sizes >= _LARGE_SPIKE * z.n) | ~(linked | correlated)]
     if not spikes.size:
         return None
     value = min(spikes, key=abs)
@@ -65,8 +64,8 @@ def spike(z: Ranked) -> Finding | None:
     return Finding(
         "ties",
         f"{count:,} values ({100 * count / z.n:.3g}%) are exactly {value + 0.0:g}.",
-        "The EM-test takes a spike for signal; if they stand for missing, untestable or "
-        "capped results, leave them out.",
+        "If they stand for missing, untestable or capped results, leave them out, as the "
+        "EM-test takes a spike for signal.",
     )
 
 
@@ -105,7 +104,7 @@ def _on_grid(steps: Floats) -> bool:
 
 def pile(z: Ranked) -> Finding | None:
     """p-values that crowd at or towards 1, as a conservative test gives."""
-    narrow = z.width < _NARROWEST_NULL
+    narrow = z.width < NARROWEST_NULL
     if 2 * z.surplus_zeros >= z.n or (narrow and z.n >= 30 and _is_peaked(z)):
         share = z.count_below(special.ndtri(0.6)) / z.n
         return Finding(
@@ -152,57 +151,10 @@ def cut(z: Ranked) -> Finding | None:
     )
 
 
-def off_centre(z: Ranked) -> Finding | None:
-    """A score test of symmetry that ignores the tails, where true signal lies."""
-    stride = 1 + z.n // _VALUES_FOR_CENTRE
-    u = np.clip(z.values[stride // 2 :: stride], -36 * z.width, 36 * z.width) / (1.2 * z.width)
-    weight = np.exp(-u * u / 2)
-    total, squares = stride * np.sum(u * weight), stride * np.sum((u * weight) ** 2)
-    slope = stride * np.sum(weight * (1 - u * u))
-    if not abs(total) > 2.5 * math.sqrt(squares):
-        return None
-    small_shift = abs(total) < 0.3 * slope
-    centre = 1.2 * z.width * total / slope if small_shift else z.values[z.n // 2]
-    return Finding(
-        "off_centre",
-        f"The bulk of the values is centred near {centre:.2g}, not 0.",
-        "The EM-test takes that for signal; unless many weak effects in one direction are "
-        "plausible, look for a bias such as normalisation or a batch effect.",
-    )
-
-
-def scale(n: int, sigma0: float) -> Finding | None:
-    if abs(math.log(sigma0)) < max(math.log(1.2), 3.3 / math.sqrt(2 * n) + 1.5 / n):
-        return None
-    return Finding(
-        "scale",
-        f"The root mean square is {sigma0:.3g}, far from 1.",
-        "The scores alone cannot tell a wide null from signal in most cases; a permutation "
-        "test can."
-        if sigma0 > 1
-        else "The EM-test ignores scale, but check that these are z-scores and not effects.",
-    )
-
-
-def fragile(
-    z: Ranked, statistic: float, sigma0: float, settings: Settings, significance: float
-) -> Finding | None:
-    limit = null_distribution(settings.alphas)
-    pvalue, reach = limit.sf(statistic), min(z.largest / sigma0, 1e6) ** 2
-    # A value u standard deviations out adds about u² to the statistic, unless it sets sigma0.
-    safe = reach < min(100, z.n / 20) and limit.sf(statistic - 3 * reach) < significance
-    if safe or not pvalue < significance:
-        return None
-    x = z.values
-    for dropped in ("The most extreme value decides", "The two most extreme values decide"):
-        x = x[1:] if -x[0] > x[-1] else x[:-1]
-        if x.size < SMALLEST_SAMPLE or x[0] == x[-1] == 0:
-            return None
-        without = limit.sf(em_statistics(x[None], settings, workers=None)[0][0])
-        if without > max(significance, min(20 * pvalue, 5 * significance)):
-            return Finding(
-                "fragile",
-                f"{dropped} the EM-test: the rest give p = {format_pvalue(math.log10(without))}.",
-                "Check the largest scores for errors before you report a signal.",
-            )
-    return None
+def shape_findings(z: Ranked, signed: bool = True, correlated: bool = False) -> list[Finding]:
+    """Without `signed`, z holds sizes on purpose."""
+    wrong_kind = one_signed(z) if signed else None
+    findings = [wrong_kind, spike(z, correlated), few_values(z)]
+    if wrong_kind is None:  # it would trip each of these checks too
+        findings += [pile(z), hole(z), cut(z)]
+    return [finding for finding in findings if finding is not None]

@@ -116,4 +116,5 @@ def nulls_for(z: Ranked, choice: Any, signed: bool = True) -> list[Normal]:
     off_centre = signed and abs(mode) > max(_MODE_ERRORS * error, _LEAST_SHIFT * z.width)
     least = 0.0 if choice == "fitted" or is_off_scale(z) else 1.0
     centres = [mode, 0.0] if off_centre else [0.0]
-    return [Normal(centre, max(_fitted_width(z, centre), least)) for centre in centres]
+    width = max(_fitted_width(z, centres[0]), least)
+    return [Normal(centre, width) for centre in centres]

@@ -1,72 +1,51 @@
-"""One verdict from three tests and the checks of the input."""
+"""One verdict from the tests and the checks of the input."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
 
 from numpy.typing import ArrayLike
 
-from emtest._core.inputs import one_sample
 from emtest._core.results import EMTestResult, Record
-from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_proportion
 from emtest._core.text import format_fields, format_pvalue
-from emtest.analysis._zscores.checks.diagnose import (
-    all_findings,
-    carried_findings,
-    joined,
-    shape_findings,
-)
-from emtest.analysis._zscores.checks.findings import Finding, Spoils, relevant, spoils
-from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
-from emtest.fast import em_test
+from emtest.analysis._zscores.checks.findings import Finding, worst
+from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
+from emtest.analysis._zscores.sample import Dependence, Facts, Sample, Tails, sample_of
+from emtest.analysis._zscores.verdict import wording
+from emtest.analysis._zscores.verdict.cautions import cautions
+from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict, decide
+from emtest.fast import em_test, mlrt_beta
 from emtest.fast._internal import is_out_of_memory
-
-Verdict: TypeAlias = Literal["signal", "conditional", "unreliable", "none"]
-
-_SETTLE = "To settle it, run `emtest permute` on the data matrix"
-_IF_INDEPENDENT = (
-    "the EM-test finds signal if the scores are independent. Genes, linked variants and "
-    "neighbouring voxels are not, and their correlation alone can give this result"
-)
-_IF_STANDARD = (
-    "Simes's test finds signal if the null is no wider than N(0, 1). Confounding, or a factor "
-    "that many features share, widens the null and can give this result"
-)
-# By whether the EM-test, and Simes's test under N(0, 1), reject.
-_CONDITIONS = {
-    (True, False): f"{_IF_INDEPENDENT}. {_SETTLE}, or prune correlated variants and test again.",
-    (False, True): f"{_IF_STANDARD}. {_SETTLE}.",
-    (True, True): (
-        "there is signal if the scores are independent (the EM-test), or if the null is no wider "
-        "than N(0, 1) (Simes's test). Correlated scores with a wide null can give this result "
-        f"without signal. {_SETTLE}, or prune correlated variants and test again."
-    ),
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence(Record):
-    """The outcome of `evidence`.
+    """The outcome of `evidence`. `discoveries` takes it.
 
     Attributes
     ----------
     verdict : {"signal", "conditional", "unreliable", "none"}
+    condition : {"width", "tails", "independence"} or None
+        The kind of a conditional verdict: yes unless every score is inflated; unclear, as heavy
+        tails could explain it; no unless the scores are independent.
     conclusion : str
-        The verdict in plain words, with its condition or its cause.
+        The answer in plain words, with its premise and the next step.
     em : EMTestResult
-        The EM-test, which assumes independent scores.
+        The EM-test, which assumes independent scores. For a table without signs, `mlrt_beta`.
     robust_pvalue : float
-        Simes's test of z / max(1, s0). It bears correlation and a wide null.
+        Simes's test of z / max(1, s0). It is valid under correlation and a wide null.
     theoretical_pvalue : float
-        Simes's test under N(0, 1). It bears correlation, and takes a wide null for signal.
+        Simes's test for a null of width 1. It is valid under correlation.
     log10_robust_pvalue, log10_theoretical_pvalue : float
         These stay accurate where the p-values underflow to 0.
     inflation : float
         The genomic inflation factor: the median of z², over that of χ²₁.
     findings : list of Finding
-        As from `diagnose`.
-    significance : float
+        The faults of the input that matter to this verdict.
+    significance, dependence, tails
+        The settings in force. Both of Simes's tests use those tails.
     """
 
     verdict: Verdict
@@ -79,126 +58,109 @@ class Evidence(Record):
     inflation: float
     findings: list[Finding]
     significance: float
+    condition: Condition | None = None
+    dependence: Dependence = "unknown"
+    tails: Tails = "normal"
+    _sample: Sample | None = field(default=None, repr=False)
 
-    def _fields(self) -> list[tuple[str, str]]:
-        em = f"statistic {self.em.statistic:.5f}, p = {format_pvalue(self.em.log10_pvalue)}"
+    @property
+    def answer(self) -> str:
+        """The first words of the conclusion, as for a figure's title."""
+        return wording.answer(self.verdict, self.condition)
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text."""
+        facts = self._sample.facts if self._sample else Facts(self.dependence, self.tails)
         robust = format_pvalue(self.log10_robust_pvalue)
         simes = format_pvalue(self.log10_theoretical_pvalue)
+        ((test, outcome),) = self.em.summary()
         return [
-            ("EM-test", f"{em} (assumes independent scores)"),
-            ("Simes test", f"p = {simes} (allows correlation; assumes the null N(0, 1))"),
-            ("robust test", f"p = {robust} (allows correlation and a wide null)"),
+            ("conclusion", self.conclusion),
+            *(("caution", str(each)) for each in self._unsaid()),
+            (test, f"{outcome} (assumes independent scores)"),
+            ("robust test", f"p = {robust} (allows correlation and inflation)"),
+            ("Simes test", f"p = {simes} (allows correlation; assumes no inflation)"),
             ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
+            ("assumed", wording.assumptions(facts)),
         ]
 
-    def _headline(self) -> str:
-        em, robust = map(format_pvalue, (self.em.log10_pvalue, self.log10_robust_pvalue))
-        return f"Verdict: {self.verdict} (EM-test p = {em}, robust test p = {robust})"
+    def _unsaid(self) -> list[Finding]:
+        findings = _beyond_the_premise(self.findings, self.condition)
+        return [each for each in findings if str(each) not in self.conclusion]
 
     def __str__(self) -> str:
-        cautions = [("caution", str(finding)) for finding in self.findings]
-        fields = [*self._fields(), *cautions, ("conclusion", self.conclusion)]
-        return format_fields(f"Evidence from {self.em.n:,} z-scores: {self.verdict}", fields)
-
-
-def refusal(findings: Sequence[Finding], least: Spoils) -> str | None:
-    """The conclusion of an unreliable input, if a finding spoils at least that much."""
-    worst = max(findings, key=spoils, default=None)
-    if worst is None or spoils(worst) < least:
-        return None
-    return f"Unreliable: no conclusion is drawn. {worst}"
-
-
-def _decide(
-    findings: list[Finding], em: bool, theoretical: bool, robust: bool, level: float
-) -> tuple[Verdict, str]:
-    """The three flags say which tests reject."""
-    if robust:
-        disqualifying = Spoils.EVERYTHING
-    elif em and not theoretical:
-        disqualifying = Spoils.EM_REJECTION
-    else:
-        disqualifying = Spoils.ALL_BUT_ROBUST_REJECTION
-    if reason := refusal(findings, disqualifying):
-        return "unreliable", reason
-    at_level = f"at the {100 * level:g}% level"
-    if robust:
-        return "signal", (
-            f"Signal: {at_level}, some scores are too large for noise, even if the scores are "
-            "correlated and the null is wide."
+        return format_fields(
+            f"Evidence from {self.em.n:,} z-scores: {self.verdict}", self.summary()
         )
-    if em or theoretical:
-        em = em and not refusal(findings, Spoils.EM_REJECTION)
-        return "conditional", f"Conditional: {at_level}, {_CONDITIONS[em, theoretical]}"
-    return "none", f"None: {at_level}, no test finds evidence of signal. Weak signal may be missed."
 
 
-def weigh(z: Ranked, em: EMTestResult, level: float, carried: list[Finding] | None) -> Evidence:
-    """`evidence` for a test that was run. `carried` is None if the input is not to be checked."""
-    findings = []
-    if carried is not None:
-        settings = Settings(em.alphas, em.k, em.a_n)
-        findings = joined(carried, all_findings(z, em.statistic, em.sigma0, settings, level))
+def _beyond_the_premise(findings: list[Finding], condition: str | None) -> list[Finding]:
+    return [each for each in findings if (each.code, condition) != ("scale", "width")]
+
+
+def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) -> Evidence:
+    z, facts = sample.ranked, sample.facts
     width = em.sigma0 * math.sqrt(z.n / (z.n - z.surplus_zeros))
-    theoretical = z.log10_simes(1.0)
-    robust = z.log10_simes(width) if width > 1 else theoretical
-    rejects = em.pvalue <= level, 10**theoretical <= level, 10**robust <= level
-    findings = relevant(findings, any(rejects))
-    verdict, conclusion = _decide(findings, *rejects, level)
-    if carried is None:
-        conclusion += " The input was not checked."
-    elif verdict != "unreliable" and any(finding.code != "scale" for finding in findings):
+    simes = z.log10_simes(1.0, tails=facts.tails)
+    robust = z.log10_simes(width, tails=facts.tails) if width > 1 else simes
+    normal = simes if facts.tails == "normal" else z.log10_simes(1.0)
+    pvalues = {"robust": 10**robust, "simes": 10**simes, "simes with normal tails": 10**normal}
+    decision = decide(pvalues | {"em": em.pvalue}, facts, level)
+    findings = cautions(sample, em, decision, level) if diagnostics else []
+    conclusion = wording.conclusion(decision, facts, em.pvalue <= level, level)
+    if fault := worst(findings, decision.fatal):
+        decision, conclusion = Decision("unreliable"), wording.refusal(fault)
+    elif _beyond_the_premise(findings, decision.condition):
         conclusion += " Read the cautions first."
+    elif not diagnostics:
+        conclusion += " The input was not checked."
     return Evidence(
-        verdict=verdict,
+        verdict=decision.verdict,
+        condition=decision.condition,
         conclusion=conclusion,
         em=em,
         robust_pvalue=10**robust,
-        theoretical_pvalue=10**theoretical,
+        theoretical_pvalue=10**simes,
         log10_robust_pvalue=robust,
-        log10_theoretical_pvalue=theoretical,
+        log10_theoretical_pvalue=simes,
         inflation=z.median_square / NORMAL_QUARTILE**2,
         findings=findings,
         significance=level,
+        dependence=facts.dependence,
+        tails=facts.tails,
+        _sample=sample,
     )
-
-
-def weigh_unsigned(
-    z: Ranked, pvalue: float, level: float, carried: list[Finding] | None
-) -> tuple[Verdict, str, list[Finding]]:
-    """The verdict on scores without signs. `pvalue` is that of a Beta test."""
-    findings = [] if carried is None else joined(carried, shape_findings(z, signed=False))
-    findings = relevant(findings, pvalue <= level)
-    if reason := refusal(findings, Spoils.ALL_BUT_ROBUST_REJECTION):
-        return "unreliable", reason, findings
-    at_level = f"at the {100 * level:g}% level"
-    if pvalue > level:
-        return "none", f"None: {at_level}, there is no evidence against uniform p-values.", findings
-    conclusion = (
-        f"Conditional: {at_level}, the p-values are not uniform, if they are independent. That is "
-        f"signal only if the null is exactly N(0, 1). {_SETTLE}, or test signed scores."
-    )
-    return "conditional", conclusion, findings
 
 
 def evidence(
     z: ArrayLike,
     *,
     significance: float = 0.05,
+    dependence: Dependence | None = None,
+    tails: Tails | None = None,
+    diagnostics: bool = True,
     alphas: Sequence[float] = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
     workers: int | None = None,
 ) -> Evidence:
-    """Is there signal? The EM-test beside two tests that bear correlation, and one verdict.
+    """Is there signal? The EM-test beside tests that are valid under correlation, and one verdict.
 
     Parameters
     ----------
-    z : array_like
+    z : array_like or emtest.io.ZScores
         One sample of z-scores, in memory.
     significance : float
-        The level of each test.
+        The level of the verdict.
+    dependence : {"unknown", "independent", "correlated"}, optional
+        The EM-test counts only for independent scores. The default is what the reader saw in the
+        table, and "unknown" for an array.
+    tails : {"normal", "heavy"}, optional
+        Those of the null; heavy ones are those of t with 10 degrees of freedom. The default is what
+        the reader saw, and "normal" for an array.
+    diagnostics : bool
+        Whether to check the input for faults.
     alphas, k, a_n, nan_policy, workers
         As in `em_test`.
 
@@ -206,8 +168,9 @@ def evidence(
     -------
     Evidence
         Its verdict is the first of these that applies. "unreliable": the input breaks the tests'
-        premises. "signal": the robust test rejects. "conditional": only the EM-test, or Simes's
-        test under N(0, 1), rejects. "none".
+        premises. "signal": the robust test rejects, or the EM-test does for independent scores;
+        where both apply, each has half of the level. "conditional": a test with a further premise
+        rejects. "none".
 
     Notes
     -----
@@ -225,11 +188,20 @@ def evidence(
     ('signal', 'unreliable')
     """
     level = check_proportion("significance", significance)
+    if dependence is not None:
+        check_choice("dependence", dependence, get_args(Dependence))
+    if tails is not None:
+        check_choice("tails", tails, get_args(Tails))
     if is_out_of_memory(z):
         raise TypeError(
-            "evidence needs the values in memory, not a stream or a Dask array; pass "
+            "this needs the values in memory, not a stream or a Dask array; pass "
             "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
         )
-    x = one_sample(z, nan_policy)
-    em = em_test(x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
-    return weigh(Ranked.of(x, workers), em, level, carried_findings(z))
+    sample = sample_of(z, nan_policy, workers)
+    sample = sample._replace(facts=sample.facts.overridden(dependence=dependence, tails=tails))
+    em: Any = (
+        em_test(sample.x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
+        if sample.facts.signed
+        else mlrt_beta(sample.x, workers=workers)
+    )
+    return _weigh(sample, em, level, diagnostics)

@@ -1,0 +1,54 @@
+"""Look for the kinds of input on which the tests mislead."""
+
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from emtest._core.settings import Settings, check_proportion
+from emtest.analysis._zscores.checks import causes
+from emtest.analysis._zscores.checks.findings import Finding, Invalidates, joined, worst
+from emtest.analysis._zscores.checks.shape import shape_findings
+from emtest.analysis._zscores.sample import sample_of
+from emtest.analysis._zscores.verdict.evidence import evidence
+from emtest.fast._internal import em_statistics
+
+
+def diagnose(
+    z: ArrayLike, *, significance: float = 0.05, nan_policy: Literal["raise", "omit"] = "raise"
+) -> list[Finding]:
+    """Look for the kinds of input on which the EM-test misleads.
+
+    It cannot see correlation between scores, or t statistics passed as z. For a table whose scores
+    are known to be correlated, it gives only the findings of `evidence`.
+
+    Parameters
+    ----------
+    z : array_like
+        One sample of z-scores.
+    significance : float
+        The level of the verdict, given by the EM-test at its default settings.
+    nan_policy : {"raise", "omit"}
+
+    Returns
+    -------
+    list of Finding
+        Empty for at least 95% of clean null samples.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> z = emtest.Mixture(0).rvs(1000, rng=1)
+    >>> [finding.code for finding in emtest.diagnose(abs(z))]
+    ['unsigned']
+    """
+    significance = check_proportion("significance", significance)
+    sample = sample_of(z, nan_policy)
+    if sample.facts.dependence == "correlated":
+        return evidence(z, significance=significance).findings
+    findings = joined(sample.facts.findings, shape_findings(sample.ranked))
+    if worst(findings, Invalidates.EVERYTHING):
+        return findings
+    (statistic,), (sigma0,), _ = em_statistics(sample.x[None], Settings(), workers=None)
+    more = causes.centre_behind_em(sample.ranked), causes.scale(sample.ranked.n, sigma0)
+    fragile = causes.extremes_behind_em(sample.ranked, statistic, sigma0, Settings(), significance)
+    return joined(findings, [*more, fragile])

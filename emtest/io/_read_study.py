@@ -1,0 +1,92 @@
+"""Open a data matrix and its sample sheet."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from emtest.io._common.cells import is_missing
+from emtest.io._formats.opening import naming, open_table, read_rows
+from emtest.io._formats.options import Format
+from emtest.io._studies.design import Choices, read_design
+from emtest.io._studies.groups import names_groups
+from emtest.io._studies.matrix import Matrix, read_matrix
+from emtest.io._studies.sheet import Sheet, spelling
+from emtest.io._studies.study import Study, study_of
+
+
+def _check(choices: Choices, groups: Any, counts: bool) -> None:
+    if choices.compare and (choices.one_sample or choices.trait):
+        raise ValueError("--compare names groups, so drop it, or --one-sample or --trait-column")
+    if counts and choices.one_sample:
+        raise ValueError("--counts and --one-sample do not go together: log counts are not changes")
+    if groups is None and choices != Choices(one_sample=True):
+        raise ValueError(
+            "--groups must name the sample sheet; only a plain --one-sample needs none"
+        )
+
+
+def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:
+    rows = (
+        [] if sheet is None else read_rows(sheet, Format(names_groups, encoding=options.encoding))
+    )
+    cells = {spelling(cell) for row in rows for cell in row if not is_missing(cell)}
+    with open_table(
+        matrix, options._replace(is_name=lambda cell: spelling(cell) in cells)
+    ) as table:
+        if sheet is None:
+            return read_matrix(table, None)
+        with naming(sheet):
+            design = read_design(Sheet(rows, table.names), choices)
+        return read_matrix(table, design)
+
+
+def read_study(
+    matrix: Any,
+    groups: Any = None,
+    *,
+    group_column: str | None = None,
+    compare: Sequence[str] | None = None,
+    trait_column: str | None = None,
+    one_sample: bool = False,
+    covariates: Sequence[str] = (),
+    pair_column: str | None = None,
+    block_column: str | None = None,
+    counts: bool = False,
+    sheet: str | int | None = None,
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    header_line: int | None = None,
+) -> Study:
+    """Read a matrix of features by samples, and the design in its sample sheet.
+
+    Each argument is the option of ``emtest permute`` with the same name, which messages refer to.
+
+    Parameters
+    ----------
+    matrix, groups : path or binary file
+        The matrix, and the sheet that has a row for each sample.
+    group_column, trait_column, pair_column, block_column, covariates : optional
+        The sheet's columns to use. That of the groups is found, where it is clear.
+    compare : pair of str, optional
+        The two groups; z is the second minus the first.
+    one_sample : bool
+        Test whether the means are 0. This needs no sheet.
+    counts : bool
+        Whether the matrix holds raw counts, to be treated as by `emtest.log_counts`.
+    sheet, separator, decimal, encoding, header_line : optional
+        The matrix's form, as in `read_zscores`.
+
+    Examples
+    --------
+    >>> from io import BytesIO
+    >>> from emtest.io import read_study
+    >>> matrix = BytesIO(b"gene,s1,s2,s3\\ng1,1.5,2.5,4.5\\ng2,0.5,0.1,0.3\\n")
+    >>> study = read_study(matrix, BytesIO(b"sample,group\\ns3,b\\ns1,a\\ns2,a\\n"))
+    >>> study.samples, study.levels, study.design
+    (['s1', 's2', 's3'], ['a', 'b'], {'groups': [0, 0, 1]})
+    """
+    columns = group_column, block_column, compare, trait_column, pair_column, tuple(covariates)
+    choices = Choices(*columns, one_sample)
+    _check(choices, groups, counts)
+    form = Format(bool, separator, encoding, decimal, sheet, header_line)
+    return study_of(_read(matrix, groups, form, choices), one_sample, counts)

@@ -1,0 +1,98 @@
+"""A matrix with its design, ready for a test."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from emtest._core.types import Array, Floats
+from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT, normalised
+from emtest.io._studies.matrix import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A data matrix and its design. Test it with ``permutation_test(study, **study.design)``.
+
+    Attributes
+    ----------
+    x : ndarray
+        Features by samples. NumPy and the tests take the study itself as this array.
+    ids : pyarrow.ChunkedArray
+        The features' identifiers.
+    samples : list of str
+        The names of the columns.
+    design : dict
+        The arguments of `permutation_test` that the sample sheet gives. `groups` holds 0 and 1.
+    tested : str
+        The sheet's column of groups, or its trait.
+    levels : list of str
+        The names of the groups 0 and 1.
+    covariates : dict
+        How each covariate is used.
+    rows : int
+        The number of rows in the file.
+    left_out : dict
+        The number of rows that `x` lacks, by reason.
+    notes, cautions : list of str
+        What was assumed, and what may be wrong.
+    """
+
+    x: Floats = field(repr=False)
+    ids: Any = field(repr=False)
+    samples: list[str]
+    design: dict[str, Any] = field(repr=False)
+    tested: str
+    levels: list[str]
+    covariates: dict[str, str]
+    rows: int
+    left_out: dict[str, int]
+    notes: list[str]
+    cautions: list[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.x, dtype=dtype, copy=copy)
+
+
+def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
+    def in_order(values: Mapping[str, Any] | None) -> list[Any] | None:
+        return None if values is None else [values.get(name) for name in matrix.samples]
+
+    design, groups = matrix.design, in_order(matrix.design.groups)
+    arguments = {
+        "groups": groups and [design.levels.index(group) for group in groups],
+        "trait": in_order(design.trait),
+        "one_sample": one_sample,
+        "covariates": {name: in_order(values) for name, values in design.covariates.items()},
+        "pairs": in_order(design.pairs),
+        "blocks": in_order(design.blocks),
+    }
+    return {name: value for name, value in arguments.items() if value}
+
+
+def study_of(matrix: Matrix, one_sample: bool, counts: bool) -> Study:
+    x, ids, samples, design, notes = matrix
+    if counts:
+        x, kept = normalised(x)
+        ids = ids.filter(kept)
+        notes.append(
+            "The counts are normalised by median ratios and logged; a row needs a mean count of "
+            f"{LEAST_MEAN_COUNT}."
+        )
+    return Study(
+        x=x,
+        ids=ids,
+        samples=samples,
+        design=_arguments(matrix, one_sample),
+        tested=design.tested,
+        levels=design.levels,
+        covariates={
+            name: "a factor" if any(isinstance(v, str) for v in values.values()) else "a number"
+            for name, values in design.covariates.items()
+        },
+        rows=len(matrix.x),
+        left_out={"too few counts": len(matrix.x) - len(x)} if len(x) < len(matrix.x) else {},
+        notes=notes,
+        cautions=design.cautions,
+    )
