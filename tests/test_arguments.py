@@ -107,7 +107,15 @@ TEXT, STACKED = table(COLUMNS).encode(), b"term,z\n" + b"a,1\nb,-1\n" * 9
 READING = {
     "file": b"z\n1\n",
     **{"z": "a", "t": ({"df": 9}, "a"), "df": ({"file": table({"t": T}).encode()}, 9)},
-    **{"effect": "a", "odds_ratio": "f", "se": "c", "p": "d", "neg_log10_p": "e", "ids": "c"},
+    **{
+        "effect": "a",
+        "odds_ratio": "f",
+        "se": "c",
+        "p": "d",
+        "neg_log10_p": "e",
+        "ln_p": "e",
+        "ids": "c",
+    },
     **{"term": "SEX", "where": {"gene": "g2"}, "pooled": ({"file": STACKED}, True)},
     **{"allow_unsigned": ({"file": b"p\n0.5\n"}, True), "separator": ",", "decimal": ","},
     **{"encoding": "utf-16", "header_line": 0, "mask": np.ones(1), "progress": True},

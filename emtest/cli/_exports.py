@@ -1,9 +1,11 @@
 """The plots and tables that the command writes."""
 
+import csv
 import gzip
+import io
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from emtest.cli._console import printable
 from emtest.cli._files import written_whole
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff")
+_ROWS_AT_ONCE = 1 << 16
 _SEPARATORS = {"": ",", "csv": ",", "tsv": "\t", "txt": "\t", "tab": "\t", "parquet": ""}
 
 
@@ -56,7 +59,7 @@ def save_plot(path: str, title: str, headline: str, *panels: Callable[..., objec
 def save_table(path: str, columns: dict[str, Any]) -> None:
     import pyarrow as pa
     import pyarrow.compute as pc
-    from pyarrow import csv, parquet
+    from pyarrow import parquet
 
     separator, arrays = _SEPARATORS[_table_suffix(path)], {}
     for name, values in columns.items():
@@ -75,4 +78,22 @@ def save_table(path: str, columns: dict[str, Any]) -> None:
             parquet.write_table(table, out)
             return
         out.write(separator.join(table.column_names).encode() + b"\n")
-        csv.write_csv(table, out, csv.WriteOptions(include_header=False, delimiter=separator))
+        for batch in table.to_batches(_ROWS_AT_ONCE):
+            out.write(_as_text(batch, separator))
+
+
+def _as_text(batch: Any, separator: str) -> bytes:
+    """Quoted only where it must be, as PLINK reads no quotes. PyArrow quotes all text, or none."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow_csv
+
+    with suppress(pa.ArrowInvalid):
+        options = arrow_csv.WriteOptions(
+            include_header=False, delimiter=separator, quoting_style="none"
+        )
+        arrow_csv.write_csv(batch, written := io.BytesIO(), options)
+        return written.getvalue()
+    columns = (column.cast(pa.string()).to_pylist() for column in batch.columns)
+    writer = csv.writer(text := io.StringIO(), delimiter=separator, lineterminator="\n")
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue().encode()

@@ -165,6 +165,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         "--se": "standard errors",
         "--p": "raw two-sided p-values",
         "--neg-log10-p": "-log10 p",
+        "--ln-p": "natural logarithms of p, of either sign",
         "--id": "identifiers",
     }.items():
         add(option, metavar="COLUMN", help=text)

@@ -15,7 +15,7 @@ from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
 from emtest.io import ZScores, read_zscores, read_zscores_by
 
 _READER_OPTIONS = (
-    *("z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "term"),
+    *("z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p", "term"),
     *("sheet", "separator", "decimal", "encoding", "header_line", "pooled", "mask"),
 )
 

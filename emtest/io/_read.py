@@ -8,18 +8,19 @@ from emtest._core.settings import check_positive
 from emtest.io._common.names import names_a_number
 from emtest.io._formats.opening import open_table
 from emtest.io._formats.options import Format
-from emtest.io._results.roles import option_for
-from emtest.io._results.zscores import Query, ZScores, sets_of_scores
+from emtest.io._results.naming import option_for
+from emtest.io._results.read import Options, sets_of_scores
+from emtest.io._results.zscores import ZScores
 
 Column: TypeAlias = str | int | None
 
 _EXCLUSIVE_ROLES = [
     ("z", "t", "se"),
     ("z", "t", "effect", "odds_ratio"),
-    ("z", "se", "p", "neg_log10_p"),
-    ("z", "p", "neg_log10_p", "df"),
+    ("z", "se", "p", "neg_log10_p", "ln_p"),
+    ("z", "p", "neg_log10_p", "ln_p", "df"),
 ]
-_ROLE_ARGUMENTS = ("z", "t", "effect", "odds_ratio", "se", "p", "neg_log10_p")
+_ROLE_ARGUMENTS = ("z", "t", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p")
 
 
 def _check_choices(named: dict[str, Any], df: Any) -> None:
@@ -49,16 +50,16 @@ def _read(given: Mapping[str, Any], by: Column) -> dict[str, ZScores]:
     def is_name(cell: str) -> bool:
         return names_a_number(cell) or (cell.lower() in spelled and not cell.isdecimal())
 
-    query = Query(
+    options = Options(
         columns=named,
         df=None if df is None or isinstance(df, str) else check_positive("df", df),
         where=_conditions(given["where"]),
         by=by,
         **{name: given[name] for name in ("ids", "term", "pooled", "allow_unsigned", "progress")},
     )
-    options = Format(is_name, **{name: given[name] for name in Format._fields[1:]})
-    with open_table(given["file"], options) as table:
-        return sets_of_scores(table, query)
+    form = Format(is_name, **{name: given[name] for name in Format._fields[1:-1]}, selective=True)
+    with open_table(given["file"], form) as table:
+        return sets_of_scores(table, options)
 
 
 def read_zscores(
@@ -84,6 +85,7 @@ def read_zscores(
     where: Mapping[str | int, Any] | None = None,
     pooled: bool = False,
     mask: Any = None,
+    ln_p: Column = None,
 ) -> ZScores:
     """Read z-scores from a table or a volume, finding the layout itself.
 
@@ -93,7 +95,7 @@ def read_zscores(
     ----------
     file : path, binary file, or a pandas, Polars or Arrow table
         "-" is standard input. A file may be compressed with gzip, bgzip, bzip2, xz or zstd.
-    z, t, effect, odds_ratio, se, p, neg_log10_p : str or int, optional
+    z, t, effect, odds_ratio, se, p, neg_log10_p, ln_p : str or int, optional
         A column for that role, by name or by number from 1. Its partners are still found.
     df : float or str, optional
         The degrees of freedom of t, or the name of their column.

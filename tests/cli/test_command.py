@@ -311,3 +311,12 @@ def test_the_report_leads_with_the_answer_and_has_both_lists(command):
         command("run", "z.csv", "--tails", "heavy", "--dependence", "unknown", "--json")[1]
     )
     assert (record["tails"], record["dependence"]) == ("heavy", "unknown")
+
+
+def test_text_is_quoted_only_where_it_must_be(command):
+    ids = ["a,b", *(f"rs{i}" for i in range(299))]
+    Path("z.tsv").write_text(table({"id": ids, "z": SIGNAL}))
+    for name, quotes in (("out.tsv", 0), ("out.csv", 2)):
+        command("run", "z.tsv", "--discoveries", name)
+        assert Path(name).read_text().count('"') == quotes
+        assert pd.read_csv(name, sep=None, engine="python").id.tolist() == ids

@@ -18,7 +18,7 @@ def normalised(counts: Floats) -> tuple[Floats, Array]:
         raise ValueError("counts must be a matrix of finite values, none negative; are these logs?")
     totals = np.nansum(counts, axis=0)
     if not totals.all():
-        raise ValueError(f"the sample in column {totals.argmin()} has no counts; drop it")
+        raise ValueError(f"the sample in column {totals.argmin() + 1} has no counts; drop it")
     shares = np.nansum(counts / totals, axis=1) / np.maximum(np.sum(~np.isnan(counts), axis=1), 1)
     kept = shares * np.quantile(totals, _SHALLOW) >= LEAST_MEAN_COUNT
     if not kept.any():

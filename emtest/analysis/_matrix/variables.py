@@ -28,7 +28,7 @@ class Variables:
         self._count, self._names = count, names if self._index is None else self._index.tolist()
 
     def sample(self, place: int) -> str:
-        return f"column {place}" if self._names is None else repr(self._names[place])
+        return f"column {place + 1}" if self._names is None else repr(self._names[place])
 
     def _items(self, values: Any, name: str) -> list[Any]:
         values = with_masks(aligned(values, name, self._index, "the samples"))
@@ -101,7 +101,9 @@ class Variables:
                     f"covariates has the shape {array.shape}, but needs a row for each of the "
                     f"{self._count} samples, and a column for each covariate"
                 )
-            columns = [(f"column {i}", v) for i, v in enumerate(array.reshape(self._count, -1).T)]
+            columns = [
+                (f"column {i + 1}", v) for i, v in enumerate(array.reshape(self._count, -1).T)
+            ]
         if len(dict(columns)) < len(columns):
             raise ValueError("two covariates have the same name; rename one")
         return {name: self._covariate(values, f"the covariate {name}") for name, values in columns}

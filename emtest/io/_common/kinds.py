@@ -11,6 +11,8 @@ from emtest.io._common.cells import holds_numbers, is_missing
 from emtest.io._common.names import NAMES, normalise, role_of
 from emtest.io._common.table import Block, Columns
 
+_MOST_TEXTS = 20
+
 
 def named(table: Columns, role: str) -> list[int]:
     return [column for column, name in enumerate(table.names) if role_of(name) == role]
@@ -47,15 +49,20 @@ def id_columns(table: Columns, used: list[int]) -> list[int]:
     row_names = [0] if not table.names[0] and 0 in free else []
     place = named(table, "chromosome")[:1] + named(table, "position")[:1]
     axes = [c for axis in "xyz" for c in free if normalise(table.names[c]) == axis]
-    choices = [
-        [c for c in row_names if c in text],
-        [c for c in known if c in free][:1],
-        place * (len(place) == 2),
-        row_names,
-        text[:1],
-        axes * (len(axes) > 1),
-    ]
-    return next((choice for choice in choices if choice), [])
+    labels = [c for c in [*(c for c in row_names if c in text), *known] if c in free]
+    choices = [[c] for c in labels] + [place] * (len(place) == 2) + [row_names] * bool(row_names)
+    choices += [[c] for c in text[:_MOST_TEXTS]] + [axes] * (len(axes) > 1)
+    counts = [_distinct(table, choice) for choice in choices]
+    # Row numbers tell all rows apart, but say less than a name that nearly does.
+    most = max(
+        (n for n, c in zip(counts, choices, strict=True) if c != row_names or 0 in text), default=0
+    )
+    return next((c for n, c in zip(counts, choices, strict=True) if n >= 0.9 * most), [])
+
+
+def _distinct(table: Columns, columns: list[int]) -> int:
+    keys = {tuple(row[column] for column in columns) for row in table.sample}
+    return sum(not is_missing(key[-1]) for key in keys)
 
 
 def block_ids(block: Block, columns: list[int], rows: Array) -> Any:

@@ -1,5 +1,7 @@
 """Tables whose columns are typed: Parquet files, data frames and arrays."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias
@@ -9,15 +11,19 @@ import pyarrow as pa
 
 from emtest._core.types import Array
 from emtest.io._common.errors import ReadError
+from emtest.io._common.names import role_of, roles_hinted
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
 from emtest.io._formats.header import check_width
+from emtest.io._formats.options import Format, NameCheck
 from emtest.io._formats.source import Source
 
 Batches: TypeAlias = Callable[[Sequence[int]], Iterator[list[Any]]]
 
 _BATCH = 1 << 17
 _LARGE_ROWS = 250_000
+_PAGE_OVERHEAD = 1000  # bytes; beyond it, a label with few values takes under a byte a row
+_TELLING = re.compile("score|stat|term|contrast|trait|^[xy]$", re.IGNORECASE)
 
 
 def _as_text(column: Any) -> Row:
@@ -30,13 +36,19 @@ def _as_text(column: Any) -> Row:
 class TypedTable(Table):
     """`batches` yields the Arrow arrays of the columns asked for, some rows at a time."""
 
-    def __init__(self, names: Row, rows: int, batches: Batches) -> None:
+    def __init__(
+        self, names: Row, rows: int, batches: Batches, sampled: Sequence[int] | None = None
+    ) -> None:
+        """Columns other than `sampled` look empty in the sample."""
         check_width(len(names))
+        sampled = range(len(names)) if sampled is None else sampled
         lowest = Lowest[Row](sample_size(len(names)))
-        for columns in batches(range(len(names))) if names else ():
+        for columns in batches(sampled) if names else ():
 
             def fetch(places: Array, columns: list[Any] = columns) -> Iterator[Row]:
-                taken = (_as_text(column.take(pa.array(places))) for column in columns)
+                taken = [[""] * len(places)] * len(names)
+                for number, column in zip(sampled, columns, strict=True):
+                    taken[number] = _as_text(column.take(pa.array(places)))
                 return map(list, zip(*taken, strict=True))
 
             lowest.offer(hash_rows(columns, len(columns[0])), fetch)
@@ -77,7 +89,32 @@ def _plain(column: Any) -> Any:
     return column.cast(simpler[column.type]) if column.type in simpler else column
 
 
-def open_parquet(source: Source) -> Table:
+def _may_matter(file: Any, is_name: NameCheck) -> list[int] | None:
+    """The columns with telling names, the first text, and labels that may part stacked results."""
+    schema, sizes = file.schema_arrow, Counter[str]()
+    if not any(map(is_name, schema.names)):
+        return None
+    for group in map(file.metadata.row_group, range(file.metadata.num_row_groups)):
+        for chunk in map(group.column, range(group.num_columns)):
+            sizes[chunk.path_in_schema] += chunk.total_uncompressed_size - _PAGE_OVERHEAD
+    texts = [i for i, kind in enumerate(schema.types) if "string" in str(kind)]
+    return [
+        column
+        for column, (name, kind) in enumerate(zip(schema.names, schema.types, strict=True))
+        if is_name(name)
+        or role_of(name)
+        or roles_hinted(name)
+        or _TELLING.search(name)
+        or column in texts[:2]
+        or (
+            name in sizes
+            and not pa.types.is_floating(kind)
+            and sizes[name] < file.metadata.num_rows
+        )
+    ]
+
+
+def open_parquet(source: Source, options: Format) -> Table:
     from pyarrow import parquet
 
     with _parquet_errors():
@@ -91,7 +128,8 @@ def open_parquet(source: Source) -> Table:
             for batch in file.iter_batches(_BATCH, columns=chosen if unique else None):
                 yield [_plain(batch.column(key)) for key in (chosen if unique else columns)]
 
-    return TypedTable(names, file.metadata.num_rows, batches)
+    sampled = _may_matter(file, options.is_name) if options.selective else None
+    return TypedTable(names, file.metadata.num_rows, batches, sampled)
 
 
 def table_of_arrays(names: Row, arrays: Sequence[Array]) -> Table:

@@ -91,10 +91,16 @@ def _has_empty_cells(rows: list[Line]) -> bool:
     return any(any(column) and not all(column) for column in zip(*body, strict=True))
 
 
-def _evidence(header: Header, separator: str) -> tuple[bool, bool, int]:
-    """A separator is likelier if it splits the header too, and leaves more digits in numbers."""
+def _evidence(header: Header, separator: str, share: float) -> tuple[int, ...]:
+    """A separator is likelier if it splits the header and each row alike, and cuts no number."""
     digits = sum(len(cell.strip()) for row in header.data[-20:] for cell in row if is_number(cell))
-    return digits > 0, header.named > 1 or separator == "\t", digits
+    return (
+        digits > 0,
+        header.named > 1 or separator == "\t",
+        share == 1,
+        header.named == len(header.names),
+        digits,
+    )
 
 
 def _find_separator(head: bytes, options: Format) -> str:
@@ -112,7 +118,7 @@ def _find_separator(head: bytes, options: Format) -> str:
                 # Runs of white space would close the gaps, and shift the later cells.
                 if separator == "\t" and header.named > 1 and _has_empty_cells(rows):
                     return separator
-                ranked.append((_evidence(header, separator), -order, separator))
+                ranked.append((_evidence(header, separator, share), -order, separator))
         except TooWideError:
             raise
         except ReadError as error:

@@ -58,6 +58,20 @@ def is_total(cells: Row) -> bool:
     return next(filter(None, map(tidy, cells)), "").strip('":') in _TOTALS
 
 
+def repeats_header(cells: Row, names: Row) -> bool:
+    """As where files were joined with their headers."""
+    if not names[-1] or cells[-1].strip() != names[-1]:
+        return False
+    return [*filter(None, map(tidy, cells))] == [*filter(None, map(tidy, names))]
+
+
+def kind_of(line: Line, names: Row) -> str:
+    """What a row is, if it is no data."""
+    if line.comment or repeats_header(line.cells, names):
+        return "comment" if line.comment else "repeated header"
+    return "total" if is_total(line.cells) else ""
+
+
 def usual_width(lines: Sequence[Line]) -> tuple[int, float]:
     """The commonest number of fields among the later rows, and its share of them."""
     body = [line.cells for line in lines if not line.comment]
@@ -150,13 +164,16 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
             "an empty field, so the names could be one column off; add the missing name"
         )
     data = [row.cells for row in lines[place + 1 :] if not row.comment and len(row.cells) == width]
+    data = [cells for cells in data if not repeats_header(cells, names)]
     line_number = lines[place].number if place >= 0 else 0
     return Header([" ".join(name.split()) for name in names], line_number, named, len(titles), data)
 
 
-def block_of_lines(lines: Sequence[Line], wanted: Wanted, count: int, blanks: int) -> Block:
+def block_of_lines(
+    lines: Sequence[Line], names: Row, wanted: Wanted, count: int, blanks: int
+) -> Block:
     """`count` is the number of lines in the block, and `blanks` how many of them were empty."""
-    kinds = ["comment" if line.comment else "total" * is_total(line.cells) for line in lines]
+    kinds = [kind_of(line, names) for line in lines]
     data = [line for line, kind in zip(lines, kinds, strict=True) if not kind]
     columns = {c: pa.array([line.cells[c] for line in data], pa.string()) for c in wanted.columns}
     skipped = Counter(filter(None, kinds)) + Counter(empty=blanks)

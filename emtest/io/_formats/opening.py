@@ -46,7 +46,7 @@ def _open(source: Source, options: Format) -> Table | Volume:
         return Volume(array) if is_volume and not array.dtype.names else open_array(array)
     if source.format == "workbook":
         return SheetTable(source, options)
-    return load_nifti(source) if source.format == "nifti" else open_parquet(source)
+    return load_nifti(source) if source.format == "nifti" else open_parquet(source, options)
 
 
 @contextmanager

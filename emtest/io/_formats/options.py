@@ -16,3 +16,4 @@ class Format(NamedTuple):
     sheet: str | int | None = None
     header_line: int | None = None
     mask: Any = None
+    selective: bool = False  # whether columns that cannot be results may go unread

@@ -19,7 +19,7 @@ from emtest.io._formats.delimited import (
     split_head,
 )
 from emtest.io._formats.framing import find_frame
-from emtest.io._formats.header import find_header, is_blank, is_total
+from emtest.io._formats.header import find_header, is_blank, kind_of
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
 from emtest.io._formats.text_blocks import Dialect, parse_piece, split_lines
@@ -60,7 +60,7 @@ class TextTable(Table):
         if header.titles:
             self.notes.append(f"Skipped {header.titles} title line(s) at the top.")
         self.lines_before, self._bytes_before = before + len(top), whole - len(body)
-        self._dialect, self._held = Dialect(separator, len(header.names)), [body]
+        self._dialect, self._held = Dialect(separator, header.names), [body]
         self._hold_or_defer(whole)
 
     def _hold_or_defer(self, size: int) -> None:
@@ -79,13 +79,14 @@ class TextTable(Table):
         self._adopt_sample()
 
     def _adopt_sample(self) -> None:
-        separator, width = self._dialect
+        separator, width = self._dialect.separator, self._dialect.width
         rows: list[Row] = []
         for text in decoded_lines([b"\n".join(self._lowest.items())], separator):
             with suppress(LineError):  # a part of a quoted field; the full reading judges it
-                for _, cells, comment in split_lines([text.removesuffix("\x1a")], separator):
-                    fits = len(cells) >= width and is_blank(cells[width:])
-                    rows += [cells[:width]] * (fits and not comment and not is_total(cells))
+                for line in split_lines([text.removesuffix("\x1a")], separator):
+                    fits = len(line.cells) >= width and is_blank(line.cells[width:])
+                    if fits and not kind_of(line, self.names):
+                        rows.append(line.cells[:width])
         self.sample, self.surveyed = rows or self.sample, True
 
     def _checked(self, stream: Iterator[bytes]) -> Iterator[bytes]:

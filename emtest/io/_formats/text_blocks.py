@@ -6,12 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from emtest.io._common.cells import MISSING_AS_WRITTEN
 from emtest.io._common.errors import LineError
-from emtest.io._common.table import Block, Wanted
-from emtest.io._formats.header import Line, block_of_lines, is_blank, is_comment, is_total
+from emtest.io._common.table import Block, Row, Wanted
+from emtest.io._formats.header import (
+    Line,
+    block_of_lines,
+    is_blank,
+    is_comment,
+    is_total,
+    repeats_header,
+)
 from emtest.io._formats.text_stream import LEGACY_NOTE, as_utf8, with_line_feeds
 
 SPACES = " "  # stands for any run of spaces and tabs
@@ -22,7 +30,11 @@ _LINE_FEED, _SPACE, _TAB, _QUOTE, _HASH = b'\n \t"#'
 
 class Dialect(NamedTuple):
     separator: str
-    width: int
+    names: Row
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
 
 
 def squeeze(data: bytes) -> bytes:
@@ -80,14 +92,15 @@ def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
     lines = with_line_feeds(data).decode().removesuffix("\n").split("\n")
     rows = list(split_lines(lines, dialect.separator))
     for number, cells, comment in rows:
-        if not comment and (len(cells) < dialect.width or not is_blank(cells[dialect.width :])):
+        is_data = not comment and not repeats_header(cells, dialect.names)
+        if is_data and (len(cells) < dialect.width or not is_blank(cells[dialect.width :])):
             cure = "correct the line, or pass --separator"
             if number == len(lines) and not data.endswith((b"\n", b"\r")):
                 cure = "the file seems to be truncated, so copy it again"
             found = f"there are {len(cells)} field(s), but other rows have {dialect.width}"
             raise LineError(number - 1, f"{found}; {cure}")
     spanned = sum(cell.count("\n") for row in rows for cell in row.cells) if b'"' in data else 0
-    return block_of_lines(rows, wanted, len(lines), len(lines) - len(rows) - spanned)
+    return block_of_lines(rows, dialect.names, wanted, len(lines), len(lines) - len(rows) - spanned)
 
 
 def read_columns(data: bytes, dialect: Dialect, types: dict[int, Any], comma: bool = False) -> Any:
@@ -148,6 +161,12 @@ def _parse_quickly(data: bytes, dialect: Dialect, wanted: Wanted, typed: bool) -
     except pa.ArrowInvalid:
         return None
     rows = len(columns[min(columns)])
+    for column in needed - as_numbers:  # a repeated header would pass as text
+        if (
+            dialect.names[column]
+            and pc.any(pc.match_substring(columns[column], dialect.names[column])).as_py()
+        ):
+            return None
     # A row that is no data would show as missing numbers, or by a quote or a hash.
     plain = any(not columns[c].null_count for c in as_numbers)
     if not ((plain and b'"' not in data and b"#" not in data) or _is_regular(data, dialect, rows)):

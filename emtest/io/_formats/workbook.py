@@ -20,7 +20,7 @@ from emtest.io._formats.header import (
     find_header,
     is_blank,
     is_comment,
-    is_total,
+    kind_of,
 )
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
@@ -113,7 +113,7 @@ class SheetTable(Table):
             notes.append(f"Skipped {header.titles} title row(s) at the top.")
         self._body = [line for line in lines if line.number > header.line]
         self._count, self._header_line = lines[-1].number, header.line
-        rows = [line.cells for line in self._body if not (line.comment or is_total(line.cells))]
+        rows = [line.cells for line in self._body if not kind_of(line, header.names)]
         lowest = Lowest[Row](sample_size(len(header.names)))
         hashes = hash_rows([pa.array(map("\t".join, rows), pa.string())], len(rows))
         lowest.offer(hashes, lambda places: [rows[i] for i in places])
@@ -124,4 +124,4 @@ class SheetTable(Table):
 
     def parse(self, piece: list[Line], wanted: Wanted) -> Block:
         blanks = self._count - self._header_line - len(piece)
-        return block_of_lines(piece, wanted, self._count, blanks)
+        return block_of_lines(piece, self.names, wanted, self._count, blanks)

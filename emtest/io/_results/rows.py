@@ -1,5 +1,6 @@
 """Which rows count: those that the user asks for, and that the tool did test."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
 from emtest.io._common.table import Columns
 
-_MODELS = {"ADD", "DOM", "REC", "HET"}
+_MODEL = re.compile(r"(ADD|DOM|REC|HET)([-_].*)?")  # REGENIE writes ADD-CONDTL and the like
 _GENETIC_COLUMNS = {"a1", "allele1", "obsct", "nmiss"}
 _UNTESTED = "NOTEST LOWDATA HIDATA FAIL FAILED TEST_FAIL NOT_TESTED NOTTESTED UNTESTED SKIPPED"
 # A column's name: another that must stand beside it, whether its marks keep a row, and the marks.
@@ -61,7 +62,8 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
     elif not columns or columns[0] in taken:
         return []
     else:
-        models = {cell.strip().upper() for cell in table.cells(columns[0])} & _MODELS
+        values = {cell.strip().upper() for cell in table.cells(columns[0])}
+        models = set(filter(_MODEL.fullmatch, values))
         if not models and not _GENETIC_COLUMNS & set(map(normalise, table.names)):
             return []
         column, term = columns[0], models.pop() if len(models) == 1 else "ADD"

@@ -1,7 +1,7 @@
-"""Read every row of a table, once it is decided how."""
+"""Read every row of a table, once it is settled how."""
 
 from collections import Counter, defaultdict
-from functools import partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,25 +15,22 @@ from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import block_ids, finish_ids
 from emtest.io._common.sampling import hash_rows
 from emtest.io._common.table import Block, Table, Wanted
-from emtest.io._results.recipes import Cells, Plan, Recipe, signed_values
+from emtest.io._results.convert import Cells, Reading, Signed, convert
 from emtest.io._results.rows import Rule, encoded
-from emtest.io._results.stacks import Keys
+from emtest.io._results.stacks import BLANK, Keys
 
-MISSING = "missing value"
-WITHDRAWN = "withdrawn by the tool, which gives no p-value"
-DEGENERATE = "zero or infinite standard error or ratio"
 _VALUES_REMEMBERED = 20
 
 
-class Decision(NamedTuple):
-    """All that the reading depends on."""
+class ScanSettings(NamedTuple):
+    """All that a scan depends on."""
 
-    plan: Plan
+    reading: Reading
     rules: tuple[Rule, ...]
     by: int | None
     ids: list[int]
     all_ids: bool  # or only those of the strongest rows
-    effect: Recipe | None
+    effect: Signed | None
     keys: Keys
     wanted: Wanted
 
@@ -44,29 +41,30 @@ class _Part(NamedTuple):
     named: Array  # the places in z of `ids`, if those are only the strongest
     rows: int
     groups: list[str]
-    counts: dict[str, Array]  # for each of `groups`
+    marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
+    columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
     aimless: Array
-    columns: dict[Any, Array]  # for each kept row: its group, and the hashes of `Keys`
 
 
 class Scan:
-    """`counts` has, for each value of the `by` column, the rows by what became of them."""
+    """For each value of the `by` column, `counts` and `largest` describe the marked rows."""
 
-    def __init__(self, table: Table, decision: Decision, progress: bool | None) -> None:
-        self._table, self._decision = table, decision
-        self.seen: dict[Rule, set[str]] = {rule: set() for rule in decision.rules}
+    def __init__(self, table: Table, settings: ScanSettings, progress: bool | None) -> None:
+        self._table, self.settings = table, settings
+        self.seen: dict[Rule, set[str]] = {rule: set() for rule in settings.rules}
         self.counts: dict[str, Counter[str]] = {}
-        values, size, rows, ids = np.empty(0), 0, 0, []
+        self.largest: dict[str, dict[str, float]] = defaultdict(dict)
         self._least_named, strongest = 0.0, list[tuple[float, int, str]]()
+        values, size, rows, ids = np.empty(0), 0, 0, []
         aimless, columns = [np.empty(0, dtype=np.int64)], defaultdict(list)
-        for part in table.map(self._convert, decision.wanted, progress):
+        for part in table.map(self._convert, settings.wanted, progress):
             if size + part.z.size > values.size:  # room that is never written to costs no memory
                 filled, values = values[:size], np.empty(8 * size + part.z.size)
                 values[:size] = filled
                 del filled
             values[size : size + part.z.size] = part.z
             aimless.append(size + part.aimless)
-            if decision.all_ids:
+            if settings.all_ids:
                 ids.append(finish_ids(part.ids, rows))
             elif part.named.size:
                 names = finish_ids(part.ids, rows).to_pylist()
@@ -79,15 +77,17 @@ class Scan:
                 columns[key].append(numbers[column] if key == "group" else column)
         self.z, self.aimless = values[:size], np.concatenate(aimless)
         self.ids: Any = {int(place): name for _, place, name in strongest}
-        if decision.all_ids:
+        if settings.all_ids:
             self.ids = pa.chunked_array(ids, pa.string())
-        self.columns = {key: np.concatenate(parts) for key, parts in columns.items()}
+        self.columns = {key: np.concatenate(columns.pop(key)) for key in list(columns)}
 
     def _tally(self, part: _Part) -> Array:
         """Add a block's counts. Returns the place in `counts` of each of its groups."""
         for place, group in enumerate(part.groups):
-            tally = self.counts.setdefault(group, Counter())
-            tally.update({what: int(counts[place]) for what, counts in part.counts.items()})
+            tally, largest = self.counts.setdefault(group, Counter()), self.largest[group]
+            for mark, (counts, sizes) in part.marked.items():
+                tally[mark] += int(counts[place])
+                largest[mark] = max(largest.get(mark, 0.0), sizes[place])
         if len(self.counts) > LARGEST["by"]:
             raise ReadError(
                 f"--by: the column has more than the limit of {LARGEST['by']:,} values; "
@@ -98,7 +98,7 @@ class Scan:
 
     def _apply_rules(self, block: Block, marks: dict[str, Array]) -> Array | None:
         kept = None
-        for rule in self._decision.rules:
+        for rule in self.settings.rules:
             values, places = encoded(block.text(rule.column))
             if len(self.seen[rule]) < _VALUES_REMEMBERED:
                 self.seen[rule].update(values)
@@ -107,57 +107,51 @@ class Scan:
             kept = passes if kept is None else kept & passes
         return kept
 
-    def _scores(self, block: Block, marks: dict[str, Array]) -> Floats:
-        plan, wanted = self._decision.plan, self._decision.wanted
-        tested = self._apply_rules(block, marks)
-
-        def numbers(column: int) -> Floats:
-            values = self._table.numbers(block, wanted, column)
+    def _cells(self, block: Block, tested: Array | None) -> Cells:
+        @cache
+        def read(column: int, strict: bool) -> Floats:
+            values = self._table.numbers(block, self.settings.wanted, column, strict)
             return values if tested is None else np.where(tested, values, np.nan)
 
         def written(column: int, mask: Array) -> list[str]:
             return list(block.text(column).filter(pa.array(mask)).to_pylist())
 
-        z = plan.scores(Cells(numbers, written, self._table.label), marks)
-        if plan.witness is not None and (blank := block.missing(plan.witness)).any():
-            marks[WITHDRAWN] = blank & ~np.isnan(z)
-            z = np.where(blank, np.nan, z)
-        return z
+        return Cells(read, written, self._table.label)
+
+    def _hashes(self, block: Block, key: tuple[int, ...]) -> Array:
+        texts = (pc.ascii_trim_whitespace(block.text(column)) for column in key)
+        return hash_rows(texts, len(block.lines))
 
     def _convert(self, block: Block) -> _Part:
-        decision, rows = self._decision, len(block.lines)
+        settings, rows = self.settings, len(block.lines)
         marks: dict[str, Array] = {}
-        z = self._scores(block, marks)
-        kept = ~np.isnan(z)
+        cells = self._cells(block, self._apply_rules(block, marks))
+        z, sizes = convert(settings.reading, cells, marks)
         columns: dict[Any, Array] = {}
-        if decision.by is None:
-            groups, counts = (
-                [""],
-                {what: np.array([np.count_nonzero(m)]) for what, m in marks.items()},
-            )
-            counts["rows"] = np.array([rows])
-        else:
-            groups, places = encoded(block.text(decision.by))
-            counts = {
-                what: np.bincount(places[m], minlength=len(groups)) for what, m in marks.items()
-            }
-            counts["rows"], columns["group"] = np.bincount(places), places[kept]
-
-        def hashes(*key: int) -> Array:
-            return hash_rows((pc.ascii_trim_whitespace(block.text(c)) for c in key), rows)[kept]
-
-        columns |= {key: hashes(*key) for key in decision.keys.ids}
-        columns |= {column: hashes(column) for column in decision.keys.suspects}
-        if decision.effect is not None:
-            numbers = partial(self._table.numbers, block, decision.wanted, strict=False)
-            cells = Cells(numbers, lambda *_: [], self._table.label, strict=False)
-            with np.errstate(divide="ignore"):
-                columns["effect"] = signed_values(decision.effect, cells, finite=False)[kept]
-        z, named, ids = z if kept.all() else z[kept], np.empty(0, np.int64), None
-        if decision.all_ids:
-            ids = block_ids(block, decision.ids, np.flatnonzero(kept))
+        groups, places = [""], np.zeros(rows, np.int8)
+        if settings.by is not None:
+            groups, places = encoded(block.text(settings.by))
+            columns["group"] = places
+        totals = np.array([rows]) if settings.by is None else np.bincount(places)
+        marked = {"rows": (totals, np.zeros(len(groups)))}
+        for mark, mask in marks.items():
+            if (which := np.flatnonzero(mask)).size:
+                largest = np.zeros(len(groups))
+                np.fmax.at(largest, places[which], np.abs(sizes[which]))
+                marked[mark] = np.bincount(places[which], minlength=len(groups)), largest
+        for key in settings.keys.ids:
+            columns[key] = np.where(block.missing(key[-1]), BLANK, self._hashes(block, key))
+        columns |= {column: self._hashes(block, (column,)) for column in settings.keys.suspects}
+        if settings.effect is not None:
+            columns["effect"] = settings.effect.values(cells.lenient)
+        kept = ~np.isnan(z)
+        if not kept.all():
+            z, columns = z[kept], {key: values[kept] for key, values in columns.items()}
+        named, ids = np.empty(0, np.int64), None
+        if settings.all_ids:
+            ids = block_ids(block, settings.ids, np.flatnonzero(kept))
         elif (named := np.flatnonzero(np.abs(z) >= self._least_named)).size:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
-            ids = block_ids(block, decision.ids, np.flatnonzero(kept)[named])
+            ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
         aimless = np.flatnonzero(marks["aimless"][kept] if "aimless" in marks else [])
-        return _Part(z, ids, named, rows, groups, counts, aimless, columns)
+        return _Part(z, ids, named, rows, groups, marked, columns, aimless)

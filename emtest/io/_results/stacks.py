@@ -28,6 +28,7 @@ _OFTEN = re.compile(
 )
 _ALLELES = re.compile("[ACGTDI]+|[-+?]+", re.IGNORECASE)  # or the directions of effects
 _AXES = {"x", "y", "z", "i", "j", "k", "row", "col", "column"}
+BLANK = np.uint64(0)  # in place of the hash of a missing identifier
 _FEWEST_IDS, _MOST_KEYS, _MOST_SUSPECTS = 10, 4, 6
 _MOST_ROWS = 300_000  # of a longer table, the rows of a share of the identifiers are compared
 
@@ -85,7 +86,7 @@ def _telling_columns(
     table: Columns, ids: Array, z: Array, levels: Mapping[int, Array]
 ) -> tuple[int, ...]:
     """The one or two columns within whose values the identifiers no longer repeat."""
-    some = ids <= np.uint64(min(2**64 * _MOST_ROWS // ids.size, 2**64 - 1))
+    some = (ids != BLANK) & (ids <= np.uint64(min(2**64 * _MOST_ROWS // ids.size, 2**64 - 1)))
     rows = mixed(ids[some], z[some].view(np.uint64))
     for values in levels.values():
         rows = mixed(rows, values[some])
@@ -124,7 +125,7 @@ def refuse_stacks(
     found += [(c,) for c in levels if only_row_numbers and _is_telling(table.names[c])]
     if columns := next(filter(None, found), None):
         first = table.title(columns[0])
-        values = sorted(set(map(canonical, table.cells(columns[0]))))
+        values = sorted(set(map(canonical, table.cells(columns[0]))), key=lambda v: (v == "NA", v))
         labels = " and ".join(map(table.label, columns))
         raise ReadError(
             f"several sets of results are stacked, told apart by {labels} ({listed(values, 6)}); "
@@ -135,10 +136,12 @@ def refuse_stacks(
 
 def share_repeated(table: Columns, ids: Sequence[Array], z: Array) -> float:
     """The share of rows that repeat an identifier and its score, or else every cell."""
-    shares, scored = [0.0], z != 0
+    shares = [0.0]
     for hashes in ids:
-        repeats = _repeats(mixed(hashes[scored], z[scored].view(np.uint64)))
-        if 2 * (hashes.size - _repeats(hashes)) >= scored.sum() - repeats:  # it does identify rows
+        known = (z != 0) & (hashes != BLANK)
+        repeats = _repeats(mixed(hashes[known], z[known].view(np.uint64)))
+        # An identifier has one score. An annotation has several, of which rounded ones may tie.
+        if known.sum() - _repeats(hashes[known]) >= 0.9 * (known.sum() - repeats):
             shares.append(repeats / max(z.size, 1))
     if not ids and len(table.names) > 2:
         full = [tuple(row) for row in table.sample if sum(not is_missing(cell) for cell in row) > 2]

@@ -17,7 +17,15 @@ class Invalidates(IntEnum):
 
 
 _CODES = {
-    Invalidates.EVERYTHING: ("pvalues", "unsigned", "hole", "pile", "discrete", "filtered"),
+    Invalidates.EVERYTHING: (
+        "pvalues",
+        "unsigned",
+        "hole",
+        "pile",
+        "discrete",
+        "filtered",
+        "shrunken",
+    ),
     Invalidates.ALL_BUT_ROBUST_TEST: ("rounding", "cut"),
     Invalidates.EM_TEST: ("ties", "narrow", "repeats"),
 }

@@ -41,3 +41,10 @@ def cautions(sample: Sample, em: EMTestResult, decision: Decision, level: float)
     if worst(findings, Invalidates.EVERYTHING):
         return findings
     return joined(findings, _causes(sample, em, decision, level))
+
+
+def fatal_finding(findings: list[Finding], decision: Decision) -> Finding | None:
+    """Missing hits cannot fake signal, so they void only an answer other than yes."""
+    yes = decision.verdict == "signal" or decision.condition == "width"
+    hiding = (each for each in findings if each.code == "missing_hits" and not yes)
+    return worst(findings, decision.fatal) or next(hiding, None)

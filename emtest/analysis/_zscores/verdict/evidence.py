@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from emtest._core.results import EMTestResult, Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_proportion
 from emtest._core.text import format_fields, format_pvalue
-from emtest.analysis._zscores.checks.findings import Finding, worst
+from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
 from emtest.analysis._zscores.sample import Dependence, Facts, Sample, Tails, sample_of
 from emtest.analysis._zscores.verdict import wording
-from emtest.analysis._zscores.verdict.cautions import cautions
+from emtest.analysis._zscores.verdict.cautions import cautions, fatal_finding
 from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict, decide
 from emtest.fast import em_test, mlrt_beta
 from emtest.fast._internal import is_out_of_memory
@@ -108,7 +108,7 @@ def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) ->
     decision = decide(pvalues | {"em": em.pvalue}, facts, level)
     findings = cautions(sample, em, decision, level) if diagnostics else []
     conclusion = wording.conclusion(decision, facts, em.pvalue <= level, level)
-    if fault := worst(findings, decision.fatal):
+    if fault := fatal_finding(findings, decision):
         decision, conclusion = Decision("unreliable"), wording.refusal(fault)
     elif _beyond_the_premise(findings, decision.condition):
         conclusion += " Read the cautions first."

@@ -1,0 +1,163 @@
+"""Step 4: what a table's columns show, and the scores alone do not: that a test may mislead."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from scipy import special
+
+from emtest._core.types import Floats
+from emtest.analysis._zscores.checks.findings import Finding
+from emtest.io._common.names import normalise, roles_hinted
+from emtest.io._common.table import Columns
+from emtest.io._results.convert import Reading, Signed
+from emtest.io._results.messages import formula
+from emtest.io._results.naming import Roles
+from emtest.io._results.preview import Preview, rank_correlation
+
+_SHRINKAGE_COLUMNS = re.compile("svalues?|lfsr|posterior.*|(?!un).*shr[iu]nk.*")
+# FastQTL and tensorQTL write these only when they keep each gene's best variant.
+_BEST_ROW_COLUMNS = {"pvalbeta", "pvalperm", "betashape1", "bpval", "ppval", "pvaltruedf"}
+_THRESHOLD_COLUMNS = {"unshrunklogfc"}  # edgeR's glmTreat
+_FEWEST = 20  # rows on which a check may rest
+_NEAR_ONE, _NULL_SHARE = 0.2533, 0.2  # the |z| of p = 0.8, and the share of a null below it
+_PILED_SHARE = 0.32  # what a null of width 0.6 gives, the narrowest seen in real noise
+_WHOLE_TABLE = "Test the whole table, as it was before any selection."
+
+
+def _effect_gap(effects: Floats, z: Floats) -> float:
+    """The size below which there is no effect, if that cannot be chance; else 0."""
+    known = np.isfinite(effects + z)
+    sizes, z = np.abs(effects[known]), np.abs(z[known])
+    least = sizes.min(initial=math.inf)
+    # With no gap, as many effects lie just below the smallest as just above it.
+    if least == 0 or np.unique(sizes[sizes < 2 * least]).size < _FEWEST:
+        return 0.0
+    near_zero = np.mean(z < 0.37 * np.median(z))  # a fifth of normal scores
+    goes_with_z = near_zero < 0.15 or rank_correlation(sizes, z) > 3.5 / math.sqrt(z.size)
+    return float(least) * goes_with_z
+
+
+def _is_shifted(wald: Floats, z: Floats) -> bool:
+    """Whether small effects get far less than their share of z, as if a margin were taken off."""
+    wald, z = np.abs(wald), np.abs(z)
+    known = np.isfinite(wald + z) & (wald > 0)
+    ratios = (z[known] / wald[known])[np.argsort(wald[known])]
+    if ratios.size < 2 * _FEWEST:
+        return False
+    small, large = np.median(ratios[: ratios.size // 3]), np.median(ratios[-ratios.size // 20 :])
+    return bool(small < 0.8 and small < 0.85 * large)
+
+
+def _filtered(preview: Preview, effect: Signed | None, z: Floats) -> Finding | None:
+    table = preview.table
+    for column, name in enumerate(table.names):
+        if normalise(name) in _BEST_ROW_COLUMNS:
+            message = f"{table.label(column)} shows that each row is the best of a gene's variants."
+            return Finding("filtered", message, "Test the nominal results of all pairs.")
+    if effect is None or not (gap := _effect_gap(preview.scores(effect), z)):
+        return None
+    label = formula(table, effect)
+    if "fold" in label.lower() and "log" not in label.lower():
+        return None  # a signed fold change, as some tools write it, skips from -1 to 1 by design
+    message = f"No {label} lies within {gap:.2g} of 0, so the table was filtered by it."
+    return Finding("filtered", message, _WHOLE_TABLE)
+
+
+def _thresholded(preview: Preview, effect: Signed, roles: Roles, z: Floats) -> Finding | None:
+    shifted = bool(_THRESHOLD_COLUMNS.intersection(map(normalise, preview.table.names)))
+    for se in roles.get("se", [])[:1]:
+        shifted |= _is_shifted(preview.scores(effect._replace(se=se)), z)
+    for t in roles.get("t", [])[:1]:  # limma's treat gives t = 0 within the margin, though p < 1
+        flat = (preview.numbers(t) == 0) & (preview.scores(effect) != 0) & (np.abs(z) > 0)
+        shifted |= bool(flat.sum() >= max(_FEWEST, 0.05 * z.size))
+    if shifted:
+        message = "The p-values test against a fold-change threshold, so they pile up towards 1."
+        return Finding("pile", message, "Run that test again with a threshold of 0.")
+    return None
+
+
+def _leaning(z: Floats) -> Finding | None:
+    """With no statistic beside the p-values, nothing else shows what they test."""
+    sizes = np.abs(z[~np.isnan(z)])
+    error = math.sqrt(_NULL_SHARE * (1 - _NULL_SHARE) / max(sizes.size, 1))
+    if sizes.size < _FEWEST or (share := np.mean(sizes < _NEAR_ONE)) < _NULL_SHARE + 4 * error:
+        return None
+    return Finding(
+        "pile" if share > _PILED_SHARE + 2 * error else "narrow",
+        f"The p-values lean towards 1: {share:.0%} are above 0.8, where a null puts 20%.",
+        "Check that they are raw p-values for an effect of 0, and drop features with few data.",
+    )
+
+
+def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
+    """No name, p-value or option says that this is z. Its shape cannot: t looks like signal."""
+    if statistic.df is not None or "df" in statistic.columns or "z" in chosen:
+        return None
+    cure = "If so, give their degrees of freedom with --df"
+    if statistic.role == "z":
+        if "z" in roles_hinted(table.names[statistic.column]):
+            return None
+        cure += f"; if they are z-scores, say so with --z {statistic.column + 1}"
+    message = (
+        f"Nothing in the file shows that {formula(table, statistic)} is z. It may hold t "
+        "statistics, whose long tails pass for signal in a small study."
+    )
+    return Finding("maybe_t", message, f"{cure}.")
+
+
+def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
+    marked = [
+        c for c, name in enumerate(table.names) if _SHRINKAGE_COLUMNS.fullmatch(normalise(name))
+    ]
+    if (
+        statistic.se is None
+        or not marked
+        or ("effect" in chosen and statistic.column not in marked)
+    ):
+        return None
+    return Finding(
+        "shrunken",
+        f"{table.label(marked[0])} shows that the effects are shrunken, so "
+        f"{formula(table, statistic)} is no z-score.",
+        "Export the p-values, or the effects as they were before shrinking.",
+    )
+
+
+def column_findings(
+    preview: Preview, reading: Reading, roles: Roles, effect: Signed | None, chosen: Collection[str]
+) -> list[Finding]:
+    """`chosen` holds the roles whose columns the user named."""
+    table, z = preview.table, preview.scores(reading)
+    effect = effect if effect and effect.role != "sign" else None  # that is never near 0
+    findings = [_filtered(preview, effect, z)]
+    if reading.statistic is not None and not reading.pvalues:
+        findings += [check(table, reading.statistic, chosen) for check in (_maybe_t, _shrunken)]
+    if effect is not None:
+        bare = not {"se", "t", "z", "statistic", "chi_square"} & set(roles)
+        bare &= "logcpm" not in map(normalise, table.names)  # edgeR's exact test is discrete
+        findings.append(_thresholded(preview, effect, roles, z) or (_leaning(z) if bare else None))
+    return [finding for finding in findings if finding is not None]
+
+
+def row_findings(counts: Mapping[str, int], largest: Mapping[str, float], n: int) -> list[Finding]:
+    """For treated rows whose `largest` size could decide the answer, as Bonferroni judges."""
+    decisive = -special.ndtri(0.05 / max(n, 1))
+    texts = {
+        "signless": (
+            "missing_hits",
+            "The strongest rows are missing: {} left out for a blank effect reach |z| = {:.3g}.",
+            "Fill in their effects, or name a column with their signs with --effect.",
+        ),
+        "unconfirmed": (
+            "unconfirmed",
+            "{} score(s), up to |z| = {:.3g}, have no p-value that their statistic agrees with.",
+            "Check those rows, and leave out any whose test failed.",
+        ),
+    }
+    return [
+        Finding(code, message.format(f"{counts[mark]:,}", largest[mark]), advice)
+        for mark, (code, message, advice) in texts.items()
+        if largest.get(mark, 0) > decisive
+    ]

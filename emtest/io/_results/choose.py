@@ -1,0 +1,269 @@
+"""Step 2: choose the columns that give each score's size and sign."""
+
+from collections.abc import Iterator, Mapping
+from itertools import product
+
+import numpy as np
+
+from emtest.io._common.errors import ReadError
+from emtest.io._common.kinds import measurement_columns
+from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, roles_hinted
+from emtest.io._results import messages
+from emtest.io._results.convert import PValues, Reading, Signed, Trust
+from emtest.io._results.final_pvalues import RELATED, are_opposite, final_pvalues
+from emtest.io._results.naming import (
+    EFFECTS,
+    SIGNS,
+    NamedColumns,
+    Roles,
+    is_decoy,
+    name_columns,
+    option_for,
+    with_choices,
+)
+from emtest.io._results.preview import Preview, median
+
+_SAME_ORDER = 0.98  # the rank correlation of a statistic's sizes with those of its p-values
+_PLAUSIBLE_SIZES = (0.3, 3.0)  # of the median |z|, which is 0.67 under the null
+_MOST_TRIED = 60
+
+
+class Analysis:
+    """The columns with one affix. `reading` is None if they give no scores."""
+
+    def __init__(
+        self,
+        preview: Preview,
+        named: NamedColumns,
+        affix: str,
+        chosen: Mapping[str, int],
+        df: float | None,
+    ) -> None:
+        self._preview, self._chosen, self._df = preview, chosen, df
+        self.notes: list[str] = []
+        plain = {r: c for r, c in named.analyses[""].items() if not (affix and r in SIGNS)}
+        self.roles: Roles = with_choices(plain | named.analyses.get(affix, {}), chosen)
+        names = self._pvalue_names(named, affix)
+        self._find_ratios(next((PValues("p", c) for c, m in names.items() if m.role == "p"), None))
+        self.signs = [Signed(role, c) for role in SIGNS for c in self.roles.get(role, [])]
+        if set(chosen) & set(PVALUE_ROLES):  # the table's z may be that of another test
+            self.signs.sort(key=lambda each: each.role not in EFFECTS)
+        self.reading = self._read(names)
+
+    def _pvalue_names(self, named: NamedColumns, affix: str) -> dict[int, Meaning]:
+        """Those with this affix, those with none, and any that no other analysis claims."""
+        if given := {c: Meaning(role) for role, c in self._chosen.items() if role in PVALUE_ROLES}:
+            return given
+        free = {c: m for c, m in named.pvalues.items() if c not in self._chosen.values()}
+        if affix and (own := {c: m for c, m in free.items() if m.affix == affix}):
+            first = PValues(*next((m.role, c) for c, m in own.items()))
+            others = {c: m for c, m in free.items() if m.role == first.role}
+            pair = (c for c in others if are_opposite(self._preview, first, PValues(first.role, c)))
+            return own | {column: others[column] for column in pair}
+        whole = bool(affix or self._statistics()) or not set(SIGNS) & set(self.roles)
+        return {
+            c: m for c, m in free.items() if not (m.affix and whole and m.affix in named.analyses)
+        }
+
+    def _find_ratios(self, pvalues: PValues | None) -> None:
+        table = self._preview.table
+        for column in list(self.roles.get("effect", [])):
+            name = table.names[column].lower()
+            if "log" in name or "lfc" in name or not self._preview.is_ratio(column, pvalues):
+                continue
+            seen = f"{table.label(column)} is never negative and centres on 1, so it is"
+            if column in self._chosen.values():
+                raise ReadError(f"{seen} a ratio; pass it as --odds-ratio")
+            self.roles["effect"].remove(column)
+            if self.roles.setdefault("odds_ratio", [column]) == [column]:
+                self.notes.append(f"{seen} read as a ratio.")
+
+    def _statistics(self) -> list[Signed]:
+        """What may be z, in order of preference."""
+
+        def of(*roles: str) -> list[Signed]:
+            return [Signed(role, column) for role in roles for column in self.roles.get(role, [])]
+
+        effects = product(of(*EFFECTS), self.roles.get("se", []))
+        ratios = [effect._replace(se=se) for effect, se in effects]
+        if self._df is not None:
+            return [each._replace(df=self._df) for each in of("t", "statistic") + ratios]
+        with_df = product(
+            of("t", *["statistic"] * ("df" in self._chosen)) + ratios, self.roles.get("df", [])
+        )
+        converted = [each._replace(df_column=df) for each, df in with_df]
+        signed = list(filter(self._preview.has_both_signs, of("statistic")))
+        return converted if "df" in self._chosen else of("z") + signed + converted + ratios
+
+    def _only(self, options: list[Signed]) -> Signed:
+        """The first, unless its role has other columns too."""
+        alike = [each for each in options if each.columns.keys() == options[0].columns.keys()]
+        for role in alike[0].columns:
+            if len(columns := sorted({each.columns[role] for each in alike})) > 1:
+                labels = " and ".join(map(self._preview.table.label, columns[:12]))
+                raise ReadError(f"{labels} could each be meant; choose with {option_for(role)}")
+        return options[0]
+
+    def _alone(self, statistics: list[Signed]) -> Signed | None:
+        """The statistic that needs no p-values to show that it is z."""
+        doubted = {"t", "statistic"} & set(self.roles) and "se" not in self._chosen
+        sure = [
+            each
+            for each in statistics
+            if each.role == "z"
+            or each.df
+            or "df" in each.columns
+            or (each.se is not None and not doubted)
+        ]
+        return self._only(sure) if sure else None
+
+    def _unnamed_statistic(self, pvalues: PValues) -> list[Signed]:
+        table = self._preview.table
+        columns = measurement_columns(table)[:_MOST_TRIED] if not {*self._chosen} & {*SIGNS} else []
+        others = (
+            Signed("statistic", column)
+            for column in columns
+            if not meanings(table.names[column]) and not is_decoy(table, column)
+        )
+        return [each for each in others if self._follows(each, pvalues)][:1]
+
+    def _follows(self, signed: Signed, pvalues: PValues) -> bool:
+        preview = self._preview
+        return preview.has_both_signs(signed) and preview.closeness(signed, pvalues) > _SAME_ORDER
+
+    def _sign_order(
+        self, signs: list[Signed], pvalues: PValues, best: Signed | None
+    ) -> list[Signed]:
+        """The column that gives the signs, and those that agree with it and fill its gaps."""
+        preview = self._preview
+        # A statistic that is never negative is a chi-square or an F.
+        usable = [s for s in signs if s.role not in ("z", "statistic") or preview.has_both_signs(s)]
+        usable = usable or [s for s in signs if best and s.column == best.column]
+        if not usable:
+            return []
+        rivals = [s for s in usable if s.role == usable[0].role]
+        confirmed = [s for s in rivals if best and s.column == best.column]
+        first = rivals[0] if rivals[0].role == "sign" else self._only(confirmed or rivals)
+
+        def opposed(other: Signed) -> float:
+            with np.errstate(invalid="ignore"):
+                products = np.sign(other.values(preview.cells) * first.values(preview.cells))
+            return float(np.sum(products < 0) / max(np.sum(np.abs(products) == 1), 1))
+
+        for other in usable:  # signs that are all opposite only count the other way round
+            if (
+                other.role not in EFFECTS
+                and 0 < opposed(other) < 0.9
+                and self._follows(other, pvalues)
+            ):
+                label = preview.table.label((first := other).column)
+                self.notes.append(f"The p-values are those of {label}, so it gives the signs.")
+                break
+        return [first, *(other for other in usable if other != first and opposed(other) < 0.1)]
+
+    def _read(self, names: dict[int, Meaning]) -> Reading | None:
+        preview, statistics = self._preview, self._statistics()
+        if self._df is not None or {"z", "se", "df"} & set(self._chosen):
+            statistic = self._alone(statistics)
+            plain = [PValues(m.role, c) for c, m in names.items() if m == Meaning("p")]
+            return statistic and Reading(tuple(plain[:1]), statistic=statistic)
+        chosen = bool(set(self._chosen) & set(PVALUE_ROLES))
+        pvalues = final_pvalues(preview, names, self.signs, statistics, chosen, self.notes)
+        if not pvalues:
+            statistic = self._alone(statistics)
+            return statistic and Reading(statistic=statistic)
+        unnamed = self._unnamed_statistic(pvalues[0])
+        statistics = [
+            s
+            for s in statistics
+            if s.role != "z" or preview.has_both_signs(s) or len(self.signs) == 1
+        ]
+        trusts = {each: preview.trust(each, pvalues[0]) for each in statistics + unnamed}
+        best = max(trusts, key=trusts.__getitem__, default=None)
+        trust = Trust.NONE if best is None else trusts[best]
+        trust = min(trust, Trust.ZEROS) if chosen else trust
+        signs = self._sign_order(self.signs + unnamed, pvalues[0], best if trust else None)
+        fills = all(preview.is_mostly_blank(each, signs) for each in pvalues)
+        if not trust or (fills and self._alone(statistics)):
+            best = self._alone(statistics) if fills else next(iter(statistics), None)
+        return Reading(tuple(pvalues), tuple(signs), best, trust, fills and best is not None)
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the numbers bear out names that are known only in part."""
+        reading, preview = self.reading, self._preview
+        if reading is None or not any(map(preview.has_both_signs, self.signs)):
+            return False
+        if reading.uses_pvalues:
+            return reading.pvalues[0].opposite is not None or any(
+                preview.closeness(each, reading.pvalues[0]) > RELATED for each in reading.signs
+            )
+        assert reading.statistic is not None
+        if len(columns := reading.statistic.columns) == 1:
+            return False
+        sound = "se" not in columns or not np.any(preview.numbers(columns["se"]) < 0)
+        size = median(np.abs(preview.scores(reading)))
+        return sound and _PLAUSIBLE_SIZES[0] < size < _PLAUSIBLE_SIZES[1]
+
+
+def _only_confirmed(preview: Preview, analyses: list[Analysis]) -> Analysis | None:
+    """Those that give the same scores are one."""
+    distinct: dict[Analysis, Reading] = {}
+    for analysis in analyses:
+        if (reading := analysis.reading) and analysis.is_confirmed:
+            z, others = preview.scores(reading), map(preview.scores, distinct.values())
+            if not any(np.allclose(z, other, atol=0.02, equal_nan=True) for other in others):
+                distinct[analysis] = reading
+    if len(distinct) > 1:
+        raise messages.ambiguity(preview.table, list(distinct.values()))
+    return next(iter(distinct), None)
+
+
+def _lone_column(preview: Preview, df: float | None, notes: list[str]) -> Reading | None:
+    """The only column of numbers, if nothing says that it is something else."""
+    table, columns = preview.table, measurement_columns(preview.table)
+    if len(columns) != 1:
+        return None
+    role, label = "z" if df is None else "t", table.label(columns[0])
+    hints = roles_hinted(table.names[columns[0]])
+    if hints - {role}:
+        return None
+    values = preview.numbers(columns[0])
+    if not hints and np.any(values > 0) and not np.any((values < 0) | (values > 1)):
+        raise ReadError(
+            f"{label} lies between 0 and 1, so it may hold p-values; "
+            f"say which with --p {columns[0] + 1} or --z {columns[0] + 1}"
+        )
+    if table.names[columns[0]]:
+        notes.append(f"{label} is the only column of numbers, so it is taken as {role}.")
+    return Reading(statistic=Signed(role, columns[0], df=df))
+
+
+def choose(
+    preview: Preview, chosen: Mapping[str, int], df: float | None
+) -> tuple[Reading, Roles, list[str]]:
+    """With the columns of that analysis, and notes. `chosen` has the user's columns by role."""
+    table, named = preview.table, name_columns(preview.table)
+
+    def analysis(affix: str, named: NamedColumns = named) -> Analysis:
+        return Analysis(preview, named, affix, chosen, df)
+
+    def attempts() -> Iterator[Analysis | None]:
+        shared = (m.affix for column in chosen.values() for m in meanings(table.names[column]))
+        yield from map(analysis, [affix for affix in shared if affix and affix in known] + [""])
+        affixes = [affix for affix in named.analyses if affix][:_MOST_TRIED]
+        with_pvalues = sorted(affixes, key=lambda affix: affix not in own_pvalues)
+        whole = [a for a in with_pvalues if a in own_pvalues or len(named.analyses[a]) > 1]
+        for group in (whole, affixes):
+            yield _only_confirmed(preview, list(map(analysis, group)))
+        yield analysis("", name_columns(table, hopeful=True))
+
+    own_pvalues = {meaning.affix for meaning in named.pvalues.values()}
+    known = {*named.analyses, *own_pvalues}
+    for found in filter(None, attempts()):
+        if found.reading and found.reading.signed:
+            break
+    reading = found.reading or (None if chosen else _lone_column(preview, df, found.notes))
+    if reading is None:
+        raise messages.refusal(table, found.roles, df)
+    return reading, found.roles, found.notes

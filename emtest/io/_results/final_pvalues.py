@@ -1,0 +1,177 @@
+"""Step 2, first part: which column has an analysis's final two-sided p-values, and in what form."""
+
+import re
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from emtest.io._common.errors import ReadError
+from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
+from emtest.io._results.convert import PValues, Signed
+from emtest.io._results.preview import Preview, median, rank_correlation
+
+RELATED = 0.3  # the least rank correlation of an effect's sizes with those of its p-values
+_UP, _DOWN = (
+    "pos|up|greater|right|high|enrich|gain|inc",
+    "neg|down|dn|less|left|low|deplet|loss|dec",
+)
+
+
+def _log_base(preview: Preview, column: int, statistics: list[Signed]) -> str | None:
+    """The role that fits a statistic far better than the other base does."""
+    for statistic in statistics:
+        misfits = {
+            role: preview.misfit(statistic, preview.sizes(PValues(role, column)))
+            for role in ("neg_log10_p", "ln_p")
+        }
+        best, other = sorted(misfits, key=misfits.__getitem__)
+        if misfits[best] < misfits[other] / 4:
+            return best
+    return None
+
+
+def _in_its_form(
+    preview: Preview, column: int, role: str, statistics: list[Signed], chosen: bool
+) -> PValues:
+    """The numbers overrule a name. The role stays "log_p" if nothing tells the base."""
+    values = preview.numbers(column)
+    outside, known = np.sum((values < 0) | (values > 1)), np.sum(~np.isnan(values))
+    if role == "p" and (outside < 3 or outside < 0.02 * known):
+        return PValues(role, column)
+    base = _log_base(preview, column, statistics)
+    if chosen and base not in (None, role) and role != "p":
+        kind, option = ("natural", "--ln-p") if base == "ln_p" else ("decimal", "--neg-log10-p")
+        label = preview.table.label(column)
+        raise ReadError(f"the statistics show that {label} holds {kind} logarithms; pass {option}")
+    return PValues(base or ("log_p" if role == "p" else role), column)
+
+
+def are_opposite(preview: Preview, a: PValues, b: PValues) -> bool:
+    """Whether one is small where the other is large, as the two one-sided p-values of a test."""
+    return a.role == b.role and rank_correlation(preview.sizes(a), preview.sizes(b)) < -0.5
+
+
+def _one_sided_pair(
+    preview: Preview, found: list[PValues], names: dict[int, Meaning], signs: list[Signed]
+) -> PValues | None:
+    for a, b in combinations(found[:8], 2):
+        if not are_opposite(preview, a, b):
+            continue
+        pair = PValues(a.role, a.column, b.column)
+        effects = [sign.values(preview.cells) for sign in signs[:1]]
+        with np.errstate(invalid="ignore"):
+            lean = sum(rank_correlation(e, pair.directions(preview.cells)) for e in effects)
+        if abs(lean) < RELATED:
+            up, down = (
+                [bool(re.search(way, names[p.column].affix)) for p in (a, b)]
+                for way in (_UP, _DOWN)
+            )
+            lean = up[0] + down[1] - up[1] - down[0]
+        if not lean:
+            labels = " and ".join(preview.table.label(each.column) for each in (a, b))
+            raise ReadError(
+                f"{labels} are one-sided, and nothing tells which way; name them up and down"
+            )
+        return pair if lean > 0 else PValues(a.role, b.column, a.column)
+    return None
+
+
+def _other_test(preview: Preview, pvalues: PValues, statistic: Signed) -> str:
+    """Why these cannot be the statistic's two-sided p-values, though they may be corrected ones."""
+    sizes = preview.sizes(pvalues)
+    halved = np.abs(special.ndtri(np.minimum(2 * special.ndtr(-sizes), 0.5)))
+    own = np.abs(preview.scores(statistic))
+    if preview.is_one_sided(statistic, pvalues) or (
+        preview.misfit(statistic, halved) < preview.misfit(statistic, sizes) / 4
+    ):
+        return "one-sided"
+    if np.sum(np.isfinite(own + sizes)) < 50:
+        return ""
+    if preview.closeness(statistic, pvalues) < RELATED:
+        return "those of another test"
+    return "adjusted" if median(sizes) < 0.3 and median(own) > 0.5 else ""
+
+
+def _belongs(
+    preview: Preview, pvalues: PValues, signs: list[Signed], statistics: list[Signed]
+) -> bool:
+    """Whether the numbers bear out a name that is known only in part."""
+    if statistics and _other_test(preview, pvalues, statistics[0]):
+        return False
+    return not signs or any(preview.closeness(s, pvalues) > RELATED for s in signs + statistics)
+
+
+def _ranked(preview: Preview, found: list[PValues], names: dict[int, Meaning]) -> list[PValues]:
+    """From the final one. Two different ones that rank first are refused."""
+
+    def rank(each: PValues) -> tuple[int, bool]:
+        return -names[each.column].stage, role_of(preview.table.names[each.column]) is None
+
+    found = sorted(found, key=lambda each: (rank(each), PVALUE_ROLES.index(each.role)))
+    rivals = [each for each in found if rank(each) == rank(found[0]) and each.role == found[0].role]
+    sizes = [preview.sizes(each) for each in rivals]
+    if not all(np.allclose(each, sizes[0], atol=0.02, equal_nan=True) for each in sizes):
+        labels = " and ".join(preview.table.label(each.column) for each in rivals[:12])
+        option = "--" + rivals[0].role.replace("_", "-")
+        raise ReadError(f"{labels} could each be the final p-value; choose with {option}")
+    return found
+
+
+def _is_twin(preview: Preview, a: PValues, b: PValues) -> bool:
+    """Whether two columns hold the same p-values in different forms."""
+    sizes, others = preview.sizes(a), preview.sizes(b)
+    known = np.isfinite(sizes + others)
+    return a.role != b.role and np.allclose(sizes[known], others[known], rtol=0.1, atol=0.1)
+
+
+def final_pvalues(
+    preview: Preview,
+    names: dict[int, Meaning],
+    signs: list[Signed],
+    statistics: list[Signed],
+    chosen: bool,
+    notes: list[str],
+) -> list[PValues]:
+    """Among the named columns. Any after the first serve rows where it is blank or 0."""
+    table = preview.table
+    found = [_in_its_form(preview, c, name.role, statistics, chosen) for c, name in names.items()]
+    unknown = [each for each in found if each.role == "log_p"]
+    found = [each for each in found if each.role != "log_p"]
+    if unknown and not found and (chosen or not statistics):
+        raise ReadError(
+            f"{table.label(unknown[0].column)} holds logarithms, and nothing shows their base. "
+            "Look it up, as a wrong one makes signal of noise: pass the column as --neg-log10-p if "
+            "it is 10, or as --ln-p if they are natural"
+        )
+    if pair := _one_sided_pair(preview, found, names, signs):
+        return [pair]
+    found = [
+        each
+        for each in found
+        if chosen
+        or role_of(table.names[each.column])
+        or names[each.column].stage
+        or _belongs(preview, each, signs, statistics)
+    ]
+    if not found:
+        return []
+    first, *others = _ranked(preview, found, names)
+    z = next((each for each in statistics if each.role == "z"), None)
+    if z and not chosen and (kind := _other_test(preview, first, z)):
+        notes.append(f"The p-values in {table.label(first.column)} seem {kind}, and are not used.")
+        return []
+    if any(preview.is_one_sided(sign, first) for sign in signs[:1]) or any(
+        _other_test(preview, first, each) == "one-sided" for each in statistics[:1]
+    ):
+        raise ReadError(
+            f"the p-values in {table.label(first.column)} are one-sided; make them two-sided, or "
+            "choose other columns with --z, --t or --se"
+        )
+    twins = [each for each in others if _is_twin(preview, each, first)]
+    if rivals := [table.label(each.column) for each in others if each not in twins]:
+        label = table.label(first.column)
+        notes.append(f"{label} is taken as the final p-value, not {', '.join(rivals[:5])}.")
+    # Where most rows have a final p-value, a blank is a failed test.
+    serving = others if preview.is_mostly_blank(first, signs) else twins
+    return [preview.with_precision(first), *serving]

@@ -1,0 +1,104 @@
+"""Say how a table is read, or why it is not."""
+
+from collections import Counter
+
+from emtest.io._common.errors import ReadError, UnsignedError
+from emtest.io._common.kinds import measurement_columns
+from emtest.io._common.table import Columns
+from emtest.io._results.convert import Reading, Signed, Trust
+from emtest.io._results.naming import Roles, option_for
+
+_NO_SCORES = {
+    "t": "holds t statistics, not z; give their degrees of freedom with --df",
+    "statistic": "could be z, t or chi-square, and no p-values tell which; pass it as --z, or as "
+    "--t with --df",
+    "adjusted_p": "holds adjusted p-values, which do not give z-scores; export the raw p-values, "
+    "or name their column with --p",
+    "chi_square": "is not a z-score; add p-values and signed effects",
+    "sign": "is an enrichment score, which gives only a sign; add the p-values",
+}
+_FORMS = {"p": "p-values", "neg_log10_p": "log10 p-values", "ln_p": "ln p-values"}
+
+
+def _candidates(table: Columns) -> str:
+    columns = measurement_columns(table)
+    if not columns:
+        return "No column holds numbers, so check --separator and --header-line"
+    labels = [*map(table.label, columns[:20]), *(["..."] if len(columns) > 20 else [])]
+    return f"The columns of numbers are {', '.join(labels)}"
+
+
+def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
+    problems = [
+        f"{table.label(roles[r][0])} {text}" for r, text in _NO_SCORES.items() if roles.get(r)
+    ]
+    if df is not None:
+        problems = ["--df applies to t statistics, and none were found; name them with --t"]
+    problems.append(
+        "no column is known to give z-scores; name them with --z, or --t with --df, "
+        "or --effect with --se or --p"
+    )
+    return ReadError(f"{problems[0]}. {_candidates(table)}")
+
+
+def formula(table: Columns, signed: Signed) -> str:
+    text = table.label(signed.column)
+    text = f"log({text})" if signed.role == "odds_ratio" else text
+    return text if signed.se is None else f"{text} / {table.label(signed.se)}"
+
+
+def _describe_statistic(table: Columns, statistic: Signed) -> str:
+    if statistic.df_column is None and statistic.df is None:
+        return f"z = {formula(table, statistic)}"
+    df = f"{statistic.df:g}" if statistic.df_column is None else table.label(statistic.df_column)
+    return f"z from t = {formula(table, statistic)}, with df = {df}"
+
+
+def describe(table: Columns, reading: Reading) -> str:
+    own = _describe_statistic(table, reading.statistic) if reading.statistic else ""
+    if not reading.uses_pvalues:
+        return own
+    pvalues = reading.pvalues[0]
+    place = f"{_FORMS[pvalues.role]} in {table.label(pvalues.column)}"
+    if pvalues.opposite is not None:
+        return f"z from the one-sided {place} (up) and {table.label(pvalues.opposite)} (down)"
+    if reading.trust == Trust.DIGITS:
+        return f"{own} where the two-sided {place} agree, and else from those"
+    sign = f"signed by {formula(table, reading.signs[0])}" if reading.signs else "unsigned"
+    return f"z from the two-sided {place}, {sign}"
+
+
+def treatments(table: Columns, reading: Reading, counts: Counter[str]) -> list[str]:
+    if not reading.pvalues:
+        return []
+    own = formula(table, reading.statistic) if reading.statistic else ""
+    used = "the p-values are" if reading.uses_pvalues else f"{own} is"
+    texts = {
+        "zero": f"p-value(s) are exactly 0, and are taken as {reading.pvalues[0].zero:.2g}",
+        "replaced": f"p-value(s) are exactly 0, so their size comes from {own}",
+        "aimless": "effect(s) are rounded to 0 though p < 1; they take + and - in turn",
+        "disagree": f"row(s) have a p-value that disagrees with {own}; {used} used",
+    }
+    return [f"{counts[key]:,} {text}." for key, text in texts.items() if counts[key]]
+
+
+def ambiguity(table: Columns, readings: list[Reading]) -> ReadError:
+    sets = (" with ".join(map(table.label, each.main_columns.values())) for each in readings[:12])
+    first = readings[0].signs[0] if readings[0].signs else readings[0].statistic
+    assert first is not None
+    example = f"{option_for(first.role)} {table.label(first.column)}"
+    if readings[0].uses_pvalues and first.role == "z":  # --z would set the p-values aside
+        pvalues = readings[0].pvalues[0]
+        example = f"{option_for(pvalues.role)} {table.label(pvalues.column)}"
+    return ReadError(
+        f"several sets of columns could be meant: {'; '.join(sets)}. Name a column of one, as in "
+        f"{example}"
+    )
+
+
+def unsigned(table: Columns, reading: Reading) -> UnsignedError:
+    return UnsignedError(
+        f"the p-values in {table.label(reading.pvalues[0].column)} are unsigned, and the EM-test "
+        "needs signs; name a signed column with --effect, or run the Beta tests, which need none, "
+        f"with --all-tests. {_candidates(table)}"
+    )

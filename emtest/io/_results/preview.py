@@ -1,0 +1,115 @@
+"""The numbers in a table's sample of rows, by which its columns are judged."""
+
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+
+from emtest._core.types import Array, Floats
+from emtest.io._common.cells import decimal_parts, parse_numbers
+from emtest.io._common.table import Table
+from emtest.io._results.convert import Cells, PValues, Reading, Signed, Trust, convert
+
+_TELLING_SIZE = 1.5  # nearer to 0, t and z differ too little to tell
+_FEWEST_PAIRS = 10
+_MOST_DIGITS = 7  # more say nothing past single precision
+
+
+def rank_correlation(a: Floats, b: Floats) -> float:
+    """Spearman's, over the pairs that are known; 0 if there are too few to tell."""
+    known = ~np.isnan(a) & ~np.isnan(b)
+    ranks = [np.searchsorted(np.sort(x[known]), x[known]) for x in (a, b)]
+    if known.sum() < _FEWEST_PAIRS or not (ranks[0].any() and ranks[1].any()):
+        return 0.0
+    return float(np.ravel(np.corrcoef(ranks))[1])
+
+
+def median(values: Floats) -> float:
+    """Of the finite values; NaN if there are none."""
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if known.size else np.nan
+
+
+class Preview:
+    def __init__(self, table: Table, tested: Array) -> None:
+        self.table, self._tested, self.numbers = table, tested, cache(self._numbers)
+        self.cells = Cells(lambda c, _: self.numbers(c), self._written, table.label, strict=False)
+
+    def _written(self, column: int, mask: Array | None = None) -> list[str]:
+        cells = np.array(self.table.cells(column), dtype=object)[self._tested]
+        return list(cells if mask is None else cells[mask])
+
+    def _numbers(self, column: int) -> Floats:
+        comma = self.table.want([column]).numbers[column]
+        return parse_numbers(pa.array(self._written(column), pa.string()), comma, "", strict=False)
+
+    def scores(self, source: Reading | Signed) -> Floats:
+        if isinstance(source, Signed):
+            return source.scores(self.cells, {})
+        return convert(source, self.cells, {})[0]
+
+    def sizes(self, pvalues: PValues) -> Floats:
+        return pvalues.sizes(self.cells)
+
+    def has_both_signs(self, signed: Signed) -> bool:
+        values = signed.values(self.cells)
+        return bool(np.any(values > 0) and np.any(values < 0))
+
+    def closeness(self, signed: Signed, pvalues: PValues) -> float:
+        """How closely the sizes of a signed column follow the p-values, from -1 to 1."""
+        return rank_correlation(np.abs(self.scores(signed)), self.sizes(pvalues))
+
+    def misfit(self, statistic: Signed, sizes: Floats) -> float:
+        with np.errstate(invalid="ignore"):
+            return median(np.abs(np.abs(self.scores(statistic)) - sizes))
+
+    def with_precision(self, pvalues: PValues) -> PValues:
+        values = np.abs(self.numbers(pvalues.column))
+        known = (values > 0) & np.isfinite(values)
+        parts = [decimal_parts(cell) for cell in self._written(pvalues.column, known)]
+        if not parts or pvalues.opposite is not None:
+            return pvalues
+        powers, large = np.array([power for _, power in parts]), values[known] >= 0.1
+        # With significant digits, only the smallest values would reach the finest place.
+        finest = int(powers.min())
+        if large.sum() >= 10 and np.mean(powers[large] == finest) > 0.5 and finest >= -12:
+            return pvalues._replace(decimals=-finest)
+        digits = int(np.median([len(digits.lstrip("0")) for digits, _ in parts]))
+        return pvalues._replace(digits=digits if digits < _MOST_DIGITS else None)
+
+    def trust(self, statistic: Signed, pvalues: PValues) -> Trust:
+        own, sizes = np.abs(self.scores(statistic)), self.sizes(pvalues)
+        known = np.isfinite(own + sizes)
+        telling = known & (sizes > _TELLING_SIZE)
+        if not telling.any() or pvalues.opposite is not None:
+            return Trust.NONE
+        with np.errstate(divide="ignore", invalid="ignore"):
+            allowed = pvalues.allows(self.cells, sizes, own)
+        # Mostly within the p-values' own rounding means at least as precise as they are.
+        if min(allowed[known].mean(), allowed[telling].mean() + 0.25) >= 0.75:
+            return Trust.DIGITS
+        return Trust.ZEROS if abs(median(own[telling] / sizes[telling]) - 1) < 0.01 else Trust.NONE
+
+    def is_one_sided(self, signed: Signed, pvalues: PValues) -> bool:
+        """Whether the sign tells on which side of ½ a p-value lies."""
+        sizes, values = self.sizes(pvalues), signed.values(self.cells)
+        known = ~np.isnan(sizes) & (np.abs(values) > 0)
+        small, positive = sizes[known] > 0.6745, values[known] > 0
+        mixed = min(small.sum(), (~small).sum()) >= _FEWEST_PAIRS
+        return bool(mixed and not 0.03 < np.mean(small == positive) < 0.97)
+
+    def is_ratio(self, column: int, pvalues: PValues | None) -> bool:
+        """Whether an effect is never negative, and is near 1 where there is least evidence."""
+        values = self.numbers(column)
+        sizes = np.full_like(values, np.nan) if pvalues is None else self.sizes(pvalues)
+        if np.any(values < 0) or min(np.sum(values > 1), np.sum(values < 1)) < 3:
+            return False
+        if (known := np.isfinite(values + sizes)).sum() >= _FEWEST_PAIRS:
+            values = values[known & (sizes <= np.quantile(sizes[known], 1 / 3))]
+        low, centre = np.nanquantile(values, [0.1, 0.5])
+        return bool(0.8 < centre < 1.25 and low > 0.3)  # absolute effects reach down to 0
+
+    def is_mostly_blank(self, pvalues: PValues, signs: list[Signed]) -> bool:
+        blank = np.isnan(self.sizes(pvalues))
+        blank = blank[~np.isnan(self.numbers(signs[0].column))] if signs else blank
+        return bool(2 * blank.sum() >= blank.size > 0)

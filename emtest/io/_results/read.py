@@ -1,0 +1,197 @@
+"""The steps from a table to its z-scores, in order."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from emtest.analysis._zscores.checks.findings import Finding
+from emtest.io._common.errors import ReadError, listed
+from emtest.io._common.kinds import id_columns
+from emtest.io._common.table import Table
+from emtest.io._results import check, messages, stacks
+from emtest.io._results.choose import choose
+from emtest.io._results.convert import Signed, alternate_signs
+from emtest.io._results.naming import EFFECTS, Roles, option_for
+from emtest.io._results.preview import Preview
+from emtest.io._results.rows import canonical, find_rules, kept_in_sample
+from emtest.io._results.scan import Scan, ScanSettings
+from emtest.io._results.sources import reasons_to_assume
+from emtest.io._results.zscores import ZScores
+
+_FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
+_MANY_REPEATS = 0.01
+_LEFT_OUT = {
+    "degenerate": "zero or infinite standard error or ratio",
+    "withdrawn": "withdrawn by the tool, which gives no p-value",
+    "untested": "not tested, and filled with zeros",
+}
+
+
+class Options(NamedTuple):
+    """The arguments of `read_zscores` that are not about the file's form, checked."""
+
+    columns: Mapping[str, str | int]
+    df: float | None
+    ids: bool | str | int | None
+    term: str | None
+    where: Mapping[str | int, Sequence[str]]
+    by: str | int | None
+    pooled: bool
+    allow_unsigned: bool
+    progress: bool | None
+
+
+def _effect(roles: Roles) -> Signed | None:
+    return next((Signed(r, roles[r][0]) for r in (*EFFECTS, "sign") if roles.get(r)), None)
+
+
+def _settle(table: Table, options: Options) -> tuple[ScanSettings, Roles, list[str]]:
+    """From the table's sample of rows. Also gives the columns by role, and notes."""
+    chosen = {role: table.find(name, option_for(role)) for role, name in options.columns.items()}
+    by = None if options.by is None else table.find(options.by, "--by")
+    rules = find_rules(table, options.where, options.term, by)
+    tested = kept_in_sample(table, rules)
+    if tested.sum() < _FEWEST_TO_JUDGE and (options.where or not tested.any()):
+        tested = kept_in_sample(table, [r for r in rules if r.option != "--where"])
+        tested |= not tested.any()
+    preview = Preview(table, tested)
+    reading, roles, notes = choose(preview, chosen, options.df)
+    if not reading.signed and not options.allow_unsigned:
+        raise messages.unsigned(table, reading)
+    used, spare = reading.columns
+    if options.ids is None or isinstance(options.ids, bool):
+        ids = id_columns(table, sorted(used | spare))
+    else:
+        ids = [table.find(options.ids, "--id")]
+    all_ids = bool(options.ids) or by is not None or not table.large
+    effect = _effect(roles) if all_ids else None
+    sorters = [rule.column for rule in rules] + ([] if by is None else [by])
+    measured = [column for columns in roles.values() for column in columns]
+    scored = tested.copy()
+    scored[tested] = ~np.isnan(preview.scores(reading))
+    keys = stacks.find_keys(table, scored, [*used, *spare, *sorters, *measured])
+    keys = keys._replace(suspects=() if options.pooled else keys.suspects)
+    if table.large and not keys.suspects:
+        keys = stacks.Keys()
+    spare |= {effect.column} if effect else set()
+    text = [*(ids if all_ids else []), *sorters, *keys.suspects, *sum(keys.ids, ())]
+    wanted = table.want(sorted(used | spare), text)._replace(spare=sorted({*spare, *ids} - used))
+    return ScanSettings(reading, rules, by, ids, all_ids, effect, keys, wanted), roles, notes
+
+
+def _scan(table: Table, options: Options) -> tuple[Scan, Roles, list[str]]:
+    """A long text is read by what its first rows say, and again only if the whole disagrees."""
+    scan = None
+    if not table.surveyed:
+        with suppress(ReadError):
+            scan = Scan(table, _settle(table, options)[0], options.progress)
+        table.survey()
+    settings, roles, notes = _settle(table, options)
+    if scan is None or scan.settings != settings:
+        del scan
+        return Scan(table, settings, options.progress), roles, notes
+    return scan, roles, notes
+
+
+def _check_rules(table: Table, scan: Scan) -> list[str]:
+    """Refuse a choice of rows that leaves none. Returns notes."""
+    totals, notes = sum(scan.counts.values(), Counter[str]()), []
+    rows = totals["rows"]
+    for rule, seen in scan.seen.items():
+        name, rows = table.title(rule.column), rows - totals[rule.reason]
+        if rule.option and not rows:
+            raise ReadError(
+                f"no row has {listed([name])[1:-1]} = {listed(sorted(rule.values))}; choose among "
+                f"{listed(sorted(seen))} with {rule.option}"
+            )
+        if rule.option == "--term" and totals[rule.reason]:
+            others = listed(sorted(value for value in seen if not rule.keeps(value)), 5)
+            notes.append(f"Left out the rows with TEST = {others}; --term chooses.")
+    return notes
+
+
+def _left_out(table: Table, scan: Scan, counts: Counter[str], kept: int) -> dict[str, int]:
+    reasons = {reason: counts[mark] for mark, reason in _LEFT_OUT.items()}
+    reasons |= {rule.reason: counts[rule.reason] for rule in scan.settings.rules}
+    missing = counts["rows"] - kept - sum(reasons.values())
+    reasons = {"missing value": missing} | reasons | table.left_out
+    return {reason: count for reason, count in reasons.items() if count}
+
+
+def _findings(
+    table: Table, options: Options, scan: Scan, roles: Roles, group: str
+) -> list[Finding]:
+    settings, counts = scan.settings, scan.counts[group]
+    rows = kept_in_sample(table, settings.rules)
+    if settings.by is not None:
+        rows &= [canonical(cell) == group for cell in table.cells(settings.by)]
+    preview, effect = Preview(table, rows), _effect(roles)
+    findings = check.column_findings(preview, settings.reading, roles, effect, options.columns)
+    return findings + check.row_findings(counts, scan.largest[group], counts["rows"])
+
+
+def _one_set(
+    table: Table, options: Options, scan: Scan, roles: Roles, notes: list[str], group: str
+) -> ZScores:
+    reading, keys, counts = scan.settings.reading, scan.settings.keys, scan.counts[group]
+    rows: Any = slice(None)
+    z, ids, aimless = scan.z, scan.ids, scan.aimless
+    if scan.settings.by is not None:
+        rows = np.flatnonzero(scan.columns["group"] == list(scan.counts).index(group))
+        z, ids, aimless = z[rows], ids.take(pa.array(rows)), np.flatnonzero(np.isin(rows, aimless))
+    hashes = {key: scan.columns[key][rows] for key in keys.ids}
+    stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
+    findings = _findings(table, options, scan, roles, group)
+    notes = [
+        *table.notes,
+        *notes,
+        *table.notes_of_rows,
+        *messages.treatments(table, reading, counts),
+    ]
+    repeated = stacks.share_repeated(table, list(hashes.values()), z)
+    if repeated >= _MANY_REPEATS:
+        message = f"About {repeated:.0%} of the rows repeat another row, as after a join."
+        advice = "That overstates the evidence; keep one row for each case."
+        findings.append(Finding("repeats", message, advice))
+    elif repeated:
+        notes.append("A few rows repeat another row.")
+    alternate_signs(z, aimless)
+    reasons = reasons_to_assume(table)
+    return ZScores(
+        z=z,
+        ids=ids if options.ids else None,
+        method=messages.describe(table, reading),
+        columns={role: table.title(column) for role, column in reading.main_columns.items()},
+        rows=counts["rows"] + sum(table.left_out.values()),
+        left_out=_left_out(table, scan, counts, z.size),
+        notes=tuple(notes),
+        signed=reading.signed,
+        findings=tuple(findings),
+        dependence="correlated" if "dependence" in reasons else "unknown",
+        tails="heavy" if "tails" in reasons else "normal",
+        effect=scan.columns["effect"][rows] if "effect" in scan.columns else None,
+        _reasons=reasons,
+        _labels=ids,
+    )
+
+
+def _natural_order(text: str) -> list[tuple[int, str]]:
+    """So that cluster 2 comes before cluster 10."""
+    return [(len(part) * part.isdecimal(), part) for part in re.split(r"(\d+)", text)]
+
+
+def sets_of_scores(table: Table, options: Options) -> dict[str, ZScores]:
+    """One for each value of the `by` column; without it, one under the name ""."""
+    scan, roles, notes = _scan(table, options)
+    notes += _check_rules(table, scan)
+    asked = [rule.reason for rule in scan.settings.rules if rule.option]
+    groups = [g for g, n in scan.counts.items() if n["rows"] > sum(n[reason] for reason in asked)]
+    return {
+        group: _one_set(table, options, scan, roles, notes, group)
+        for group in sorted(groups, key=_natural_order)
+    }

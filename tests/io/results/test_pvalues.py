@@ -1,0 +1,179 @@
+"""The p-values give each score's size, and the other columns its sign."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from pyarrow import parquet
+from scipy import stats
+
+import emtest
+from emtest.io import ReadError, read_zscores
+from tests.io.tables import BETA, IDS, SE, P, T, Z, read, table
+
+TOP = abs(Z) > 2.6
+BROKEN = np.where(TOP, 4 * BETA, BETA)
+OTHER_P = 2 * stats.norm.sf(abs(Z) * 1.2)
+
+
+def text(values, blank=False):
+    return np.where(blank, "NA", np.char.mod("%.12g", values))
+
+
+def codes(found):
+    return [finding.code for finding in found.findings]
+
+
+LAYOUTS = {
+    "corrected tail": {"BETA": BROKEN, "SE": SE, "p.value": P},
+    "corrected tail, z": {"Z_STAT": BROKEN / SE, "LOG10_P": -np.log10(P)},
+    "collapsed ratio": {"OR": np.exp(BETA), "SE": np.where(TOP, 90, SE), "P": P},
+    "prefix": {"coef": BROKEN, "se": SE, "score_test_pval": P},
+    "suffix": {"zscore": BROKEN / SE, "pval (two-sided)": P},
+    "SAIGE": {"BETA": BROKEN, "SE": SE, "p.value.NA": OTHER_P, "p.value": P},
+    "fastGWA": {"T": BETA * 9, "SE_T": SE * 7, "P_noSPA": OTHER_P, "BETA": BETA, "SE": SE, "P": P},
+    "BOLT-LMM": {"BETA": BETA * 1.2, "SE": SE, "P_BOLT_LMM": P, "P_BOLT_LMM_INF": OTHER_P},
+    "BOLT-LMM, infinitesimal": {"BETA": BETA, "SE": SE, "P_BOLT_LMM_INF": P},
+    "genomic control": {"Effect": BETA * 1.2, "StdErr": SE, "P-value": OTHER_P, "P-value_GC": P},
+    "corrected by it": {"Zscore": Z * 1.2, "P": OTHER_P, "P_GC_corrected": P},
+    "Firth on hits": {"BETA": BETA, "P": np.where(TOP, P**3, P), "P_firth": text(P, ~TOP)},
+    "ln as p": {"beta": BETA, "se": SE, "pvalue": np.log(P)},
+    "ln by name": {"beta": BETA, "-ln(p)": -np.log(P)},
+    "ln as log": {"t": T, "df": 12, "logP": np.log(P)},
+    "log10 as p": {"beta": BROKEN, "se": SE, "P": -np.log10(P)},
+    "one-sided pair": {"p_greater": stats.norm.sf(Z), "p_less": stats.norm.cdf(Z)},
+    "pair by its effect": {"lfc": BETA, "p_a": stats.norm.cdf(Z), "p_b": stats.norm.sf(Z)},
+    "pair with effects": {
+        "neg|p": stats.norm.cdf(Z),
+        "neg|lfc": BETA,
+        "pos|p": stats.norm.sf(Z),
+        "pos|lfc": BETA,
+    },
+    "one-sided beside z": {"z": Z, "p": stats.norm.sf(abs(Z))},
+    "a frequency called p": {"z": Z, "p": np.roll(P, 1)},
+    "blank on hits": {"logFC": text(BETA, TOP), "t": T, "P.Value": P},
+    "enrichment": {"NES": np.sign(Z) * (1 + abs(Z) / 4), "pvalue": P},
+    "b and its error": {"b": BETA, "b_se": SE, "wald": Z**2, "p": P},
+    "the one model": {"A1": "G", "TEST": "DOM-CONDTL", "BETA": BETA, "LOG10P": -np.log10(P)},
+    "two-part names": {"x:z": Z, "x:fdr": P**0.5, "x:wald-pvalue": P, "x:beta": BETA},
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_layouts(name):
+    found = read(table({"id": IDS} | LAYOUTS[name]))
+    np.testing.assert_allclose(found.z, Z, atol=1e-6)
+    assert codes(found) == []
+
+
+@pytest.mark.parametrize("held", [100, 1 << 24])
+def test_a_few_corrected_rows_of_a_long_file(held, rng, monkeypatch):
+    monkeypatch.setattr("emtest.io._formats.text._HELD_IN_MEMORY", held)
+    z = rng.normal(size=30_000)
+    wald = np.where(abs(z) > 3.7, 3 * z, z)
+    content = table({"beta": wald / 8, "se": 0.125, "p": 2 * stats.norm.sf(abs(z))}, style=".6g")
+    found = read(content)
+    np.testing.assert_allclose(found.z, z, atol=2e-5)
+    assert found.notes[0].startswith(f"{np.sum(wald != z)} row(s) have a p-value that disagrees")
+    assert codes(read(content, se="se")) == ["unconfirmed"]
+
+
+def test_each_cure_for_logarithms_works():
+    content = table({"beta": BETA, "pval": np.log(P)})
+    with pytest.raises(ReadError, match=r"--neg-log10-p if it is 10, or as --ln-p"):
+        read(content)
+    np.testing.assert_allclose(read(content, ln_p="pval").z, Z, atol=1e-8)
+    with pytest.raises(ReadError, match="natural logarithms; pass --ln-p"):
+        read(table({"beta": BETA, "se": SE, "q1": np.log(P)}), neg_log10_p="q1")
+
+
+def test_an_unclear_choice_names_the_candidates_and_its_cure_works():
+    content = table({"beta": BETA, "se": SE, "p_lrt": P, "p_score": OTHER_P})
+    with pytest.raises(ReadError, match=r"'p_lrt' and 'p_score'.*--p"):
+        read(content)
+    np.testing.assert_allclose(read(content, p="p_lrt").z, Z, atol=1e-8)
+
+
+def test_hits_without_any_sign_void_a_no():
+    found = read(
+        table({"logFC": text(np.r_[BETA / 9, 1], np.arange(201) == 200), "p": np.r_[P**0.6, 1e-9]})
+    )
+    result = emtest.evidence(found)
+    assert (result.verdict, "strongest rows are missing" in result.conclusion) == (
+        "unreliable",
+        True,
+    )
+
+
+def test_a_large_score_without_a_pvalue_gets_a_caution():
+    given = text(np.r_[P, 0.5], np.r_[~TOP, True])
+    assert codes(read(table({"z": np.r_[Z, 9], "p": given}))) == ["unconfirmed"]
+    failed = {"beta": np.r_[BETA, 0.1], "se": np.r_[SE, 1], "p": np.r_[P, 0]}
+    assert codes(read(table(failed))) == ["unconfirmed"]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"log2FC": BETA, "t": T, "p": P},
+        {"HR": np.exp(BETA), "p": P},
+        {"beta": BETA, "se": SE, "mlog10p": -np.log10(P)},
+    ],
+)
+def test_rows_filled_with_zeros_are_left_out(columns):
+    found = read(table({name: np.r_[np.zeros(7), values] for name, values in columns.items()}))
+    np.testing.assert_allclose(found.z, Z, atol=1e-8)
+    assert (found.left_out, found.notes[1:]) == ({"not tested, and filled with zeros": 7}, ())
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", "  "])
+@pytest.mark.parametrize("row_names", [False, True])
+def test_a_repeated_header_is_skipped(separator, row_names):
+    content = table({"gene": IDS, "logFC": BETA, "PValue": P}, separator)
+    content = content.removeprefix("gene" + separator) if row_names else content
+    header, *rows = content.splitlines(keepends=True)
+    found = read("".join([header, *rows[:150], header, *rows[150:]]))
+    np.testing.assert_allclose(found.z, Z, atol=1e-8)
+    assert found.notes == ("Skipped 1 repeated header line(s) among the data.",)
+
+
+def test_blank_rows_do_not_hide_stacked_analyses():
+    content = table({"otu": IDS * 2, "part": np.repeat(["u", "v"], 200), "z": np.r_[Z, -Z / 2]})
+    with pytest.raises(ReadError, match="told apart by 'part'") as caught:
+        read(content + "NA\tNA\tNA\n")
+    column, value = re.search(r"--where '(\w+)=(\w+)'", str(caught.value)).groups()
+    assert len(read(content + "NA\tNA\tNA\n", where={column: value})) == 200
+
+
+def test_the_identifier_is_the_column_that_identifies():
+    symbols = ["" if i % 3 == 0 else f"G{i // 4}" for i in range(200)]
+    columns = {"trend": np.where(Z > 0, "up", "down"), "gene": symbols, "accession": IDS}
+    found = read(table(columns | {"logFC": BETA, "p": P.round(2).clip(0.01)}), ids=True)
+    assert (found.ids.to_pylist(), codes(found)) == (IDS, [])
+
+
+def test_spaces_in_the_later_labels_of_a_tabbed_file():
+    labels = ["short"] * 40 + ["two words", "short"] * 80
+    np.testing.assert_allclose(read(table({"label": labels, "gene": IDS, "z": Z})).z, Z)
+
+
+@pytest.mark.parametrize("marker", ["lfsr", "s_value"])
+def test_shrunken_effects_are_no_scores(marker):
+    result = emtest.evidence(read(table({"estimate": BETA, "se": SE, marker: P})))
+    assert (result.verdict, "shrunken" in result.conclusion) == ("unreliable", True)
+
+
+def test_parquet_reads_only_the_columns_that_it_needs(tmp_path, rng, monkeypatch):
+    n, asked, honest = 5000, set(), parquet.ParquetFile.iter_batches
+    columns = {"gene": [f"g{i}" for i in range(n)], "z": rng.normal(size=n), "arm": ["a"] * n}
+    columns |= {f"extra{i}": rng.random(n) for i in range(9)}
+    parquet.write_table(pa.table(columns), tmp_path / "t.parquet")
+
+    def recorded(file, size, columns):
+        asked.update(columns)
+        return honest(file, size, columns=columns)
+
+    monkeypatch.setattr(parquet.ParquetFile, "iter_batches", recorded)
+    np.testing.assert_array_equal(read_zscores(tmp_path / "t.parquet").z, columns["z"])
+    assert asked == {"gene", "z", "arm"}
