@@ -1,6 +1,7 @@
 """The size and the power of the permutation test for each design, on the real matrices."""
 
 import argparse
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -19,6 +20,13 @@ Draw: TypeAlias = Callable[[np.random.Generator, Floats, Array], Study]
 
 _SHEETS = {"leukemia": ("leukemia_groups.csv", 1), "bladder": ("bladder_samples.csv", 3)}
 _SPIKED_SHARE = 0.02
+# The size of each group, and whether its samples are paired.
+SMALL_DESIGNS = {
+    "three against three": (3, False),
+    "four pairs": (4, True),
+    "four against four": (4, False),
+    "six pairs": (6, True),
+}
 
 
 def _plain(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
@@ -81,11 +89,82 @@ def rejects(draw: Draw, rng: np.random.Generator, x: Floats, factor: Array, spik
     return result.overall_pvalue <= 0.05
 
 
+def read_counts(folder: Path) -> dict[str, Any]:
+    """Raw counts of the wild-type yeast, of its snf2 knock-out, and of the women."""
+    found: dict[str, Any] = {}
+    for study, column, groups in (
+        ("yeast", "condition", ("WT", "Snf2")),
+        ("pickrell", "sex", ("female",)),
+    ):
+        counts = pandas.read_table(folder / f"{study}.tsv.gz", index_col=0)
+        sheet = pandas.read_table(folder / f"{study}_samples.tsv", index_col=0)
+        sheet = sheet[sheet.qc == "ok"] if "qc" in sheet else sheet
+        found |= {group: counts[sheet.index[sheet[column] == group]] for group in groups}
+    return found
+
+
+def _test_counts(counts: Any, paired: bool, rng: np.random.Generator, **options: Any) -> Any:
+    """The first half of the columns against the second."""
+    size = counts.shape[1] // 2
+    groups, pairs = np.repeat([0, 1], size), np.tile(np.arange(size), 2) if paired else None
+    with warnings.catch_warnings(action="ignore", category=emtest.DataWarning):
+        x = emtest.log_counts(counts)
+        return emtest.permutation_test(x, groups, pairs=pairs, n_resamples=199, rng=rng, **options)
+
+
+def yes_rate(sources: list[Any], design: str, rng: np.random.Generator, count: int) -> float:
+    """With one source, both groups are drawn from it."""
+    (size, paired), yes = SMALL_DESIGNS[design], 0
+    for _ in range(count):
+        drawn = [s.sample(2 * size // len(sources), axis=1, random_state=rng) for s in sources]
+        result = _test_counts(pandas.concat(drawn, axis=1), paired, rng)
+        yes += result.verdict == "signal" or result.condition == "model"
+    return yes / count
+
+
+def one_way_rates(source: Any, rng: np.random.Generator, count: int, **options: Any) -> Floats:
+    """The false share and the share found, with a quarter of the genes thinned in one group."""
+    outcomes = []
+    for _ in range(count):
+        counts = source.sample(20, axis=1, random_state=rng)
+        real = rng.random(len(counts)) < 0.25
+        kept = np.where(real, 2 ** -rng.uniform(0.5, 2, len(counts)), 1.0)
+        counts.iloc[:, 10:] = rng.binomial(counts.iloc[:, 10:], kept[:, None])
+        found = emtest.discoveries(_test_counts(counts, False, rng, **options))
+        hits, tested = np.sum(found.selected & real), np.sum(real & ~np.isnan(found.qvalue))
+        outcomes.append([1 - hits / max(found.n_selected, 1), hits / tested])
+    return np.mean(outcomes, axis=0)
+
+
+def counts_tables(folder: Path, rng: np.random.Generator, count: int) -> str:
+    sets = read_counts(folder)
+    draws = (
+        ([sets["WT"]], count),
+        ([sets["female"]], count),
+        ([sets["WT"], sets["Snf2"]], count // 6),
+    )
+    rows = [[d, *(f"{yes_rate(s, d, rng, n):.1%}" for s, n in draws)] for d in SMALL_DESIGNS]
+    small = format_table(["design", "yeast noise", "women noise", "WT against snf2"], rows)
+    rows = [
+        [
+            name,
+            *(
+                "{:.1%} ({:.0%})".format(*one_way_rates(sets[key], rng, count // 10, recentre=r))
+                for r in (None, False)
+            ),
+        ]
+        for name, key in (("yeast", "WT"), ("women", "female"))
+    ]
+    one_way = format_table(["data", "default", "not recentred"], rows)
+    return f"Answers of yes\n{small}\n\nOne-way effects: false share (found)\n{one_way}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the real matrices")
     parser.add_argument("--samples", type=int, default=600, help="without signal, over both")
     options = parser.parse_args()
+    print(counts_tables(options.data, np.random.default_rng(0), options.samples // 2), flush=True)
     rng, rows = np.random.default_rng(0), []
     sets = [
         (
@@ -103,7 +182,7 @@ def main() -> None:
             [name, *(f"{rate:.1%}" for rate in (size.mean(), *size)), f"{power.mean():.0%}"]
         )
     header = ["design", "no signal", *_SHEETS, "spiked"]
-    print(f"Rejections at 5% by overall_pvalue\n{format_table(header, rows)}")
+    print(f"\nRejections at 5% by overall_pvalue\n{format_table(header, rows)}")
 
 
 if __name__ == "__main__":

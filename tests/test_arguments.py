@@ -69,11 +69,14 @@ CASES = {
     ),
     emtest.z_from_t: ({"t": 2, "df": 5}, {"t": 3, "df": 6}),
     emtest.z_from_p: ({"p": 0.2, "sign": 1}, {"p": 0.3, "sign": -1, "neg_log10": True}),
-    emtest.log_counts: ({"x": X**2 * 99}, {"x": X**4 * 99}),
+    emtest.log_counts: ({"x": X**2 * 99}, {"x": X**4 * 99, "min_count": 90}),
     emtest.z_from_groups: ({"x": X, "groups": GROUPS}, DESIGN),
     emtest.permutation_test: (
         {"x": X, "groups": GROUPS} | SIMULATED,
-        DESIGN | EM | SEEDED | {"blocks": np.arange(8) % 2, "significance": 0.999},
+        DESIGN
+        | EM
+        | SEEDED
+        | {"blocks": np.arange(8) % 2, "significance": 0.999, "recentre": True},
     ),
     emtest.power: ({"mixture": emtest.Mixture(0.1, 2), "n": 100} | SIMULATED, POWER | {"n": 110}),
     emtest.sample_size: (
@@ -136,7 +139,7 @@ CASES[emtest.io.read_study] = (
         **{"group_column": "arm", "compare": ("b", "a"), "trait_column": "age", "counts": True},
         **{"one_sample": True, "covariates": ["age"], "pair_column": "pair", "block_column": "arm"},
         **{name: READING[name] for name in ("sheet", "separator", "decimal", "encoding")},
-        "header_line": 0,
+        **{"header_line": 0, "factors": ["age"], "min_count": ({"counts": True}, 90)},
     },
 )
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from emtest._core.alerts import SmallSampleWarning, warn
+from emtest._core.labels import is_partly_tested
 from emtest._core.settings import check_choice, check_count
 from emtest._core.types import Array, Floats
 
@@ -46,6 +47,10 @@ def with_masks(values: Any) -> Any:
     """Join the masks that `np.asarray` would drop: those in lists, and in Dask arrays."""
     if isinstance(getattr(values, "_meta", None), np.ndarray):
         return values.compute()
+    if is_partly_tested(values):
+        return np.ma.masked_where(np.isnan(scores := np.asarray(values)), scores, copy=False)
+    if hasattr(values, "toarray"):  # a SciPy sparse matrix
+        return values.toarray()
     if not isinstance(values, list | tuple) or not _NESTING.intersection(map(type, values)):
         return values
     parts = [with_masks(part) for part in values]

@@ -42,6 +42,8 @@ class Record:
 
 
 def _plain(value: Any) -> Any:
+    if hasattr(type(value), "iloc"):
+        return value.tolist()
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if isinstance(value, tuple | list):

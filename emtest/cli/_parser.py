@@ -203,11 +203,27 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="adjust for these columns",
     )
+    add(
+        "--factors",
+        type=_names,
+        action="extend",
+        default=[],
+        metavar="A,B",
+        help="adjust for these columns as factors, though they look like numbers",
+    )
     add("--pair-column", metavar="COLUMN", help="use the paired t, and swap within pairs")
     add("--block-column", metavar="COLUMN", help="shuffle only within these blocks")
     add("--welch", action="store_true", help="use Welch's t and not the pooled t")
     add("--moderated", action="store_true", help="use limma's moderated t, for small samples")
     add("--counts", action="store_true", help="raw counts: normalise for depth, and take logs")
+    add(
+        "--min-count", type=_checked("min_count"), metavar="N", help="least mean count (default: 3)"
+    )
+    add(
+        "--recentre",
+        action=argparse.BooleanOptionalAction,
+        help="list against the mode of the effects (default: where normalising moved it)",
+    )
     add(
         "--n-resamples", type=_count("n_resamples"), default=9999, metavar="B", help="default: 9999"
     )

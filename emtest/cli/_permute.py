@@ -14,7 +14,8 @@ from emtest.io import Study, read_study
 
 _READER_OPTIONS = (
     *("group_column", "compare", "trait_column", "one_sample", "covariates", "pair_column"),
-    *("block_column", "counts", "sheet", "separator", "decimal", "encoding", "header_line"),
+    *("factors", "block_column", "counts", "min_count"),
+    *("sheet", "separator", "decimal", "encoding", "header_line"),
 )
 _NOT_IN_JSON = ("z", "null_", "fwer_pvalues", "findings", "_")
 
@@ -24,7 +25,9 @@ def _test(study: Study, options: argparse.Namespace) -> PermutationResult:
         study,
         **study.design,
         **sections.settings_of(options),
-        **sections.given(options, "moderated", "significance", "n_resamples", "workers"),
+        **sections.given(
+            options, "moderated", "recentre", "significance", "n_resamples", "workers"
+        ),
         equal_var=not options.welch,
         rng=options.seed,
     )
@@ -60,11 +63,15 @@ def _add_study(
     sizes = dict(zip(study.levels, result.group_sizes, strict=True))
     report.record |= {"groups": sizes, "group_column": study.tested if sizes else None}
     report.record["trait_column"] = study.tested if "trait" in study.design else None
-    report.record |= {key: getattr(study, key) for key in ("covariates", "notes", "cautions")}
+    report.record |= {
+        key: getattr(study, key) for key in ("covariates", "factor_levels", "notes", "cautions")
+    }
     report.record["seed"] = options.seed
     report.add("scores", _describe_scores(study, sizes, options))
     if study.covariates:
-        report.add("adjusted for", ", ".join(f"{k!r} ({v})" for k, v in study.covariates.items()))
+        levels = {name: f" with {count} levels" for name, count in study.factor_levels.items()}
+        uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in study.covariates.items())
+        report.add("adjusted for", ", ".join(uses))
     if blocks := study.design.get("blocks"):
         report.add("shuffled", f"within {len(set(blocks))} blocks")
     untested = {"no t statistic": result.n_omitted} if result.n_omitted else {}
@@ -79,13 +86,14 @@ def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
     report.record["fit"] = em.fit.to_dict()
     _add_result(report, result, options)
     found = sections.add_discoveries(report, result, options)
-    count = (result.fwer_pvalues <= level).sum()
-    report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
+    if result.smallest_pvalue <= level:
+        count = (result.fwer_pvalues <= level).sum()
+        report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
     _add_study(report, study, result, options)
     if options.discoveries:
         sections.add_table(report, options.discoveries, found)
     if options.plot:
-        draw = partial(emtest.plot, result, fit=em, discoveries=found)
+        draw = partial(emtest.plot, result, discoveries=found)
         panels = (partial(draw, kind) for kind in ("histogram", "permutation", "scale"))
         sections.add_plot(report, options.plot, result.answer, *panels)
 

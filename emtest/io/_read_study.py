@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+from emtest._core.settings import check_option
+from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT
 from emtest.io._common.cells import is_missing
 from emtest.io._formats.opening import naming, open_table, read_rows
 from emtest.io._formats.options import Format
 from emtest.io._studies.design import Choices, read_design
 from emtest.io._studies.groups import names_groups
+from emtest.io._studies.matching import names_in_sheet, refuse_transposed
 from emtest.io._studies.matrix import Matrix, read_matrix
 from emtest.io._studies.sheet import Sheet, spelling
 from emtest.io._studies.study import Study, study_of
@@ -34,6 +37,12 @@ def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:
     ) as table:
         if sheet is None:
             return read_matrix(table, None)
+        refuse_transposed(table, rows)
+        written, table.names = table.names, names_in_sheet(table.names, rows)
+        for path, name in [
+            pair for pair in zip(written, table.names, strict=True) if len(set(pair)) > 1
+        ][:1]:
+            table.notes.append(f"The columns are named by path: {path!r} is the sample {name!r}.")
         with naming(sheet):
             design = read_design(Sheet(rows, table.names), choices)
         return read_matrix(table, design)
@@ -48,9 +57,11 @@ def read_study(
     trait_column: str | None = None,
     one_sample: bool = False,
     covariates: Sequence[str] = (),
+    factors: Sequence[str] = (),
     pair_column: str | None = None,
     block_column: str | None = None,
     counts: bool = False,
+    min_count: float | None = None,
     sheet: str | int | None = None,
     separator: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -67,11 +78,13 @@ def read_study(
         The matrix, and the sheet that has a row for each sample.
     group_column, trait_column, pair_column, block_column, covariates : optional
         The sheet's columns to use. That of the groups is found, where it is clear.
+    factors : list of str, optional
+        Covariates that are factors, though they look like numbers.
     compare : pair of str, optional
         The two groups; z is the second minus the first.
     one_sample : bool
         Test whether the means are 0. This needs no sheet.
-    counts : bool
+    counts, min_count : bool, float
         Whether the matrix holds raw counts, to be treated as by `emtest.log_counts`.
     sheet, separator, decimal, encoding, header_line : optional
         The matrix's form, as in `read_zscores`.
@@ -86,7 +99,11 @@ def read_study(
     (['s1', 's2', 's3'], ['a', 'b'], {'groups': [0, 0, 1]})
     """
     columns = group_column, block_column, compare, trait_column, pair_column, tuple(covariates)
-    choices = Choices(*columns, one_sample)
+    choices = Choices(*columns, one_sample, tuple(factors))
     _check(choices, groups, counts)
+    if min_count is not None and not counts:
+        raise ValueError("--min-count filters raw counts; add --counts, or drop it")
+    if counts:
+        min_count = LEAST_MEAN_COUNT if min_count is None else check_option("min_count", min_count)
     form = Format(bool, separator, encoding, decimal, sheet, header_line)
-    return study_of(_read(matrix, groups, form, choices), one_sample, counts)
+    return study_of(_read(matrix, groups, form, choices), one_sample, min_count)

@@ -1,36 +1,56 @@
 """From raw counts to values on which a t statistic makes sense."""
 
+import re
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.inputs import as_floats
+from emtest._core.labels import index_of, labelled_like, names_of
+from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
 
 _OFFSET = 0.5  # with it, the mean logarithm of a Poisson count does not lean with the depth
 LEAST_MEAN_COUNT = 3  # below that, it does lean
 _SHALLOW = 0.25  # a quantile of the depths
+_LARGEST_LOG = 40
+_HTSEQ = "no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
+# The rows in which HTSeq and STAR count the reads of no gene.
+SUMMARY_ROWS = f"^((__)?({_HTSEQ})|N_(unmapped|multimapping|noFeature|ambiguous))$"
 
 
-def normalised(counts: Floats) -> tuple[Floats, Array]:
-    """The log counts per million of the features that have enough counts, and which those are."""
+def _check(counts: Floats, samples: Sequence[Any] | None) -> None:
     if counts.ndim != 2 or np.any(counts < 0) or np.isinf(counts).any():
         raise ValueError("counts must be a matrix of finite values, none negative; are these logs?")
-    totals = np.nansum(counts, axis=0)
-    if not totals.all():
-        raise ValueError(f"the sample in column {totals.argmin() + 1} has no counts; drop it")
-    shares = np.nansum(counts / totals, axis=1) / np.maximum(np.sum(~np.isnan(counts), axis=1), 1)
-    kept = shares * np.quantile(totals, _SHALLOW) >= LEAST_MEAN_COUNT
-    if not kept.any():
+    if not np.any(counts > _LARGEST_LOG) and np.any(np.abs(counts - np.rint(counts)) > 0):
         raise ValueError(
-            f"no feature has a mean count of {LEAST_MEAN_COUNT}; are these raw counts?"
+            "the values are small and not whole, so they are logarithms already, and no counts; "
+            "test them as they are, without --counts or log_counts"
         )
+    if (empty := np.flatnonzero(np.nansum(counts, axis=0) == 0)).size:
+        name = f"in column {empty[0] + 1}" if samples is None else repr(samples[empty[0]])
+        raise ValueError(f"the sample {name} has no counts; drop it")
+
+
+def normalised(
+    counts: Floats, min_count: float, samples: Sequence[Any] | None
+) -> tuple[Floats, Array]:
+    """The log counts per million of the features that have enough counts, and which those are."""
+    _check(counts, samples)
+    totals = np.nansum(counts, axis=0)
+    shares = np.nansum(counts / totals, axis=1) / np.maximum(np.sum(~np.isnan(counts), axis=1), 1)
+    kept = (shares * np.quantile(totals, _SHALLOW) >= min_count) & (shares > 0)
+    if not kept.any():
+        raise ValueError(f"no feature has a mean count of {min_count:g}; are these raw counts?")
     logs = np.log2(counts[kept] + _OFFSET)
     log_depths = np.nanmedian(logs - np.nanmean(logs, axis=1, keepdims=True), axis=0)
     return logs - log_depths - np.log2(totals / 1e6).mean(), kept
 
 
-def log_counts(x: ArrayLike) -> Floats:
+def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
     """Log2 counts per million, with each sample's depth taken out.
 
     The depths are the median ratios of Anders and Huber (2010), and the logarithm is that of voom
@@ -39,13 +59,20 @@ def log_counts(x: ArrayLike) -> Floats:
     Parameters
     ----------
     x : array_like
-        Raw counts, features by samples.
+        Raw counts, features by samples. A sparse matrix is made dense.
+    min_count : float
+        The least mean count of a feature, at the depth of the lower quartile of the samples.
+
+    Returns
+    -------
+    ndarray, or DataFrame for a DataFrame
+        With the same shape and labels.
 
     Warns
     -----
     DataWarning
-        If features have a mean count below 3, at the depth of the lower quartile of the samples.
-        Their rows are NaN.
+        If features have too few counts, or are the summary rows of HTSeq or STAR. Their rows are
+        NaN, and the tests leave them out.
 
     Examples
     --------
@@ -55,12 +82,18 @@ def log_counts(x: ArrayLike) -> Floats:
      [18.19 18.19]
      [19.19 19.19]]
     """
-    counts = as_floats(x, "x")
-    values, kept = normalised(counts)
+    counts, index = as_floats(x, "x"), index_of(x)
+    if index is not None and (
+        summary := [bool(re.match(SUMMARY_ROWS, str(i))) for i in index]
+    ).count(True):
+        counts = np.where(np.array(summary)[:, None], np.nan, counts)
+    values, kept = normalised(counts, check_option("min_count", min_count), names_of(x, 1))
     if not kept.all():
         warn(
-            f"{np.sum(~kept)} of {kept.size} features have too few counts, and are NaN", DataWarning
+            f"{np.sum(~kept)} of {kept.size} features have too few counts or are summary rows, "
+            "and are NaN",
+            DataWarning,
         )
     result = np.full(counts.shape, np.nan)
     result[kept] = values
-    return result
+    return labelled_like(x, result)

@@ -61,6 +61,7 @@ class Design:
     adjusted: bool
     n_samples: int
     n_samples_omitted: int
+    regressor_unit: float  # in the trait's own units
 
     @property
     def df(self) -> int:
@@ -92,7 +93,7 @@ def _check_combination(terms: Terms) -> None:
             raise ValueError(f"{name} and {rival} do not go together, as {reason}; drop one")
 
 
-def _checked_matrix(x: Any) -> Floats:
+def checked_matrix(x: Any) -> Floats:
     matrix = as_floats(x, "x")
     if matrix.ndim != 2:
         raise ValueError(f"x must be a matrix of features by samples, not of shape {matrix.shape}")
@@ -187,11 +188,11 @@ def _centred(values: Floats) -> Floats:
     return values - values.mean(axis=0)
 
 
-def build_design(x: Any, terms: Terms) -> Design:
+def build_design(x: Any, matrix: Floats, terms: Terms) -> Design:
+    """`matrix` is x as `checked_matrix` gives it; x itself has the labels."""
     _check_combination(terms)
-    matrix = _checked_matrix(x)
     count = matrix.shape[1]
-    variables = Variables(x, count, *terms[:2], terms.covariates, terms.pairs, terms.blocks)
+    variables = Variables(x, matrix.shape, *terms[:2], terms.covariates, terms.pairs, terms.blocks)
     regressor, levels = _tested(terms, variables, count)
     covariates, strata = variables.covariates(terms.covariates), np.zeros(count, dtype=np.int64)
     if terms.blocks is not None:
@@ -219,8 +220,9 @@ def build_design(x: Any, terms: Terms) -> Design:
         n: of_units(c) if terms.pairs is not None else _centred(of_units(c))
         for n, c in covariates.items()
     }
+    unit = 1.0
     if terms.trait is not None and not flips:
-        regressor = _centred(regressor)
+        unit, regressor = float(np.abs(regressor).max()), _centred(regressor)
     basis = _basis(terms, regressor, covariates, flips)
     if not terms.equal_var and min(regressor.sum(), count - regressor.sum()) < 2:
         raise ValueError(
@@ -229,4 +231,4 @@ def build_design(x: Any, terms: Terms) -> Design:
     matrix = np.ascontiguousarray(matrix if units.shape == (1, count) else of_units(matrix.T).T)
     adjusted = basis.shape[1] > (not flips)
     options = bool(terms.equal_var), bool(terms.moderated), adjusted, units.size, count - units.size
-    return Design(matrix, regressor, basis, strata[units[0]], flips, levels, *options)
+    return Design(matrix, regressor, basis, strata[units[0]], flips, levels, *options, unit)

@@ -53,12 +53,12 @@ class Labellings:
         self.count = self.distinct - 1 if self.exact else n_resamples
 
     @property
-    def smallest_pvalue(self) -> float:
-        """A labelling and its mirror image give the same |z|, so they always tie."""
+    def floor(self) -> float:
+        """The least p-value of all labellings. A mirror image has the same |z|, and ties."""
         ordered = (np.sort(self._true[block]) for block in self._blocks)
         tolerance = 10 * _SAME * np.abs(self._true).max()
         mirrored = self._flips or all(np.abs(v + v[::-1]).max() < tolerance for v in ordered)
-        return (1 + (self.exact and mirrored)) / (self.count + 1)
+        return (1 + mirrored) / self.distinct
 
     def rows(self, numbers: range) -> Floats:
         """A regressor for each number below `count`."""

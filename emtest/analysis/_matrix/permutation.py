@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
-from emtest._core.inputs import SMALLEST_SAMPLE, as_floats
-from emtest._core.labels import index_of
+from emtest._core.inputs import SMALLEST_SAMPLE
+from emtest._core.labels import names_of
 from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.results import warn_if_unconverged
@@ -25,12 +25,20 @@ from emtest._core.settings import (
 )
 from emtest._core.types import Floats, Seed
 from emtest.analysis._matrix import cautions
-from emtest.analysis._matrix.design import Design, Terms, build_design
+from emtest.analysis._matrix.conclusion import PValues, conclude
+from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
 from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._matrix.recentring import shift_of_bulk
 from emtest.analysis._matrix.relabelled import Relabelled
-from emtest.analysis._matrix.result import PermutationResult, conclude
-from emtest.analysis._matrix.scores import reported_scores
-from emtest.analysis._zscores.checks.findings import joined
+from emtest.analysis._matrix.result import PermutationResult
+from emtest.analysis._matrix.scores import (
+    Estimates,
+    estimates,
+    labelled,
+    moderated_estimates,
+    reported_scores,
+)
+from emtest.analysis._zscores.checks.findings import Finding, joined
 from emtest.analysis._zscores.checks.shape import hole
 from emtest.analysis._zscores.lists.discoveries import Tested
 from emtest.analysis._zscores.ranked import Ranked
@@ -120,10 +128,10 @@ def _pvalues(z: Floats, outcomes: Floats, settings: Settings) -> tuple[dict[str,
             DataWarning,
         )
     shape, scale, peak = rank_pvalues(statistics), rank_pvalues(sigma0, 0), rank_pvalues(largest, 0)
-    overall = smallest_calibrated(shape, scale, peak)
+    overall = smallest_calibrated(scale, peak, shape)
     first = {"statistic": statistics, "sigma0": sigma0, "max_z": largest, "pvalue": shape}
     first |= {"scale_pvalue": scale, "max_pvalue": peak, "overall_pvalue": overall}
-    first |= {"combined_pvalue": smallest_calibrated(shape, scale)}
+    first |= {"combined_pvalue": smallest_calibrated(scale, shape)}
     return {name: float(values[0]) for name, values in first.items()} | {
         "limiting_pvalue": float(null_distribution(settings.alphas).sf(statistics[0])),
         "fwer_pvalues": np.where(np.isnan(z), np.nan, rank_pvalues(largest, 0, np.abs(z))),
@@ -133,47 +141,80 @@ def _pvalues(z: Floats, outcomes: Floats, settings: Settings) -> tuple[dict[str,
     }, overall
 
 
+def _findings(
+    x: Any, matrix: Floats, design: Design, listed: Ranked, centred: bool
+) -> list[Finding]:
+    scale = cautions.unlogged(matrix)
+    raw_counts = scale is not None and scale.code == "counts"
+    failed = None if raw_counts else cautions.failed_samples(matrix, names_of(x, 1), design)
+    shifted = cautions.shifted_bulk(listed) if centred else None
+    # Shuffles make the test valid for scores of any shape, but not for rows chosen by their scores.
+    return joined([], [scale, failed, cautions.unequal_variances(design), shifted, hole(listed)])
+
+
+def _list_scores(found: Estimates, recentre: bool | None) -> tuple[Floats, Floats, float]:
+    """The scores and the effects that the list uses, and the shift taken off them."""
+    effects, errors = found.in_units()
+    shift = 0.0 if recentre is False else shift_of_bulk(effects, errors, always=bool(recentre))
+    return found.z(shift), effects - shift, shift
+
+
 def _shuffle_and_test(
     x: Any,
     terms: Terms,
     settings: Settings,
     level: float,
+    recentre: bool | None,
     n_resamples: int,
     rng: Seed,
     runner: Runner,
 ) -> PermutationResult:
-    design = build_design(x, terms)
+    design = build_design(x, matrix := checked_matrix(x), terms)
     labellings = Labellings(design, n_resamples, draw_entropy(rng))
     if labellings.count == 0:
         raise ValueError("no block holds both groups, so no label can move; merge or drop blocks")
-    z = reported_scores(design)
+    z = reported_scores(design, found := estimates(design))
     _check_testable(z)
     shuffled = _shuffled_outcomes(design, labellings, settings, runner)
     ranked, overall = _pvalues(z, np.hstack([_outcomes(z[None], settings), *shuffled]), settings)
-    seen = cautions.unlogged(as_floats(x, "x")), cautions.unequal_variances(design)
-    labels = getattr(x, "ids", None) if index_of(x) is None else index_of(x)
-    facts = Facts("correlated", labels=labels, columns={"fwer_pvalue": ranked["fwer_pvalues"]})
-    sample = Sample(z, Ranked.of(z), facts)
-    # Shuffles make the test valid for scores of any shape, but not for rows chosen by their scores.
-    findings = joined([], [*seen, hole(sample.ranked)])
-    verdict, condition, conclusion = conclude(overall, labellings, design, terms, findings, level)
-    withheld = "" if verdict == "signal" else f"the verdict is {verdict!r}"
+    smallest = float(overall.min()) if labellings.exact else max(1 / overall.size, labellings.floor)
+    model = math.nan
+    if (smallest if labellings.exact else labellings.floor) > level:
+        found = moderated_estimates(design)
+        model = 10 ** Ranked.of(found.z()).log10_simes(1.0)
+    if recentre is None and terms.one_sample:  # there, a shift of all is the signal itself
+        recentre = False
+    scores, effects, shift = _list_scores(found, recentre)
+    fwer = ranked.pop("fwer_pvalues")
+    facts = Facts(
+        "correlated", labels=names_of(x, 0), columns={"fwer_pvalue": fwer, "effect": effects}
+    )
+    sample, pvalues = Sample(scores, Ranked.of(scores), facts), PValues(overall[0], smallest, model)
+    rejects = not min(pvalues.overall, model) > level
+    findings = _findings(
+        x, matrix, design, sample.ranked, rejects and recentre is None and not shift
+    )
+    verdict, condition, conclusion = conclude(pvalues, design, terms, findings, level)
+    withheld = "" if verdict == "signal" or condition == "model" else "the answer is not yes"
     return PermutationResult(
         **ranked,
         n=int(np.sum(~np.isnan(z))),
         n_omitted=int(np.sum(np.isnan(z))),
         n_resamples=overall.size - 1,
         exact=labellings.exact,
-        smallest_pvalue=labellings.smallest_pvalue,
+        smallest_pvalue=smallest,
         groups=design.levels,
         group_sizes=design.group_sizes,
-        z=z,
+        z=labelled(x, design, z),
+        fwer_pvalues=labelled(x, design, fwer),
         n_samples=design.n_samples,
         n_samples_omitted=design.n_samples_omitted,
         findings=findings,
         verdict=verdict,
         conclusion=conclusion,
         condition=condition,
+        model_pvalue=model,
+        shift=shift,
         _tested=Tested(
             sample, level, ranked["limiting_pvalue"], settings.a_n, "theoretical", withheld
         ),
@@ -193,6 +234,7 @@ def permutation_test(
     covariates: Any = None,
     pairs: ArrayLike | None = None,
     moderated: bool = False,
+    recentre: bool | None = None,
     significance: float = 0.05,
     alphas: Sequence[float] = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
@@ -206,7 +248,8 @@ def permutation_test(
     Shuffling the labels keeps the correlation. Each p-value is (b + 1) / (B + 1), where b of the
     B other labellings are at least as extreme as the true one. Pairs and one sample have their
     signs flipped. With covariates, the part of the tested term that they do not explain is
-    shuffled, and the test is approximate.
+    shuffled, and the test is approximate. A design too small for shuffles to reject is judged by
+    the moderated t.
 
     Parameters
     ----------
@@ -218,6 +261,9 @@ def permutation_test(
         A seed gives the same answer for any `workers` or `executor`.
     blocks : array_like, optional
         A label for each sample, such as its batch or its pair. Shuffles stay within blocks.
+    recentre : bool, optional
+        Whether the list takes the mode of the effects for no effect. The default does so where
+        normalising seems to have moved it, and never for one sample. The test is not changed.
     significance : float
         The level of the verdict.
     alphas, k, a_n
@@ -239,6 +285,7 @@ def permutation_test(
         Terms(groups, trait, one_sample, covariates, pairs, blocks, equal_var, moderated),
         check_settings(alphas, k, a_n),
         check_proportion("significance", significance),
+        recentre,
         check_count("n_resamples", n_resamples),
         rng,
         Runner(workers, executor, progress),

@@ -68,12 +68,16 @@ def adjusted_rows(x: Floats, design: Design) -> Rows:
 
 
 class Fit(NamedTuple):
-    """For each feature, in the units of `rescaled`. t is `effect` over the root of `variance`."""
+    """For each feature, in the units of `rescaled`. t is `effect` over the root of `variance`.
+
+    The slope is `effect` over `length`, that of the adjusted regressor.
+    """
 
     effect: Floats
     variance: Floats
     df: Floats
     powers: Array
+    length: Floats
 
 
 def least_squares(x: Floats, regressor: Floats, design: Design) -> Fit:
@@ -87,6 +91,5 @@ def least_squares(x: Floats, regressor: Floats, design: Design) -> Fit:
     errors, df = rows.residuals - effect[:, None] * own, np.maximum(rows.df + ~estimable, 0)
     squares = sum_of_products(errors, errors)
     variance = np.where(squares > ROUNDING * effect**2, squares / np.maximum(df, 1), 0.0) * (df > 0)
-    return Fit(
-        np.where(estimable & rows.residuals.any(axis=1), effect, np.nan), variance, df, rows.powers
-    )
+    effect = np.where(estimable & rows.residuals.any(axis=1), effect, np.nan)
+    return Fit(effect, variance, df, rows.powers, np.sqrt(length))

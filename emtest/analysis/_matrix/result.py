@@ -1,6 +1,7 @@
-"""What a permutation test returns, and concludes."""
+"""What a permutation test returns."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +10,10 @@ import numpy as np
 from emtest._core.results import Record
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
-from emtest.analysis._matrix.cautions import depth_follows_design
-from emtest.analysis._matrix.design import Design, Terms
-from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.lists.discoveries import Tested
 from emtest.analysis._zscores.verdict.rule import Condition, Verdict
-from emtest.analysis._zscores.verdict.wording import answer, at_level
+from emtest.analysis._zscores.verdict.wording import answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,8 @@ class PermutationResult(Record):
     groups : tuple
         The two labels, if any. z is positive where the second has the larger mean.
     z, null_statistics, null_sigma0 : ndarray
-        The true labels' z-scores, and the statistic and s0 of each other labelling.
+        The true labels' z-scores, and the statistic and s0 of each other labelling. For a
+        DataFrame, `z` and `fwer_pvalues` are Series.
     max_z, max_pvalue : float
         The largest |z|, and its p-value. This sees a few strong effects.
     overall_pvalue : float
@@ -53,9 +52,14 @@ class PermutationResult(Record):
     fwer_pvalues, null_max_z : ndarray
         Each feature's family-wise p-value, and the largest |z| of each other labelling.
     verdict : {"signal", "conditional", "unreliable", "none"}
-        "unreliable" if the design is too small to reject.
-    condition : {"depth"} or None
-        The kind of a conditional verdict: the samples' totals differ with the design.
+        "unreliable" if `n_resamples` is too small to reject.
+    condition : {"model", "depth"} or None
+        The kind of a conditional verdict: the design is too small for shuffles to reject, but the
+        moderated t does; or the samples' totals differ with the design.
+    model_pvalue : float
+        For such a small design, Simes's test of the moderated t, which then gives the list too.
+    shift : float
+        What is taken off every effect for the list, so that the bulk lies at 0.
     conclusion : str
     findings : list of Finding
         Cautions about the matrix.
@@ -76,14 +80,14 @@ class PermutationResult(Record):
     n_resamples: int
     exact: bool
     groups: tuple[Any, ...]
-    z: Floats = field(repr=False)
+    z: Any = field(repr=False)
     null_statistics: Floats = field(repr=False)
     null_sigma0: Floats = field(repr=False)
     max_z: float = math.nan
     max_pvalue: float = math.nan
     overall_pvalue: float = math.nan
     smallest_pvalue: float = math.nan
-    fwer_pvalues: Floats = field(repr=False, default_factory=lambda: np.empty(0))
+    fwer_pvalues: Any = field(repr=False, default_factory=lambda: np.empty(0))
     null_max_z: Floats = field(repr=False, default_factory=lambda: np.empty(0))
     group_sizes: tuple[int, ...] = ()
     n_samples: int = 0
@@ -92,6 +96,8 @@ class PermutationResult(Record):
     verdict: Verdict = "none"
     conclusion: str = ""
     condition: Condition | None = None
+    model_pvalue: float = math.nan
+    shift: float = 0.0
     _tested: Tested | None = field(default=None, repr=False)
 
     @property
@@ -110,53 +116,26 @@ class PermutationResult(Record):
             ("scale", f"root mean square {self.sigma0:.4g}, p = {self.scale_pvalue:.3g}"),
             ("largest |z|", f"{self.max_z:.4g}, p = {self.max_pvalue:.3g}"),
             ("overall p", f"{self.overall_pvalue:.3g}, from {how} labellings"),
+            *self._adjustments(),
         ]
+
+    def _adjustments(self) -> Iterator[tuple[str, str]]:
+        if not math.isnan(self.model_pvalue):
+            yield (
+                "t model",
+                f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)",
+            )
+        if self.shift:
+            yield (
+                "recentred",
+                (
+                    f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves "
+                    "when many move the other way. That is taken off for the list, but not "
+                    "for the shuffled p-values."
+                ),
+            )
 
     def __str__(self) -> str:
         omitted = f" ({self.n_omitted:,} more have no z-score)" if self.n_omitted else ""
         title = f"Permutation test of {self.n:,} features{omitted}: {self.verdict}"
         return format_fields(title, self.summary())
-
-
-def conclude(
-    overall: Floats,
-    labellings: Labellings,
-    design: Design,
-    terms: Terms,
-    findings: list[Finding],
-    level: float,
-) -> tuple[Verdict, Condition | None, str]:
-    """`overall` holds that p-value for every labelling, the true one first."""
-    pvalue, least = overall[0], overall.min()
-    # The three statistics may each peak at another labelling, and those then tie.
-    floor = pvalue if pvalue == least else labellings.smallest_pvalue
-    if floor > level:
-        cure = "more samples" if labellings.exact else "more resamples"
-        return (
-            "unreliable",
-            None,
-            (
-                f"Cannot tell: the design is too small to reject. With {labellings.count + 1:,} "
-                f"labellings, the smallest possible p-value is {floor:.3g}, so it needs {cure}."
-            ),
-        )
-    claim = "the groups differ" if design.levels else "some features have a mean other than 0"
-    claim = claim if terms.trait is None else "some features go with the trait"
-    claim += ", beyond the covariates" * design.adjusted
-    unit = "samples" if terms.pairs is None else "pairs"
-    basis = f"assuming that the {unit} are independent; the rows may be correlated."
-    basis += " Read the cautions first." if findings else ""
-    if pvalue > level:
-        grounds = f"nothing shows that {claim}, {basis}"
-        return "none", None, f"{answer('none', None)}: {at_level(level)}, {grounds}"
-    if any(f.code in ("counts", "unlogged") for f in findings) and depth_follows_design(design):
-        return (
-            "conditional",
-            "depth",
-            (
-                f"{answer('conditional', 'depth')}: {at_level(level)}, there is signal if the "
-                "samples are on one scale. But their totals differ with the design, which alone "
-                "can give this result. Next, normalise them as the caution says."
-            ),
-        )
-    return "signal", None, f"{answer('signal', None)}: {at_level(level)}, {claim}, {basis}"

@@ -1,16 +1,36 @@
 """z-scores from a matrix of features by samples."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
+from emtest._core.labels import index_of, labelled_scores
 from emtest._core.types import Array, Floats
-from emtest.analysis._matrix.design import Design, Terms, build_design
+from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
 from emtest.analysis._matrix.moderation import Moderator
 from emtest.analysis._matrix.regression import Fit, least_squares, rescaled, row_slices
 from emtest.analysis._zscores.convert import t_to_z
+
+
+class Estimates(NamedTuple):
+    """For each feature. t is `effect` over `error`, which are in units of 2 to the `powers`."""
+
+    effect: Floats
+    error: Floats  # NaN where t is not defined
+    df: Floats
+    powers: Array
+
+    def z(self, shift: float = 0.0) -> Floats:
+        """After `shift`, in the data's units, is taken off each effect."""
+        t = (self.effect - np.ldexp(shift, -self.powers)) / self.error
+        return t_to_z(t, np.where(np.isnan(t), 1.0, self.df))
+
+    def in_units(self) -> tuple[Floats, Floats]:
+        """The effects and their errors."""
+        with np.errstate(over="ignore"):
+            return np.ldexp(self.effect, self.powers), np.ldexp(self.error, self.powers)
 
 
 def _moments(x: Floats) -> tuple[Array, Floats, Floats]:
@@ -23,8 +43,8 @@ def _moments(x: Floats) -> tuple[Array, Floats, Floats]:
     return count, least + mean, np.sum((x - mean[:, None]) ** 2, axis=1, where=present)
 
 
-def _two_sample_scores(x: Floats, second: Array, equal_var: bool) -> Floats:
-    """z for each row of a `rescaled` matrix; NaN where t is not defined."""
+def _two_samples(x: Floats, second: Array, equal_var: bool) -> Estimates:
+    x, powers = rescaled(x)
     with np.errstate(divide="ignore", invalid="ignore"):
         n1, mean1, squares1 = _moments(x[:, ~second])
         n2, mean2, squares2 = _moments(x[:, second])
@@ -35,44 +55,59 @@ def _two_sample_scores(x: Floats, second: Array, equal_var: bool) -> Floats:
             v1, v2 = squares1 / (n1 * (n1 - 1)), squares2 / (n2 * (n2 - 1))
             variance = v1 + v2
             df = 1 / ((v1 / variance) ** 2 / (n1 - 1) + (v2 / variance) ** 2 / (n2 - 1))
-        t = np.where(variance > 0, (mean2 - mean1) / np.sqrt(variance), np.nan)
-    return t_to_z(t, df)
+    return Estimates(mean2 - mean1, np.sqrt(np.where(variance > 0, variance, np.nan)), df, powers)
 
 
-def _as_z(effect: Floats, variance: Floats, df: Floats) -> Floats:
-    usable = (variance > 0) & (df > 0)
-    t = effect / np.sqrt(np.where(usable, variance, np.nan))
-    return t_to_z(t, np.where(usable, df, 1.0))
+def _of_fit(fit: Fit, design: Design) -> Estimates:
+    length = np.where(fit.length > 0, fit.length, np.nan) * design.regressor_unit
+    error = np.sqrt(np.where((fit.variance > 0) & (fit.df > 0), fit.variance, np.nan))
+    return Estimates(fit.effect / length, error / length, fit.df, fit.powers)
+
+
+def _ordinary(x: Floats, regressor: Floats, design: Design) -> Estimates:
+    if design.is_two_groups:
+        return _two_samples(x, regressor > regressor.mean(), design.equal_var)
+    return _of_fit(least_squares(x, regressor, design), design)
 
 
 def ordinary_scores(x: Floats, regressor: Floats, design: Design) -> Floats:
     """For some rows of the design's matrix, and its regressor in any order."""
-    if design.is_two_groups:
-        return _two_sample_scores(rescaled(x)[0], regressor > regressor.mean(), design.equal_var)
-    return _as_z(*least_squares(x, regressor, design)[:3])
+    return _ordinary(x, regressor, design).z()
 
 
-def _moderated_scores(design: Design) -> Floats:
+def moderated_estimates(design: Design) -> Estimates:
     fits = (least_squares(design.x[rows], design.regressor, design) for rows in row_slices(design))
     fit = Fit(*map(np.concatenate, zip(*fits, strict=True)))
     units = np.ldexp(1.0, fit.powers - fit.powers.max())
     variances, moderator = (fit.variance * units**2)[:, None], Moderator(fit.df)
     variances, df = moderator.posterior(variances, moderator.prior(variances))
-    return _as_z(fit.effect * units, variances[:, 0], np.broadcast_to(df[:, 0], fit.df.shape))
+    df, powers = np.broadcast_to(df[:, 0], fit.df.shape), np.full_like(fit.powers, fit.powers.max())
+    return _of_fit(Fit(fit.effect * units, variances[:, 0], df, powers, fit.length), design)
 
 
-def reported_scores(design: Design) -> Floats:
+def estimates(design: Design) -> Estimates:
+    if design.moderated and len(design.x):
+        return moderated_estimates(design)
+    slices = list(row_slices(design)) or [slice(0)]
+    parts = (_ordinary(design.x[rows], design.regressor, design) for rows in slices)
+    return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def labelled(x: Any, design: Design, values: Floats) -> Any:
+    """One value for each feature, with the features' labels."""
+    filtered = bool(np.isnan(design.x[np.isnan(values)]).all(axis=1).any())
+    return labelled_scores(values, index_of(x), filtered)
+
+
+def reported_scores(design: Design, found: Estimates) -> Floats:
     """The z-scores, with a warning for each kind of feature that needed special treatment."""
-    z = np.empty(len(design.x))
-    if design.moderated and z.size:
-        z = _moderated_scores(design)
-    else:
-        for rows in row_slices(design):
-            z[rows] = ordinary_scores(design.x[rows], design.regressor, design)
-    gaps, undefined = np.isnan(design.x).any(axis=1), np.isnan(z)
+    z = found.z()
+    missing = np.isnan(design.x)
+    # A row with no value at all was filtered out, and has been reported there.
+    gaps, undefined = missing.any(axis=1), np.isnan(z) & ~missing.all(axis=1)
     where = "within both groups" if design.is_two_groups else "but for the design's terms"
     treatments = [
-        (gaps & ~undefined, "have missing values; each uses its other samples, and its own df"),
+        (gaps & ~np.isnan(z), "have missing values; each uses its other samples, and its own df"),
         (gaps & undefined, "have too few distinct values that are not missing, so their z is NaN"),
         (~gaps & undefined, f"are constant {where}, so their z is NaN"),
     ]
@@ -93,7 +128,7 @@ def z_from_groups(
     covariates: Any = None,
     pairs: ArrayLike | None = None,
     moderated: bool = False,
-) -> Floats:
+) -> Any:
     """Each feature's least-squares t for one term of a design, as the z-score Φ⁻¹(F_df(t)).
 
     Give one of `groups`, `trait` and `one_sample`. pandas labels are matched to x's columns.
@@ -120,8 +155,9 @@ def z_from_groups(
 
     Returns
     -------
-    ndarray
-        One z-score for each row of `x`.
+    ndarray, or Series for a DataFrame
+        One z-score for each row of `x`. Rows that `log_counts` filtered out are NaN, and the tests
+        and lists leave those out.
 
     Warns
     -----
@@ -138,4 +174,5 @@ def z_from_groups(
     [ 3.117 -1.063]
     """
     terms = Terms(groups, trait, one_sample, covariates, pairs, None, equal_var, moderated)
-    return reported_scores(build_design(x, terms))
+    design = build_design(x, checked_matrix(x), terms)
+    return labelled(x, design, reported_scores(design, estimates(design)))

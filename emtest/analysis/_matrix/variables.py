@@ -8,7 +8,7 @@ import numpy as np
 
 from emtest._core.bounds import LARGEST
 from emtest._core.inputs import as_floats, with_masks
-from emtest._core.labels import aligned, category_order, index_of
+from emtest._core.labels import aligned, category_order, index_of, names_of
 from emtest._core.types import Array, Floats
 
 
@@ -19,18 +19,30 @@ def _is_missing(label: Any) -> bool:
 class Variables:
     """Reads arguments that have an entry for each column of the matrix x."""
 
-    def __init__(self, x: Any, count: int, *arguments: Any) -> None:
+    def __init__(self, x: Any, shape: tuple[int, ...], *arguments: Any) -> None:
         # Without labels on x, the first argument that has some gives the order of the others.
-        self._index = next(
+        self._index: Any = next(
             (i for i in (index_of(x, 1), *map(index_of, arguments)) if i is not None), None
         )
-        names = getattr(x, "samples", None)  # as `emtest.io.Study` has them
-        self._count, self._names = count, names if self._index is None else self._index.tolist()
+        (self._rows, self._count), self._features = shape, index_of(x)
+        self._names = names_of(x, 1) if self._index is None else self._index.tolist()
 
     def sample(self, place: int) -> str:
         return f"column {place + 1}" if self._names is None else repr(self._names[place])
 
+    def _matches_rows(self, values: Any) -> bool:
+        index, features = index_of(values), self._features
+        if index is None or features is None or index.dtype.kind in "iu":
+            by_name = index is not None and features is not None and self._index.isin(index).all()
+            return not by_name and np.shape(values)[:1] == (self._rows,) != (self._count,)
+        return bool(features.isin(index).all() and not self._index.isin(index).any())
+
     def _items(self, values: Any, name: str) -> list[Any]:
+        if self._matches_rows(values):
+            raise ValueError(
+                f"x is transposed: {name} matches its {self._rows} rows. It must be features by "
+                "samples, so transpose it with x.T"
+            )
         values = with_masks(aligned(values, name, self._index, "the samples"))
         if (shape := np.shape(values)) not in ((self._count,), (self._count, 1)):
             raise ValueError(

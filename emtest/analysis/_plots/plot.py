@@ -104,6 +104,8 @@ def plot(
     check_choice("kind", chosen, kinds)
     if chosen in _OF_SCORES:
         x = one_sample(z.z, "omit") if resampled else one_sample(z, nan_policy)
+        if resampled and isinstance(discoveries, Discoveries) and discoveries._sample:
+            x = discoveries._sample.x  # the list's own, which may be recentred or moderated
         scene = _scene(x, chosen, fit, discoveries)
     if ax is None:
         ax = require("matplotlib.pyplot", "plot", "plotting").subplots(layout="constrained")[1]

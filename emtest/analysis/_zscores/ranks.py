@@ -18,6 +18,11 @@ def rank_pvalues(
 
 
 def smallest_calibrated(*pvalues: Floats) -> Floats:
-    """For each resample, the share of all whose smallest p-value is as small as its own."""
-    smallest = np.minimum.reduce(pvalues)
-    return np.searchsorted(np.sort(smallest), smallest, "right") / smallest.size
+    """For each resample, the share of all whose p-values are as small as its own.
+
+    The smallest decides, then the next, and then each in the order given. That is a fixed function
+    of a resample, so the test stays exact, and the floor is one resample and not one for each kind.
+    """
+    keys = np.vstack([np.sort(pvalues, axis=0), pvalues]).T
+    _, places, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return np.cumsum(counts)[places.ravel()] / len(keys)

@@ -96,7 +96,9 @@ def parse_numbers(text: Any, comma: bool, name: str, strict: bool = True) -> Flo
     if strict and wrong.any():
         row = int(wrong.argmax())
         cell, cure = text[row].as_py(), "correct it, or write NA"
-        if is_number(cell):
+        if _THOUSANDS.fullmatch(tidy(cell)) and not comma:
+            cure = "if commas mark thousands, save it without them; if decimals, pass --decimal ,"
+        elif is_number(cell):
             mark = "commas" if comma else "points"
             cure = f"the column is read with decimal {mark}, so correct it, or pass --decimal"
         raise RowError(row, f"{shown(cell)} in column {shown(name)} is not a number; {cure}")

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from itertools import islice
 
+from emtest._core.labels import nearest
+
 _LONGEST_SHOWN = 40
 
 
@@ -34,6 +36,10 @@ class LineError(RowError):
 def shown(text: str) -> str:
     """Text from a file, safe for a one-line message."""
     return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+
+
+def with_nearest(name: str, known: Iterable[str]) -> str:
+    return shown(name) + nearest(name, filter(None, known))
 
 
 def listed(texts: Iterable[str], most: int = 12) -> str:

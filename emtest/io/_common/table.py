@@ -13,7 +13,7 @@ from emtest._core.parallel import Outcome, count_workers, map_in_order
 from emtest._core.progress import Progress
 from emtest._core.types import Array, Floats
 from emtest.io._common.cells import missing_cells, parse_numbers, to_floats, uses_decimal_comma
-from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown
+from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown, with_nearest
 
 Row: TypeAlias = list[str]
 
@@ -98,7 +98,8 @@ class Columns:
         if not matches:
             known = f"; the columns are {listed(self.names, 30)}" if any(self.names) else ""
             raise ReadError(
-                f"{option}: there is no column {shown(text)} among {len(self.names)}{known}"
+                f"{option}: there is no column {with_nearest(text, self.names)} "
+                f"among {len(self.names)}{known}"
             )
         return matches[0]
 

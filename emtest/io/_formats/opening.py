@@ -44,6 +44,11 @@ def _open(source: Source, options: Format) -> Table | Volume:
         # Its shape alone does not tell a slice of a volume from a table.
         is_volume = array.ndim > 2 or options.mask is not None
         return Volume(array) if is_volume and not array.dtype.names else open_array(array)
+    if source.format == "hdf5":
+        raise ReadError(
+            "HDF5 files, such as .h5ad, are not read. Cells are not replicates, so first sum the "
+            "counts of each sample's cells (scanpy.get.aggregate), and save genes by samples as CSV"
+        )
     if source.format == "workbook":
         return SheetTable(source, options)
     return load_nifti(source) if source.format == "nifti" else open_parquet(source, options)

@@ -35,6 +35,7 @@ _FORMATS = {
     (0, b"\x93NUMPY"): "npy",
     (0, b"PK\x03\x04"): "workbook",
     (0, XLS_START): "workbook",
+    (0, b"\x89HDF"): "hdf5",
     (344, b"n+1\0"): "nifti",
     (4, b"n+2\0"): "nifti",
 }

@@ -1,11 +1,12 @@
 """From a sample sheet to the design of a study."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from emtest.io._common.cells import is_number, tidy
-from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._studies.groups import compared_levels, find_group_column, names_a_factor
 from emtest.io._studies.sheet import Sheet
 
@@ -20,6 +21,7 @@ class Choices(NamedTuple):
     pair: str | None = None
     covariates: Sequence[str] = ()
     one_sample: bool = False
+    factors: Sequence[str] = ()
 
 
 @dataclass
@@ -75,19 +77,49 @@ def _strata(sheet: Sheet, column: int, design: SheetDesign) -> dict[str, str]:
     return labels
 
 
-def _values(sheet: Sheet, column: int, design: SheetDesign, numeric: bool) -> Mapping[str, Any]:
-    """Numbers if the cells are, and else labels. A sample whose cell is missing has no entry."""
+def _without_thousands(
+    sheet: Sheet, column: int, cells: dict[str, str], notes: list[str]
+) -> dict[str, str]:
+    """1,200 is a thousand beside 850, and a decimal beside 0,85. Alone, it could be either."""
+    for mark in ",. '":
+        pattern = re.compile(rf"-?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+([.,]\d+)?")
+        marked = [cell for cell in cells.values() if mark in cell]
+        if not marked or not all(map(pattern.fullmatch, marked)):
+            continue
+        hundreds = any(re.fullmatch(r"\d{3}", cell) for cell in cells.values())
+        if mark == "." and not hundreds and all(map(is_number, marked)):
+            continue
+        if all(map(is_number, marked)) and (mark == "." or not hundreds):
+            raise ReadError(
+                f"in {sheet.label(column)}, {shown(marked[0])} could be a decimal or a thousand; "
+                "write thousands without a mark, or decimals with other than three places"
+            )
+        notes.append(f"In {sheet.label(column)}, {mark!r} marks thousands.")
+        return {name: cell.replace(mark, "") for name, cell in cells.items()}
+    return cells
+
+
+def _values(sheet: Sheet, column: int, design: SheetDesign, kind: str) -> Mapping[str, Any]:
+    """`kind` is "number", "factor" or "", to judge. A sample whose cell is missing has no entry."""
     labels = _labels(sheet, column, design.notes)
     labels = {name: labels[name] for name in design.samples if name in labels}
-    faults = [name for name, cell in labels.items() if not is_number(cell)]
+    codes = {name: re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", cell) for name, cell in labels.items()}
+    coded = names_a_factor(sheet.names[column]) and not any(
+        is_number(cell) and not cell.isdecimal() for cell in codes.values()
+    )
+    if kind == "factor" or (coded and not kind):
+        return codes
+    labels = _without_thousands(sheet, column, labels, design.notes)
+    words = [name for name, cell in labels.items() if not is_number(cell)]
     # Among many different numbers, a word is a slip, and not one more level.
-    if faults and (numeric or len(set(filter(is_number, labels.values()))) > len(labels) / 2):
+    if words and (
+        kind or (len(words) <= len(labels) / 2 and len({*filter(is_number, labels.values())}) > 2)
+    ):
         raise ReadError(
-            f"{sheet.label(column)} is {shown(labels[faults[0]])} for {shown(faults[0])}, which is "
-            "not a number; correct it, or write NA"
+            f"{sheet.label(column)} is {shown(labels[words[0]])} for {shown(words[0])}, which is "
+            f"not a number; correct it, or write NA{'' if kind else ', or name it in --factors'}"
         )
-    coded = names_a_factor(sheet.names[column]) and all(c.isdecimal() for c in labels.values())
-    if faults or (coded and not numeric):
+    if words:
         return labels
     return {name: float(tidy(cell).replace(",", ".")) for name, cell in labels.items()}
 
@@ -99,19 +131,26 @@ def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
         None if name is None else sheet.find(name, option) for option, name in named.items()
     )
     covariates = [sheet.find(name, "--covariates") for name in choices.covariates]
+    factors = [sheet.find(name, "--factors") for name in choices.factors]
+    covariates = list(dict.fromkeys(covariates + factors))
     if choices.one_sample or trait is not None:
         design = SheetDesign(list(sheet.samples), "" if trait is None else sheet.title(trait))
     else:
         taken = [c for c in (sheet.name_column, block, pair, *covariates) if c is not None]
         design = _two_groups(sheet, choices, taken)
     if absent := [name for name in design.samples if name not in sheet.known]:
+        spare = sheet.known - set(sheet.samples)
+        names = ", ".join(with_nearest(name, spare) for name in absent[:8])
         raise ReadError(
-            f"{len(absent)} sample(s) are not in the matrix: {listed(absent)}; "
+            f"{len(absent)} sample(s) are not in the matrix: {names}; "
             "correct their names, or remove them"
         )
     design.blocks, design.pairs = (
         None if c is None else _strata(sheet, c, design) for c in (block, pair)
     )
-    design.trait = None if trait is None else _values(sheet, trait, design, numeric=True)
-    design.covariates = {sheet.title(c): _values(sheet, c, design, False) for c in covariates}
+    design.trait = None if trait is None else _values(sheet, trait, design, "number")
+    design.covariates = {
+        sheet.title(c): _values(sheet, c, design, "factor" if c in factors else "")
+        for c in covariates
+    }
     return design

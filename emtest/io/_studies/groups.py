@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from emtest.io._common.errors import ReadError, listed
+from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.names import normalise
 from emtest.io._studies.sheet import Sheet, spelling
 
@@ -59,8 +59,10 @@ def find_group_column(
     if compare:
         holding = [c for c in free if compared_levels(sheet, c, compare)]
         if not holding:
+            known = {level for c in labels for level in sheet.levels(c)}
+            names = (shown(n) if n in known else with_nearest(n, known) for n in compare)
             raise ReadError(
-                f"no column has both groups of --compare, {listed(compare)}; there are "
+                f"no column has both groups of --compare, {', '.join(names)}; there are "
                 f"{with_levels(sheet, labels)}"
             )
         labels = holding

@@ -85,6 +85,6 @@ def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
     notes = [*table.notes, *table.notes_of_rows, *design.notes]
     if unused := [names[c] for c in measured if c not in {*columns, *ids}]:
         notes.append(
-            f"Left out {len(unused)} column(s) that the design does not use: {listed(unused)}."
+            f"Left out {len(unused)} column(s) that the design does not use: {listed(unused, 4)}."
         )
     return Matrix(x, features, samples, design, notes)

@@ -3,8 +3,8 @@
 import unicodedata
 from collections import Counter
 
-from emtest.io._common.cells import is_unlabelled
-from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._common.cells import is_number, is_unlabelled
+from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.table import Columns, Row
 
 
@@ -13,23 +13,43 @@ def spelling(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell).split())
 
 
+def _is_named(rows: list[Row], column: int) -> bool:
+    if len(rows[0]) < len(rows[-1]):  # R leaves out the name of its row numbers
+        return column > 0
+    return column < len(rows[0]) and bool(rows[0][column])
+
+
+def _counts_up(rows: list[Row], column: int) -> bool:
+    numbers = [int(row[column]) for row in rows if column < len(row) and row[column].isdecimal()]
+    return bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+
 def _column_of_names(rows: list[Row], known: set[str]) -> int:
+    """Where samples are numbered, the sheet's row numbers match them as well as their names do."""
     hits = {i for row in rows for i, cell in enumerate(row) if cell in known}
     if not hits:
         raise ReadError(
-            "none of its names is a column of the matrix, whose header has "
+            f"none of its names, such as {with_nearest(rows[-1][0], known)}, is a column of the "
+            "matrix, whose header has "
             f"{listed(sorted(known), 5)}; the matrix needs a row a feature and a column a sample"
         )
     distinct = {i: len({row[i] for row in rows if i < len(row)} & known) for i in hits}
-    return max(sorted(distinct), key=distinct.__getitem__)
+    return max(
+        sorted(hits), key=lambda i: (distinct[i], _is_named(rows, i), not _counts_up(rows, i))
+    )
 
 
-def _first_sample(rows: list[Row], column: int, known: set[str]) -> int:
+def _first_sample(rows: list[Row], column: int, known: set[str], corner: str) -> int:
     width = len(rows[-1])
     hits = [i for i, row in enumerate(rows) if len(row) >= width > column and row[column] in known]
     if not hits:
         raise ReadError(f"the last row has {width} field(s), and others have more; correct it")
-    first = hits[0]
+    first, later = hits[0], {cell for row in rows[hits[0] + 1 :] for cell in row}
+    # A header may start as the matrix's does. Unlike a sample, it shares no label or number.
+    labels = [cell for i, cell in enumerate(rows[first]) if i != column]
+    named = rows[first][column] == corner and not (first and len(rows[first - 1]) >= width - 1)
+    if named and hits[1:] and not any(c in later or is_number(c) for c in labels):
+        first = hits[1]
     others = {cell for row in rows[first:] for i, cell in enumerate(row) if i != column and cell}
     # A sample that the matrix lacks shares its label with others, and a header does not.
     while first and len(rows[first - 1]) == width and others & set(rows[first - 1]):
@@ -44,7 +64,10 @@ class Sheet(Columns):
         rows = [[spelling(cell) for cell in row] for row in written]
         self.known = {spelling(name) for name in matrix_names if name}
         self.name_column = _column_of_names(rows, self.known)
-        first, width = _first_sample(rows, self.name_column, self.known), len(rows[-1])
+        first, width = (
+            _first_sample(rows, self.name_column, self.known, spelling(matrix_names[0])),
+            len(rows[-1]),
+        )
         names = rows[first - 1] if first and len(rows[first - 1]) >= width - 1 else []
         super().__init__([""] * (width - len(names)) + names[:width], rows[first:])
         self.written = written[first:]

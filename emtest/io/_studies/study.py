@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT, normalised
+from emtest.analysis._matrix.counts import SUMMARY_ROWS, normalised
 from emtest.io._studies.matrix import Matrix
 
 
@@ -30,7 +31,9 @@ class Study:
     levels : list of str
         The names of the groups 0 and 1.
     covariates : dict
-        How each covariate is used.
+        How each covariate is used: as "a number" or "a factor".
+    factor_levels : dict
+        The number of levels of each factor.
     rows : int
         The number of rows in the file.
     left_out : dict
@@ -46,6 +49,7 @@ class Study:
     tested: str
     levels: list[str]
     covariates: dict[str, str]
+    factor_levels: dict[str, int]
     rows: int
     left_out: dict[str, int]
     notes: list[str]
@@ -71,15 +75,24 @@ def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value}
 
 
-def study_of(matrix: Matrix, one_sample: bool, counts: bool) -> Study:
+def study_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Study:
+    """`min_count` is None unless the matrix holds raw counts."""
     x, ids, samples, design, notes = matrix
-    if counts:
-        x, kept = normalised(x)
-        ids = ids.filter(kept)
+    summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
+    left_out = {"a summary row of HTSeq or STAR": int(summary.sum())}
+    if summary.any():
+        x, ids = x[~summary], ids.filter(~summary)
+    if min_count is not None:
+        x, kept = normalised(x, min_count, samples)
+        ids, left_out["too few counts"] = ids.filter(kept), int(np.sum(~kept))
         notes.append(
-            "The counts are normalised by median ratios and logged; a row needs a mean count of "
-            f"{LEAST_MEAN_COUNT}."
+            f"Counts of mean {min_count:g} or more are normalised by median ratios, and logged."
         )
+    factors = {
+        name: len(set(values.values()))
+        for name, values in design.covariates.items()
+        if any(isinstance(value, str) for value in values.values())
+    }
     return Study(
         x=x,
         ids=ids,
@@ -87,12 +100,10 @@ def study_of(matrix: Matrix, one_sample: bool, counts: bool) -> Study:
         design=_arguments(matrix, one_sample),
         tested=design.tested,
         levels=design.levels,
-        covariates={
-            name: "a factor" if any(isinstance(v, str) for v in values.values()) else "a number"
-            for name, values in design.covariates.items()
-        },
+        covariates={n: "a factor" if n in factors else "a number" for n in design.covariates},
+        factor_levels=factors,
         rows=len(matrix.x),
-        left_out={"too few counts": len(matrix.x) - len(x)} if len(x) < len(matrix.x) else {},
+        left_out={reason: count for reason, count in left_out.items() if count},
         notes=notes,
         cautions=design.cautions,
     )

@@ -174,7 +174,7 @@ def test_samples_without_a_covariate_are_left_out(rng):
         ({"covariates": {"age": AGE, "lab": list("aaabbb")}}, r"\(s\) 'lab' are wholly confounded"),
         ({"covariates": {"id": list("abcdea")}}, "no residual degrees.*'id'"),
         ({"covariates": np.ones((2, 6))}, "a row for each"),
-        ({"pairs": [0, 1, 2, 0, 1, 3]}, "pair 2 has column 2"),
+        ({"pairs": [0, 1, 2, 0, 1, 3]}, "pair 2 has column 3"),
         ({"pairs": [0, 0, 1, 1, 2, 2]}, "one sample of each group"),
         ({"equal_var": False, "moderated": True}, "welch.*moderated"),
         ({"groups": None, "one_sample": True, "blocks": GROUPS}, "one_sample and blocks"),
@@ -188,8 +188,8 @@ def test_refusals(arguments, message, rng):
 
 def test_a_design_too_small_to_reject_says_so(rng):
     result = permutation_test(matrix(rng), GROUPS)
-    assert (result.verdict, result.smallest_pvalue) == ("unreliable", 0.1)
-    assert "is 0.1," in result.conclusion
+    assert (result.verdict, result.smallest_pvalue) == ("none", 0.1)
+    assert "is 0.1;" in result.conclusion
     assert permutation_test(matrix(rng), [0, 0, 1, 1, 1, 1]).smallest_pvalue == 1 / 15
     assert permutation_test(matrix(rng), GROUPS, significance=0.1).verdict == "none"
     with pytest.raises(ValueError, match="identical values"):

@@ -123,3 +123,76 @@ def test_without_a_sheet_a_column_unlike_the_samples_is_refused(one_sample, name
     Path("samples.txt").write_text("".join(f"{letter}\n" for letter in "ABCDEFGHIJKL"))
     record = one_sample(table(changes | {name: values}), "--groups", "samples.txt")
     assert record["n_samples"] == 12
+
+
+def statistic(**options):
+    return pytest.approx(emtest.em_test(emtest.z_from_groups(X, TWO, **options)).statistic)
+
+
+@pytest.mark.parametrize("header", [",name,group", "name,group"])
+def test_row_numbers_are_not_the_names_of_numbered_samples(header, command):
+    Path("x.tsv").write_text(table({str(i + 1): X[:, i] for i in range(12)}))
+    order = np.random.default_rng(1).permutation(12)
+    rows = (f"{row + 1},{i + 1},{TWO[i]}" for row, i in enumerate(order))
+    Path("g.csv").write_text("\n".join([header, *rows]))
+    out = command("permute", "x.tsv", "--groups", "g.csv", "--json", "--n-resamples", 19)[1]
+    assert json.loads(out)["statistic"] == statistic()
+
+
+def test_how_covariates_are_read(permute):
+    codes, size = np.arange(12) % 3, 700 + 90 * np.arange(12) ** 1.1 // 1
+    sheet = {"group": TWO, "plate": [f"{code}.0" for code in codes], "dose": codes}
+    factor = statistic(covariates=codes.astype(str))
+    record = permute(sheet, "--covariates", "plate")
+    assert (record["statistic"], record["factor_levels"]) == (factor, {"plate": 3})
+    assert permute(sheet, "--factors", "dose")["statistic"] == factor
+    assert permute(sheet, "--covariates", "dose")["statistic"] == statistic(covariates=codes)
+    sheet["reads"] = [f'"{value:,.0f}"' for value in size]
+    assert permute(sheet, "--covariates", "reads")["statistic"] == statistic(covariates=size)
+    sheet["reads"] = [f'"{value / 7:.2f}"'.replace(".", ",") for value in size]
+    assert permute(sheet, "--covariates", "reads")["statistic"] == statistic(
+        covariates=(size / 7).round(2)
+    )
+    sheet["reads"] = [f'"{value + 1000:,.0f}"' for value in size]
+    assert "a decimal or a thousand" in permute(sheet, "--covariates", "reads")
+    sheet["weight"] = ["61", "70", "82"] * 3 + ["61", "70", "tbd"]
+    assert "'tbd' for 's11'" in permute(sheet, "--covariates", "weight")
+    assert "did you mean 'weight'" in permute(sheet, "--covariates", "wieght")
+
+
+def test_a_header_that_starts_like_the_matrix_is_kept(permute):
+    matrix = MATRIX.replace("id", "sample", 1)
+    record = permute({"group": TWO, "sex": SEX}, "--covariates", "sex", matrix=matrix)
+    assert record["statistic"] == statistic(covariates=SEX)
+
+
+@pytest.mark.parametrize(
+    "path", [r"run_s1/star/\1_Aligned.out.bam", r"quant/\1/quant.sf", r"\1.CEL.gz"]
+)
+def test_columns_named_by_path(permute, path):
+    assert (
+        permute({"group": TWO}, matrix=re.sub(r"\b(s\d+)", path, MATRIX))["statistic"]
+        == statistic()
+    )
+
+
+def test_counts_keep_their_identifiers_through_every_filter(permute):
+    counts = np.rint(2**X) * (np.arange(120) % 4 > 0)[:, None]
+    genes = ["N_unmapped", "N_ambiguous", *(f"g{i}" for i in range(2, 120))]
+    matrix = table({"gene": genes, **dict(zip(NAMES, counts.T, strict=True))})
+    record = permute({"group": TWO}, "--counts", matrix=matrix)
+    assert record["left_out"] == {"a summary row of HTSeq or STAR": 2, "too few counts": 29}
+    assert pd.read_csv("d.csv").id.tolist() == [f"g{i}" for i in range(2, 120) if i % 4]
+    assert permute({"group": TWO}, "--counts", "--min-count", 330, matrix=matrix)["n"] < 80
+
+
+def test_matrices_that_are_refused_with_a_cure(permute):
+    assert "logarithms already" in permute({"group": TWO}, "--counts")
+    across = table({"sample": NAMES, **{f"g{i}": row for i, row in enumerate(X)}})
+    assert "transposed" in permute({"group": TWO}, matrix=across)
+    assert "did you mean 'S3'" in permute({"group": TWO}, matrix=MATRIX.replace("s3", "S3"))
+
+
+def test_single_cells_are_to_be_summed_first(command):
+    Path("cells.h5ad").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
+    assert "Cells are not replicates" in command("permute", "cells.h5ad", "--one-sample")[2]

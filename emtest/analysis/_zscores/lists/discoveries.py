@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from emtest._core.alerts import ModelWarning, warn
-from emtest._core.inputs import with_masks
 from emtest._core.settings import (
     DEFAULT_ALPHAS,
     DEFAULT_K,
@@ -64,7 +63,7 @@ def _tested(result: Any) -> Tested:
 
 def _tested_scores(z: Any, null: Any, **settings: Any) -> Tested:
     """The caller has seen no verdict, so an unreliable one becomes a warning."""
-    result = evidence(with_masks(z), **settings)  # which loads a Dask array
+    result = evidence(z.compute() if hasattr(z, "dask") else z, **settings)
     tested, cause = _tested(result), result.conclusion
     if tested.withheld and not isinstance(null, str) and null[0]:  # the checks assume a mean of 0
         about_null = shape_findings(Ranked(tested.sample.ranked.values - null[0]))
