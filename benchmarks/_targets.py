@@ -177,6 +177,13 @@ def table() -> Iterator[Target]:
         small, tenth, large = map(str, paths)
         commands = [("-m", "emtest", "run", small), ("-m", "emtest", "run", large)]
         rounds = [[run_python(*c) for c in (*commands, ("-c", _ARROW, large))] for _ in range(9)]
+        outputs = (
+            "--regions",
+            str(Path(folder, "loci.tsv")),
+            "--plot",
+            str(Path(folder, "scan.png")),
+        )
+        full = run_python(*commands[1], *outputs, repeats=3)
         with redirect_stdout(io.StringIO()):  # in this process, where start-up adds no noise
             warm = best_times(*(partial(main, ["run", path]) for path in (large, tenth)), rounds=5)
     start, whole, _ = map(min, zip(*rounds, strict=True))
@@ -184,6 +191,8 @@ def table() -> Iterator[Target]:
     net = whole.seconds - start.seconds
     yield _ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
     yield Target("1e7-row table: peak MB", whole.megabytes, 500)
+    yield _ratio("the same, with loci and a plot / plain", full.seconds, whole.seconds, at_most=3)
+    yield Target("the same, with loci and a plot: peak MB", full.megabytes, 1500)
     yield _ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)
 
 

@@ -149,7 +149,7 @@ def counts_tables(folder: Path, rng: np.random.Generator, count: int) -> str:
         [
             name,
             *(
-                "{:.1%} ({:.0%})".format(*one_way_rates(sets[key], rng, count // 10, recentre=r))
+                "{:.1%} ({:.0%})".format(*one_way_rates(sets[key], rng, count // 3, recentre=r))
                 for r in (None, False)
             ),
         ]

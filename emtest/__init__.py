@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from emtest._core.alerts import EmtestWarning as EmtestWarning
     from emtest._core.alerts import ModelWarning as ModelWarning
     from emtest._core.alerts import SmallSampleWarning as SmallSampleWarning
+    from emtest._core.blocks import BlockTestResult as BlockTestResult
     from emtest._core.extras import MissingExtraError as MissingExtraError
     from emtest._core.limit import NullDistribution as NullDistribution
     from emtest._core.limit import null_distribution as null_distribution
@@ -35,6 +36,8 @@ if _typing.TYPE_CHECKING:
     from emtest.analysis._zscores.convert import z_from_t as z_from_t
     from emtest.analysis._zscores.diagnose import diagnose as diagnose
     from emtest.analysis._zscores.lists.discoveries import discoveries as discoveries
+    from emtest.analysis._zscores.lists.regions import Regions as Regions
+    from emtest.analysis._zscores.lists.regions import regions as regions
     from emtest.analysis._zscores.lists.result import Discoveries as Discoveries
     from emtest.analysis._zscores.mixture_fit import fit_mixture as fit_mixture
     from emtest.analysis._zscores.monte_carlo import MonteCarloResult as MonteCarloResult
@@ -50,6 +53,7 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "_core.alerts": "ConvergenceWarning DataWarning EmtestWarning ModelWarning SmallSampleWarning",
+    "_core.blocks": "BlockTestResult",
     "_core.extras": "MissingExtraError",
     "_core.settings": "TESTS check_option",
     "_core.limit": "NullDistribution null_distribution",
@@ -63,6 +67,7 @@ _HOMES = {
     "analysis._zscores.convert": "z_from_p z_from_t",
     "analysis._zscores.diagnose": "diagnose",
     "analysis._zscores.lists.discoveries": "discoveries",
+    "analysis._zscores.lists.regions": "Regions regions",
     "analysis._zscores.lists.result": "Discoveries",
     "analysis._zscores.verdict.evidence": "Evidence evidence",
     "analysis._zscores.checks.findings": "Finding",

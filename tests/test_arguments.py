@@ -36,7 +36,12 @@ DESIGN = {
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
 POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
 POWER |= {"mixture": emtest.Mixture(0.2, 2), "penalty": ({"test": "mlrt_normal"}, 300.0)}
-ASSUMED = {"dependence": "correlated", "tails": "heavy", "diagnostics": ({"z": abs(SCORES)}, False)}
+ASSUMED = {
+    "dependence": "correlated",
+    "tails": "heavy",
+    "blocks": np.arange(120) // 4,
+    "diagnostics": ({"z": abs(SCORES)}, False),
+}
 SIMULATED = {"n_resamples": 30, "rng": 0}
 DISCREPANCIES = np.array([[0.3, 0.4], [0.1, 0.15], [-0.1, 0.0]]).T
 TUNING = {"sizes": (100, 200), "a_values": (1.5, 4, 20)}
@@ -54,6 +59,21 @@ CASES = {
     },
     emtest.null_distribution: ({}, {"alphas": (0.4,)}),
     emtest.evidence: ({"z": SCORES}, SAMPLE | EM | {"significance": 1e-9, "workers": 3} | ASSUMED),
+    **{
+        module.block_test: (
+            {"z": SCORES, "blocks": np.arange(120) // 4},
+            SAMPLE
+            | {
+                "blocks": np.arange(120) % 9,
+                "nan_policy": ({"z": np.r_[SCORES[1:], np.nan]}, "omit"),
+            },
+        )
+        for module in (fast, reference)
+    },
+    emtest.regions: (
+        {"found": SCORES, "chromosome": [1] * 120, "position": 10**6 * np.arange(1, 121)},
+        {"found": OTHER, "chromosome": [2] * 120, "position": np.arange(1, 121)},
+    ),
     emtest.check_option: ({"name": "fdr", "value": 0.5}, {"name": "alphas", "value": 0.2}),
     fast.rival_tests: ({"z": SCORES}, {"z": OTHER, "signed": False, "workers": 3}),
     study.police_example: ({"z": SCORES}, {"z": OTHER}),
@@ -117,6 +137,7 @@ READING = {
         "p": "d",
         "neg_log10_p": "e",
         "ln_p": "e",
+        "min_maf": 0.1,
         "ids": "c",
     },
     **{"term": "SEX", "where": {"gene": "g2"}, "pooled": ({"file": STACKED}, True)},
@@ -129,6 +150,8 @@ CASES[emtest.io.read_zscores_by] = (
     {"file": TEXT, "by": "TEST"},
     {"file": STACKED, "by": 1, "options": None},
 )
+PARTS = [emtest.io.read_zscores(io.BytesIO(text)) for text in (TEXT, b"z\n1\n")]
+CASES[emtest.io.merge_zscores] = {"tables": PARTS}, {"tables": PARTS[:1]}
 MATRIX = table({"gene": IDS[:100], **dict(zip("ijklmnoq", (99 * X.T**2).round(), strict=True))})
 SHEET = {"sample": list("ijklmnoq"), "group": list("aaaabbbb"), "arm": list("uv") * 4, "age": X[0]}
 SHEET |= {"pair": list("wxyz") * 2}

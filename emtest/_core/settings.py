@@ -108,7 +108,7 @@ def check_null(null: Any) -> str | tuple[float, float]:
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("significance", "fdr", "power"), check_proportion),
+    **dict.fromkeys(("significance", "fdr", "power", "min_maf"), check_proportion),
     **dict.fromkeys(("a_n", "df", "penalty", "sigma1", "sigma2"), check_positive),
     **dict.fromkeys(("k", "n", "n_resamples", "workers"), check_count),
     **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),

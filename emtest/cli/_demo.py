@@ -4,14 +4,14 @@ import argparse
 
 import emtest
 from emtest.cli._console import Report, collected_warnings
-from emtest.cli._exports import check_formats
+from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs
 from emtest.cli._sections import add_discoveries, add_evidence, add_score_plot
 from emtest.study import POLICE_MODEL, POLICE_SIZE
 
 
 def execute(options: argparse.Namespace) -> int:
-    check_formats(options.plot)
+    Outputs.of(options).check_formats()
     check_outputs([options.plot] if options.plot else [], [])
     z = POLICE_MODEL.rvs(POLICE_SIZE, rng=options.seed)
     report = Report("EM-test on simulated data", {"simulated": True, "seed": options.seed})

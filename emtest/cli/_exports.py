@@ -1,18 +1,21 @@
 """The plots and tables that the command writes."""
 
+import argparse
 import csv
 import gzip
 import io
 import os
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from emtest import MissingExtraError
 from emtest.cli._console import printable
 from emtest.cli._files import written_whole
+
+Panel: TypeAlias = Callable[..., object]
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff")
 _ROWS_AT_ONCE = 1 << 16
@@ -27,29 +30,53 @@ def _table_suffix(path: str) -> str:
     return _suffix(path.lower().removesuffix(".gz"))
 
 
-def check_formats(plot: str | None, table: str | None = None) -> None:
-    if plot is not None:
-        try:
-            import matplotlib  # noqa: F401
-        except ImportError:
-            raise MissingExtraError(
-                "--plot needs the 'plot' extra: pip install matplotlib"
-            ) from None
-        if _suffix(plot) not in _PLOT_FORMATS:
-            raise ValueError(f"--plot {plot}: end the name with .png, .svg or .pdf")
-    if table is not None and (suffix := _table_suffix(table)) not in _SEPARATORS:
-        raise ValueError(
-            f"--discoveries {table}: .{suffix} is not written; use .csv, .tsv or .parquet"
-        )
+class Outputs(NamedTuple):
+    """The files of one analysis, by option."""
+
+    plot: str | None = None
+    discoveries: str | None = None
+    regions: str | None = None
+
+    @classmethod
+    def of(cls, options: argparse.Namespace) -> "Outputs":
+        return cls(*(getattr(options, name, None) for name in cls._fields))
+
+    def each(self, rename: Callable[[str | None], list[str | None]]) -> list["Outputs"]:
+        """Those of several analyses."""
+        return [Outputs(*names) for names in zip(*map(rename, self), strict=True)]
+
+    @property
+    def paths(self) -> list[str]:
+        return [path for path in self if path is not None]
+
+    def check_formats(self) -> None:
+        if self.plot is not None:
+            try:
+                import matplotlib  # noqa: F401
+            except ImportError:
+                message = "--plot needs the 'plot' extra: pip install matplotlib"
+                raise MissingExtraError(message) from None
+            if _suffix(self.plot) not in _PLOT_FORMATS:
+                raise ValueError(f"--plot {self.plot}: end the name with .png, .svg or .pdf")
+        for option, table in (("--discoveries", self.discoveries), ("--regions", self.regions)):
+            if table is not None and (suffix := _table_suffix(table)) not in _SEPARATORS:
+                raise ValueError(
+                    f"{option} {table}: .{suffix} is not written; use .csv, .tsv or .parquet"
+                )
 
 
-def save_plot(path: str, title: str, headline: str, *panels: Callable[..., object]) -> None:
-    """Each panel is called with `ax`."""
+def save_plot(
+    path: str, title: str, headline: str, *panels: Panel, below: Panel | None = None
+) -> None:
+    """Each panel is called with `ax`. The one `below` spans the others."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(5.4 * len(panels), 4.4), layout="constrained")
-    for ax, draw in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-        draw(ax=ax)
+    figure = Figure(figsize=(5.4 * len(panels), 7.6 if below else 4.4), layout="constrained")
+    grid = figure.add_gridspec(2 if below else 1, len(panels))
+    for place, draw in enumerate(panels):
+        draw(ax=figure.add_subplot(grid[0, place]))
+    if below:
+        below(ax=figure.add_subplot(grid[1, :]))
     title = printable(title if len(title) < 60 else f"{title[:57]}...")
     figure.suptitle(f"{title}\n{headline}".strip(), parse_math=False)
     with written_whole(path) as file:

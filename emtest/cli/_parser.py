@@ -108,6 +108,7 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("outputs").add_argument
     add("--plot", metavar="OUT", help="write a plot (.png, .svg or .pdf)")
     add("--discoveries", metavar="OUT", help="write each row's q-value (.csv, .tsv or .parquet)")
+    add("--regions", metavar="OUT", help="write a row for each selected locus or cluster")
     add("--fdr", type=_checked("fdr"), default=0.1, help="rate at which to select (default: 0.1)")
     add(
         "--fdr-method",
@@ -182,6 +183,8 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     )
     add("--by", metavar="COLUMN", help="give a result for each value of this column")
     add("--pooled", action="store_true", help="test stacked sets of results as one")
+    add("--merge", action="store_true", help="test the files as one study, as of its chromosomes")
+    add("--min-maf", type=_checked("min_maf"), metavar="F", help="leave out rarer variants")
     add("--mask", metavar="FILE", help="for a volume: keep the voxels where this one is not 0")
     _add_file_options(parser)
 

@@ -8,7 +8,7 @@ import emtest
 from emtest import PermutationResult
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
-from emtest.cli._exports import check_formats
+from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs
 from emtest.io import Study, read_study
 
@@ -89,6 +89,8 @@ def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
     if result.smallest_pvalue <= level:
         count = (result.fwer_pvalues <= level).sum()
         report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
+    if options.regions:
+        sections.add_regions(report, found, options.regions)
     _add_study(report, study, result, options)
     if options.discoveries:
         sections.add_table(report, options.discoveries, found)
@@ -99,9 +101,9 @@ def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    outputs = [path for path in (options.plot, options.discoveries) if path is not None]
-    check_outputs(outputs, [options.matrix, *filter(None, [options.groups])])
-    check_formats(options.plot, options.discoveries)
+    outputs = Outputs.of(options)
+    check_outputs(outputs.paths, [options.matrix, *filter(None, [options.groups])])
+    outputs.check_formats()
     study = read_study(options.matrix, options.groups, **sections.given(options, *_READER_OPTIONS))
     report = Report(options.matrix, {"file": options.matrix})
     with collected_warnings() as warned:

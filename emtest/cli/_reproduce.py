@@ -6,7 +6,7 @@ from typing import Any
 
 import emtest
 from emtest.cli._console import collected_warnings, print_json, print_warnings
-from emtest.cli._exports import check_formats, save_plot
+from emtest.cli._exports import Outputs, save_plot
 from emtest.cli._files import check_outputs
 from emtest.study import police_example, reproduce, size_table
 
@@ -34,7 +34,7 @@ def execute(options: argparse.Namespace) -> int:
     if options.police is None and ("police" in parts or options.plot):
         raise ValueError("Section 4 and Figure 1 need the police file; name it as an argument")
     if "police" in parts:
-        check_formats(figure)
+        Outputs(figure).check_formats()
         check_outputs([figure], [options.police])
         z = emtest.io.read_zscores(options.police).z
     for number, part in enumerate(dict.fromkeys(parts)):

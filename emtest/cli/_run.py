@@ -1,22 +1,31 @@
 """`emtest run`."""
 
 import argparse
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import emtest
 from emtest.cli import _sections as sections
-from emtest.cli._console import BAD_INPUT, USER_ERRORS, Report, collected_warnings, complain
-from emtest.cli._exports import check_formats
+from emtest.cli._console import (
+    BAD_INPUT,
+    USER_ERRORS,
+    Report,
+    collected_warnings,
+    complain,
+    print_warnings,
+)
+from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
-from emtest.io import ZScores, read_zscores, read_zscores_by
+from emtest.io import ZScores, merge_zscores, read_zscores, read_zscores_by
 
 _READER_OPTIONS = (
     *("z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p", "term"),
-    *("sheet", "separator", "decimal", "encoding", "header_line", "pooled", "mask"),
+    *("sheet", "separator", "decimal", "encoding", "header_line", "pooled", "mask", "min_maf"),
 )
 
 
@@ -71,33 +80,31 @@ def _evidence(table: ZScores, options: argparse.Namespace) -> emtest.Evidence:
         raise ValueError(f"{error}; rows: {rows}") from None
 
 
-def _analyse(
-    report: Report,
-    table: ZScores,
-    plot: str | None,
-    listed: str | None,
-    options: argparse.Namespace,
-) -> None:
-    if not table.signed and (plot or listed or options.audit):
-        raise ValueError("--plot, --discoveries and --audit need signed scores; drop them")
+def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse.Namespace) -> None:
+    if not table.signed and (outputs.paths or options.audit):
+        raise ValueError(
+            "--plot, --discoveries, --regions and --audit need signed scores; drop them"
+        )
     evidence = _evidence(table, options)
     sections.add_evidence(report, evidence, not options.no_diagnostics)
     found = sections.add_discoveries(report, evidence, options)
+    if outputs.regions or table.position is not None:
+        sections.add_regions(report, found, outputs.regions)
     _add_source(report, table)
     if options.all_tests:
         _add_rivals(report, table, options.workers)
     if options.audit:
         _add_audit(report, table.z, evidence.em, options)
-    if listed:
-        sections.add_table(report, listed, found)
-    if plot:
-        sections.add_score_plot(report, plot, table.z, evidence, found)
+    if outputs.discoveries:
+        sections.add_table(report, outputs.discoveries, found)
+    if outputs.plot:
+        sections.add_score_plot(report, outputs.plot, table, evidence, found)
 
 
-def _read(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
+def _read_one(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
     arguments = {name: getattr(options, name) for name in _READER_OPTIONS}
     arguments |= {"allow_unsigned": options.all_tests, "where": {}}
-    arguments["ids"] = options.id or bool(options.discoveries)
+    arguments["ids"] = options.id or bool(options.discoveries or options.regions)
     for column, value in options.where:
         arguments["where"].setdefault(column, []).append(value)
     if options.by is None:
@@ -105,23 +112,39 @@ def _read(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
     return read_zscores_by(file, options.by, **arguments)
 
 
+def _read(files: list[str], options: argparse.Namespace) -> dict[str, ZScores]:
+    sets = [_read_one(file, options) for file in files]
+    if len(sets) == 1:
+        return sets[0]
+    values = dict.fromkeys(value for each in sets for value in each)
+    return {value: merge_zscores(each[value] for each in sets if value in each) for value in values}
+
+
 def _jobs(
-    file: str, outputs: tuple[str | None, str | None], options: argparse.Namespace
-) -> Iterator[tuple[Report, ZScores, str | None, str | None]]:
-    """A report, its scores, and the names of its plot and table, for each set of results."""
-    sets, title = _read(file, options), _title(file)
+    files: list[str], outputs: Outputs, options: argparse.Namespace
+) -> Iterator[tuple[Report, ZScores, Outputs]]:
+    """A report, its scores and its outputs, for each set of results."""
+    sets, title = _read(files, options), _title(files)
+    record: dict[str, Any] = {"file": files[0]} | ({"files": files} if options.merge else {})
     if options.by is None:
-        yield Report(title, {"file": file}), sets[""], *outputs
+        yield Report(title, record), sets[""], outputs
         return
-    plots, tables = (labelled_outputs(path, list(sets)) for path in outputs)
-    check_outputs([path for path in plots + tables if path is not None], _inputs(options))
-    for (value, table), plot, listed in zip(sets.items(), plots, tables, strict=True):
-        record = {"file": file, "by": {"column": options.by, "value": value}}
-        yield Report(f"{title}, {options.by} = {value}", record), table, plot, listed
+    labelled = outputs.each(partial(labelled_outputs, labels=list(sets)))
+    check_outputs([path for each in labelled for path in each.paths], _inputs(options))
+    for (value, table), each in zip(sets.items(), labelled, strict=True):
+        by = {"by": {"column": options.by, "value": value}}
+        yield Report(f"{title}, {options.by} = {value}", record | by), table, each
 
 
-def _title(file: str) -> str:
-    return "standard input" if file == "-" else file
+def _title(files: list[str]) -> str:
+    first = "standard input" if files[0] == "-" else files[0]
+    return first if len(files) == 1 else f"{first} and {len(files) - 1} more, merged"
+
+
+def _hint_at_merging(files: list[str]) -> None:
+    stems = {re.sub(r"(?i)chr(om)?[._-]?(\d+|[XY]|MT?)", "", file) for file in files}
+    if len(set(files)) > 1 == len(stems):
+        print_warnings(["these files look like one study's chromosomes; --merge tests them as one"])
 
 
 def _inputs(options: argparse.Namespace) -> list[str]:
@@ -141,18 +164,21 @@ def _complaining(about: str, failures: list[BaseException]) -> Iterator[None]:
 
 
 def execute(options: argparse.Namespace) -> int:
-    files = options.files
-    plots, tables = outputs_for(options.plot, files), outputs_for(options.discoveries, files)
-    check_outputs([path for path in plots + tables if path is not None], _inputs(options))
-    check_formats(options.plot, options.discoveries)
+    studies = [options.files] if options.merge else [[file] for file in options.files]
+    pattern = Outputs.of(options)
+    outputs = pattern.each(partial(outputs_for, inputs=[files[0] for files in studies]))
+    check_outputs([path for each in outputs for path in each.paths], _inputs(options))
+    pattern.check_formats()
+    if not options.merge:
+        _hint_at_merging(options.files)
     failures: list[BaseException] = []
     shown = False
-    for file, plot, listed in zip(files, plots, tables, strict=True):
-        with _complaining(_title(file), failures):
-            for report, table, figure, rows in _jobs(file, (plot, listed), options):
+    for files, named in zip(studies, outputs, strict=True):
+        with _complaining(_title(files) if len(files) == 1 else "", failures):
+            for report, table, each in _jobs(files, named, options):
                 with _complaining(report.title, failures):
                     with collected_warnings() as warned:
-                        _analyse(report, table, figure, rows, options)
+                        _analyse(report, table, each, options)
                     if shown and not options.json:
                         print()
                     report.show(options.json, warned)

@@ -11,6 +11,7 @@ from emtest.cli._exports import save_plot, save_table
 
 _EVIDENCE_KEYS = (
     *("robust_pvalue", "theoretical_pvalue", "inflation", "dependence", "tails"),
+    *("block_pvalue", "n_blocks", "n_rare"),
     *("log10_robust_pvalue", "log10_theoretical_pvalue"),
 )
 _LIST_KEYS = (
@@ -70,14 +71,25 @@ def add_discoveries(
     return found
 
 
+def add_regions(report: Report, found: Discoveries, path: str | None) -> None:
+    regions = emtest.regions(found)
+    # Their leads take the place of a few neighbours of one.
+    report.lines = [line for line in report.lines if line[0] != "strongest"]
+    report.lines += regions.summary()
+    report.record["regions"] = {"kind": regions.kind, "file": path, **regions.counts}
+    if path:
+        save_table(path, regions.to_columns())
+        report.add("regions", f"a row for each is in {path}")
+
+
 def add_table(report: Report, path: str, found: Discoveries) -> None:
     save_table(path, found.to_columns())
     report.record.setdefault("discoveries", {})["file"] = path
     report.add("table", f"every tested row is in {path}")
 
 
-def add_plot(report: Report, path: str, answer: str, *panels: Any) -> None:
-    save_plot(path, report.short_title, answer, *panels)
+def add_plot(report: Report, path: str, answer: str, *panels: Any, below: Any = None) -> None:
+    save_plot(path, report.short_title, answer, *panels, below=below)
     report.record["plot"] = path
     report.add("plot", path)
 
@@ -86,4 +98,5 @@ def add_score_plot(
     report: Report, path: str, z: Any, evidence: Evidence, found: Discoveries
 ) -> None:
     draw = partial(emtest.plot, z, fit=evidence.em, discoveries=found)
-    add_plot(report, path, evidence.answer, draw, partial(draw, "qq"))
+    manhattan = None if getattr(z, "position", None) is None else partial(draw, "manhattan")
+    add_plot(report, path, evidence.answer, draw, partial(draw, "qq"), below=manhattan)

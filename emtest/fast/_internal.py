@@ -1,5 +1,6 @@
 """All that the layers above may use of the engine, beside its public names."""
 
+from emtest.fast._blocks import block_statistic
 from emtest.fast._em import converged_fit, em_statistics
 from emtest.fast._fitting import is_out_of_memory
 from emtest.fast._kernels.fields import NOT_PLAIN, copy_column, find_fields
@@ -15,6 +16,7 @@ __all__ = [
     "STANDARD_NORMAL",
     "WIDTH",
     "Design",
+    "block_statistic",
     "converged_fit",
     "copy_column",
     "em_statistics",

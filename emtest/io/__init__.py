@@ -5,6 +5,7 @@ from emtest._core.extras import require as _require
 _require("pyarrow", "cli", "reading files")
 
 from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
+from emtest.io._merge import merge_zscores  # noqa: E402
 from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402
 from emtest.io._read_study import read_study  # noqa: E402
 from emtest.io._results.zscores import ZScores  # noqa: E402
@@ -15,6 +16,7 @@ __all__ = [
     "Study",
     "UnsignedError",
     "ZScores",
+    "merge_zscores",
     "read_study",
     "read_zscores",
     "read_zscores_by",

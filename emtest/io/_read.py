@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
-from emtest._core.settings import check_positive
+from emtest._core.settings import check_option, check_positive
 from emtest.io._common.names import names_a_number
 from emtest.io._formats.opening import open_table
 from emtest.io._formats.options import Format
@@ -55,6 +55,7 @@ def _read(given: Mapping[str, Any], by: Column) -> dict[str, ZScores]:
         df=None if df is None or isinstance(df, str) else check_positive("df", df),
         where=_conditions(given["where"]),
         by=by,
+        min_maf=None if given["min_maf"] is None else check_option("min_maf", given["min_maf"]),
         **{name: given[name] for name in ("ids", "term", "pooled", "allow_unsigned", "progress")},
     )
     form = Format(is_name, **{name: given[name] for name in Format._fields[1:-1]}, selective=True)
@@ -86,6 +87,7 @@ def read_zscores(
     pooled: bool = False,
     mask: Any = None,
     ln_p: Column = None,
+    min_maf: float | None = None,
 ) -> ZScores:
     """Read z-scores from a table or a volume, finding the layout itself.
 
@@ -117,6 +119,8 @@ def read_zscores(
         Whether to read stacked sets of results as one, and not refuse them.
     mask : path or ndarray, optional
         For a volume: another on the same grid, which is not 0 at the voxels to keep.
+    min_maf : float, optional
+        Leave out variants whose minor allele frequency is lower.
 
     Raises
     ------

@@ -1,5 +1,6 @@
 """The tests in plain NumPy and SciPy, to be read beside the paper. `emtest.fast` is the twin."""
 
+from emtest.reference._blocks import block_test
 from emtest.reference._em import em_statistic, em_test, m_statistic, step_1, step_2
 from emtest.reference._equations import (
     alpha_penalty,
@@ -15,6 +16,7 @@ from emtest.reference._rivals import d_test_beta, d_test_normal, mlrt_beta, mlrt
 
 __all__ = [
     "alpha_penalty",
+    "block_test",
     "d_test_beta",
     "d_test_normal",
     "default_a_n",

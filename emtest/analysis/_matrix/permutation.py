@@ -187,7 +187,10 @@ def _shuffle_and_test(
     scores, effects, shift = _list_scores(found, recentre)
     fwer = ranked.pop("fwer_pvalues")
     facts = Facts(
-        "correlated", labels=names_of(x, 0), columns={"fwer_pvalue": fwer, "effect": effects}
+        "correlated",
+        labels=names_of(x, 0),
+        columns={"fwer_pvalue": fwer, "effect": effects},
+        recentred=bool(shift),
     )
     sample, pvalues = Sample(scores, Ranked.of(scores), facts), PValues(overall[0], smallest, model)
     rejects = not min(pvalues.overall, model) > level

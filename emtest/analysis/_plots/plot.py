@@ -11,6 +11,7 @@ from emtest._core.results import EMTestResult
 from emtest._core.settings import check_choice
 from emtest._core.types import Floats
 from emtest.analysis._plots import scores
+from emtest.analysis._plots.manhattan import manhattan
 from emtest.analysis._plots.resampled import resampled_null
 from emtest.analysis._zscores.lists import discoveries as lists
 from emtest.analysis._zscores.lists.result import Discoveries
@@ -35,22 +36,27 @@ def _mixture_of(fit: Any) -> tuple[Mixture | None, str]:
     return mixture, "EM-test's mixture" if tested else f"mixture: {mixture}"
 
 
+def _size(found: Discoveries) -> int:
+    return found.qvalue.size if found._sample is None else found._sample.x.size
+
+
 def _scene(x: Floats, kind: str, fit: Any, found: Any) -> scores.Scene:
     mixture, label = _mixture_of(fit)
     if found is None and isinstance(fit, Discoveries):
         found = fit
     if found is None and kind == "fdr" and not isinstance(fit, Mixture):
         found = lists.discoveries(evidence(x, nan_policy="omit"))
-    if found is not None and (not isinstance(found, Discoveries) or found.qvalue.size != x.size):
+    if found is not None and (not isinstance(found, Discoveries) or _size(found) != x.size):
         raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
     present = ~np.isnan(x)
-    rates = None if found is None or isinstance(fit, Mixture) else found.local_fdr[present]
+    rated = kind == "fdr" and not isinstance(fit, Mixture)
+    rates = found.local_fdr[present] if rated and found is not None else None
     return scores.Scene(x[present], mixture, label, found, rates)
 
 
 def plot(
     z: Any,
-    kind: Literal["histogram", "qq", "fdr", "permutation", "scale"] | None = None,
+    kind: Literal["histogram", "qq", "fdr", "manhattan", "permutation", "scale"] | None = None,
     *,
     ax: "Axes | None" = None,
     fit: Mixture | EMTestResult | Evidence | Discoveries | None = None,
@@ -64,8 +70,9 @@ def plot(
     ----------
     z : array_like, PermutationResult or MonteCarloResult
     kind : str, optional
-        For z-scores: "histogram" (the default, and the paper's Figure 1), "qq" or "fdr". For a
-        result: "permutation" (the default; the statistic's null) or "scale" (that of s0).
+        For z-scores: "histogram" (the default, and the paper's Figure 1), "qq", "fdr" or, for a
+        table with positions, "manhattan". For a result: "permutation" (the default; the
+        statistic's null) or "scale" (that of s0).
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     fit : Mixture, or a result that holds one, optional
@@ -94,6 +101,9 @@ def plot(
     """
     resampled = hasattr(z, "null_statistics")
     kinds = list(_OF_SCORES)
+    genome = z._facts().genome if hasattr(type(z), "_facts") else None
+    if kind == "manhattan" and genome is None:
+        raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
     if resampled:
         kinds = ["permutation", "scale", *kinds] if hasattr(z, "null_sigma0") else ["permutation"]
     elif kind in ("permutation", "scale"):
@@ -101,7 +111,7 @@ def plot(
     elif isinstance(z, EMTestResult | Evidence | Discoveries):
         raise TypeError("a result does not hold its scores; call plot(z, fit=result)")
     chosen = kinds[0] if kind is None else kind
-    check_choice("kind", chosen, kinds)
+    check_choice("kind", chosen, [*kinds, "manhattan"])
     if chosen in _OF_SCORES:
         x = one_sample(z.z, "omit") if resampled else one_sample(z, nan_policy)
         if resampled and isinstance(discoveries, Discoveries) and discoveries._sample:
@@ -111,9 +121,11 @@ def plot(
         ax = require("matplotlib.pyplot", "plot", "plotting").subplots(layout="constrained")[1]
     if chosen in _OF_SCORES:
         _OF_SCORES[chosen](ax, scene)
+    elif genome is not None:
+        manhattan(ax, z.z, genome, discoveries)
     else:
         resampled_null(ax, z, chosen == "scale")
-    corner: Any = "upper left" if chosen in _OF_SCORES else "upper right"
+    corner: Any = "upper right" if chosen in ("permutation", "scale") else "upper left"
     ax.legend(loc=corner, frameon=False, fontsize="small")
     ax.spines[["top", "right"]].set_visible(False)
     if title is not None:

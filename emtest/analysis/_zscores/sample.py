@@ -1,12 +1,17 @@
 """One sample of scores, checked and sorted once, with what is known of its cases."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from emtest._core.inputs import one_sample
+import numpy as np
+
+from emtest._core.inputs import SMALLEST_SAMPLE, one_sample
 from emtest._core.labels import index_of
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.ranked import Ranked
 
 Dependence: TypeAlias = Literal["unknown", "independent", "correlated"]
@@ -25,18 +30,44 @@ class Facts(NamedTuple):
     signed: bool = True
     labels: Any = None  # by place; a dict has only those of the strongest cases
     columns: Mapping[str, Array] = {}  # more about each case, for the table of discoveries
+    blocks: Array | None = None
+    rare: Array | None = None  # variants whose null has heavy tails, and that do not decide
+    genome: Genome | None = None
+    recentred: bool = False
 
     def overridden(self, **given: Any) -> "Facts":
         given = {name: value for name, value in given.items() if value is not None}
-        return self._replace(**given, reasons={**self.reasons, **dict.fromkeys(given, "as given")})
+        facts = self._replace(**given, reasons={**self.reasons, **dict.fromkeys(given, "as given")})
+        return facts._replace(rare=None) if given.get("tails") == "normal" else facts
+
+    def label(self, place: int) -> str:
+        """What to call a case in a report."""
+        if self.labels is not None and (not isinstance(self.labels, dict) or place in self.labels):
+            return str(self.labels[place])
+        if self.genome is None:
+            return f"index {place}"
+        return f"{self.genome.names[self.genome.chromosome[place]]}:{self.genome.position[place]}"
 
 
-class Sample(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sample:
     """`x` is in input order, with NaN for missing scores."""
 
     x: Floats
     ranked: Ranked
     facts: Facts
+
+    @property
+    def deciding(self) -> "Sample | None":
+        """The same with NaN for the rare variants; None if hardly a score is left."""
+        return self if self.facts.rare is None else self._common
+
+    @cached_property
+    def _common(self) -> "Sample | None":
+        assert self.facts.rare is not None
+        x = np.where(self.facts.rare, np.nan, self.x)
+        enough = np.count_nonzero(np.abs(x) > 0) >= SMALLEST_SAMPLE
+        return Sample(x, Ranked.of(x), self.facts._replace(rare=None)) if enough else None
 
 
 def sample_of(z: Any, nan_policy: str, workers: int | None = None) -> Sample:

@@ -26,10 +26,16 @@ NAMES = {
     "df": "df dof degreesoffreedom dftotal",
     "term": "test",
     # In order of preference.
-    "id": "id rsid snp snpid variantid markername marker variant geneid gene genes probe probeid "
-    "feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
-    "chromosome": "chr chrom chromosome",
-    "position": "bp pos position genpos basepairlocation",
+    "id": "id rsid rs snp snpid variantid markername marker variant geneid gene genes probe "
+    "probeid feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
+    "chromosome": "chr chrom chromosome chrname seqnames",
+    "position": "bp pos position genpos basepairlocation basepair ps bppos physpos",
+    "frequency": "maf af eaf a1freq altfreq af1 afallele2 allelefrequency effectallelefrequency "
+    "effectallelefreq minorallelefrequency minoraf freq freq1 frq a1f",
+    "allele_count": "mac ac acallele2 a1ct",
+    "sample_size": "n obsct nmiss samplesize totalsamplesize ntotal nsamples",
+    "cases": "ncase ncases nca",
+    "controls": "nctrl ncontrol ncontrols nco",
 }
 PVALUE_ROLES = ("p", "neg_log10_p", "ln_p", "log_p")
 # Words that tell a tool's final p-value (1) from its uncorrected or preliminary one (-1).

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.genome import Genome
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.table import Table
@@ -21,13 +22,15 @@ from emtest.io._results.preview import Preview
 from emtest.io._results.rows import canonical, find_rules, kept_in_sample
 from emtest.io._results.scan import Scan, ScanSettings
 from emtest.io._results.sources import reasons_to_assume
-from emtest.io._results.zscores import ZScores
+from emtest.io._results.variants import variant_columns
+from emtest.io._results.zscores import ONE_CHROMOSOME, ZScores
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
 _MANY_REPEATS = 0.01
 _LEFT_OUT = {
     "degenerate": "zero or infinite standard error or ratio",
     "withdrawn": "withdrawn by the tool, which gives no p-value",
+    "below --min-maf": "minor allele frequency below --min-maf",
     "untested": "not tested, and filled with zeros",
 }
 
@@ -44,6 +47,7 @@ class Options(NamedTuple):
     pooled: bool
     allow_unsigned: bool
     progress: bool | None
+    min_maf: float | None
 
 
 def _effect(roles: Roles) -> Signed | None:
@@ -78,10 +82,23 @@ def _settle(table: Table, options: Options) -> tuple[ScanSettings, Roles, list[s
     keys = keys._replace(suspects=() if options.pooled else keys.suspects)
     if table.large and not keys.suspects:
         keys = stacks.Keys()
+    is_genetic = reasons_to_assume(table).get("dependence") == "variants"
+    variants = variant_columns(preview, is_genetic, options.min_maf)
+    used |= variants.numbers
     spare |= {effect.column} if effect else set()
-    text = [*(ids if all_ids else []), *sorters, *keys.suspects, *sum(keys.ids, ())]
+    text = [
+        *(ids if all_ids else []),
+        *sorters,
+        *keys.suspects,
+        *sum(keys.ids, ()),
+        *variants.texts,
+    ]
     wanted = table.want(sorted(used | spare), text)._replace(spare=sorted({*spare, *ids} - used))
-    return ScanSettings(reading, rules, by, ids, all_ids, effect, keys, wanted), roles, notes
+    return (
+        ScanSettings(reading, rules, by, ids, all_ids, effect, keys, variants, wanted),
+        roles,
+        notes,
+    )
 
 
 def _scan(table: Table, options: Options) -> tuple[Scan, Roles, list[str]]:
@@ -161,7 +178,11 @@ def _one_set(
     elif repeated:
         notes.append("A few rows repeat another row.")
     alternate_signs(z, aimless)
-    reasons = reasons_to_assume(table)
+    reasons, genome = reasons_to_assume(table), scan.genome
+    genome = genome if scan.settings.by is None or genome is None else Genome([genome.part(rows)])
+    genome = genome if genome and genome.placed_chromosomes else None
+    if genome and len(genome.placed_chromosomes) == 1:
+        notes.append(ONE_CHROMOSOME)
     return ZScores(
         z=z,
         ids=ids if options.ids else None,
@@ -175,6 +196,9 @@ def _one_set(
         dependence="correlated" if "dependence" in reasons else "unknown",
         tails="heavy" if "tails" in reasons else "normal",
         effect=scan.columns["effect"][rows] if "effect" in scan.columns else None,
+        blocks=genome.blocks(z) if genome else None,
+        rare=scan.columns["rare"][rows] if "rare" in scan.columns else None,
+        _genome=genome,
         _reasons=reasons,
         _labels=ids,
     )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
+from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.sample import STRONGEST
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import block_ids, finish_ids
@@ -18,6 +19,7 @@ from emtest.io._common.table import Block, Table, Wanted
 from emtest.io._results.convert import Cells, Reading, Signed, convert
 from emtest.io._results.rows import Rule, encoded
 from emtest.io._results.stacks import BLANK, Keys
+from emtest.io._results.variants import VariantColumns
 
 _VALUES_REMEMBERED = 20
 
@@ -32,6 +34,7 @@ class ScanSettings(NamedTuple):
     all_ids: bool  # or only those of the strongest rows
     effect: Signed | None
     keys: Keys
+    variants: VariantColumns
     wanted: Wanted
 
 
@@ -44,6 +47,7 @@ class _Part(NamedTuple):
     marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
     columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
     aimless: Array
+    places: Any  # a part of a `Genome`, or None
 
 
 class Scan:
@@ -56,6 +60,7 @@ class Scan:
         self.largest: dict[str, dict[str, float]] = defaultdict(dict)
         self._least_named, strongest = 0.0, list[tuple[float, int, str]]()
         values, size, rows, ids = np.empty(0), 0, 0, []
+        places = []
         aimless, columns = [np.empty(0, dtype=np.int64)], defaultdict(list)
         for part in table.map(self._convert, settings.wanted, progress):
             if size + part.z.size > values.size:  # room that is never written to costs no memory
@@ -73,9 +78,11 @@ class Scan:
                 self._least_named = -strongest[-1][0] if len(strongest) == STRONGEST else 0.0
             size, rows = size + part.z.size, rows + part.rows
             numbers = self._tally(part)
+            places += [part.places] if part.places else []
             for key, column in part.columns.items():
                 columns[key].append(numbers[column] if key == "group" else column)
         self.z, self.aimless = values[:size], np.concatenate(aimless)
+        self.genome = Genome(places) if places else None
         self.ids: Any = {int(place): name for _, place, name in strongest}
         if settings.all_ids:
             self.ids = pa.chunked_array(ids, pa.string())
@@ -105,6 +112,8 @@ class Scan:
             passes = np.array([rule.keeps(value) for value in values], dtype=bool)[places]
             marks[rule.reason] = ~passes if kept is None else kept & ~passes
             kept = passes if kept is None else kept & passes
+        if (low := self.settings.variants.too_rare(self._cells(block, kept).lenient)) is not None:
+            marks["below --min-maf"], kept = low, ~low if kept is None else kept & ~low
         return kept
 
     def _cells(self, block: Block, tested: Array | None) -> Cells:
@@ -144,8 +153,11 @@ class Scan:
         columns |= {column: self._hashes(block, (column,)) for column in settings.keys.suspects}
         if settings.effect is not None:
             columns["effect"] = settings.effect.values(cells.lenient)
-        kept = ~np.isnan(z)
+        if (rare := settings.variants.rare(cells.lenient)) is not None:
+            columns["rare"] = rare
+        kept, located = ~np.isnan(z), settings.variants.places(block, cells.lenient)
         if not kept.all():
+            located = located and (located[0], located[1][kept], located[2][kept])
             z, columns = z[kept], {key: values[kept] for key, values in columns.items()}
         named, ids = np.empty(0, np.int64), None
         if settings.all_ids:
@@ -154,4 +166,4 @@ class Scan:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
             ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
         aimless = np.flatnonzero(marks["aimless"][kept] if "aimless" in marks else [])
-        return _Part(z, ids, named, rows, groups, marked, columns, aimless)
+        return _Part(z, ids, named, rows, groups, marked, columns, aimless, located)

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from emtest.io._common.names import normalise
+from emtest.io._common.names import NAMES, normalise
 from emtest.io._common.table import Columns
 
 
@@ -26,7 +26,7 @@ class Source(NamedTuple):
 CORRELATED = (
     Source("variants", ("(rs|snp|variant|marker)(ids?|name|s)?|a1|allele1|effectallele",),
            r"rs\d+|(chr)?(\d\d?|X|Y|MT?)[:_]\d{3,}([:_/]\w+)*"),
-    Source("variants", ("chr|chrom|chromosome", "bp|pos|position|genpos|basepairlocation")),
+    Source("variants", tuple(NAMES[r].replace(" ", "|") for r in ("chromosome", "position"))),
     Source("genes", (".*(log2?fc|log2?foldchange|lfcse|basemean|aveexpr|logcpm).*|"
                      "(ensembl|entrez)?(gene|probe|probeset|transcript|target)(s|id|name|symbol)?|symbol",),
            r"ENS[A-Z]*[GT]\d+(\.\d+)?|\w+_at|ILMN_\d+|cg\d{8}"),

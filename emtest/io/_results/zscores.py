@@ -8,10 +8,16 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.sample import Dependence, Facts, Tails
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
 _MANY_REPEATS = 0.01
+
+
+ONE_CHROMOSOME = (
+    "This is one chromosome. If a study is in several files, test them as one with --merge."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,10 @@ class ZScores:
         What the kind of table implies; they are the defaults of `evidence`.
     effect : ndarray or None
         The table's effects, or the logarithms of its ratios. A long table needs `ids` for them.
+    blocks : ndarray or None
+        For variants with positions: each one's stretch of the genome, for the block test.
+    rare : ndarray of bool, or None
+        Which variants have a minor allele count under 50, where the table tells.
     """
 
     z: Floats = field(repr=False)
@@ -56,15 +66,28 @@ class ZScores:
     dependence: Dependence = "unknown"
     tails: Tails = "normal"
     effect: Floats | None = field(default=None, repr=False)
+    blocks: Array | None = field(default=None, repr=False)
+    rare: Array | None = field(default=None, repr=False)
+    _genome: Genome | None = field(default=None, repr=False)
     _reasons: Mapping[str, str] = field(default_factory=dict, repr=False)
     _labels: Any = field(default=None, repr=False)
 
     def _facts(self) -> Facts:
         labels = self._labels if self.ids is None else self.ids
         columns = {} if self.effect is None else {"effect": self.effect}
-        return Facts(
-            self.dependence, self.tails, self._reasons, self.findings, self.signed, labels, columns
-        )
+        rare = self.rare if self.rare is not None and self.rare.any() else None
+        assumed = self.dependence, self.tails, self._reasons, self.findings, self.signed
+        return Facts(*assumed, labels, columns, self.blocks, rare, self._genome)
+
+    @property
+    def chromosome(self) -> Array | None:
+        """Each variant's chromosome, without a prefix; "" if it is unplaced."""
+        return None if self._genome is None else self._genome.columns()["chromosome"]
+
+    @property
+    def position(self) -> Array | None:
+        """Each variant's position in bases; 0 if it is unplaced."""
+        return None if self._genome is None else self._genome.position
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.z, dtype=dtype, copy=copy)

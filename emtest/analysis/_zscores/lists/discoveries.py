@@ -106,25 +106,38 @@ def _warn_if_unsteady(n: int, null: str, sd: float) -> None:
 
 
 def _list(tested: Tested, fdr: float, choice: Any, method: str) -> Discoveries:
-    sample, level = tested.sample, tested.significance
+    whole, level = tested.sample, tested.significance
+    sample = whole.deciding or whole
+    if whole.deciding is None:
+        tested = tested._replace(withheld=tested.withheld or "nearly every variant is rare")
     z, name = sample.ranked, str(choice) if isinstance(choice, str) else "given"
     null, *_ = nulls = nulls_for(z, choice, sample.facts.signed)
-    selection, plain = Selection(sample, nulls, method), Selection(sample, [Normal()], "bh")
+    selection, plain = (
+        Selection(sample, nulls, method, whole.facts.rare),
+        Selection(whole, [Normal()], "bh"),
+    )
     gate, shut = selection.log10_gate(), ""
     if 10**gate > level:
         shut = f"Simes's test finds no signal under this null (p = {format_pvalue(gate)})"
     cutoffs = Cutoffs() if shut or tested.withheld else selection.cutoffs(fdr)
     low, high = cutoffs.tails(z)
-    count, n_plain = low.size + high.size, sum(map(len, plain.cutoffs(fdr).tails(z)))
+    count, n_plain = low.size + high.size, sum(map(len, plain.cutoffs(fdr).tails(whole.ranked)))
     if count:
         _warn_if_unsteady(z.n, name, null.sd)
-    note = _advice(count, n_plain, null, method, shut, 10 ** plain.log10_gate() <= level)
+    note = _advice(
+        count,
+        n_plain,
+        null,
+        method,
+        shut,
+        10 ** z.log10_simes(1.0, 0.0, sample.facts.tails) <= level,
+    )
     later: Any = partial
     return Discoveries(
         later(selection.local_fdr),
         later(selection.qvalues),
         later(selection.selected, cutoffs),
-        fit=later(fit_mixture, sample.x, a_n=tested.a_n, nan_policy="omit"),
+        fit=later(fit_mixture, whole.x, a_n=tested.a_n, nan_policy="omit"),
         pvalue=tested.em_pvalue,
         signal=tested.em_pvalue <= level,
         fdr=fdr,
@@ -132,7 +145,7 @@ def _list(tested: Tested, fdr: float, choice: Any, method: str) -> Discoveries:
         null=name,
         null_mean=null.mean,
         null_sd=null.sd,
-        null_share=null_share(z, null),
+        null_share=null_share(z, null, sample.facts),
         gate_pvalue=10**gate,
         thresholds=(
             float(low[-1]) if low.size else -math.inf,
@@ -141,7 +154,8 @@ def _list(tested: Tested, fdr: float, choice: Any, method: str) -> Discoveries:
         n_theoretical=n_plain,
         note=f"Nothing is selected, as {tested.withheld}." if tested.withheld else note,
         n_selected=count,
-        _sample=sample,
+        _sample=whole,
+        _selection=None if shut or tested.withheld else selection,
     )
 
 

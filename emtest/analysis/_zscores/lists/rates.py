@@ -9,6 +9,7 @@ from scipy import special
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.lists.null import Normal
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
+from emtest.analysis._zscores.sample import Facts
 
 # Each side's threshold is chosen where its scores happen to crowd, which flatters a short list.
 # In simulations, expecting up to this many more null cases on each side makes up for it.
@@ -37,8 +38,10 @@ def cutoffs_at(null: Normal, pvalue: float) -> Cutoffs:
     return Cutoffs(null.mean - size, null.mean + size)
 
 
-def null_share(z: Ranked, null: Normal) -> float:
+def null_share(z: Ranked, null: Normal, facts: Facts) -> float:
     """Storey's estimate: half of the null cases have a p-value above one half."""
+    if facts.recentred:  # the share would be low whenever the estimated centre is off
+        return 1.0
     return min(1.0, 2 * (int(z.count_below(NORMAL_QUARTILE * null.sd, null.mean)) + 1) / z.n)
 
 
@@ -80,10 +83,10 @@ class LocalRates:
     On each side, the density of the p-values is only assumed to decrease.
     """
 
-    def __init__(self, z: Ranked, null: Normal, signed: bool = True) -> None:
+    def __init__(self, z: Ranked, null: Normal, facts: Facts) -> None:
         below = np.searchsorted(z.values, null.mean)
         above = np.searchsorted(z.values, null.mean, "right")
-        nulls = null_share(z, null) * z.n / (2 if signed else 1)
+        nulls = null_share(z, null, facts) * z.n / (2 if facts.signed else 1)
         left_ends, left, left_counts = _one_side(z.values[:below], null, nulls)
         right_ends, right, right_counts = _one_side(z.values[above:][::-1], null, nulls)
         self._null, self._ends = null, (left_ends, right_ends)

@@ -20,6 +20,11 @@ _PREMISES = {"cautious": ", which allows for inflation", "fitted": ", which allo
 _FIRST_COLUMNS = ("id", "z", "local_fdr", "qvalue", "selected", "fwer_pvalue")  # released order
 
 
+def as_frame(columns: dict[str, Any]) -> Any:
+    arrays = {name: np.asanyarray(values) for name, values in columns.items()}
+    return require("pandas", "pandas", "to_frame").DataFrame(arrays)
+
+
 @dataclass(frozen=True, eq=False)
 class Discoveries(Record):
     """The outcome of `discoveries`. The arrays are in input order, with NaN for missing scores.
@@ -72,6 +77,7 @@ class Discoveries(Record):
     note: str = ""
     n_selected: int = 0
     _sample: Sample | None = field(default=None, repr=False)
+    _selection: Selection | None = field(default=None, repr=False)  # None if it is withheld
 
     def _cases(self) -> Sample:
         if self._sample is None:
@@ -79,15 +85,16 @@ class Discoveries(Record):
         return self._sample
 
     def _strongest(self) -> str:
-        x, _, facts = sample = self._cases()
+        sample = self._cases()
         places = strongest(sample).tolist()
-        names = [f"index {p}" if facts.labels is None else facts.labels[p] for p in places]
-        return ", ".join(f"{name} ({x[p]:+.1f})" for name, p in zip(names, places, strict=True))
+        return ", ".join(f"{sample.facts.label(p)} ({sample.x[p]:+.1f})" for p in places)
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
         null = f"the {self.null} null {Normal(self.null_mean, self.null_sd)}"
-        heavy = self._sample is not None and self._sample.facts.tails == "heavy"
+        heavy = self._sample is not None and (
+            self._sample.facts.tails == "heavy" or self._sample.facts.rare is not None
+        )
         premise = "if nothing inflates the scores" + (" or their tails" if heavy else "")
         lines = {
             "discoveries": f"{self.n_selected:,} at FDR {self.fdr:g} under {null}"
@@ -100,7 +107,8 @@ class Discoveries(Record):
 
     def to_columns(self) -> dict[str, Any]:
         """The columns of `to_frame`, without pandas."""
-        x, _, facts = sample = self._cases()
+        sample = self._cases()
+        x, facts = sample.x, sample.facts
         if isinstance(facts.labels, dict):
             raise ValueError(
                 "the identifiers of this long table were not kept; read it with ids=True"
@@ -112,6 +120,7 @@ class Discoveries(Record):
             "pvalue": Normal().pvalues(x),
             "bh_qvalue": Selection(sample, [Normal()], "bh").qvalues(),
             **facts.columns,
+            **(facts.genome.columns() if facts.genome else {}),
         }
         return {name: columns[name] for name in _FIRST_COLUMNS if name in columns} | columns
 
@@ -120,14 +129,12 @@ class Discoveries(Record):
 
         Its columns are those of ``--discoveries``: `id`, `z`, `local_fdr`, `qvalue`, `selected`,
         after a permutation test `fwer_pvalue`, then `pvalue` and `bh_qvalue`, both under N(0, 1),
-        and where it is known `effect`.
+        and where they are known `effect`, `chromosome` and `position`.
         """
-        pandas, columns = require("pandas", "pandas", "to_frame"), self.to_columns()
-        index = columns["id"]
-        if not isinstance(index, pandas.Index):
-            index = pandas.Index(np.asarray(index))
-        frame = pandas.DataFrame({name: np.asarray(values) for name, values in columns.items()})
-        return frame.set_axis(index.rename(None) if index.name in columns else index)
+        frame = as_frame(columns := self.to_columns())
+        labels = columns["id"] if hasattr(columns["id"], "names") else frame["id"].to_numpy()
+        frame = frame.set_axis(labels)
+        return frame.rename_axis(None) if frame.index.name in columns else frame
 
     def __str__(self) -> str:
         return format_fields(f"Discoveries by {self.method}", self.summary())

@@ -27,6 +27,7 @@ def _causes(
         found += [causes.extremes_behind_em(z, em.statistic, em.sigma0, settings, level)]
         found += [_HEAVY_TAILS] if facts.tails == "heavy" else []
     elif decision.test in ("robust", "simes"):
+        z = (sample.deciding or sample).ranked
         found += [causes.centre_behind_simes(z, facts.tails, level)] if facts.signed else []
         found += [causes.extremes_behind_simes(z, facts.tails, level)]
     return found

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
+from emtest._core.blocks import FEWEST_BLOCKS, block_codes, block_result
 from emtest._core.results import EMTestResult, Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_proportion
 from emtest._core.text import format_fields, format_pvalue
@@ -17,7 +20,7 @@ from emtest.analysis._zscores.verdict import wording
 from emtest.analysis._zscores.verdict.cautions import cautions, fatal_finding
 from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict, decide
 from emtest.fast import em_test, mlrt_beta
-from emtest.fast._internal import is_out_of_memory
+from emtest.fast._internal import block_statistic, is_out_of_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,10 @@ class Evidence(Record):
         The faults of the input that matter to this verdict.
     significance, dependence, tails
         The settings in force. Both of Simes's tests use those tails.
+    block_pvalue : float or None
+        That of `emtest.fast.block_test`; None without blocks, or if `n_blocks` is below 20.
+    n_blocks, n_rare : int
+        The numbers of blocks, and of rare variants, which only the EM-test counts.
     """
 
     verdict: Verdict
@@ -61,6 +68,9 @@ class Evidence(Record):
     condition: Condition | None = None
     dependence: Dependence = "unknown"
     tails: Tails = "normal"
+    block_pvalue: float | None = None
+    n_blocks: int = 0
+    n_rare: int = 0
     _sample: Sample | None = field(default=None, repr=False)
 
     @property
@@ -73,16 +83,26 @@ class Evidence(Record):
         facts = self._sample.facts if self._sample else Facts(self.dependence, self.tails)
         robust = format_pvalue(self.log10_robust_pvalue)
         simes = format_pvalue(self.log10_theoretical_pvalue)
+        rare = f"{self.n_rare:,} with a minor allele count under 50 decide nothing"
         ((test, outcome),) = self.em.summary()
         return [
             ("conclusion", self.conclusion),
             *(("caution", str(each)) for each in self._unsaid()),
             (test, f"{outcome} (assumes independent scores)"),
+            *self._block_line(),
             ("robust test", f"p = {robust} (allows correlation and inflation)"),
             ("Simes test", f"p = {simes} (allows correlation; assumes no inflation)"),
             ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
             ("assumed", wording.assumptions(facts)),
+            *([("rare variants", rare)] if self.n_rare else []),
         ]
+
+    def _block_line(self) -> list[tuple[str, str]]:
+        if self.block_pvalue is not None:
+            premise = f"allows inflation, and linkage within {self.n_blocks:,} blocks"
+            return [("block test", f"p = {self.block_pvalue:.3g} ({premise})")]
+        too_few = f"left out, as {self.n_blocks} block(s) are too few; it needs {FEWEST_BLOCKS}"
+        return [("block test", too_few)] if self.n_blocks else []
 
     def _unsaid(self) -> list[Finding]:
         findings = _beyond_the_premise(self.findings, self.condition)
@@ -98,13 +118,30 @@ def _beyond_the_premise(findings: list[Finding], condition: str | None) -> list[
     return [each for each in findings if (each.code, condition) != ("scale", "width")]
 
 
+def _simes_tests(sample: Sample | None, sigma0: float | None) -> tuple[float, float]:
+    """log10 of the robust and the plain p-value. `sigma0` is the sample's, if it is known."""
+    if sample is None:
+        return 0.0, 0.0
+    z, tails = sample.ranked, sample.facts.tails
+    sigma0 = sigma0 or float(linalg.norm(z.values, check_finite=False)) / math.sqrt(z.n)
+    width = sigma0 * math.sqrt(z.n / (z.n - z.surplus_zeros))
+    plain = z.log10_simes(1.0, tails=tails)
+    return z.log10_simes(width, tails=tails) if width > 1 else plain, plain
+
+
+def _block_test(sample: Sample | None) -> tuple[dict[str, float], int]:
+    if sample is None or sample.facts.blocks is None:
+        return {}, 0
+    statistic, count = block_statistic(sample.x, sample.facts.blocks, sample.ranked.largest)
+    return {"block": block_result(statistic, count).pvalue} if count >= FEWEST_BLOCKS else {}, count
+
+
 def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) -> Evidence:
-    z, facts = sample.ranked, sample.facts
-    width = em.sigma0 * math.sqrt(z.n / (z.n - z.surplus_zeros))
-    simes = z.log10_simes(1.0, tails=facts.tails)
-    robust = z.log10_simes(width, tails=facts.tails) if width > 1 else simes
-    normal = simes if facts.tails == "normal" else z.log10_simes(1.0)
-    pvalues = {"robust": 10**robust, "simes": 10**simes, "simes with normal tails": 10**normal}
+    z, facts, deciding = sample.ranked, sample.facts, sample.deciding
+    robust, simes = _simes_tests(deciding, em.sigma0 if deciding is sample else None)
+    normal = simes if facts.tails == "normal" and deciding is sample else z.log10_simes(1.0)
+    pvalues, n_blocks = _block_test(deciding)
+    pvalues |= {"robust": 10**robust, "simes": 10**simes, "simes with normal tails": 10**normal}
     decision = decide(pvalues | {"em": em.pvalue}, facts, level)
     findings = cautions(sample, em, decision, level) if diagnostics else []
     conclusion = wording.conclusion(decision, facts, em.pvalue <= level, level)
@@ -128,6 +165,9 @@ def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) ->
         significance=level,
         dependence=facts.dependence,
         tails=facts.tails,
+        block_pvalue=pvalues.get("block"),
+        n_blocks=n_blocks,
+        n_rare=0 if facts.rare is None else int(np.count_nonzero(facts.rare)),
         _sample=sample,
     )
 
@@ -138,6 +178,7 @@ def evidence(
     significance: float = 0.05,
     dependence: Dependence | None = None,
     tails: Tails | None = None,
+    blocks: ArrayLike | None = None,
     diagnostics: bool = True,
     alphas: Sequence[float] = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
@@ -158,7 +199,10 @@ def evidence(
         table, and "unknown" for an array.
     tails : {"normal", "heavy"}, optional
         Those of the null; heavy ones are those of t with 10 degrees of freedom. The default is what
-        the reader saw, and "normal" for an array.
+        the reader saw, and "normal" for an array. Rare variants decide only if "normal" is given.
+    blocks : array_like, optional
+        A label for each score, for the block test; different blocks must be nearly independent.
+        The reader forms them for variants with positions.
     diagnostics : bool
         Whether to check the input for faults.
     alphas, k, a_n, nan_policy, workers
@@ -168,9 +212,9 @@ def evidence(
     -------
     Evidence
         Its verdict is the first of these that applies. "unreliable": the input breaks the tests'
-        premises. "signal": the robust test rejects, or the EM-test does for independent scores;
-        where both apply, each has half of the level. "conditional": a test with a further premise
-        rejects. "none".
+        premises. "signal": the robust test rejects, or the block test, or the EM-test for
+        independent scores; those that apply share the level. "conditional": a test with a further
+        premise rejects. "none".
 
     Notes
     -----
@@ -198,7 +242,9 @@ def evidence(
             "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
         )
     sample = sample_of(z, nan_policy, workers)
-    sample = sample._replace(facts=sample.facts.overridden(dependence=dependence, tails=tails))
+    codes = None if blocks is None else block_codes(blocks, z, sample.x.size)
+    facts = sample.facts.overridden(dependence=dependence, tails=tails, blocks=codes)
+    sample = replace(sample, facts=facts)
     em: Any = (
         em_test(sample.x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
         if sample.facts.signed

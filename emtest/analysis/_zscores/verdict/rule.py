@@ -20,20 +20,26 @@ class Decision(NamedTuple):
 
 
 _ROBUST = Decision("signal", None, "robust", Invalidates.EVERYTHING)
+_BLOCK = Decision("signal", None, "block")
 _EM = Decision("signal", None, "em", Invalidates.EM_TEST)
 _WIDTH = Decision("conditional", "width", "simes")
 _TAILS = Decision("conditional", "tails", "simes with normal tails")
 _INDEPENDENCE = Decision("conditional", "independence", "em", Invalidates.EM_TEST)
 
 
-def sharing_the_level(facts: Facts) -> list[Decision]:
+def sharing_the_level(facts: Facts, by_blocks: bool) -> list[Decision]:
     """The tests that are valid for these scores whatever the null's width."""
-    return [_ROBUST, _EM] if facts.dependence == "independent" and facts.signed else [_ROBUST]
+    applies = {
+        _ROBUST: True,
+        _BLOCK: by_blocks,
+        _EM: facts.dependence == "independent" and facts.signed,
+    }
+    return [row for row, valid in applies.items() if valid]
 
 
 def decide(pvalues: Mapping[str, float], facts: Facts, level: float) -> Decision:
     """The first row whose test rejects."""
-    valid = sharing_the_level(facts)
+    valid = sharing_the_level(facts, "block" in pvalues)
     rows = [(row, level / len(valid)) for row in valid] + [(_WIDTH, level), (_TAILS, level)]
     if facts.dependence == "unknown":
         rows.append((_INDEPENDENCE, level))

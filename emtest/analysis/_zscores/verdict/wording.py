@@ -2,7 +2,7 @@
 
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.sample import Facts
-from emtest.analysis._zscores.verdict.rule import Decision, sharing_the_level
+from emtest.analysis._zscores.verdict.rule import Decision
 
 # By the condition, or else the verdict.
 _ANSWERS = {
@@ -20,6 +20,10 @@ _PERMUTE = "`emtest permute` on the data matrix"
 _GROUNDS = {
     "robust": "some scores are too large for noise, even if they are correlated and inflated. "
     "Next, look at the discoveries.",
+    "block": "more scores are large than linkage and inflation explain, as with many weak effects. "
+    "Next, rule out strong stratification; weak effects may yield no discoveries.",
+    "rare": "only rare variants stand out, and a skewed or unbalanced trait does that on noise. "
+    "Next, test them with a saddlepoint or Firth correction; if you did, pass --tails normal.",
     "em": "the {test} rejects, and the scores were declared independent. Next, look at the "
     "discoveries; weak effects may yield none.",
     "width": "the scores are too large for N(0, 1), from true effects or from a batch effect or "
@@ -48,12 +52,11 @@ def refusal(finding: Finding) -> str:
     return f"{_ANSWERS['unreliable']}. {finding}"
 
 
-def _grounds_of_none(facts: Facts, em_rejects: bool, level: float) -> str:
+def _grounds_of_none(facts: Facts, em_rejects: bool) -> str:
     if not em_rejects:
         return "no test rejects. Weak signal may be missed; more samples would show it."
     if facts.dependence == "independent":
-        share = level / len(sharing_the_level(facts))
-        return f"no test rejects. The {{test}} shares that level, and needs p ≤ {share:g}."
+        return "no test rejects. The {test} shares that level with others, and misses its share."
     return (
         "no test that allows for correlation rejects. The {test}'s small p-value is no evidence, "
         f"as correlation alone gives it; {_PERMUTE} makes that test valid."
@@ -62,7 +65,8 @@ def _grounds_of_none(facts: Facts, em_rejects: bool, level: float) -> str:
 
 def conclusion(decision: Decision, facts: Facts, em_rejects: bool, level: float) -> str:
     key = decision.condition or decision.test
-    grounds = _GROUNDS[key] if key else _grounds_of_none(facts, em_rejects, level)
+    key = "rare" if key == "tails" and facts.tails == "normal" else key
+    grounds = _GROUNDS[key] if key else _grounds_of_none(facts, em_rejects)
     test = "EM-test" if facts.signed else "Beta test"
     grounds = grounds.format(test=test, tails=facts.reasons.get("tails", ""))
     return f"{answer(decision.verdict, decision.condition)}: {at_level(level)}, {grounds}"

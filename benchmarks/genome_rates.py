@@ -1,0 +1,147 @@
+"""The answer and the loci on real linkage, with noise and signal side by side."""
+
+import argparse
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from scipy import signal, special
+
+import emtest
+from emtest._core.text import format_table
+from emtest._core.types import Array, Floats
+
+_COPIES, _MEGABASE = 130, 1_000_000
+
+
+class Panel:
+    """Standardised genotypes, and the table that a scan of a trait gives."""
+
+    def __init__(self, dosage: Array, chromosome: Array, position: Array) -> None:
+        varies = dosage.min(axis=1) < dosage.max(axis=1)
+        self.dosage, self.chromosome, self.position = (
+            a[varies] for a in (dosage, chromosome, position)
+        )
+        self.people, self.frequency = dosage.shape[1], self.dosage.mean(axis=1) / 2
+        centred = np.float32(self.dosage) - np.float32(2 * self.frequency[:, None])
+        self.unit = centred / np.linalg.norm(centred, axis=1, keepdims=True)
+        self.common = np.flatnonzero(abs(self.frequency - 0.5) <= 0.45)
+
+    def part(self, rows: Array) -> "Panel":
+        return Panel(self.dosage[rows], self.chromosome[rows], self.position[rows])
+
+    def scores(self, trait: Any) -> Floats:
+        trait = trait - trait.mean()
+        r = np.float64(self.unit @ np.float32(trait / np.linalg.norm(trait)))
+        return np.asarray(
+            emtest.z_from_t(r * np.sqrt((self.people - 2) / (1 - r * r)), self.people - 2)
+        )
+
+    def table(self, z: Floats) -> Any:
+        columns = {"CHR": self.chromosome, "BP": self.position, "A1FREQ": self.frequency}
+        columns |= {"N": np.full(z.size, self.people), "BETA": z, "P": 2 * special.ndtr(-abs(z))}
+        return emtest.io.read_zscores(pa.table(columns))
+
+    def linked(self, effects: Floats) -> Floats:
+        """The scores' means, for effects in units of z. Chromosomes are independent."""
+        means = np.zeros(effects.size)
+        for rows in (self.chromosome == name for name in np.unique(self.chromosome)):
+            causal = rows & (effects != 0)
+            means[rows] = self.unit[rows] @ np.float32(effects[causal] @ self.unit[causal])
+        return means
+
+
+def read_panel(folder: Path) -> Panel:
+    with np.load(folder / "genotypes.npz") as data:
+        return Panel(data["dosage"], data["chromosome"], data["position"])
+
+
+def whole_genome(panel: Panel, rng: np.random.Generator, polygenic: bool) -> Any:
+    """Copies of the panel, each with its own noise: inflation of 1.1, or three effects in each."""
+    z = np.empty((len(panel.unit), _COPIES))
+    for rows in (np.flatnonzero(panel.chromosome == c) for c in np.unique(panel.chromosome)):
+        unit, traits = panel.unit[rows], rng.normal(size=(panel.people, _COPIES))
+        if polygenic:
+            causal, effects = (
+                rng.integers(rows.size, size=(_COPIES, 3)),
+                rng.normal(0, 0.7, (_COPIES, 3)),
+            )
+            traits += np.einsum("ckp,ck->pc", unit[causal], effects)
+        z[rows] = unit @ np.float32(traits)
+    position = panel.position[:, None] % _MEGABASE + _MEGABASE * np.arange(1, _COPIES + 1)
+    columns = {"CHR": panel.chromosome.repeat(_COPIES), "BP": position.ravel()}
+    return emtest.io.read_zscores(
+        pa.table(columns | {"Z": z.ravel() * (1 if polygenic else 1.1**0.5)})
+    )
+
+
+def cross(rng: np.random.Generator, generations: int) -> Any:
+    """A simulated null scan of mice, whose linkage fades over 100 / generations megabases."""
+    kept = np.exp(-0.2 * generations / 100)
+    noise = rng.normal(size=(20, 650)) * np.r_[1, np.full(649, np.sqrt(1 - kept**2))]
+    z = signal.lfilter([1], [1, -kept], noise).ravel()
+    places = {"CHR": np.arange(1, 21).repeat(650), "BP": np.tile(200_000 * np.arange(1, 651), 20)}
+    return emtest.io.read_zscores(pa.table(places | {"Z": z}))
+
+
+def answer_rates(tables: Iterable[Any]) -> dict[str, float]:
+    results = [(r.verdict, r.condition) for r in map(emtest.evidence, tables)]
+    kinds: dict[str, Callable[[str, Any], bool]] = {
+        "signal": lambda verdict, _: verdict == "signal",
+        "yes": lambda verdict, condition: verdict == "signal" or condition == "width",
+        "unclear": lambda _, condition: condition == "tails",
+        "none": lambda verdict, _: verdict == "none",
+    }
+    return {name: float(np.mean([test(*each) for each in results])) for name, test in kinds.items()}
+
+
+def locus_rates(panel: Panel, rng: np.random.Generator, count: int) -> Floats:
+    """With five true loci: the false share of the list, the true ones in it, and those at 5e-8."""
+    outcomes = []
+    for _ in range(count):
+        true, effects = rng.choice(np.unique(panel.chromosome), 5, False), np.zeros(len(panel.unit))
+        for name in true:
+            causal = rng.choice(panel.common[panel.chromosome[panel.common] == name])
+            effects[causal] = rng.uniform(4, 7) * rng.choice([-1, 1])
+        loci = emtest.regions(
+            panel.table(panel.scores(rng.normal(size=panel.people)) + panel.linked(effects))
+        )
+        real = np.isin(loci.to_columns()["chromosome"], true.astype(str))
+        outcomes.append([np.sum(~real) / max(real.size, 1), real.sum(), loci.counts["genome_wide"]])
+    return np.mean(outcomes, axis=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with genotypes.npz")
+    parser.add_argument("--samples", type=int, default=200)
+    options = parser.parse_args()
+    rng, panel = np.random.default_rng(0), read_panel(options.data)
+    sparse, fourth = panel.part(panel.common[::40]), panel.part(panel.common[::4])
+    draws: dict[str, Callable[[], Any]] = {
+        "random trait": lambda: panel.table(panel.scores(rng.normal(size=panel.people))),
+        "random trait, sparse array": lambda: sparse.table(
+            sparse.scores(rng.normal(size=panel.people))
+        ),
+        "skewed trait": lambda: panel.table(panel.scores(rng.lognormal(0, 0.5, panel.people))),
+        "simulated mice, second generation": lambda: cross(rng, 1),
+        "simulated mice, advanced cross": lambda: cross(rng, 10),
+        "whole genome, inflation 1.1": lambda: whole_genome(fourth, rng, False),
+        "whole genome, polygenic": lambda: whole_genome(fourth, rng, True),
+    }
+    rows = []
+    for name, draw in draws.items():
+        count = options.samples // (2 if "whole" in name else 1)
+        rates = answer_rates(draw() for _ in range(count))
+        rows.append([name, str(count), *(f"{rate:.1%}" for rate in rates.values())])
+    print("Answers\n" + format_table(["data", "samples", *rates], rows), flush=True)
+    false, found, strict = locus_rates(panel, rng, options.samples)
+    print(
+        f"\nFive true loci: {false:.1%} of the list false, {found:.2f} found; {strict:.2f} at 5e-8"
+    )
+
+
+if __name__ == "__main__":
+    main()
