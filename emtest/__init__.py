@@ -35,6 +35,7 @@ if _typing.TYPE_CHECKING:
     from emtest.analysis._zscores.convert import z_from_p as z_from_p
     from emtest.analysis._zscores.convert import z_from_t as z_from_t
     from emtest.analysis._zscores.diagnose import diagnose as diagnose
+    from emtest.analysis._zscores.lists.clusters import maps as maps
     from emtest.analysis._zscores.lists.discoveries import discoveries as discoveries
     from emtest.analysis._zscores.lists.regions import Regions as Regions
     from emtest.analysis._zscores.lists.regions import regions as regions
@@ -68,6 +69,7 @@ _HOMES = {
     "analysis._zscores.diagnose": "diagnose",
     "analysis._zscores.lists.discoveries": "discoveries",
     "analysis._zscores.lists.regions": "Regions regions",
+    "analysis._zscores.lists.clusters": "maps",
     "analysis._zscores.lists.result": "Discoveries",
     "analysis._zscores.verdict.evidence": "Evidence evidence",
     "analysis._zscores.checks.findings": "Finding",

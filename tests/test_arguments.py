@@ -4,6 +4,7 @@ import inspect
 import io
 from concurrent.futures import ThreadPoolExecutor
 
+import nibabel
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -32,6 +33,7 @@ DESIGN = {
     "covariates": X[0],
     "pairs": np.arange(8) % 4,
     "moderated": True,
+    "mask": np.ones(1),
 }
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
 POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
@@ -42,6 +44,10 @@ ASSUMED = {
     "blocks": np.arange(120) // 4,
     "diagnostics": ({"z": abs(SCORES)}, False),
 }
+BRAINS = [
+    emtest.io.read_zscores(nibabel.Nifti1Image(z.reshape(4, 5, 6), np.eye(4)))
+    for z in (SCORES, OTHER)
+]
 SIMULATED = {"n_resamples": 30, "rng": 0}
 DISCREPANCIES = np.array([[0.3, 0.4], [0.1, 0.15], [-0.1, 0.0]]).T
 TUNING = {"sizes": (100, 200), "a_values": (1.5, 4, 20)}
@@ -74,6 +80,7 @@ CASES = {
         {"found": SCORES, "chromosome": [1] * 120, "position": 10**6 * np.arange(1, 121)},
         {"found": OTHER, "chromosome": [2] * 120, "position": np.arange(1, 121)},
     ),
+    emtest.maps: ({"found": BRAINS[0]}, {"found": BRAINS[1]}),
     emtest.check_option: ({"name": "fdr", "value": 0.5}, {"name": "alphas", "value": 0.2}),
     fast.rival_tests: ({"z": SCORES}, {"z": OTHER, "signed": False, "workers": 3}),
     study.police_example: ({"z": SCORES}, {"z": OTHER}),
@@ -138,6 +145,7 @@ READING = {
         "neg_log10_p": "e",
         "ln_p": "e",
         "min_maf": 0.1,
+        "volume": 1,
         "ids": "c",
     },
     **{"term": "SEX", "where": {"gene": "g2"}, "pooled": ({"file": STACKED}, True)},
@@ -162,7 +170,12 @@ CASES[emtest.io.read_study] = (
         **{"group_column": "arm", "compare": ("b", "a"), "trait_column": "age", "counts": True},
         **{"one_sample": True, "covariates": ["age"], "pair_column": "pair", "block_column": "arm"},
         **{name: READING[name] for name in ("sheet", "separator", "decimal", "encoding")},
-        **{"header_line": 0, "factors": ["age"], "min_count": ({"counts": True}, 90)},
+        **{
+            "mask": np.ones(1),
+            "header_line": 0,
+            "factors": ["age"],
+            "min_count": ({"counts": True}, 90),
+        },
     },
 )
 
@@ -176,6 +189,8 @@ class CountingPool(ThreadPoolExecutor):
 
 
 def described(result):
+    if isinstance(result, dict) and "qvalue" in result:
+        return result["z"].to_bytes()
     if hasattr(result, "figure"):
         lines = [line.get_ydata() for line in result.lines]
         return repr([lines, result.get_title()])

@@ -110,7 +110,7 @@ def check_null(null: Any) -> str | tuple[float, float]:
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("significance", "fdr", "power", "min_maf"), check_proportion),
     **dict.fromkeys(("a_n", "df", "penalty", "sigma1", "sigma2"), check_positive),
-    **dict.fromkeys(("k", "n", "n_resamples", "workers"), check_count),
+    **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), check_count),
     **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),
     "min_count": lambda name, value: value if value == 0 else check_positive(name, value),
     "largest": partial(check_count, limit="n"),

@@ -30,12 +30,23 @@ def _table_suffix(path: str) -> str:
     return _suffix(path.lower().removesuffix(".gz"))
 
 
+def map_paths(prefix: str) -> dict[str, str]:
+    prefix = prefix.removesuffix(".gz").removesuffix(".nii")
+    return {name: f"{prefix}_{name}.nii.gz" for name in ("z", "qvalue", "fwer_pvalue")}
+
+
+def save_image(path: str, image: Any) -> None:
+    with written_whole(path) as file:
+        file.write(gzip.compress(image.to_bytes(), 6, mtime=0))
+
+
 class Outputs(NamedTuple):
     """The files of one analysis, by option."""
 
     plot: str | None = None
     discoveries: str | None = None
     regions: str | None = None
+    maps: str | None = None
 
     @classmethod
     def of(cls, options: argparse.Namespace) -> "Outputs":
@@ -47,7 +58,8 @@ class Outputs(NamedTuple):
 
     @property
     def paths(self) -> list[str]:
-        return [path for path in self if path is not None]
+        maps = map_paths(self.maps).values() if self.maps is not None else ()
+        return [*(path for path in self._replace(maps=None) if path is not None), *maps]
 
     def check_formats(self) -> None:
         if self.plot is not None:

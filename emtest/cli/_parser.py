@@ -109,6 +109,8 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="OUT", help="write a plot (.png, .svg or .pdf)")
     add("--discoveries", metavar="OUT", help="write each row's q-value (.csv, .tsv or .parquet)")
     add("--regions", metavar="OUT", help="write a row for each selected locus or cluster")
+    add("--maps", metavar="PREFIX", help="write NIfTI maps: PREFIX_z.nii.gz and others")
+    add("--mask", metavar="FILE", help="for images: keep the voxels where this one is not 0")
     add("--fdr", type=_checked("fdr"), default=0.1, help="rate at which to select (default: 0.1)")
     add(
         "--fdr-method",
@@ -185,13 +187,18 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--pooled", action="store_true", help="test stacked sets of results as one")
     add("--merge", action="store_true", help="test the files as one study, as of its chromosomes")
     add("--min-maf", type=_checked("min_maf"), metavar="F", help="leave out rarer variants")
-    add("--mask", metavar="FILE", help="for a volume: keep the voxels where this one is not 0")
+    add("--volume", type=_count("volume"), metavar="N", help="the map of a 4-D image, from 1")
     _add_file_options(parser)
 
 
 def _add_permute(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("matrix", metavar="MATRIX", help="a row for each feature, a named column for each sample")
+    add(
+        "matrix",
+        nargs="+",
+        metavar="MATRIX",
+        help="a row for each feature and a named column for each sample; or subjects' NIfTI images",
+    )
     add("--groups", metavar="FILE", help="the sample sheet: a row for each sample, with its name")
     tested = parser.add_mutually_exclusive_group().add_argument
     tested("--group-column", metavar="COLUMN", help="the column of that file with the groups")
@@ -295,7 +302,10 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 _COMMANDS = {
     "demo": (_add_demo, "test a simulated sample"),
     "run": (_add_run, "test the z-scores in tables of results"),
-    "permute": (_add_permute, "test a design on a data matrix, allowing for correlation"),
+    "permute": (
+        _add_permute,
+        "test a design on a data matrix or on images, allowing for correlation",
+    ),
     "power": (_add_power, "simulate a test's power, or find a sample size"),
     "reproduce": (_add_reproduce, "simulate the paper's tables, beside its values"),
 }

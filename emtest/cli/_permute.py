@@ -14,7 +14,7 @@ from emtest.io import Study, read_study
 
 _READER_OPTIONS = (
     *("group_column", "compare", "trait_column", "one_sample", "covariates", "pair_column"),
-    *("factors", "block_column", "counts", "min_count"),
+    *("factors", "block_column", "counts", "min_count", "mask"),
     *("sheet", "separator", "decimal", "encoding", "header_line"),
 )
 _NOT_IN_JSON = ("z", "null_", "fwer_pvalues", "findings", "_")
@@ -89,8 +89,7 @@ def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
     if result.smallest_pvalue <= level:
         count = (result.fwer_pvalues <= level).sum()
         report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
-    if options.regions:
-        sections.add_regions(report, found, options.regions)
+    sections.add_places(report, found, Outputs.of(options))
     _add_study(report, study, result, options)
     if options.discoveries:
         sections.add_table(report, options.discoveries, found)
@@ -102,10 +101,12 @@ def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     outputs = Outputs.of(options)
-    check_outputs(outputs.paths, [options.matrix, *filter(None, [options.groups])])
+    check_outputs(outputs.paths, [*options.matrix, *filter(None, [options.groups, options.mask])])
     outputs.check_formats()
     study = read_study(options.matrix, options.groups, **sections.given(options, *_READER_OPTIONS))
-    report = Report(options.matrix, {"file": options.matrix})
+    first, *others = options.matrix
+    title = f"{first} and {len(others)} more" if others else first
+    report = Report(title, {"file": first, "files": options.matrix})
     with collected_warnings() as warned:
         _analyse(report, study, options)
     report.show(options.json, warned)

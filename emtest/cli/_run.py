@@ -25,7 +25,17 @@ from emtest.io import ZScores, merge_zscores, read_zscores, read_zscores_by
 
 _READER_OPTIONS = (
     *("z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p", "term"),
-    *("sheet", "separator", "decimal", "encoding", "header_line", "pooled", "mask", "min_maf"),
+    *(
+        "sheet",
+        "separator",
+        "decimal",
+        "encoding",
+        "header_line",
+        "pooled",
+        "mask",
+        "min_maf",
+        "volume",
+    ),
 )
 
 
@@ -83,13 +93,12 @@ def _evidence(table: ZScores, options: argparse.Namespace) -> emtest.Evidence:
 def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse.Namespace) -> None:
     if not table.signed and (outputs.paths or options.audit):
         raise ValueError(
-            "--plot, --discoveries, --regions and --audit need signed scores; drop them"
+            "--plot, --discoveries, --regions, --maps and --audit need signed scores; drop them"
         )
     evidence = _evidence(table, options)
     sections.add_evidence(report, evidence, not options.no_diagnostics)
     found = sections.add_discoveries(report, evidence, options)
-    if outputs.regions or table.position is not None:
-        sections.add_regions(report, found, outputs.regions)
+    sections.add_places(report, found, outputs)
     _add_source(report, table)
     if options.all_tests:
         _add_rivals(report, table, options.workers)

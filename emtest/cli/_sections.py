@@ -7,7 +7,7 @@ from typing import Any
 import emtest
 from emtest import Discoveries, Evidence, PermutationResult
 from emtest.cli._console import Report
-from emtest.cli._exports import save_plot, save_table
+from emtest.cli._exports import Outputs, map_paths, save_image, save_plot, save_table
 
 _EVIDENCE_KEYS = (
     *("robust_pvalue", "theoretical_pvalue", "inflation", "dependence", "tails"),
@@ -71,8 +71,21 @@ def add_discoveries(
     return found
 
 
-def add_regions(report: Report, found: Discoveries, path: str | None) -> None:
-    regions = emtest.regions(found)
+def add_places(report: Report, found: Discoveries, outputs: Outputs) -> None:
+    """The loci or the clusters, and the maps. Both are made before either is written."""
+    if not (found.has_places or outputs.regions or outputs.maps):
+        return
+    images = emtest.maps(found) if outputs.maps else {}
+    _add_regions(report, emtest.regions(found), outputs.regions)
+    if outputs.maps:
+        paths = {name: map_paths(outputs.maps)[name] for name in images}
+        for name, image in images.items():
+            save_image(paths[name], image)
+        report.record["maps"] = paths
+        report.add("maps", ", ".join(paths.values()))
+
+
+def _add_regions(report: Report, regions: emtest.Regions, path: str | None) -> None:
     # Their leads take the place of a few neighbours of one.
     report.lines = [line for line in report.lines if line[0] != "strongest"]
     report.lines += regions.summary()

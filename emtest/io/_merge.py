@@ -79,5 +79,6 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
         blocks=genome.blocks(z) if genome else None,
         rare=np.concatenate(rare) if any(table.rare is not None for table in tables) else None,
         _genome=genome,
+        _voxels=None,
         _labels=labels,
     )

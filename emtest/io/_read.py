@@ -88,6 +88,7 @@ def read_zscores(
     mask: Any = None,
     ln_p: Column = None,
     min_maf: float | None = None,
+    volume: int | None = None,
 ) -> ZScores:
     """Read z-scores from a table or a volume, finding the layout itself.
 
@@ -95,7 +96,7 @@ def read_zscores(
 
     Parameters
     ----------
-    file : path, binary file, or a pandas, Polars or Arrow table
+    file : path, binary file, nibabel image, or a pandas, Polars or Arrow table
         "-" is standard input. A file may be compressed with gzip, bgzip, bzip2, xz or zstd.
     z, t, effect, odds_ratio, se, p, neg_log10_p, ln_p : str or int, optional
         A column for that role, by name or by number from 1. Its partners are still found.
@@ -121,6 +122,8 @@ def read_zscores(
         For a volume: another on the same grid, which is not 0 at the voxels to keep.
     min_maf : float, optional
         Leave out variants whose minor allele frequency is lower.
+    volume : int, optional
+        For a 4-D image: the one to read, from 1.
 
     Raises
     ------

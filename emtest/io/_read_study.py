@@ -1,19 +1,28 @@
 """Open a data matrix and its sample sheet."""
 
+import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import pyarrow as pa
+
 from emtest._core.settings import check_option
 from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT
+from emtest.analysis._matrix.images import subjects_of, voxel_matrix
+from emtest.analysis._zscores.voxels import is_image
 from emtest.io._common.cells import is_missing
+from emtest.io._common.errors import listed
+from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
 from emtest.io._formats.opening import naming, open_table, read_rows
 from emtest.io._formats.options import Format
-from emtest.io._studies.design import Choices, read_design
+from emtest.io._formats.volumes import load_mask
+from emtest.io._studies.design import Choices, SheetDesign, read_design
 from emtest.io._studies.groups import names_groups
 from emtest.io._studies.matching import names_in_sheet, refuse_transposed
 from emtest.io._studies.matrix import Matrix, read_matrix
 from emtest.io._studies.sheet import Sheet, spelling
 from emtest.io._studies.study import Study, study_of
+from emtest.io._studies.subjects import match_subjects
 
 
 def _check(choices: Choices, groups: Any, counts: bool) -> None:
@@ -48,6 +57,33 @@ def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:
         return read_matrix(table, design)
 
 
+def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> Matrix:
+    images = []
+    for file in files:
+        with naming(file):
+            images.append(file if is_image(file) else image_from_path(file))
+    subjects, design = subjects_of(images), None
+    names, notes = [spelling(subject.name) for subject in subjects], []
+    if len(set(names)) < len(names):
+        raise ValueError("an image is given twice; give each subject's once")
+    if sheet is not None:
+        rows, folder = read_rows(sheet, Format(names_groups)), os.path.dirname(str(sheet))
+        with naming(sheet):
+            names, rows, how = match_subjects(names, rows, folder)
+            design = read_design(Sheet(rows, names), choices)
+        notes = [how, *design.notes]
+    design = design or SheetDesign(names)
+    if unused := [name for name in names if name not in design.samples]:
+        notes.append(
+            f"Left out {len(unused)} image(s) that the design does not use: {listed(unused, 4)}."
+        )
+    used = [s._replace(name=n) for s, n in zip(subjects, names, strict=True) if n not in unused]
+    with image_errors():
+        found = voxel_matrix(used, load_mask(mask), None)
+    ids = pa.chunked_array([found.ids], pa.string())
+    return Matrix(found.x, ids, found.samples, design, notes, found.left_out, found._voxels)
+
+
 def read_study(
     matrix: Any,
     groups: Any = None,
@@ -67,6 +103,7 @@ def read_study(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     header_line: int | None = None,
+    mask: Any = None,
 ) -> Study:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
@@ -75,7 +112,8 @@ def read_study(
     Parameters
     ----------
     matrix, groups : path or binary file
-        The matrix, and the sheet that has a row for each sample.
+        The matrix, and the sheet that has a row for each sample. In place of a matrix, one 4-D
+        NIfTI image or a list of one for each subject.
     group_column, trait_column, pair_column, block_column, covariates : optional
         The sheet's columns to use. That of the groups is found, where it is clear.
     factors : list of str, optional
@@ -88,6 +126,8 @@ def read_study(
         Whether the matrix holds raw counts, to be treated as by `emtest.log_counts`.
     sheet, separator, decimal, encoding, header_line : optional
         The matrix's form, as in `read_zscores`.
+    mask : path, image or ndarray, optional
+        For images: test the voxels at which this is not 0.
 
     Examples
     --------
@@ -105,5 +145,10 @@ def read_study(
         raise ValueError("--min-count filters raw counts; add --counts, or drop it")
     if counts:
         min_count = LEAST_MEAN_COUNT if min_count is None else check_option("min_count", min_count)
+    files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
+    if all(is_image(file) or names_an_image(file) for file in files):
+        return study_of(_read_images(files, groups, mask, choices), one_sample, min_count)
+    if len(files) != 1 or mask is not None:
+        raise ValueError("several files, and --mask, are for NIfTI images; give one matrix alone")
     form = Format(bool, separator, encoding, decimal, sheet, header_line)
-    return study_of(_read(matrix, groups, form, choices), one_sample, min_count)
+    return study_of(_read(files[0], groups, form, choices), one_sample, min_count)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.labels import names_of
+from emtest._core.labels import index_of, names_of
 from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.results import warn_if_unconverged
@@ -27,6 +27,7 @@ from emtest._core.types import Floats, Seed
 from emtest.analysis._matrix import cautions
 from emtest.analysis._matrix.conclusion import PValues, conclude
 from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
+from emtest.analysis._matrix.images import matrix_of_images
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.recentring import shift_of_bulk
 from emtest.analysis._matrix.relabelled import Relabelled
@@ -182,7 +183,8 @@ def _shuffle_and_test(
     if (smallest if labellings.exact else labellings.floor) > level:
         found = moderated_estimates(design)
         model = 10 ** Ranked.of(found.z()).log10_simes(1.0)
-    if recentre is None and terms.one_sample:  # there, a shift of all is the signal itself
+    voxels = getattr(x, "_voxels", None) if index_of(x) is None else None
+    if recentre is None and (terms.one_sample or voxels):  # nothing was normalised there
         recentre = False
     scores, effects, shift = _list_scores(found, recentre)
     fwer = ranked.pop("fwer_pvalues")
@@ -190,6 +192,7 @@ def _shuffle_and_test(
         "correlated",
         labels=names_of(x, 0),
         columns={"fwer_pvalue": fwer, "effect": effects},
+        voxels=voxels,
         recentred=bool(shift),
     )
     sample, pvalues = Sample(scores, Ranked.of(scores), facts), PValues(overall[0], smallest, model)
@@ -218,6 +221,7 @@ def _shuffle_and_test(
         condition=condition,
         model_pvalue=model,
         shift=shift,
+        left_out=x.left_out if voxels else {},
         _tested=Tested(
             sample, level, ranked["limiting_pvalue"], settings.a_n, "theoretical", withheld
         ),
@@ -237,6 +241,7 @@ def permutation_test(
     covariates: Any = None,
     pairs: ArrayLike | None = None,
     moderated: bool = False,
+    mask: Any = None,
     recentre: bool | None = None,
     significance: float = 0.05,
     alphas: Sequence[float] = DEFAULT_ALPHAS,
@@ -256,7 +261,7 @@ def permutation_test(
 
     Parameters
     ----------
-    x, groups, equal_var, trait, one_sample, covariates, pairs, moderated
+    x, groups, equal_var, trait, one_sample, covariates, pairs, moderated, mask
         As in `z_from_groups`. Features without a z-score are left out, with a warning.
     n_resamples : int
         The number of shuffles. If there are no more labellings than that, each is used once.
@@ -266,7 +271,7 @@ def permutation_test(
         A label for each sample, such as its batch or its pair. Shuffles stay within blocks.
     recentre : bool, optional
         Whether the list takes the mode of the effects for no effect. The default does so where
-        normalising seems to have moved it, and never for one sample. The test is not changed.
+        normalising seems to have moved it, and never for one sample or for images.
     significance : float
         The level of the verdict.
     alphas, k, a_n
@@ -284,7 +289,7 @@ def permutation_test(
     (0.005, 'signal')
     """
     return _shuffle_and_test(
-        x,
+        matrix_of_images(x, mask, progress),
         Terms(groups, trait, one_sample, covariates, pairs, blocks, equal_var, moderated),
         check_settings(alphas, k, a_n),
         check_proportion("significance", significance),

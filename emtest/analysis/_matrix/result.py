@@ -60,6 +60,8 @@ class PermutationResult(Record):
         For such a small design, Simes's test of the moderated t, which then gives the list too.
     shift : float
         What is taken off every effect for the list, so that the bulk lies at 0.
+    left_out : dict
+        For images: the number of voxels that were not tested, by reason.
     conclusion : str
     findings : list of Finding
         Cautions about the matrix.
@@ -98,6 +100,7 @@ class PermutationResult(Record):
     condition: Condition | None = None
     model_pvalue: float = math.nan
     shift: float = 0.0
+    left_out: dict[str, int] = field(default_factory=dict)
     _tested: Tested | None = field(default=None, repr=False)
 
     @property
@@ -137,5 +140,6 @@ class PermutationResult(Record):
 
     def __str__(self) -> str:
         omitted = f" ({self.n_omitted:,} more have no z-score)" if self.n_omitted else ""
+        voxels = [("left out", f"{count:,}: {why}") for why, count in self.left_out.items()]
         title = f"Permutation test of {self.n:,} features{omitted}: {self.verdict}"
-        return format_fields(title, self.summary())
+        return format_fields(title, self.summary() + voxels)

@@ -9,6 +9,7 @@ from emtest._core.alerts import DataWarning, warn
 from emtest._core.labels import index_of, labelled_scores
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
+from emtest.analysis._matrix.images import matrix_of_images
 from emtest.analysis._matrix.moderation import Moderator
 from emtest.analysis._matrix.regression import Fit, least_squares, rescaled, row_slices
 from emtest.analysis._zscores.convert import t_to_z
@@ -128,6 +129,7 @@ def z_from_groups(
     covariates: Any = None,
     pairs: ArrayLike | None = None,
     moderated: bool = False,
+    mask: Any = None,
 ) -> Any:
     """Each feature's least-squares t for one term of a design, as the z-score Φ⁻¹(F_df(t)).
 
@@ -135,8 +137,9 @@ def z_from_groups(
 
     Parameters
     ----------
-    x : array_like
-        Features by samples. NaN and masked values are missing.
+    x : array_like, or nibabel image, or list of images
+        Features by samples. NaN and masked values are missing. Of images, the features are the
+        voxels that are neither 0 nor missing in any subject, in C order.
     groups : array_like, optional
         One of two labels for each sample. z is positive where the label that sorts last, or is
         the later ordered category, has the larger mean.
@@ -152,6 +155,8 @@ def z_from_groups(
         A label that each sample shares with one other. The test is of their differences.
     moderated : bool
         Use the empirical Bayes t of Smyth (2004), as limma's eBayes does at its defaults.
+    mask : nibabel image or ndarray, optional
+        For images: test the voxels at which this is not 0, each on the subjects that have it.
 
     Returns
     -------
@@ -174,5 +179,6 @@ def z_from_groups(
     [ 3.117 -1.063]
     """
     terms = Terms(groups, trait, one_sample, covariates, pairs, None, equal_var, moderated)
+    x = matrix_of_images(x, mask)
     design = build_design(x, checked_matrix(x), terms)
     return labelled(x, design, reported_scores(design, estimates(design)))

@@ -13,6 +13,7 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.ranked import Ranked
+from emtest.analysis._zscores.voxels import Voxels
 
 Dependence: TypeAlias = Literal["unknown", "independent", "correlated"]
 Tails: TypeAlias = Literal["normal", "heavy"]
@@ -33,6 +34,7 @@ class Facts(NamedTuple):
     blocks: Array | None = None
     rare: Array | None = None  # variants whose null has heavy tails, and that do not decide
     genome: Genome | None = None
+    voxels: Voxels | None = None
     recentred: bool = False
 
     def overridden(self, **given: Any) -> "Facts":

@@ -65,10 +65,20 @@ class Block:
         return missing_cells(self.text(column))
 
 
+class Declared(NamedTuple):
+    """What an image's header says that it holds. Without a `column` name, that gives no scores."""
+
+    column: str
+    words: str
+    df: float = 0.0
+
+
 class Columns:
     """Names, and rows of text by which to judge the columns."""
 
     cases = ""  # what a row stands for, where the format itself tells
+    declared: Declared | None = None
+    voxels: Any = None  # for an image, the place of each row
 
     def __init__(self, names: Row, sample: list[Row]) -> None:
         self.names, self.sample = names, sample

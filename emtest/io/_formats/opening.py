@@ -6,16 +6,18 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from emtest._core.settings import check_choice, check_count
+from emtest.analysis._zscores.voxels import is_image
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Row, Table
 from emtest.io._formats.arrays import load_array, open_array
 from emtest.io._formats.binary import is_frame, open_frame, open_parquet
 from emtest.io._formats.delimited import read_all_rows
+from emtest.io._formats.nifti import image_from_path, image_from_source, needs_its_path
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Input, Source, open_source
 from emtest.io._formats.text import TextTable
 from emtest.io._formats.vcf import VcfTable
-from emtest.io._formats.volumes import Volume, load_nifti, open_volume
+from emtest.io._formats.volumes import open_array_volume, open_image
 from emtest.io._formats.workbook import SheetTable, read_sheet
 
 
@@ -27,7 +29,7 @@ def naming(file: Any) -> Iterator[None]:
     except ReadError as error:
         if error._named:
             raise
-        name = "the table" if is_frame(file) else "the stream"
+        name = "the table" if is_frame(file) else "the image" if is_image(file) else "the stream"
         name = os.fspath(file) if isinstance(file, str | os.PathLike) else name
         name = "standard input" if name == "-" else name
         named = type(error)(f"{name if name.isprintable() else repr(name)}: {error}")
@@ -35,7 +37,7 @@ def naming(file: Any) -> Iterator[None]:
         raise named from None
 
 
-def _open(source: Source, options: Format) -> Table | Volume:
+def _open(source: Source, options: Format) -> Table:
     if source.format == "text":
         text = TextTable(source, options)
         return VcfTable(text) if text.frame and text.frame.name == "VCF" else text
@@ -43,7 +45,9 @@ def _open(source: Source, options: Format) -> Table | Volume:
         array = load_array(source)
         # Its shape alone does not tell a slice of a volume from a table.
         is_volume = array.ndim > 2 or options.mask is not None
-        return Volume(array) if is_volume and not array.dtype.names else open_array(array)
+        if is_volume and not array.dtype.names:
+            return open_array_volume(array, options.mask)
+        return open_array(array)
     if source.format == "hdf5":
         raise ReadError(
             "HDF5 files, such as .h5ad, are not read. Cells are not replicates, so first sum the "
@@ -51,7 +55,9 @@ def _open(source: Source, options: Format) -> Table | Volume:
         )
     if source.format == "workbook":
         return SheetTable(source, options)
-    return load_nifti(source) if source.format == "nifti" else open_parquet(source, options)
+    if source.format == "nifti":
+        return open_image(image_from_source(source), options.mask, options.volume)
+    return open_parquet(source, options)
 
 
 @contextmanager
@@ -61,16 +67,19 @@ def open_table(file: Any, options: Format) -> Iterator[Table]:
     if options.header_line is not None:
         check_count("header_line", options.header_line, 0)
     with naming(file), ExitStack() as stack:
-        framed = is_frame(file)
-        table = (
-            open_frame(file) if framed else _open(stack.enter_context(open_source(file)), options)
-        )
-        if isinstance(table, Volume):
-            table = open_volume(table, options.mask)
-        elif options.mask is not None:
+        if is_image(file) or needs_its_path(file):
+            image = file if is_image(file) else image_from_path(file)
+            table = open_image(image, options.mask, options.volume)
+        elif is_frame(file):
+            table = open_frame(file)
+        else:
+            table = _open(stack.enter_context(open_source(file)), options)
+        if options.mask is not None and not table.cases:
             raise ReadError(
                 "--mask applies to volumes, and this is a table; drop it, or use --where"
             )
+        if options.volume is not None and table.voxels is None:
+            raise ReadError("--volume applies to NIfTI images, and this is none; drop it")
         if not table.sample:
             raise ReadError("the table has a header but no rows; check the step that wrote it")
         table.decimal = options.decimal

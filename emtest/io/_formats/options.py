@@ -16,4 +16,5 @@ class Format(NamedTuple):
     sheet: str | int | None = None
     header_line: int | None = None
     mask: Any = None
+    volume: int | None = None
     selective: bool = False  # whether columns that cannot be results may go unread

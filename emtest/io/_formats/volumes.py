@@ -1,108 +1,95 @@
-"""Volumes, as NIfTI or as arrays of three or more dimensions: one sample, within a mask."""
+"""Volumes, as images or as arrays of three or more dimensions: one sample, within a mask."""
 
-import io
-import math
-import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from emtest._core.bounds import LARGEST
-from emtest._core.extras import require
+from emtest._core.settings import check_count
 from emtest._core.types import Array
+from emtest.analysis._zscores.voxels import Voxels, count_volumes, inside, is_image, read_volume
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Table
+from emtest.io._formats import nifti
 from emtest.io._formats.arrays import load_array
 from emtest.io._formats.binary import table_of_arrays
-from emtest.io._formats.source import Source, open_source, too_large
-
-# The column name for each intent code of the NIfTI standard that names a statistic.
-_INTENTS = {2: "coef", 3: "t", 4: "F", 5: "z", 6: "chisq", 22: "p", 23: "logp", 24: "log10p"}
-_SPM_STATISTIC = re.compile(rb"SPM\{([TF])_?\[([\d.]+)")
-_SAME_PLACE = 1e-2  # millimetres; the header rounds the affine to single precision
+from emtest.io._formats.source import open_source
 
 
-class Volume(NamedTuple):
-    values: Array
-    affine: Array | None = None
-    statistic: str = ""
-    df: float = 0.0
-
-
-def _statistic(header: Any) -> tuple[str, float]:
-    if spm := _SPM_STATISTIC.match(header["descrip"].item()):
-        return spm[1].decode().lower(), float(spm[2])
-    return _INTENTS.get(int(header["intent_code"]), ""), float(header["intent_p1"])
-
-
-def load_nifti(source: Source) -> Volume:
-    nibabel = require("nibabel", "nifti", "reading NIfTI")
-    kind = nibabel.Nifti2Image if source.head.startswith(b"n+2", 4) else nibabel.Nifti1Image
+def load_mask(mask: Any) -> Any:
+    """An image or an array."""
+    if mask is None or isinstance(mask, np.ndarray) or is_image(mask):
+        return mask
     try:
-        size = kind.header_class.sizeof_hdr
-        header = kind.header_class.from_fileobj(io.BytesIO(source.head[:size]), check=False)
-        shape, most = header.get_data_shape(), LARGEST["volume bytes"]
-        if 8 * math.prod(shape) > most or header.get_data_offset() > most:
-            raise too_large(most)
-        if math.prod(shape[3:]) > 1:
-            raise ReadError(f"it holds {math.prod(shape[3:])} volumes; save the one map to test")
-        length = header.get_data_offset() + math.prod(shape) * header.get_data_dtype().itemsize
-        image = kind.from_bytes(source.stream.read(length + size + 4))
-        values = np.asarray(image.dataobj).reshape(shape[:3])
-    except ReadError:
-        raise
-    except (ValueError, KeyError, OSError, nibabel.spatialimages.HeaderDataError) as error:
-        cause = str(error).splitlines()[0]
-        raise ReadError(f"the volume is truncated or damaged ({cause}); copy it again") from None
-    return Volume(values, image.affine, *_statistic(header))
-
-
-def _load_mask(mask: Any) -> Volume:
-    if isinstance(mask, np.ndarray):
-        return Volume(mask)
-    with open_source(mask) as source:
-        if source.format not in ("nifti", "npy"):
-            raise ReadError("it must be a NIfTI or .npy volume")
-        return load_nifti(source) if source.format == "nifti" else Volume(load_array(source))
-
-
-def _within(mask: Any, volume: Volume) -> Array:
-    try:
-        values, affine, *_ = _load_mask(mask)
+        if nifti.needs_its_path(mask):
+            return nifti.image_from_path(mask)
+        with open_source(mask) as source:
+            if source.format not in ("nifti", "npy"):
+                raise ReadError("it must be a NIfTI or .npy volume")
+            return load_array(source) if source.format == "npy" else nifti.image_from_source(source)
     except ReadError as error:
         raise ReadError(f"--mask: {error}") from None
-    cure = "resample the mask to the volume's grid"
-    if values.squeeze().shape != volume.values.squeeze().shape or values.dtype.kind not in "fiub":
-        shapes = f"{values.shape}, and the volume {volume.values.shape}"
-        raise ReadError(f"--mask must hold numbers on the same grid: it has {shapes}; {cure}")
-    placed = affine is not None and volume.affine is not None
-    if placed and np.abs(affine - volume.affine).max() > _SAME_PLACE:  # type: ignore[operator]
-        raise ReadError(f"--mask lies elsewhere in space (its affine differs); {cure}")
-    return ((values != 0) & ~np.isnan(values)).reshape(volume.values.shape)
 
 
-def open_volume(volume: Volume, mask: Any) -> Table:
-    values = volume.values
-    if values.dtype.kind not in "fiub":
-        raise ReadError(f"the volume holds {values.dtype}; save a volume of real numbers")
-    order: Any = "F" if np.isfortran(values) else "C"
-    given = np.ones(values.shape, dtype=bool) if mask is None else _within(mask, volume)
+def _places(values: Array, given: Array, order: Any) -> Array:
     places = np.flatnonzero((given & (values != 0) & ~np.isnan(values)).reshape(-1, order=order))
     if not places.size:
         raise ReadError("every voxel is 0, NaN or outside the mask; check the volume and the mask")
-    ids: Array = places + 1
-    if volume.affine is not None:
-        axes = np.unravel_index(places, values.shape, order)
-        ids = axes[0].astype("U5")
-        for axis in axes[1:]:
-            ids = np.strings.add(np.strings.add(ids, ":"), axis.astype("U5"))
-    columns = {volume.statistic: values.reshape(-1, order=order)[places], "id": ids}
-    if volume.statistic == "t" and volume.df > 0:
-        columns["df"] = np.full(places.size, volume.df)
-    table = table_of_arrays(list(columns), list(columns.values()))
+    return places
+
+
+def _table(columns: dict[str, Array], given: Array) -> Table:
+    table, within = table_of_arrays(list(columns), list(columns.values())), int(given.sum())
     table.cases = "voxels"
-    inside, name = int(given.sum()), "Fortran" if order == "F" else "C"
-    table.left_out["outside --mask"] = values.size - inside
-    table.left_out["outside the mask (exactly 0 or NaN)"] = inside - places.size
+    table.left_out["outside --mask"] = given.size - within
+    table.left_out["outside the mask (exactly 0 or NaN)"] = within - columns["id"].size
+    return table
+
+
+def open_array_volume(values: Array, mask: Any) -> Table:
+    if values.dtype.kind not in "fiub":
+        raise ReadError(f"the volume holds {values.dtype}; save a volume of real numbers")
+    given = np.ones(values.shape, dtype=bool)
+    if mask is not None:
+        mask = load_mask(mask)
+        mask = np.asarray(mask.dataobj if is_image(mask) else mask)
+        if mask.squeeze().shape != values.squeeze().shape or mask.dtype.kind not in "fiub":
+            raise ReadError(f"--mask must hold numbers on the grid {values.shape}; resample it")
+        given = ((mask != 0) & ~np.isnan(mask)).reshape(values.shape)
+    order: Any = "F" if np.isfortran(values) else "C"
+    places = _places(values, given, order)
+    table = _table({"": values.reshape(-1, order=order)[places], "id": places + 1}, given)
+    name = "Fortran" if order == "F" else "C"
     table.notes.append(f"The volume of shape {values.shape} is one sample, in {name} order.")
+    return table
+
+
+def _chosen_volume(count: int, volume: int | None) -> int:
+    if volume is None and count > 1:
+        raise ReadError(
+            f"it holds {count} volumes; pick one map with --volume N, or if they are subjects, "
+            "test them with `emtest permute`"
+        )
+    if check_count("volume", 1 if volume is None else volume) > count:
+        raise ReadError(f"--volume {volume}: the image has only {count}")
+    return (volume or 1) - 1
+
+
+def open_image(image: Any, mask: Any, volume: int | None) -> Table:
+    number, mask = _chosen_volume(count_volumes(image), volume), load_mask(mask)
+    with nifti.image_errors():
+        values = read_volume(image, number)
+        given = (
+            np.ones(values.shape, dtype=bool) if mask is None else inside(mask, "the map", image)
+        )
+    voxels = Voxels.of(image, np.unravel_index(_places(values, given, "F"), values.shape, "F"))
+    declared, scores = nifti.declared(image.header), values[tuple(voxels.indices)]
+    name = declared.column if declared else ""
+    if declared and name == "r":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            name, scores = "t", scores * np.sqrt(declared.df / (1 - np.float64(scores) ** 2))
+    columns = {name: scores, "id": voxels.labels()}
+    if declared and declared.df:
+        columns["df"] = np.full(scores.size, declared.df)
+    table = _table(columns, given)
+    table.voxels, table.declared = voxels, declared
     return table

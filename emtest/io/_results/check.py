@@ -9,6 +9,7 @@ from scipy import special
 
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise, roles_hinted
 from emtest.io._common.table import Columns
 from emtest.io._results.convert import Reading, Signed
@@ -125,13 +126,37 @@ def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Fin
     )
 
 
+def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
+    if table.declared and not table.declared.column and not chosen:
+        raise ReadError(
+            f"the header says that the values are of the kind {table.declared.words!r}, which "
+            "gives no signed z-scores; test the t or z map, or the subjects' images with "
+            "`emtest permute`. If the header is wrong, pass --z 1"
+        )
+
+
+def _against_header(table: Columns, reading: Reading) -> Finding | None:
+    declared, statistic = table.declared, reading.statistic
+    if declared is None or statistic is None or reading.uses_pvalues:
+        return None
+    role = {"r": "t"}.get(declared.column, declared.column)
+    if statistic.role == role and (not declared.df or statistic.df in (None, declared.df)):
+        return None
+    df = f" with {declared.df:g} degrees of freedom" if declared.df else ""
+    return Finding(
+        "header",
+        f"The image's header says {declared.words!r}{df}, and the options overrule it.",
+        "Drop them, unless you know that the header is wrong.",
+    )
+
+
 def column_findings(
     preview: Preview, reading: Reading, roles: Roles, effect: Signed | None, chosen: Collection[str]
 ) -> list[Finding]:
     """`chosen` holds the roles whose columns the user named."""
     table, z = preview.table, preview.scores(reading)
     effect = effect if effect and effect.role != "sign" else None  # that is never near 0
-    findings = [_filtered(preview, effect, z)]
+    findings = [_filtered(preview, effect, z), _against_header(table, reading)]
     if reading.statistic is not None and not reading.pvalues:
         findings += [check(table, reading.statistic, chosen) for check in (_maybe_t, _shrunken)]
     if effect is not None:

@@ -57,6 +57,7 @@ def _effect(roles: Roles) -> Signed | None:
 def _settle(table: Table, options: Options) -> tuple[ScanSettings, Roles, list[str]]:
     """From the table's sample of rows. Also gives the columns by role, and notes."""
     chosen = {role: table.find(name, option_for(role)) for role, name in options.columns.items()}
+    check.refuse_declared(table, chosen)
     by = None if options.by is None else table.find(options.by, "--by")
     rules = find_rules(table, options.where, options.term, by)
     tested = kept_in_sample(table, rules)
@@ -152,6 +153,14 @@ def _findings(
     return findings + check.row_findings(counts, scan.largest[group], counts["rows"])
 
 
+def _voxels(table: Table, scan: Scan, rows: Any) -> Any:
+    if table.voxels is None:
+        return None
+    return table.voxels._replace(
+        indices=table.voxels.indices[:, np.concatenate(scan.kept)][:, rows]
+    )
+
+
 def _one_set(
     table: Table, options: Options, scan: Scan, roles: Roles, notes: list[str], group: str
 ) -> ZScores:
@@ -199,6 +208,7 @@ def _one_set(
         blocks=genome.blocks(z) if genome else None,
         rare=scan.columns["rare"][rows] if "rare" in scan.columns else None,
         _genome=genome,
+        _voxels=_voxels(table, scan, rows),
         _reasons=reasons,
         _labels=ids,
     )

@@ -47,6 +47,7 @@ class _Part(NamedTuple):
     marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
     columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
     aimless: Array
+    kept: Array
     places: Any  # a part of a `Genome`, or None
 
 
@@ -60,7 +61,7 @@ class Scan:
         self.largest: dict[str, dict[str, float]] = defaultdict(dict)
         self._least_named, strongest = 0.0, list[tuple[float, int, str]]()
         values, size, rows, ids = np.empty(0), 0, 0, []
-        places = []
+        places, self.kept = [], list[Array]()  # the latter only for an image
         aimless, columns = [np.empty(0, dtype=np.int64)], defaultdict(list)
         for part in table.map(self._convert, settings.wanted, progress):
             if size + part.z.size > values.size:  # room that is never written to costs no memory
@@ -78,6 +79,7 @@ class Scan:
                 self._least_named = -strongest[-1][0] if len(strongest) == STRONGEST else 0.0
             size, rows = size + part.z.size, rows + part.rows
             numbers = self._tally(part)
+            self.kept += [part.kept] if table.voxels else []
             places += [part.places] if part.places else []
             for key, column in part.columns.items():
                 columns[key].append(numbers[column] if key == "group" else column)
@@ -166,4 +168,4 @@ class Scan:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
             ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
         aimless = np.flatnonzero(marks["aimless"][kept] if "aimless" in marks else [])
-        return _Part(z, ids, named, rows, groups, marked, columns, aimless, located)
+        return _Part(z, ids, named, rows, groups, marked, columns, aimless, kept, located)

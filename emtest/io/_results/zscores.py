@@ -69,6 +69,7 @@ class ZScores:
     blocks: Array | None = field(default=None, repr=False)
     rare: Array | None = field(default=None, repr=False)
     _genome: Genome | None = field(default=None, repr=False)
+    _voxels: Any = field(default=None, repr=False)
     _reasons: Mapping[str, str] = field(default_factory=dict, repr=False)
     _labels: Any = field(default=None, repr=False)
 
@@ -77,7 +78,7 @@ class ZScores:
         columns = {} if self.effect is None else {"effect": self.effect}
         rare = self.rare if self.rare is not None and self.rare.any() else None
         assumed = self.dependence, self.tails, self._reasons, self.findings, self.signed
-        return Facts(*assumed, labels, columns, self.blocks, rare, self._genome)
+        return Facts(*assumed, labels, columns, self.blocks, rare, self._genome, self._voxels)
 
     @property
     def chromosome(self) -> Array | None:

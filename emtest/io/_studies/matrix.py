@@ -1,6 +1,7 @@
 """Read the columns of a matrix of features by samples that a design uses."""
 
 from collections import Counter
+from collections.abc import Mapping
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ class Matrix(NamedTuple):
     samples: list[str]
     design: SheetDesign
     notes: list[str]
+    left_out: Mapping[str, int] = {}  # the voxels of images
+    voxels: Any = None
 
 
 def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floats, Any]:

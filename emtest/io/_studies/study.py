@@ -54,6 +54,7 @@ class Study:
     left_out: dict[str, int]
     notes: list[str]
     cautions: list[str]
+    _voxels: Any = field(default=None, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.x, dtype=dtype, copy=copy)
@@ -77,12 +78,14 @@ def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
 
 def study_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Study:
     """`min_count` is None unless the matrix holds raw counts."""
-    x, ids, samples, design, notes = matrix
+    x, ids, samples, design, notes, *_ = matrix
     summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
-    left_out = {"a summary row of HTSeq or STAR": int(summary.sum())}
+    left_out = {**matrix.left_out, "a summary row of HTSeq or STAR": int(summary.sum())}
     if summary.any():
         x, ids = x[~summary], ids.filter(~summary)
     if min_count is not None:
+        if matrix.voxels:
+            raise ValueError("--counts is for a matrix of reads, and these are images; drop it")
         x, kept = normalised(x, min_count, samples)
         ids, left_out["too few counts"] = ids.filter(kept), int(np.sum(~kept))
         notes.append(
@@ -102,8 +105,9 @@ def study_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Study
         levels=design.levels,
         covariates={n: "a factor" if n in factors else "a number" for n in design.covariates},
         factor_levels=factors,
-        rows=len(matrix.x),
+        rows=len(matrix.x) + sum(matrix.left_out.values()),
         left_out={reason: count for reason, count in left_out.items() if count},
         notes=notes,
         cautions=design.cautions,
+        _voxels=matrix.voxels,
     )

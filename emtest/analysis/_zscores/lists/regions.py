@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from emtest._core.inputs import as_floats
 from emtest._core.text import format_fields
 from emtest.analysis._zscores.genome import Genome, chromosome_name
+from emtest.analysis._zscores.lists.clusters import clusters, local_peaks
 from emtest.analysis._zscores.lists.discoveries import discoveries
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE, Windows
 from emtest.analysis._zscores.lists.null import Normal
 from emtest.analysis._zscores.lists.rates import cutoffs_at
 from emtest.analysis._zscores.lists.result import Discoveries, as_frame
 from emtest.analysis._zscores.sample import STRONGEST
+from emtest.analysis._zscores.voxels import Voxels
 
 _VARIANTS_FOR_LEADS = 1000  # where no locus is selected, the report names leads among so many
 
@@ -103,6 +105,29 @@ def _loci(found: Discoveries, genome: Genome) -> Regions:
     )
 
 
+def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
+    z = found._cases().x
+    peaks, sizes = clusters(z, found.selected, voxels)
+    columns = {
+        "cluster": np.arange(1, peaks.size + 1),
+        "size": sizes,
+        "sign": np.where(z[peaks] > 0, 1, -1),
+        "peak_z": z[peaks],
+        **dict(zip(("x_mm", "y_mm", "z_mm"), voxels.millimetres(peaks).round(3), strict=True)),
+        "volume_mm3": (sizes * abs(np.linalg.det(voxels.affine[:3, :3]))).round(3),
+    }
+    shown = peaks if peaks.size else local_peaks(z, voxels)
+    names = [
+        "[{:.0f},{:.0f},{:.0f}]".format(*mm) for mm in voxels.millimetres(shown).T.round() + 0.0
+    ]
+    largest = f", the largest of {sizes[0]:,} voxels" if peaks.size else ""
+    lines = [
+        ("clusters", f"{peaks.size:,}{largest}; the FDR is a rate of voxels, not of clusters"),
+        ("peaks in mm", _strongest(names, z[shown])),
+    ]
+    return Regions("clusters", {"selected": peaks.size}, columns, lines)
+
+
 def _given_genome(chromosome: Any, position: Any, size: int) -> Genome:
     if np.shape(chromosome) != (size,) or np.shape(position) != (size,):
         raise ValueError(f"chromosome and position must each have a value for all {size:,} scores")
@@ -114,11 +139,13 @@ def _given_genome(chromosome: Any, position: Any, size: int) -> Genome:
 def regions(
     found: Any, *, chromosome: ArrayLike | None = None, position: ArrayLike | None = None
 ) -> Regions:
-    """The loci of a genome scan, each with its lead variant.
+    """The loci of a genome scan, or the clusters of a brain map.
 
-    Each window of a megabase gets Simes's p-value under the list's null, and Benjamini-Hochberg
-    selects among the windows at the list's `fdr`. Neighbours whose leads lie within a megabase are
-    one locus, and count once.
+    A cluster is a connected set of selected voxels of one sign, and the rate is that of voxels.
+
+    For loci, each window of a megabase gets Simes's p-value under the list's null, and
+    Benjamini-Hochberg selects among the windows at the list's `fdr`. Neighbours whose leads lie
+    within a megabase are one locus, and count once.
 
     Parameters
     ----------
@@ -140,9 +167,11 @@ def regions(
     sample = found._cases()
     if chromosome is not None or position is not None:
         return _loci(found, _given_genome(chromosome, position, sample.x.size))
+    if sample.facts.voxels is not None:
+        return _clusters(found, sample.facts.voxels)
     if sample.facts.genome is None:
         raise ValueError(
-            "regions need to know where the cases lie; give a table with columns for the "
+            "regions need to know where the cases lie; give NIfTI, or a table with columns for the "
             "chromosome and the position, or with identifiers such as chr1:12345:A:G"
         )
     return _loci(found, sample.facts.genome)

@@ -84,6 +84,11 @@ class Discoveries(Record):
             raise ValueError("this result holds no scores; get it from emtest.discoveries")
         return self._sample
 
+    @property
+    def has_places(self) -> bool:
+        """Whether the cases are variants or voxels with known places, as `regions` needs."""
+        return bool(self._sample and (self._sample.facts.genome or self._sample.facts.voxels))
+
     def _strongest(self) -> str:
         sample = self._cases()
         places = strongest(sample).tolist()
