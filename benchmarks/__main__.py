@@ -5,8 +5,9 @@ import platform
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 
-from benchmarks import _peers, _targets
+from benchmarks import _peers, _real, _targets
 from emtest._core.parallel import count_workers
 from emtest._core.text import format_table
 
@@ -21,6 +22,8 @@ _TARGETS = (
     "stream",
     "table",
     "start_up",
+    "matrices",
+    "real",
 )
 
 
@@ -30,6 +33,8 @@ def main() -> None:
     parser.add_argument("--plot", metavar="OUT", help="draw time against n")
     parser.add_argument("--matrix", help="real data for the permutation target, as for `permute`")
     parser.add_argument("--groups", help="its groups; without both, a matrix is simulated")
+    parser.add_argument("--data", type=Path, help="the folder of real data, for 'real'")
+    parser.add_argument("--tables", type=Path, help="that of real tools' tables")
     options = parser.parse_args()
     packages = ("numpy", "scipy", "numba", "pyarrow", "scikit-learn")
     print(f"{count_workers(None)} cores, {platform.machine()}, Python {platform.python_version()}")
@@ -39,7 +44,16 @@ def main() -> None:
         table = _peers.sizes(options.plot) if name == "sizes" else getattr(_peers, name)()
         print(f"\n{table}", flush=True)
     measures: dict[str, Callable[[], Iterator[_targets.Target]]]
-    measures = {name: getattr(_targets, name) for name in _TARGETS if name in options.only}
+    measures = {name: getattr(_targets, name) for name in _TARGETS[:-2] if name in options.only}
+    if "matrices" in options.only:
+        measures["matrices"] = _real.matrices
+    real = {
+        _real.result_tables: options.tables,
+        _real.police: options.data,
+        _real.shuffles: options.data,
+    }
+    if "real" in options.only:
+        measures |= {f.__name__: partial(f, folder) for f, folder in real.items() if folder}
     if "permutation" in measures:
         measures["permutation"] = partial(_targets.permutation, options.matrix, options.groups)
     if rows := [target.row() for measure in measures.values() for target in measure()]:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
-from scipy import special
+from scipy import ndimage, special
 
 import emtest
 from emtest._core.types import Array, Floats
@@ -24,6 +24,13 @@ def sample(kind: str, size: int | tuple[int, int]) -> Floats:
     rng = np.random.default_rng(0)
     if kind == "Cauchy":
         return rng.standard_cauchy(size)
+    if kind == "heavy tails":
+        return rng.standard_t(3, size)
+    if kind == "skewed bulk":
+        return 2.5 - rng.gamma(2.5, 1.2, size) + rng.standard_normal(size)
+    if kind == "smooth field":  # a sample lies along the last axis
+        field = ndimage.gaussian_filter1d(rng.standard_normal(size), 150, mode="wrap")
+        return np.asarray(field / field.std() + 0.3 * rng.standard_normal(size))
     if kind == "one outlier":
         z = rng.standard_normal(size)
         z[z.size // 3] = 1e6
@@ -69,3 +76,19 @@ def write_gwas(path: Path, rows: int) -> None:
             )
             file.write(b"" if start else "\t".join(table.column_names).encode() + b"\n")
             csv.write_csv(table, file, options)
+
+
+def write_matrix(stem: Path, rows: int, columns: int) -> tuple[Path, Path]:
+    """A matrix, and its sample sheet."""
+    matrix, sheet, names = (
+        stem.with_suffix(".tsv"),
+        stem.with_suffix(".csv"),
+        [f"s{i}" for i in range(columns)],
+    )
+    values = np.random.default_rng(0).normal(8, 1, (columns, rows)).round(3)
+    table = pa.table([[f"g{i}" for i in range(rows)], *values], ["gene", *names])
+    csv.write_csv(table, matrix, csv.WriteOptions(delimiter="\t", quoting_style="none"))
+    sheet.write_text(
+        "sample,group\n" + "".join(f"{n},{'ab'[i % 2]}\n" for i, n in enumerate(names))
+    )
+    return matrix, sheet

@@ -57,7 +57,7 @@ class Target(NamedTuple):
         return [self.what, basis, f"{self.value:.3g}", goal, "met" if met else "MISSED"]
 
 
-def _ratio(what: str, top: float, bottom: float, **bounds: float) -> Target:
+def ratio(what: str, top: float, bottom: float, **bounds: float) -> Target:
     return Target(what, top / bottom, bounds.get("at_most"), bounds.get("at_least"), (top, bottom))
 
 
@@ -70,15 +70,15 @@ def single() -> Iterator[Target]:
     z = sample("police model", (_PEER_SAMPLES, 2749))
     emtest.em_test(z[0])
     peer, fast = best_times(_fit_each(z), lambda: list(map(emtest.em_test, z)), seconds=3)
-    yield _ratio("n = 2,749: scikit-learn / emtest", peer / len(z), fast / len(z), at_least=75)
+    yield ratio("n = 2,749: scikit-learn / emtest", peer / len(z), fast / len(z), at_least=75)
     kinds = ("null", "5% signal", "Cauchy", "one outlier", "narrow")
     tests = {kind: partial(emtest.em_test, sample(kind, 10**7)) for kind in kinds}
     total, *times = best_times(partial(np.sum, sample("null", 10**7)), *tests.values(), seconds=5)
     for kind, seconds in zip(kinds[:2], times, strict=False):
-        yield _ratio(f"n = 1e7, {kind}: emtest / np.sum", seconds, total, at_most=3)
+        yield ratio(f"n = 1e7, {kind}: emtest / np.sum", seconds, total, at_most=3)
         yield Target(f"n = 1e7, {kind}: extra MB", extra_megabytes(tests[kind]), 20)
     for kind, seconds in zip(kinds[2:], times[2:], strict=True):
-        yield _ratio(f"n = 1e7: {kind} / null", seconds, times[0], at_most=5)
+        yield ratio(f"n = 1e7: {kind} / null", seconds, times[0], at_most=5)
 
 
 def batch() -> Iterator[Target]:
@@ -87,21 +87,21 @@ def batch() -> Iterator[Target]:
     works = _fit_each(z[:_PEER_SAMPLES]), partial(test, workers=1), partial(test, workers=2)
     peer, one, two = best_times(*works, rounds=5)
     what = "10,000 x 500: scikit-learn / emtest, a sample"
-    yield _ratio(what, peer / _PEER_SAMPLES, two / len(z), at_least=150)
-    yield _ratio("10,000 x 500: one worker / two", one, two, at_least=1.7)
+    yield ratio(what, peer / _PEER_SAMPLES, two / len(z), at_least=150)
+    yield ratio("10,000 x 500: one worker / two", one, two, at_least=1.7)
 
 
 def corners() -> Iterator[Target]:
     test, z = partial(emtest.em_test, axis=1), sample("null", (1000, 500))
     with warnings.catch_warnings(action="ignore", category=emtest.SmallSampleWarning):
         small = best_times(*(partial(test, sample("null", (2000, n))) for n in (80, 100)))
-    yield _ratio("a batch: n = 80 / n = 100", *small, at_most=5)
+    yield ratio("a batch: n = 80 / n = 100", *small, at_most=5)
     unusual = {"alphas": (0.01, 0.1, 0.5), "a_n": 1}
     for what, x in (("1,000 x 500", z), ("n = 2,749", sample("police model", (1, 2749)))):
         works = (partial(test, x, **{name: value}) for name, value in unusual.items())
         default, *times = best_times(partial(test, x), *works)
         for (name, value), seconds in zip(unusual.items(), times, strict=True):
-            yield _ratio(f"{what}: {name}={value} / default", seconds, default, at_most=5)
+            yield ratio(f"{what}: {name}={value} / default", seconds, default, at_most=5)
 
 
 def conclusions() -> Iterator[Target]:
@@ -110,9 +110,9 @@ def conclusions() -> Iterator[Target]:
         pvalues = 2 * special.ndtr(-np.abs(z))
         ours = partial(emtest.evidence, z), partial(emtest.discoveries, z)
         sort, verdict = best_times(partial(np.sort, z), ours[0])
-        yield _ratio(f"n = 1e7, {kind}: evidence / np.sort", verdict, sort, at_most=3)
+        yield ratio(f"n = 1e7, {kind}: evidence / np.sort", verdict, sort, at_most=3)
         peer, listed = best_times(partial(stats.false_discovery_control, pvalues), ours[1])
-        yield _ratio(f"n = 1e7, {kind}: discoveries / SciPy's BH", listed, peer, at_most=1)
+        yield ratio(f"n = 1e7, {kind}: discoveries / SciPy's BH", listed, peer, at_most=1)
 
 
 def _plain_permutations(x: Floats, second: Array, count: int) -> None:
@@ -132,7 +132,7 @@ def permutation(matrix: str | None, groups: str | None) -> Iterator[Target]:
     _plain_permutations(x, second, 9999)
     plain = time.perf_counter() - start
     (fast,) = best_times(partial(emtest.permutation_test, x, second, rng=0, progress=False))
-    yield _ratio("9,999 permutations: SciPy loop / emtest", plain, fast, at_least=8)
+    yield ratio("9,999 permutations: SciPy loop / emtest", plain, fast, at_least=8)
 
 
 def designs() -> Iterator[Target]:
@@ -154,19 +154,19 @@ def designs() -> Iterator[Target]:
     works = partial(np.matmul, x, regressors, out=out), partial(test, x, groups), *others.values()
     with warnings.catch_warnings(action="ignore", category=emtest.DataWarning):
         product, plain, *times = best_times(*works, rounds=2)
-    yield _ratio("4,999 shuffles of 20,000 x 200: emtest / the product", plain, product, at_most=3)
+    yield ratio("4,999 shuffles of 20,000 x 200: emtest / the product", plain, product, at_most=3)
     for name, seconds in zip(others, times, strict=True):
-        yield _ratio(f"the same: {name} / plain groups", seconds, plain, at_most=3)
+        yield ratio(f"the same: {name} / plain groups", seconds, plain, at_most=3)
 
 
 def stream() -> Iterator[Target]:
     runs = (10**8, 2), (10**9, 2), (10**9, 1)
     tenth, whole, alone = (run_python("-c", _STREAM, *map(str, run), repeats=2) for run in runs)
     times = float(alone.output), float(whole.output)
-    yield _ratio("n = 1e9, streamed: one worker / two", *times, at_least=1.5)
+    yield ratio("n = 1e9, streamed: one worker / two", *times, at_least=1.5)
     yield Target("n = 1e9, streamed: peak MB", whole.megabytes, 500)
     times = float(whole.output), float(tenth.output)
-    yield _ratio("streamed: n = 1e9 / n = 1e8", *times, at_least=7, at_most=13)
+    yield ratio("streamed: n = 1e9 / n = 1e8", *times, at_least=7, at_most=13)
 
 
 def table() -> Iterator[Target]:
@@ -189,11 +189,11 @@ def table() -> Iterator[Target]:
     start, whole, _ = map(min, zip(*rounds, strict=True))
     arrow = min(float(runs[-1].output) for runs in rounds)
     net = whole.seconds - start.seconds
-    yield _ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
+    yield ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
     yield Target("1e7-row table: peak MB", whole.megabytes, 500)
-    yield _ratio("the same, with loci and a plot / plain", full.seconds, whole.seconds, at_most=3)
+    yield ratio("the same, with loci and a plot / plain", full.seconds, whole.seconds, at_most=3)
     yield Target("the same, with loci and a plot: peak MB", full.megabytes, 1500)
-    yield _ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)
+    yield ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)
 
 
 def start_up() -> Iterator[Target]:
@@ -204,5 +204,5 @@ def start_up() -> Iterator[Target]:
         demo = command("demo", repeats=5)
     imports = run_python("-c", "import numba, scipy.special", repeats=5)
     what = "emtest demo / importing Numba and SciPy"
-    yield _ratio(what, demo.seconds, imports.seconds, at_most=2.5)
-    yield _ratio("emtest run: an empty cache / a warm one", first.seconds, warm.seconds, at_most=10)
+    yield ratio(what, demo.seconds, imports.seconds, at_most=2.5)
+    yield ratio("emtest run: an empty cache / a warm one", first.seconds, warm.seconds, at_most=10)

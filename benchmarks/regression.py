@@ -44,6 +44,9 @@ def _cases() -> dict[str, Work]:
         "wide alphas": partial(em, sample("null", (500, 50)), alphas=(0.01, 0.1, 0.5)),
         "a_n = 1": partial(em, sample("null", (500, 50)), a_n=1),
         "narrow 1e6": partial(em, sample("narrow", 10**6)),
+        "heavy tails": partial(em, sample("heavy tails", 7000)),
+        "skewed bulk": partial(em, sample("skewed bulk", 7000)),
+        "smooth field": partial(em, sample("smooth field", (8, 76_000)), axis=1),
         "mlrt_normal": partial(emtest.fast.mlrt_normal, police),
         "mlrt_beta": partial(emtest.fast.mlrt_beta, police),
     }

@@ -45,6 +45,8 @@ def _object_to_float(item: Any, name: str) -> float:
 
 def with_masks(values: Any) -> Any:
     """Join the masks that `np.asarray` would drop: those in lists, and in Dask arrays."""
+    if type(values) is np.ndarray:
+        return values
     if isinstance(getattr(values, "_meta", None), np.ndarray):
         return values.compute()
     if is_partly_tested(values):

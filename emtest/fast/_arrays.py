@@ -21,6 +21,7 @@ from emtest.fast._solver import (
 from emtest.fast._summary import Accumulator, Summary, glance
 
 LONGEST_RAW = 1 << 16
+_LONGEST_IN_BATCH = 1 << 18  # a summary takes Python for each row, which holds up other threads
 _LONGEST_FALLBACK = 1 << 25
 # The work is cut in the same way for any number of workers, so that sums round alike.
 _PART = 1 << 20
@@ -99,7 +100,7 @@ def join(job: Job, solutions: list[Solution]) -> Solution:
 def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, Array]:
     """The fits, and each sample's number of values that are not missing."""
     count, length = samples.rows.shape
-    if length > LONGEST_RAW and job.kind != BETA:
+    if length > (LONGEST_RAW if count == 1 else _LONGEST_IN_BATCH) and job.kind != BETA:
         across_rows = length < 4 * _PART and count > 1
         solve = partial(_solve_long_row, job, samples, 1 if across_rows else workers)
         outcomes = list(map_in_order(solve, range(count), workers if across_rows else 1))

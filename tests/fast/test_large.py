@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import emtest
+from benchmarks._samples import sample
+from benchmarks.search_check import shortfall
 from emtest._core.settings import Settings
 from emtest.fast._em import em_job
 from emtest.fast._solver import solve_rows
@@ -141,3 +143,12 @@ def test_a_narrow_component_needs_one_more_reading(container, monkeypatch):
 def test_a_stream_gives_one_answer_for_any_workers(rng):
     chunks = rng.normal(size=(7, 900_000))
     assert len({emtest.em_test(iter(chunks), workers=count).statistic for count in (1, 2, 5)}) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "n"), [("heavy tails", 6000), ("skewed bulk", 6000), ("smooth field", 60_000)]
+)
+def test_the_shapes_of_real_results_need_no_rough_search(kind, n, monkeypatch):
+    z = sample(kind, n)
+    monkeypatch.setattr("emtest.fast._solver.fit_rough", lambda *_: pytest.fail("it was needed"))
+    assert shortfall(z, Settings()) <= 1

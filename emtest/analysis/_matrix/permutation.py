@@ -91,7 +91,8 @@ def _run_batches(
 def _shuffled_outcomes(
     design: Design, labellings: Labellings, settings: Settings, runner: Runner
 ) -> list[Floats]:
-    data, numbers = Relabelled(design), range(labellings.count)
+    shortness = int(np.clip(_LONGEST_BATCH * len(design.x) // _VALUES_A_BATCH, 1, 8))
+    data, numbers = Relabelled(design, shortness), range(labellings.count)
     run = int(np.clip(_VALUES_A_RUN // data.n_varying, 1, _LONGEST_RUN))
     height = run * max(
         int(np.clip(_VALUES_A_BATCH // data.n_varying, WIDTH, _LONGEST_BATCH)) // run, 1

@@ -18,7 +18,7 @@ from emtest.analysis._matrix.scores import ordinary_scores
 from emtest.analysis._matrix.t_table import TTable, exact_z
 from emtest.fast._internal import WIDTH, multiply
 
-_FEATURES_AT_ONCE = 384  # their intermediate arrays stay in the cache
+_FEATURES_AT_ONCE = 384  # at the longest batch, so that their arrays stay in the cache
 _WHITENING_AT_ONCE = 1 << 22
 _DOUBTFUL = 1e-4  # a share of a sum of squares so small that subtraction would lose its digits
 
@@ -99,8 +99,9 @@ def _welch(part: _Part, batch: _Batch) -> tuple[Floats, Floats]:
 
 
 class Relabelled:
-    def __init__(self, design: Design) -> None:
-        self.design, self._parts = design, list(self._split(design))
+    def __init__(self, design: Design, shortness: int = 1) -> None:
+        """With batches `shortness` times shorter than the longest, a part has more features."""
+        self.design, self._parts = design, list(self._split(design, _FEATURES_AT_ONCE * shortness))
         df = np.concatenate([part.df[:, 0] for part in self._parts])
         least = max(float(np.quantile(df[df > 0], 0.01)) if df.max() > 0 else 1.0, 1.0)
         most, varies = max(design.df, least), any(part.missing is not None for part in self._parts)
@@ -114,10 +115,8 @@ class Relabelled:
         self._usable = np.concatenate([part.lengths[:, 0] > 0 for part in self._parts])
 
     @staticmethod
-    def _split(design: Design) -> Iterator[_Part]:
-        height = int(
-            np.clip(_WHITENING_AT_ONCE // (design.basis.shape[1] + 1) ** 2, 1, _FEATURES_AT_ONCE)
-        )
+    def _split(design: Design, most: int) -> Iterator[_Part]:
+        height = int(np.clip(_WHITENING_AT_ONCE // (design.basis.shape[1] + 1) ** 2, 1, most))
         largest = np.frexp(max(np.nanmax(design.x), -np.nanmin(design.x)))[1]
         for start in range(0, len(design.x), height):
             rows = adjusted_rows(design.x[start : start + height], design)

@@ -36,5 +36,5 @@ class TTable:
 
     def fill(self, z: Floats, start: int, r: Floats, df: Floats) -> None:
         """Write some features' scores into z's columns; NaN where the table does not reach."""
-        roots = np.ascontiguousarray(np.broadcast_to(np.sqrt(df), (len(df), r.shape[1])))
+        roots = np.sqrt(df) if df.shape[1] > 1 else np.sqrt(df).repeat(r.shape[1], axis=1)
         look_up(r, roots, self._series, self._bounds, z, start)

@@ -51,7 +51,7 @@ def _scene(x: Floats, kind: str, fit: Any, found: Any) -> scores.Scene:
     present = ~np.isnan(x)
     rated = kind == "fdr" and not isinstance(fit, Mixture)
     rates = found.local_fdr[present] if rated and found is not None else None
-    return scores.Scene(x[present], mixture, label, found, rates)
+    return scores.Scene(x if present.all() else x[present], mixture, label, found, rates)
 
 
 def plot(

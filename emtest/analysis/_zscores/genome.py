@@ -40,8 +40,8 @@ class Genome:
         numbers = {name: number for number, name in enumerate(self.names)}
         kind = np.min_scalar_type(len(self.names))
         codes = (np.array([numbers[n] for n in names], kind)[places] for names, places, _ in parts)
-        self.chromosome = np.concatenate([np.empty(0, kind), *codes])
-        self.position = np.concatenate([np.empty(0, np.uint32), *(part[2] for part in parts)])
+        self.chromosome = np.concatenate(list(codes))
+        self.position = parts[0][2] if len(parts) == 1 else np.concatenate([p[2] for p in parts])
         unplaced = (self.position == 0) | (self.chromosome == numbers[UNPLACED])
         self.chromosome[unplaced], self.position[unplaced] = numbers[UNPLACED], 0
 

@@ -60,15 +60,17 @@ class Ranked:
         return self.values[(2 * np.arange(count) + 1) * self.n // (2 * count)]
 
     def count_equal(self, value: Any) -> Array:
-        return np.searchsorted(self.values, value, "right") - np.searchsorted(self.values, value)
+        return self.values.searchsorted(value, "right") - self.values.searchsorted(value)
 
     def count_below(self, size: Any, centre: float = 0.0) -> Array:
         """How many scores are nearer than `size` to the centre."""
-        upper = np.searchsorted(self.values, centre + size)
-        return np.maximum(upper - np.searchsorted(self.values, centre - size, "right"), 0)
+        upper = self.values.searchsorted(centre + size)
+        return np.maximum(upper - self.values.searchsorted(centre - size, "right"), 0)
 
     def nth_size(self, count: int) -> float:
         """The size at or below which `count` scores lie. Those are neighbours in the order."""
+        if self.n <= _SIMES_STRETCHES[0]:
+            return float(self._sizes[count - 1])
         x = self.values
         start = bisect_left(range(self.n - count), True, key=lambda i: -x[i] <= x[i + count])
         return float(max(abs(x[start]), abs(x[start + count - 1])))
@@ -106,11 +108,14 @@ class Ranked:
         if not bandwidth:
             return float(centre), 0.0
         gain = bandwidth * (1 + _BANDWIDTH**-2)  # one step reaches the mode of a normal
+        x = x.clip(centre - 30 * bandwidth, centre + 30 * bandwidth)
         for _ in range(_MODE_STEPS):
-            u = (np.clip(x, centre - 30 * bandwidth, centre + 30 * bandwidth) - centre) / bandwidth
+            u = (x - centre) / bandwidth
             weights = np.exp(-u * u / 2)
-            centre += 0.9 * gain * (weights @ u) / weights.sum()
-        error = gain * math.sqrt(np.mean((weights * u) ** 2) / self.n) / weights.mean()
+            centre += (step := 0.9 * gain * (weights @ u) / weights.sum())
+            if abs(step) < 0.002 * bandwidth:
+                break
+        error = gain * math.sqrt(np.square(weights * u).sum() * x.size / self.n) / weights.sum()
         return float(centre), float(error)
 
     @cached_property
@@ -132,11 +137,31 @@ class Ranked:
     @cached_property
     def surplus_zeros(self) -> int:
         """Exact zeros that rounding does not explain. They would make the null look narrow."""
+        if self.zeros <= 5:  # rounding is expected to give at least one
+            return 0
         expected = float(self.expected_ties(np.zeros(1))[0])
         return round(self.zeros - expected) if self.zeros > expected + 4 * expected**0.5 else 0
 
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.sort(np.abs(self.values))
+
+    def _log_simes_of_short(self, sd: float, mean: float, tails: str) -> float:
+        """A p-value above the first ratio cannot give a lower one, so only a tail is read."""
+        sizes = np.sort(np.abs(self.values - mean)) if mean else self._sizes
+        with np.errstate(over="ignore"):
+            first = float(_log_tail(sizes[-1] / sd, tails)) + math.log(2 * self.n)
+            start = np.searchsorted(sizes, -special.ndtri_exp(min(first, 0) - math.log(2)) * sd)
+            tail = sizes[min(start, self.n - 1) :][::-1] / sd
+        return float(
+            np.min(_log_tail(tail, tails) + np.log(2 * self.n / np.arange(1, tail.size + 1)))
+        )
+
     def log10_simes(self, sd: float, mean: float = 0.0, tails: str = "normal") -> float:
         """log10 of Simes's p-value, min n p_(i) / i, over two-sided p-values under that null."""
+
+        if self.n <= _SIMES_STRETCHES[0]:
+            return min(self._log_simes_of_short(sd, mean, tails), 0.0) / math.log(10)
 
         def log_ratio(size: Floats, counted_from: Floats) -> Floats:
             # Taking the mean off a score and adding it again need not give the score.

@@ -1,4 +1,4 @@
-"""The EM-test's first ways, COMPRESSED and QUICK, which settle nearly every sample."""
+"""The EM-test's first ways, COMPRESSED, QUICK and LONG, which settle nearly every sample."""
 
 import math
 
@@ -11,15 +11,18 @@ from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
 from emtest.fast._kernels.report import ACCURATE, SIGMA0, SOLVED, WAY
 from emtest.fast._kernels.settle import Ground, settle
-from emtest.fast._kernels.shape import as_points, has_bump, standardise
+from emtest.fast._kernels.shape import as_points, narrowest_bump, standardise
 from emtest.fast._kernels.starts import quick_starts
 from emtest.fast._kernels.ways import (
+    BROAD,
     BUMPY,
     COMPRESSED,
+    LONG,
     QUICK,
     SETTLED,
     first_way,
     needs_extra_starts,
+    suits_long,
 )
 
 # Cells to each doubling, as bits: the fewest on which climbs end near their true peaks, for the
@@ -27,6 +30,8 @@ from emtest.fast._kernels.ways import (
 _COARSE_BITS, _EXTRA_BITS, _FINE_BITS = 1, 2, 4
 _COARSE_KNEE = 1.3  # four cells a side then reach 3.9, and fill four vectors exactly
 _SHORT = 1000  # the error grows with n, and up to this one bit fewer will do
+_VERY_LONG = 30_000  # and from this one it takes one more
+_WIDE_BUMP = 0.5  # in sigma0; the extra starts reach a bump of this length
 
 
 @kernel
@@ -36,6 +41,7 @@ def _climb(
     n: float,
     penalty: float,
     alphas: Floats,
+    long: bool,
     steps: Floats,
     report: Floats,
 ) -> bool:
@@ -43,13 +49,13 @@ def _climb(
     report[SOLVED] = report[ACCURATE] = 1
     passed, bits, summary = True, RAW, exact.points
     for j in range(alphas.size):
-        needed = _EXTRA_BITS if needs_extra_starts(n, penalty, alphas[j]) else _COARSE_BITS
+        needed = _EXTRA_BITS if long or needs_extra_starts(n, penalty, alphas[j]) else _COARSE_BITS
         if needed != bits:
             knee = _COARSE_KNEE if needed == _COARSE_BITS else 1.0
             bits, summary = needed, compress(exact.points, knee, needed, n)
         problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
         found = search_normal(
-            summary, exact.points, problem, quick_starts(summary, problem), report
+            summary, exact.points, problem, quick_starts(summary, problem, long), report
         )
         sound, resolved = settle(given, exact, problem, found, steps[j], report)
         passed &= sound and resolved
@@ -79,16 +85,22 @@ def fit_smooth(
         report[SIGMA0], shape = standardise(points, n)
         given = Ground(points, Grid(math.frexp(report[SIGMA0])[0], 0.0, bits, 0.0))
         way = first_way(n, penalties[i], alphas, shape, points.shape[1])
-        while SETTLED < way <= QUICK:
+        while SETTLED < way <= LONG:
             exact = Ground(points, Grid(1.0, 1.0, plain_int(RAW), 0.0))
-            if way == COMPRESSED:
-                fine = _FINE_BITS - (n <= _SHORT)
+            if way != QUICK:
+                fine = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG or way == LONG)
                 exact = Ground(compress(points, 1.0, fine, n), Grid(1.0, 1.0, fine, 0.0))
-            if has_bump(
-                points if n <= _SHORT else exact.points, shape.largest, n, penalties[i], alphas
-            ):
-                way = BUMPY
+            seen = points if n <= _SHORT else exact.points
+            bump = narrowest_bump(seen, shape.largest, n, penalties[i], alphas)
+            suits = suits_long(n, penalties[i], alphas, shape)
+            if bump and not (suits and bump >= _WIDE_BUMP):
+                way = BROAD if way == LONG else BUMPY
+                continue
+            way = LONG if bump else way
+            if _climb(given, exact, n, penalties[i], alphas, way == LONG, steps[i], report):
+                way = SETTLED
+            elif way == COMPRESSED:
+                way = LONG if suits and n >= _VERY_LONG else QUICK
             else:
-                passed = _climb(given, exact, n, penalties[i], alphas, steps[i], report)
-                way = SETTLED if passed else way + 1
+                way = BROAD if way == LONG else BUMPY
         report[WAY] = way

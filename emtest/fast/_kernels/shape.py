@@ -74,7 +74,7 @@ def excess_needed(background: float, share: float) -> float:
 @kernel
 def _fill_running_counts(points: Floats, below: Floats) -> None:
     for i in range(points.shape[1]):
-        place = (points[X, i] + _REACH) * _BINS_PER_UNIT
+        place = (min(max(points[X, i], -_REACH), _REACH) + _REACH) * _BINS_PER_UNIT
         cell = int(place)
         upper = (place - cell) * points[WEIGHT, i]  # shared, so that Gauss points cause no ripple
         below[cell] += points[WEIGHT, i] - upper
@@ -119,14 +119,15 @@ def _has_bump_of(
 
 
 @kernel
-def has_bump(points: Floats, largest: float, n: float, a: float, alphas: Floats) -> bool:
-    """Whether some short stretch holds enough extra values to pay for a narrow component."""
+def narrowest_bump(points: Floats, largest: float, n: float, a: float, alphas: Floats) -> float:
+    """The shortest stretch with enough extra values to pay for a narrow component; 0 if none."""
     alpha, below = STANDARD_ALPHAS[0], aligned_zeros(plain_int(2 * _REACH * _BINS_PER_UNIT + 2))
     for j in range(alphas.size):
         alpha = min(alpha, alphas[j])
     _fill_running_counts(points, below)
-    found, covered = False, needs_extra_starts(n, a, STANDARD_ALPHAS[0])
+    covered, reach = needs_extra_starts(n, a, STANDARD_ALPHAS[0]), min(largest, SMOOTH_REACH)
     for bins in _STRETCHES:
-        if not (covered and bins == _STRETCHES[-1]):  # the extra starts are as narrow as that
-            found |= _has_bump_of(below, bins, largest, n, a, alpha * n)
-    return found
+        wanted = not (covered and bins == _STRETCHES[-1])  # the extra starts are as narrow as that
+        if wanted and _has_bump_of(below, bins, reach, n, a, alpha * n):
+            return bins / _BINS_PER_UNIT
+    return 0.0

@@ -23,7 +23,8 @@ _STARTS = np.array(
     ]
 )  # fmt: skip
 _STANDARD = 10
-_MOST_STARTS = len(_STARTS) + 24  # a smooth sample ends at 10 sigma0, so its gaps are few
+_TAIL_DISTANCES = (2.0, 5.0)
+_MOST_STARTS = len(_STARTS) + 48  # the summary has few cells in the tails, and so few gaps
 _LEAST_NULL_VARIANCE = 0.3  # where the start's second component would take up all the variance
 _FAR, _GAP = 3.0, 0.6  # an outlier lies past the standard starts, and a start's width from the next
 # A far component loses at least this share of alpha n, and at most 3 for each value that it takes.
@@ -76,9 +77,26 @@ def add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) -
 
 
 @kernel
-def quick_starts(points: Floats, problem: Problem) -> Floats:
-    """From a summary in ascending order."""
+def _add_tails(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
+    """Starts on the values beyond some distances: above, below, and on both sides."""
+    for distance in _TAIL_DISTANCES:
+        for side in (-1, 0, 1):
+            mass = first = second = 0.0
+            for i in range(points.shape[1]):
+                x = points[X, i]
+                weight = points[WEIGHT, i] * ((side * x if side else abs(x)) > distance)
+                mass, first, second = mass + weight, first + weight * x, second + weight * x * x
+            if mass > 0:
+                count = put(starts, count, from_split(problem, mass, first, second), ALWAYS)
+    return count
+
+
+@kernel
+def quick_starts(points: Floats, problem: Problem, long: bool) -> Floats:
+    """From a summary in ascending order. With `long`, also for shoulders and long tails."""
     starts = np.empty((_MOST_STARTS, START_SIZE))
-    extra = needs_extra_starts(problem.n, problem.penalty, problem.alpha)
+    extra = long or needs_extra_starts(problem.n, problem.penalty, problem.alpha)
     count = add_standard(starts, plain_int(0), problem.alpha, extra)
+    if long:
+        count = _add_tails(starts, count, points, problem)
     return starts[: add_outliers(starts, count, points, problem)]

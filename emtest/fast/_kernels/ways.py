@@ -9,7 +9,7 @@ from typing import NamedTuple
 from emtest._core.types import Floats
 from emtest.fast._jit import kernel
 
-SETTLED, COMPRESSED, QUICK, BUMPY, BROAD, THOROUGH = range(6)
+SETTLED, COMPRESSED, QUICK, LONG, BUMPY, BROAD, THOROUGH = range(7)
 
 # The least n and a_n, and the range of alpha: for the ten standard starts, and for the extra ones.
 _STANDARD_N, _STANDARD_PENALTY, STANDARD_ALPHAS = 100, 1.4, (0.04, 0.3)
@@ -18,6 +18,7 @@ _SMOOTH_MAGNITUDES = (0.72, 0.85)  # the mean |x| / sigma0, which is 0.80 for a 
 SMOOTH_REACH = 10  # the largest |x| / sigma0
 _WORTH_COMPRESSING = 250  # a fine summary has over 100 points, and takes as long as a few passes
 _WORTH_BROADENING = 3000  # fewer values make lumps that a coarse summary would hide
+_LONG_MAGNITUDE, _LONG_REACH = 0.55, 60  # as for a smooth sample
 _BROAD_MAGNITUDE = 0.5  # below it, outliers set sigma0, and the bulk fits in one coarse cell
 
 
@@ -35,6 +36,15 @@ def needs_extra_starts(n: float, penalty: float, alpha: float) -> bool:
 
 
 @kernel
+def suits_long(n: float, penalty: float, alphas: Floats, shape: Shape) -> bool:
+    """Whether a sample is so long that its tails and shoulders are smooth, as real results are."""
+    suits = n >= _WORTH_BROADENING and _LONG_MAGNITUDE < shape.mean < _SMOOTH_MAGNITUDES[1]
+    for j in range(alphas.size):
+        suits &= not needs_extra_starts(n, penalty, alphas[j])
+    return suits and shape.largest < _LONG_REACH
+
+
+@kernel
 def first_way(n: float, penalty: float, alphas: Floats, shape: Shape, points: int) -> int:
     """For the EM-test. A smooth sample that turns out to have a bump goes on to BUMPY."""
     smooth = _SMOOTH_MAGNITUDES[0] < shape.mean < _SMOOTH_MAGNITUDES[1]
@@ -43,7 +53,7 @@ def first_way(n: float, penalty: float, alphas: Floats, shape: Shape, points: in
         smooth &= _ALPHAS[0] <= alphas[j] <= _ALPHAS[1]
     if smooth:
         return COMPRESSED if points > _WORTH_COMPRESSING else QUICK
-    return next_way(BUMPY, n, shape)
+    return LONG if suits_long(n, penalty, alphas, shape) else next_way(BUMPY, n, shape)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Which columns identify the rows, and which hold measurements."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from emtest.io._common.cells import holds_numbers, is_missing
 from emtest.io._common.names import NAMES, normalise, role_of
 from emtest.io._common.table import Block, Columns
 
-_MOST_TEXTS = 20
+_MOST_TEXTS, _CELLS_JUDGED = 20, 200
 
 
 def named(table: Columns, role: str) -> list[int]:
@@ -28,12 +29,13 @@ def _counts_rows(cells: list[str]) -> bool:
     return len(numbers) == len(cells) > 2
 
 
-def measurement_columns(table: Columns) -> list[int]:
-    """The numeric columns, other than identifiers and row numbers."""
+def measurement_columns(table: Columns, known: Collection[int] = ()) -> list[int]:
+    """The numeric columns, other than identifiers, row numbers, and those `known` already."""
     return [
         column
         for column, name in enumerate(table.names)
-        if holds_numbers(cells := table.cells(column))
+        if column not in known
+        and holds_numbers(cells := table.cells(column))
         and has_values(table, column)
         and role_of(name) not in ("id", "chromosome", "position")
         and not (len(table.names) > 1 and column == 0 and _counts_rows(cells))
@@ -42,12 +44,15 @@ def measurement_columns(table: Columns) -> list[int]:
 
 def id_columns(table: Columns, used: list[int]) -> list[int]:
     """One column of identifiers, or a chromosome and a position, or none."""
-    order = NAMES["id"].split()
-    known = sorted(named(table, "id"), key=lambda c: order.index(normalise(table.names[c])))
-    free = [c for c in range(len(table.names)) if c not in used and has_values(table, c)]
-    text = [c for c in free if not holds_numbers(table.cells(c))]
+    free = [c for c in sorted({*range(len(table.names))} - {*used}) if has_values(table, c)]
+    order, roles = NAMES["id"].split(), {c: role_of(table.names[c]) for c in free}
+    known = [c for c in free if roles[c] == "id"]
+    known.sort(key=lambda c: order.index(normalise(table.names[c])))
+    text = [c for c in free if not holds_numbers(table.cells(c)[:_CELLS_JUDGED])]
     row_names = [0] if not table.names[0] and 0 in free else []
-    place = named(table, "chromosome")[:1] + named(table, "position")[:1]
+    place = [
+        c for role in ("chromosome", "position") for c in [c for c in free if roles[c] == role][:1]
+    ]
     axes = [c for axis in "xyz" for c in free if normalise(table.names[c]) == axis]
     labels = [c for c in [*(c for c in row_names if c in text), *known] if c in free]
     choices = [[c] for c in labels] + [place] * (len(place) == 2) + [row_names] * bool(row_names)
@@ -61,7 +66,7 @@ def id_columns(table: Columns, used: list[int]) -> list[int]:
 
 
 def _distinct(table: Columns, columns: list[int]) -> int:
-    keys = {tuple(row[column] for column in columns) for row in table.sample}
+    keys = set(zip(*map(table.cells, columns), strict=True))
     return sum(not is_missing(key[-1]) for key in keys)
 
 

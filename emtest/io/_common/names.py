@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ _OTHER_QUANTITY = re.compile(
 )
 
 
+@lru_cache(1 << 16)
 def normalise(name: str) -> str:
     name = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).casefold().replace("β", "beta")
     name = re.sub(r"\bp(r|rob)?\s*\(?\s*>\s*=?\s*\|?\s*(chi\w*|[tzf])\s*\|?\)?", "pvalue", name)

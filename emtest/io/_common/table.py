@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
     numbers: Mapping[int, bool]
     text: Sequence[int] = ()
     spare: Sequence[int] = ()  # seldom needed, so a text parses them only on demand
+    as_matrix: bool = False  # whether a block may give the numbers as its `matrix`
 
     @property
     def columns(self) -> list[int]:
@@ -48,6 +49,7 @@ class Block:
     skipped: Counter[str] = field(default_factory=Counter)  # lines that are not data, by kind
     notes: tuple[str, ...] = ()
     as_written: Callable[[int], Any] | None = None  # the text of a column parsed as numbers
+    matrix: Floats | None = None  # the wanted numbers, in their order, in place of their columns
 
     def text(self, column: int) -> Any:
         values = self.columns.get(column)
@@ -153,7 +155,7 @@ class Table(Columns, ABC):
 
     def want(self, numbers: Sequence[int], text: Sequence[int] = ()) -> Wanted:
         """Decide each column's decimal mark; one that does not tell follows the others."""
-        if self.decimal is not None:
+        if self.decimal is not None or not any("," in "".join(row) for row in self.sample):
             return Wanted(dict.fromkeys(numbers, self.decimal == ","), text)
         own = {column: uses_decimal_comma(self.cells(column)) for column in numbers}
         votes = Counter(own.values())

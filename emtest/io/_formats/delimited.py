@@ -27,6 +27,7 @@ from emtest.io._formats.text_stream import as_utf8, pieces, with_line_feeds
 _CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": SPACES}
 _FEWEST_ROWS, _ROWS_FOR_SEPARATOR, _MOST_HEAD_PIECES = 12, 150, 8
+_CELLS_COUNTED = 500  # of each row
 _MOST_BYTES_JUDGED = 800_000
 
 
@@ -93,7 +94,12 @@ def _has_empty_cells(rows: list[Line]) -> bool:
 
 def _evidence(header: Header, separator: str, share: float) -> tuple[int, ...]:
     """A separator is likelier if it splits the header and each row alike, and cuts no number."""
-    digits = sum(len(cell.strip()) for row in header.data[-20:] for cell in row if is_number(cell))
+    digits = sum(
+        len(cell.strip())
+        for row in header.data[-20:]
+        for cell in row[:_CELLS_COUNTED]
+        if is_number(cell)
+    )
     return (
         digits > 0,
         header.named > 1 or separator == "\t",

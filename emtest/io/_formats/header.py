@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -15,7 +16,7 @@ from emtest.io._formats.options import NameCheck
 
 _MOST_COLUMNS = 200_000
 _MOST_TITLE_ROWS = 100
-_ROWS_JUDGED = 60
+_ROWS_JUDGED, _COLUMNS_JUDGED = 60, 100
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis")
 _STARTS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
 
@@ -132,8 +133,14 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
     body = [line.cells for line in lines if not line.comment and len(line.cells) == width]
     if not body:
         raise ReadError("the file has no rows of data (lines that start with # are comments)")
-    columns = list(zip(*body[-min(_ROWS_JUDGED, (len(body) + 1) // 2) :], strict=True))
-    numeric = [i for i, cells in enumerate(columns) if holds_numbers(cells)]
+    judged = body[-min(_ROWS_JUDGED, (len(body) + 1) // 2) :]
+    some = {*range(width)[:_COLUMNS_JUDGED], *range(width)[-_COLUMNS_JUDGED:]}
+    # Of a wide table, the rest count only where the first row has a name that is looked for.
+    some.update(
+        islice((i for i, cell in enumerate(body[0]) if is_name(cell.strip())), _COLUMNS_JUDGED)
+    )
+    columns = {i: [row[i] for row in judged] for i in sorted(some)}
+    numeric = [i for i, cells in columns.items() if holds_numbers(cells)]
     last_is_empty = not any(tidy(row[-1]) for row in body)
     comments = next(i for i, line in enumerate(lines) if not line.comment)
     top = lines[: comments + _MOST_TITLE_ROWS]

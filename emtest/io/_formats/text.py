@@ -24,6 +24,7 @@ from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
 from emtest.io._formats.text_blocks import Dialect, parse_piece, split_lines
 from emtest.io._formats.text_stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
+from emtest.io._formats.wide_text import parse_wide
 
 _FIRST_ROWS = 1000
 _HELD_IN_MEMORY = 1 << 24  # bytes; a longer text is surveyed while it is read
@@ -114,6 +115,8 @@ class TextTable(Table):
         return self._checked(chain((held.pop(0) for _ in range(len(held))), self._rest))
 
     def parse(self, piece: bytes, wanted: Wanted) -> Block:
+        if wide := parse_wide(piece, self._dialect, wanted):
+            return wide
         if not self.large:
             return parse_piece(self._dialect, piece, wanted)
         piece = with_line_feeds(piece)

@@ -156,9 +156,7 @@ def _findings(
 def _voxels(table: Table, scan: Scan, rows: Any) -> Any:
     if table.voxels is None:
         return None
-    return table.voxels._replace(
-        indices=table.voxels.indices[:, np.concatenate(scan.kept)][:, rows]
-    )
+    return table.voxels._replace(indices=table.voxels.indices[:, scan.columns["kept"]][:, rows])
 
 
 def _one_set(

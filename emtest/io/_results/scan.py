@@ -47,8 +47,25 @@ class _Part(NamedTuple):
     marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
     columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
     aimless: Array
-    kept: Array
     places: Any  # a part of a `Genome`, or None
+
+
+class _Growing:
+    """An array that is filled in parts. Room that is never written to costs no memory."""
+
+    def __init__(self) -> None:
+        self._room, self.size = np.empty(0), 0
+
+    def extend(self, part: Array) -> None:
+        kind = np.promote_types(self._room.dtype, part.dtype) if self.size else part.dtype
+        if (end := self.size + part.size) > self._room.size or kind != self._room.dtype:
+            filled, self._room = self.values, np.empty(8 * self.size + part.size, kind)
+            self._room[: self.size] = filled
+        self._room[self.size : end], self.size = part, end
+
+    @property
+    def values(self) -> Array:
+        return self._room[: self.size]
 
 
 class Scan:
@@ -59,36 +76,46 @@ class Scan:
         self.seen: dict[Rule, set[str]] = {rule: set() for rule in settings.rules}
         self.counts: dict[str, Counter[str]] = {}
         self.largest: dict[str, dict[str, float]] = defaultdict(dict)
-        self._least_named, strongest = 0.0, list[tuple[float, int, str]]()
-        values, size, rows, ids = np.empty(0), 0, 0, []
-        places, self.kept = [], list[Array]()  # the latter only for an image
-        aimless, columns = [np.empty(0, dtype=np.int64)], defaultdict(list)
+        self._least_named, self._strongest = 0.0, list[tuple[float, int, str]]()
+        self._chromosomes: dict[str, int] = {}
+        columns: dict[Any, _Growing] = defaultdict(_Growing)
+        rows, ids = 0, []
         for part in table.map(self._convert, settings.wanted, progress):
-            if size + part.z.size > values.size:  # room that is never written to costs no memory
-                filled, values = values[:size], np.empty(8 * size + part.z.size)
-                values[:size] = filled
-                del filled
-            values[size : size + part.z.size] = part.z
-            aimless.append(size + part.aimless)
+            start, numbers = columns["z"].size, self._tally(part)
             if settings.all_ids:
                 ids.append(finish_ids(part.ids, rows))
             elif part.named.size:
-                names = finish_ids(part.ids, rows).to_pylist()
-                strongest += zip(-np.abs(part.z[part.named]), size + part.named, names, strict=True)
-                strongest = sorted(strongest)[:STRONGEST]
-                self._least_named = -strongest[-1][0] if len(strongest) == STRONGEST else 0.0
-            size, rows = size + part.z.size, rows + part.rows
-            numbers = self._tally(part)
-            self.kept += [part.kept] if table.voxels else []
-            places += [part.places] if part.places else []
-            for key, column in part.columns.items():
-                columns[key].append(numbers[column] if key == "group" else column)
-        self.z, self.aimless = values[:size], np.concatenate(aimless)
-        self.genome = Genome(places) if places else None
-        self.ids: Any = {int(place): name for _, place, name in strongest}
+                self._keep_strongest(part, start, finish_ids(part.ids, rows).to_pylist())
+            rows += part.rows
+            more = {"z": part.z, "aimless": start + part.aimless, **self._located(part)}
+            for key, column in (part.columns | more).items():
+                columns[key].extend(numbers[column] if key == "group" else column)
+        self.columns = {key: column.values for key, column in columns.items()}
+        self.z, self.aimless = (
+            self.columns.pop("z", np.empty(0)),
+            self.columns.pop("aimless", np.empty(0)),
+        )
+        self.aimless = self.aimless.astype(np.int64)
+        self.genome = None
+        if self._chromosomes and self.z.size:
+            places = self.columns.pop("chromosome"), self.columns.pop("position")
+            self.genome = Genome([(list(self._chromosomes), *places)])
+        self.ids: Any = {int(place): name for _, place, name in self._strongest}
         if settings.all_ids:
             self.ids = pa.chunked_array(ids, pa.string())
-        self.columns = {key: np.concatenate(columns.pop(key)) for key in list(columns)}
+
+    def _keep_strongest(self, part: _Part, start: int, names: list[str]) -> None:
+        new = zip(-np.abs(part.z[part.named]), start + part.named, names, strict=True)
+        self._strongest = sorted([*self._strongest, *new])[:STRONGEST]
+        self._least_named = -self._strongest[-1][0] if len(self._strongest) == STRONGEST else 0.0
+
+    def _located(self, part: _Part) -> dict[str, Array]:
+        if not part.places:
+            return {}
+        names, places, positions = part.places
+        numbers = [self._chromosomes.setdefault(name, len(self._chromosomes)) for name in names]
+        kind = np.min_scalar_type(len(self._chromosomes))
+        return {"chromosome": np.array(numbers, kind)[places], "position": positions}
 
     def _tally(self, part: _Part) -> Array:
         """Add a block's counts. Returns the place in `counts` of each of its groups."""
@@ -161,6 +188,8 @@ class Scan:
         if not kept.all():
             located = located and (located[0], located[1][kept], located[2][kept])
             z, columns = z[kept], {key: values[kept] for key, values in columns.items()}
+        if self._table.voxels:
+            columns["kept"] = kept
         named, ids = np.empty(0, np.int64), None
         if settings.all_ids:
             ids = block_ids(block, settings.ids, np.flatnonzero(kept))
@@ -168,4 +197,4 @@ class Scan:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
             ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
         aimless = np.flatnonzero(marks["aimless"][kept] if "aimless" in marks else [])
-        return _Part(z, ids, named, rows, groups, marked, columns, aimless, kept, located)
+        return _Part(z, ids, named, rows, groups, marked, columns, aimless, located)

@@ -33,10 +33,12 @@ class Matrix(NamedTuple):
 
 
 def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floats, Any]:
-    wanted = table.want(columns, ids)
+    wanted = table.want(columns, ids)._replace(as_matrix=True)
 
     def convert(block: Block) -> tuple[Floats, Any]:
-        values = np.column_stack([table.numbers(block, wanted, column) for column in columns])
+        values = block.matrix
+        if values is None:
+            values = np.column_stack([table.numbers(block, wanted, column) for column in columns])
         for row, place in np.argwhere(np.isinf(values))[:1]:
             cure = "if it is the logarithm of 0, add a constant first, or write NA"
             raise RowError(row, f"{table.label(columns[place])} is infinite; {cure}")
@@ -72,9 +74,10 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
 def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
     """Without a design, every column of measurements is a sample."""
     names = [spelling(name) or str(c + 1) for c, name in enumerate(table.names)]
-    measured = [c for c in measurement_columns(table) if c >= table.annotations]
     wanted = set(design.samples) if design else set()
-    columns = [c for c, name in enumerate(table.names) if spelling(name) in wanted] or measured
+    columns = [c for c, name in enumerate(names) if name in wanted and table.names[c]]
+    others = [c for c in measurement_columns(table, set(columns)) if c >= table.annotations]
+    columns, others = (columns, others) if columns else (others, [])
     samples = [names[c] for c in columns]
     if repeated := [name for name, count in Counter(samples).items() if count > 1]:
         raise ReadError(f"the header has {listed(repeated)} more than once; rename them")
@@ -86,7 +89,7 @@ def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
         _check_all_are_samples(x, samples)
         design = SheetDesign(samples, notes=[f"Took as samples the columns {listed(samples)}."])
     notes = [*table.notes, *table.notes_of_rows, *design.notes]
-    if unused := [names[c] for c in measured if c not in {*columns, *ids}]:
+    if unused := [names[c] for c in others if c not in ids]:
         notes.append(
             f"Left out {len(unused)} column(s) that the design does not use: {listed(unused, 4)}."
         )

@@ -196,3 +196,23 @@ def test_matrices_that_are_refused_with_a_cure(permute):
 def test_single_cells_are_to_be_summed_first(command):
     Path("cells.h5ad").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(100))
     assert "Cells are not replicates" in command("permute", "cells.h5ad", "--one-sample")[2]
+
+
+@pytest.mark.parametrize("flaw", ["", "quoted", "blank line", "word"])
+def test_a_wide_matrix_reads_as_a_tall_one_would(flaw, rng, tmp_path):
+    x, names = rng.normal(size=(30, 400)).round(3), [f"s{i}" for i in range(400)]
+    x[3, 7] = np.nan
+    genes = [f'"g{i}"' if flaw == "quoted" else f"g{i}" for i in range(30)]
+    text = table({"gene": genes, "length": 7, **dict(zip(names, x.T, strict=True))})
+    text = text.replace("g9\t", "\ng9\t") if flaw == "blank line" else text
+    (tmp_path / "x.tsv").write_text(text.replace("nan", "oops") if flaw == "word" else text)
+    (tmp_path / "g.csv").write_text(
+        table({"sample": names[:-1], "group": ["a", "b", "b"] * 133}, ",")
+    )
+    if flaw == "word":
+        with pytest.raises(emtest.io.ReadError, match="line 5: 'oops' in column 's7'"):
+            emtest.io.read_study(tmp_path / "x.tsv", tmp_path / "g.csv")
+        return
+    study = emtest.io.read_study(tmp_path / "x.tsv", tmp_path / "g.csv")
+    np.testing.assert_array_equal(study.x, x[:, :-1])
+    assert study.ids.to_pylist() == [f"g{i}" for i in range(30)]

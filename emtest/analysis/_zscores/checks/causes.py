@@ -43,6 +43,8 @@ def centre_behind_em(z: Ranked) -> Finding | None:
 
 def centre_behind_simes(z: Ranked, tails: str, level: float) -> Finding | None:
     """Correlation moves the centre of noise, so it is a fault only where it decides."""
+    if abs(z.values[z.n // 2]) < _TELLING_SHIFT / 3 * z.width:  # the median is quicker to find
+        return None
     mode = z.mode[0]
     if abs(mode) < _TELLING_SHIFT * z.width or 10 ** z.log10_simes(1.0, mode, tails) <= level:
         return None
@@ -81,6 +83,8 @@ def extremes_behind_em(
 
 
 def extremes_behind_simes(z: Ranked, tails: str, level: float) -> Finding | None:
+    if tails == "normal" and z.n * math.erfc(z.nth_size(z.n - 2) / math.sqrt(2)) <= level:
+        return None  # the third largest rejects on its own
     for dropped in _DROPPED:
         z = z.without_largest()
         if 10 ** (without := z.log10_simes(1.0, 0.0, tails)) > min(5 * level, (1 + level) / 2):

@@ -14,6 +14,7 @@ NARROWEST_NULL = 0.6
 # Scores whose bulk is narrower than this, and has a normal shape, are in other units than z.
 _NARROWEST_Z = 0.2
 _HANDFUL = 6
+_HOLES = np.array([0.55, 0.35, 0.15, 0.05])  # half their lengths, in widths of the bulk
 _MOST_RANK_LEVELS = 40  # a rank test of 9 against 9 has 41 two-sided p-values
 _LARGE_SPIKE = 0.05  # of all values; only the EM-test notices a smaller one
 
@@ -48,7 +49,10 @@ def one_signed(z: Ranked) -> Finding | None:
 def spike(z: Ranked, correlated: bool) -> Finding | None:
     """A value that is far more frequent than its neighbours, which rounding does not explain."""
     least = max(5, math.ceil(0.3 * math.sqrt(z.n)))  # fewer hardly move the statistic
-    values = np.unique(z.values[::least])
+    values = z.values[::least]
+    if not (values := values[z.count_equal(values) >= least]).size:
+        return None
+    values = np.unique(values)
     counts, beside = z.count_equal(values), z.expected_ties(values)
     # Where other values tie too, chance alone makes some ties large.
     chance = special.betainc(counts, beside + 1, 0.5) * (z.repeats - counts + 1)
@@ -123,8 +127,8 @@ def pile(z: Ranked) -> Finding | None:
 
 
 def hole(z: Ranked) -> Finding | None:
-    for reach in (0.55, 0.35, 0.15, 0.05):
-        count, share = z.count_below(reach * z.width), math.erf(reach / math.sqrt(2))
+    for reach, count in zip(_HOLES.tolist(), z.count_below(_HOLES * z.width).tolist(), strict=True):
+        share = math.erf(reach / math.sqrt(2))
         if count < share * z.n / 3 and special.bdtr(count, z.n, share) < 1e-3:
             return Finding(
                 "hole",

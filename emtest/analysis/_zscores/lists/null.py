@@ -24,7 +24,8 @@ _MOST_VALUES = 100_000
 # Drops of the log-likelihood: a peak that the data do not rule out, and one standard error.
 _PLAUSIBLE, _ONE_ERROR = 5.0, 0.5
 _EMPTY_BIN = 0.1  # added to counts and to their means, so that no bin has an infinite weight
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 2
+_SHARPER = (4000, 20_000)  # below each of these sizes, the likelihood's peaks span more candidates
 # A mode counts as off 0 past so many standard errors, and so much of the bulk's width.
 _MODE_ERRORS, _LEAST_SHIFT = 2.5, 0.02
 _VALUES_FOR_WIDTH = 4096
@@ -67,8 +68,13 @@ def _profile(edges: Floats, counts: Floats, sigmas: Floats) -> Floats:
     from scipy.optimize import nnls  # slow to import
 
     scaled = edges[:, None, None] / sigmas[:, None]
-    below = (special.ndtr(scaled - _SHIFTS) + special.ndtr(scaled + _SHIFTS)) / 2
-    shares = _folded(np.diff(below, axis=0, prepend=0, append=1)).transpose(1, 0, 2)
+    below = special.ndtr(scaled - _SHIFTS)
+    # The copies shifted the other way are the mirror image, unless rounding has moved the edges.
+    if np.abs(edges + edges[::-1]).max() > 1e-9:
+        below = (below + special.ndtr(scaled + _SHIFTS)) / 2
+    shares = _folded(np.concatenate([below[:1], below[1:] - below[:-1], 1 - below[-1:]])).transpose(
+        1, 0, 2
+    )
     designs = np.concatenate([shares, np.zeros((*shares.shape[:2], 1))], axis=2)
     designs[:, -1, -1] = 1  # the tails may hold anything
     means = np.tile(counts + 1, (sigmas.size, 1))
@@ -91,16 +97,23 @@ def _fitted_width(z: Ranked, centre: float) -> float:
         distances = np.abs(z.quantiles(_VALUES_FOR_WIDTH) - centre)
         width = float(np.median(distances)) / NORMAL_QUARTILE or width
     edges, counts = _histogram(z, centre, width)
-    profile = _profile(edges, counts, _CANDIDATES)
+    stride = 1 + sum(z.n < size for size in _SHARPER)
+    candidates, steps = _CANDIDATES[::-stride][::-1], 25 if stride == 1 else 9
+    profile = _profile(edges, counts, candidates)
     if not np.isfinite(profile).any():
         return width
-    padded = np.r_[-np.inf, profile, -np.inf]
+    padded = np.concatenate([[-np.inf], profile, [-np.inf]])
     peaks = (profile >= padded[:-2]) & (profile >= padded[2:])
     peak = np.flatnonzero(peaks & (profile > profile.max() - _PLAUSIBLE))[-1]
     end = peak + np.argmax(padded[peak + 1 :] < profile[peak] - _ONE_ERROR)
-    sigmas = np.linspace(_CANDIDATES[max(peak - 1, 0)], _CANDIDATES[min(end, profile.size - 1)], 25)
+    sigmas = np.linspace(
+        candidates[max(peak - 1, 0)], candidates[min(end, profile.size - 1)], steps
+    )
     fine = _profile(edges, counts, sigmas)
-    return float(sigmas[fine >= fine.max() - _ONE_ERROR][-1]) * width
+    last = np.flatnonzero(fine >= fine.max() - _ONE_ERROR)[-1]
+    # The root of the drop from a peak is nearly linear in sigma.
+    drops = np.sqrt(np.minimum(fine.max() - fine[last : last + 2], 1e6))
+    return float(np.interp(_ONE_ERROR**0.5, drops, sigmas[last : last + 2])) * width
 
 
 def nulls_for(z: Ranked, choice: Any, signed: bool = True) -> list[Normal]:

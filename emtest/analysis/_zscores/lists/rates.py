@@ -71,7 +71,7 @@ def _one_side(side: Floats, null: Normal, nulls: float) -> tuple[Floats, Floats,
     if not side.size:
         return side, side, side
     places = _possible_corners(side, null, nulls)[:-1]
-    ends = np.r_[places[side[places] != side[places + 1]], side.size - 1]
+    ends = np.append(places[side[places] != side[places + 1]], side.size - 1)
     fit = _minorant(side, ends, null, nulls)[1]
     lasts = fit.blocks[1:] - 1
     return side[ends[lasts]], np.clip(fit.x[lasts], 0, 1), fit.weights
@@ -90,9 +90,11 @@ class LocalRates:
         left_ends, left, left_counts = _one_side(z.values[:below], null, nulls)
         right_ends, right, right_counts = _one_side(z.values[above:][::-1], null, nulls)
         self._null, self._ends = null, (left_ends, right_ends)
-        self._starts = np.r_[-np.inf, np.nextafter(left_ends, np.inf), right_ends[::-1]]
-        self._rates = rates = np.r_[left, 1.0, right[::-1]]
-        counts = np.r_[left_counts, above - below, right_counts[::-1]]
+        self._starts = np.concatenate(
+            [[-np.inf], np.nextafter(left_ends, np.inf), right_ends[::-1]]
+        )
+        self._rates = rates = np.concatenate([left, [1.0], right[::-1]])
+        counts = np.concatenate([left_counts, [above - below], right_counts[::-1]])
         order = np.argsort(rates, kind="stable")
         means = np.cumsum(rates[order] * counts[order]) / np.maximum(np.cumsum(counts[order]), 1)
         means = np.maximum.accumulate(means)  # against rounding

@@ -1,0 +1,85 @@
+"""Speed on real data, beside the tools that users would otherwise run. Each is given every core."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import special, stats
+
+import emtest
+from benchmarks._measure import best_times, run_python, sklearn_fit
+from benchmarks._samples import read_labelled, write_matrix
+from benchmarks._scenarios import read_brains
+from benchmarks._targets import Target, ratio
+from emtest._core.parallel import count_workers
+
+
+def result_tables(tables: Path) -> Iterator[Target]:
+    times = []
+    for path in sorted(tables.glob("true.*.csv")):
+        z = emtest.io.read_zscores(path).z
+        times.append(best_times(sklearn_fit(z), partial(emtest.em_test, z), seconds=0.3))
+    times.sort(key=lambda pair: pair[0] / pair[1])
+    what = f"{len(times)} true tables: scikit-learn / em_test"
+    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=30)
+    yield ratio(f"{what}, worst", *times[0], at_least=15)
+    with tempfile.TemporaryDirectory() as cache:
+        table = str(min(tables.glob("true.*.deseq2.csv")))
+        run = partial(
+            run_python, "-m", "emtest", "run", table, env=os.environ | {"NUMBA_CACHE_DIR": cache}
+        )
+        first, warm = run(), run(repeats=3)
+    yield ratio(
+        "a DESeq2 table: the first run / a warm one", first.seconds, warm.seconds, at_most=6
+    )
+
+
+def police(data: Path) -> Iterator[Target]:
+    z = np.loadtxt(data / "police.csv", skiprows=1)
+    ours = (
+        partial(function, z) for function in (emtest.em_test, emtest.evidence, emtest.discoveries)
+    )
+    adjust = partial(stats.false_discovery_control, 2 * special.ndtr(-np.abs(z)))
+    peer, plain, test, verdict, listed = best_times(sklearn_fit(z), adjust, *ours, seconds=3)
+    yield ratio("police: scikit-learn / em_test", peer, test, at_least=85)
+    yield ratio("police: evidence / em_test", verdict, test, at_most=5)
+    yield ratio("police: discoveries / SciPy's BH", listed, plain, at_most=10)
+
+
+def shuffles(data: Path) -> Iterator[Target]:
+    from mne.stats import permutation_t_test
+    from nilearn.mass_univariate import permuted_ols
+
+    cores, test = count_workers(None), partial(emtest.permutation_test, rng=0, progress=False)
+    brains = read_brains(data)
+    x, groups = read_labelled(str(data / "leukemia.csv.gz"), str(data / "leukemia_groups.csv"))
+    with warnings.catch_warnings(action="ignore"):
+        flips = best_times(
+            partial(permutation_t_test, brains.T.copy(), 2000, n_jobs=cores, verbose="error"),
+            partial(test, brains, one_sample=True, n_resamples=1999),
+        )
+        labels = best_times(
+            partial(
+                permuted_ols,
+                groups[:, None] * 1.0,
+                x.T.copy(),
+                n_perm=9999,
+                n_jobs=cores,
+                verbose=0,
+            ),
+            partial(test, x, groups),
+        )
+    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=1)
+    yield ratio("9,999 shuffles of leukemia: nilearn / emtest", *labels, at_least=2.5)
+
+
+def matrices() -> Iterator[Target]:
+    with tempfile.TemporaryDirectory() as folder:
+        shapes = (1000, 10_000), (100_000, 100)
+        files = (write_matrix(Path(folder, str(shape[0])), *shape) for shape in shapes)
+        times = best_times(*(partial(emtest.io.read_study, *each) for each in files))
+    yield ratio("reading 1,000 x 10,000 / 100,000 x 100", *times, at_most=2)
