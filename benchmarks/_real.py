@@ -14,7 +14,7 @@ import emtest
 from benchmarks._measure import best_times, run_python, sklearn_fit
 from benchmarks._samples import read_labelled, write_matrix
 from benchmarks._scenarios import read_brains
-from benchmarks._targets import Target, ratio
+from benchmarks._targets import Target, qvalues, ratio
 from emtest._core.parallel import count_workers
 
 
@@ -40,9 +40,7 @@ def result_tables(tables: Path) -> Iterator[Target]:
 
 def police(data: Path) -> Iterator[Target]:
     z = np.loadtxt(data / "police.csv", skiprows=1)
-    ours = (
-        partial(function, z) for function in (emtest.em_test, emtest.evidence, emtest.discoveries)
-    )
+    ours = (partial(function, z) for function in (emtest.em_test, emtest.evidence, qvalues))
     adjust = partial(stats.false_discovery_control, 2 * special.ndtr(-np.abs(z)))
     peer, plain, test, verdict, listed = best_times(sklearn_fit(z), adjust, *ours, seconds=3)
     yield ratio("police: scikit-learn / em_test", peer, test, at_least=85)

@@ -104,11 +104,16 @@ def corners() -> Iterator[Target]:
             yield ratio(f"{what}: {name}={value} / default", seconds, default, at_most=5)
 
 
+def qvalues(z: Floats) -> Floats:
+    """A list computes them on demand, and SciPy's BH always does."""
+    return emtest.discoveries(z).qvalue
+
+
 def conclusions() -> Iterator[Target]:
     for kind in ("null", "5% signal"):
         z = sample(kind, 10**7)
         pvalues = 2 * special.ndtr(-np.abs(z))
-        ours = partial(emtest.evidence, z), partial(emtest.discoveries, z)
+        ours = partial(emtest.evidence, z), partial(qvalues, z)
         sort, verdict = best_times(partial(np.sort, z), ours[0])
         yield ratio(f"n = 1e7, {kind}: evidence / np.sort", verdict, sort, at_most=3)
         peer, listed = best_times(partial(stats.false_discovery_control, pvalues), ours[1])

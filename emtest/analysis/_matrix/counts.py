@@ -83,10 +83,11 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
      [19.19 19.19]]
     """
     counts, index = as_floats(x, "x"), index_of(x)
-    if index is not None and (
-        summary := [bool(re.match(SUMMARY_ROWS, str(i))) for i in index]
-    ).count(True):
-        counts = np.where(np.array(summary)[:, None], np.nan, counts)
+    if index is not None:
+        summary = np.array(
+            [*map(re.compile(SUMMARY_ROWS).match, map(str, index.tolist()))], dtype=bool
+        )
+        counts = np.where(summary[:, None], np.nan, counts) if summary.any() else counts
     values, kept = normalised(counts, check_option("min_count", min_count), names_of(x, 1))
     if not kept.all():
         warn(
