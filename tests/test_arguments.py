@@ -56,8 +56,8 @@ OTHER_TUNING = {"sizes": (110, 200), "a_values": (2, 4, 20), "floor": 0.0}
 # A function's usual arguments, and for each argument another value. A pair that starts with a dict
 # also changes some of the usual ones.
 CASES = {
-    fast.em_test: ({"z": SCORES}, BATCH | EM | {"workers": 3}),
-    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | EM),
+    fast.em_test: ({"z": SCORES}, BATCH | EM | {"workers": 3, "keepdims": True}),
+    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | EM | {"keepdims": True}),
     **{
         getattr(module, name): ({"z": SCORES}, BATCH | {"penalty": 40.0} | more)
         for module, more in ((fast, {"workers": 3}), (reference, {}))

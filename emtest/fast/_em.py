@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emtest._core.axes import along_one_axis, kept_shape
 from emtest._core.results import EMTestResult, Fits, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_settings
 from emtest._core.types import Array, Floats, NanPolicy
@@ -25,7 +26,8 @@ def em_test(
     alphas: Sequence[float] = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> EMTestResult:
@@ -43,8 +45,10 @@ def em_test(
         The paper's K: Step 1 and then k - 1 EM updates.
     a_n : float, optional
         Weight of the variance penalty. The default is exp(1.747 - 843.681 / n) + 1.4.
-    axis : int or None
-        The axis along which each sample lies. None takes all values as one sample.
+    axis : int, tuple of int, or None
+        The axis or axes along which each sample lies. None takes all values as one sample.
+    keepdims : bool
+        Whether those axes stay in the result's fields, with a length of 1.
     nan_policy : {"raise", "omit", "propagate"}
         Whether NaN is an error, is left out, or makes its sample's result NaN.
     workers : int, optional
@@ -81,7 +85,8 @@ def em_test(
     True
     """
     settings = check_settings(alphas, k, a_n)
-    fits, shape = fit(em_job(settings), z, axis, nan_policy, workers)
+    fits, shape = fit(em_job(settings), *along_one_axis(z, axis), nan_policy, workers)
+    shape = kept_shape(z, axis, shape) if keepdims else shape
     return em_result(fits, best_start(fits), settings, shape)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emtest._core.axes import along_one_axis, kept_shape
 from emtest._core.results import EMTestResult, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_settings
 from emtest._core.types import Floats, NanPolicy, PerSample
@@ -68,7 +69,8 @@ def em_test(
     alphas: Sequence[float] = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
 ) -> EMTestResult:
     """The EM-test of N(0, σ²) against (1 - α) N(0, σ₁²) + α N(μ, σ₂²), step by step.
@@ -96,7 +98,8 @@ def em_test(
         return _procedure(x, settings.alphas, settings.k, weight(x.size))
 
     layout = (len(settings.alphas), settings.k, 5)
-    fits, shape = fit_each(procedure, layout, weight, z, axis, nan_policy)
+    fits, shape = fit_each(procedure, layout, weight, *along_one_axis(z, axis), nan_policy)
+    shape = kept_shape(z, axis, shape) if keepdims else shape
     m = fits.steps[..., -1]
     winner = np.argmax(m[..., -1] == em_statistic(m)[:, None], axis=1)
     return em_result(fits, winner, settings, shape)

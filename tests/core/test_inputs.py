@@ -137,3 +137,14 @@ def test_a_reference_solver_that_stops_short_says_so(monkeypatch):
         result = emtest.reference.em_test(Z)
     assert not result.converged
     assert "did not converge" in str(result)
+
+
+@pytest.mark.parametrize("module", [emtest.fast, emtest.reference])
+@pytest.mark.parametrize("axis", [(0, 2), (-1, 0), (0, 1, 2), 2, None])
+def test_axes_and_keepdims_are_as_in_scipy(module, axis, rng):
+    z = rng.normal(size=(2, 2, 100))
+    for keepdims in (False, True):
+        result = module.em_test(z, axis=axis, keepdims=keepdims, alphas=(0.2,), k=1)
+        expected = np.sqrt(np.mean(z * z, axis=axis, keepdims=keepdims))
+        assert np.shape(result.statistic) == np.shape(result.fit.mu) == expected.shape
+        np.testing.assert_allclose(result.sigma0, expected)
