@@ -244,3 +244,21 @@ def test_each_design_in_the_command(command, rng):
         np.testing.assert_allclose(found.fwer_pvalue, expected.fwer_pvalues)
     Path("s.csv").write_text("".join(Path("s.csv").read_text().splitlines(True)[:-1]))
     assert "'s6'" in command("permute", "x.csv", "--groups", "s.csv", "--pair-column", "mouse")[2]
+
+
+def test_a_pair_that_spans_two_blocks_is_refused(rng):
+    design = {"groups": [0, 1] * 4, "pairs": np.arange(8) // 2}
+    assert permutation_test(rng.normal(size=(20, 8)), blocks=np.arange(8) // 4, **design).exact
+    with pytest.raises(ValueError, match=r"the pair 1 .* in one block"):
+        permutation_test(rng.normal(size=(20, 8)), blocks=np.arange(8) // 3, **design)
+
+
+def test_a_pvalue_equal_to_the_level_rejects(rng):
+    x, groups = rng.normal(size=(200, 20)), np.arange(20) % 2
+    x[:50] += 3 * groups
+    result = permutation_test(x, groups, n_resamples=19, rng=0)
+    assert (result.overall_pvalue, result.verdict) == (0.05, "signal")
+    z = np.r_[rng.normal(0, 0.9, 500), 4.5]
+    level = emtest.evidence(z).robust_pvalue
+    assert emtest.evidence(z, significance=level).verdict == "signal"
+    assert emtest.discoveries(z, null="theoretical", significance=level).n_selected == 1
