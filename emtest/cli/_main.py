@@ -10,6 +10,7 @@ import socket
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._files import abandon_outputs
@@ -20,30 +21,33 @@ _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 def _quit_on_signal(wakeup: socket.socket) -> None:
     """Python's own handlers wait for a kernel to return, and an import or LLVM can swallow them."""
-    while (number := wakeup.recv(1)[0]) not in _STOPS:
-        pass
-    abandon_outputs()
-    if os.isatty(2):
-        os.write(2, b"\n")
-    os._exit(128 + number)
+    with wakeup:
+        while received := wakeup.recv(1):
+            if received[0] in _STOPS:
+                abandon_outputs()
+                if os.isatty(2):
+                    os.write(2, b"\n")
+                os._exit(128 + received[0])
 
 
-def _watch_signals() -> None:
+def _watch_signals(undo: ExitStack) -> None:
     wakeup, alarm = socket.socketpair()
-    alarm.setblocking(False)
-    signal.set_wakeup_fd(alarm.detach())
+    undo.enter_context(alarm).setblocking(False)  # closing it ends the watcher
+    undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(alarm.fileno()))
     threading.Thread(target=_quit_on_signal, args=(wakeup,), daemon=True).start()
     for number in _STOPS:
-        if signal.getsignal(number) != signal.SIG_IGN:
+        if (found := signal.getsignal(number)) not in (signal.SIG_IGN, None):
             signal.signal(number, lambda *_: threading.Event().wait())  # for the watcher to end it
+            undo.callback(signal.signal, number, found)
 
 
-def _take_over_process() -> None:
+def _take_over_process(undo: ExitStack) -> None:
     # Importing Numba makes many objects that last; scanning them costs a fifth of a short run.
+    undo.callback(gc.set_threshold, *gc.get_threshold())
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
-        _watch_signals()
+        _watch_signals(undo)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -62,10 +66,11 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. The default arguments are the process's own."""
-    if arguments is None:
-        _take_over_process()
     try:
-        return _dispatch(arguments)
+        with ExitStack() as undo:
+            if arguments is None:
+                _take_over_process(undo)
+            return _dispatch(arguments)
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:

@@ -1,6 +1,7 @@
 """Compile options and the on-disk cache, for every kernel."""
 
 import hashlib
+import pickle
 import sys
 import threading
 from collections.abc import Callable
@@ -87,7 +88,11 @@ def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
         dispatcher.enable_caching()
     with event.install_listener("numba:compile", _CompileNotice()):
         try:
-            dispatcher.compile(signature)
+            try:
+                dispatcher.compile(signature)
+            except (pickle.UnpicklingError, EOFError):  # a file of the cache is truncated
+                dispatcher.recompile()  # with nothing compiled, this only empties the index
+                dispatcher.compile(signature)
         except OSError:  # the cache is unreadable, or its disk is full
             if not dispatcher.signatures:
                 dispatcher = numba.njit(signature, **_ENTRY)(function)

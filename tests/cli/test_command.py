@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 import emtest
-from tests.helpers import SAMPLES
+from tests.helpers import SAMPLES, python
 from tests.io.tables import P, table
 from tests.reference.test_known_values import REAL
 
@@ -320,3 +320,15 @@ def test_text_is_quoted_only_where_it_must_be(command):
         command("run", "z.tsv", "--discoveries", name)
         assert Path(name).read_text().count('"') == quotes
         assert pd.read_csv(name, sep=None, engine="python").id.tolist() == ids
+
+
+def test_the_signal_handlers_are_given_back():
+    script = """
+import signal, sys, emtest.cli
+signal.signal(signal.SIGTERM, lambda *_: print("mine"))
+sys.argv[1:] = ["run", "absent.csv"]
+emtest.cli.main()
+signal.raise_signal(signal.SIGTERM)
+print(signal.set_wakeup_fd(-1))
+"""
+    assert python("-c", script).split() == ["mine", "-1"]

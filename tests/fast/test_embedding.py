@@ -171,3 +171,14 @@ def test_every_public_name_exists():
     for module in (emtest, emtest.fast, emtest.reference, emtest.study, emtest.io):
         assert all(getattr(module, name).__doc__ for name in module.__all__)
     assert emtest.em_test is emtest.fast.em_test
+
+
+def test_a_truncated_cache_is_compiled_again(tmp_path):
+    script = "import emtest; print(emtest.fast.block_test(range(40), [0, 1] * 20).statistic)"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = python("-c", script, env=env)
+    for pattern in ("*.nbc", "*.nbi"):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(file.read_bytes()[:200])
+        assert python("-c", script, env=env) == first
+        assert file.stat().st_size > 200
