@@ -114,8 +114,9 @@ def pile(z: Ranked) -> Finding | None:
         return Finding(
             "pile",
             f"The p-values pile up towards 1: {share:.0%} are above 0.8, where a null puts 20%.",
-            "Adjusted p-values, a test against a fold-change threshold and features with almost "
-            "no data all do that; use raw p-values for an effect of 0, and drop such features.",
+            "Adjusted p-values, shrunken effects, a test against a fold-change threshold and "
+            "features with almost no data all do that; use raw p-values for an effect of 0, and "
+            "drop such features.",
         )
     if narrow and z.width >= _NARROWEST_Z and z.width < math.exp(-5 / math.sqrt(z.n)):
         return Finding(
