@@ -203,7 +203,9 @@ class Fits(NamedTuple):
 
 def warn_if_unconverged(converged: Array) -> None:
     if np.count_nonzero(converged) < converged.size:
-        which = f" on {(~converged).sum()} of {converged.size} samples" * (converged.size > 1)
+        which = (
+            f" on {(~converged).sum()} of {converged.size} samples" if converged.size > 1 else ""
+        )
         warn(
             f"the solver did not converge to full accuracy{which}, so the result may be wrong; "
             "see result.converged, and compare with the other implementation",

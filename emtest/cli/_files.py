@@ -60,7 +60,7 @@ def labelled_outputs(pattern: str | None, labels: Sequence[str]) -> list[str | N
     if len({name.lower() for name in names}) < len(names):
         names = [f"{number}-{name}" for number, name in enumerate(names, start=1)]
     stem, suffix = os.path.splitext(pattern.removesuffix(".gz"))
-    return [f"{stem}.{name}{suffix}" + ".gz" * pattern.endswith(".gz") for name in names]
+    return [f"{stem}.{name}{suffix}" + (".gz" if pattern.endswith(".gz") else "") for name in names]
 
 
 def outputs_for(pattern: str | None, inputs: Sequence[str]) -> list[str | None]:

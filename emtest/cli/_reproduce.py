@@ -44,5 +44,5 @@ def execute(options: argparse.Namespace) -> int:
         if options.json:
             print_json({"part": part, **record, "warnings": warned})
         else:
-            print("\n" * bool(number) + text, flush=True)
+            print(("\n" if number else "") + text, flush=True)
     return 0

@@ -8,14 +8,14 @@ from emtest.fast._kernels.lanes import WIDTH
 from emtest.fast._kernels.lines import lowest_lines
 from emtest.fast._kernels.raw_bytes import BLOCK
 from emtest.fast._kernels.shuffles import look_up, multiply
-from emtest.fast._simulation import STANDARD_NORMAL, Design, simulate
+from emtest.fast._simulation import STANDARD_NORMAL, Experiment, simulate
 
 __all__ = [
     "BLOCK",
     "NOT_PLAIN",
     "STANDARD_NORMAL",
     "WIDTH",
-    "Design",
+    "Experiment",
     "block_statistic",
     "converged_fit",
     "copy_column",

@@ -23,7 +23,7 @@ _LONGEST_HELD = 1 << 22
 _SEARCH_COST = 5000  # of one fit, in values drawn; only the progress bar uses it
 
 
-class Design(NamedTuple):
+class Experiment(NamedTuple):
     """Some tests, all on the same samples from a `Mixture` or a frozen SciPy distribution."""
 
     source: Any
@@ -38,7 +38,7 @@ class Design(NamedTuple):
 
 
 class _Block(NamedTuple):
-    design: Design
+    experiment: Experiment
     entropy: Entropy
     number: int
     rows: range
@@ -51,52 +51,66 @@ def _draw(source: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Floa
 
 
 def _chunks(block: _Block) -> Iterator[Floats]:
-    n, rng = block.design.n, generator_for(block.entropy, block.number, block.rows.start)
+    n, rng = block.experiment.n, generator_for(block.entropy, block.number, block.rows.start)
     width = n if n <= _LONGEST_HELD else _VALUES_A_BLOCK
     for start in range(0, n, width):
-        yield _draw(block.design.source, (len(block.rows), min(width, n - start)), rng)
+        yield _draw(block.experiment.source, (len(block.rows), min(width, n - start)), rng)
 
 
 def _run_block(block: _Block) -> tuple[Floats, Array]:
     """The statistics, a row a test, and whether each sample's fits converged."""
-    design = block.design
-    jobs = dict.fromkeys(map(design.job, design.tests))
-    streamed = design.n > _LONGEST_HELD and all(job.kind != BETA for job in jobs)
+    experiment = block.experiment
+    jobs = dict.fromkeys(map(experiment.job, experiment.tests))
+    streamed = experiment.n > _LONGEST_HELD and all(job.kind != BETA for job in jobs)
     held = None if streamed else np.hstack(list(_chunks(block)))
     fits: dict[Job, Fits] = {
         job: fit(job, _chunks(block) if streamed else held, -1, "raise", 1)[0] for job in jobs
     }
     statistics = [
-        fits[design.job(test)].final_statistics.max(axis=1)
+        fits[experiment.job(test)].final_statistics.max(axis=1)
         if test == "em"
-        else rival_statistics(test, fits[design.job(test)])
-        for test in design.tests
+        else rival_statistics(test, fits[experiment.job(test)])
+        for test in experiment.tests
     ]
     return np.array(statistics), np.all([found.converged for found in fits.values()], axis=0)
 
 
-def _cost(design: Design, samples: int) -> float:
-    return samples * len(design.tests) * (design.n + _SEARCH_COST)
+def _cost(experiment: Experiment, samples: int) -> float:
+    return samples * len(experiment.tests) * (experiment.n + _SEARCH_COST)
 
 
-def _blocks(designs: Sequence[Design], entropy: Entropy) -> Iterator[_Block]:
-    for number, design in enumerate(designs):
-        size, rows = max(design.n, design.settings.trace_size), range(design.n_resamples)
+def _blocks(experiments: Sequence[Experiment], entropy: Entropy) -> Iterator[_Block]:
+    for number, experiment in enumerate(experiments):
+        size, rows = (
+            max(experiment.n, experiment.settings.trace_size),
+            range(experiment.n_resamples),
+        )
         height = max(1, min(_VALUES_A_BLOCK // size, _MOST_ROWS_A_BLOCK))
-        yield from (_Block(design, entropy, number, rows[i : i + height]) for i in rows[::height])
+        yield from (
+            _Block(experiment, entropy, number, rows[i : i + height]) for i in rows[::height]
+        )
 
 
 def simulate(
-    designs: Sequence[Design], entropy: Entropy, runner: Runner, label: str = "simulating"
+    experiments: Sequence[Experiment], entropy: Entropy, runner: Runner, label: str = "simulating"
 ) -> list[Floats]:
-    """For each design, the statistics indexed [test, replication]."""
-    for design in designs:
-        if any(design.job(test).kind == BETA for test in design.tests):
-            check_count("n, for the Beta tests,", design.n, limit="n held in memory")
-    results = [np.empty((len(design.tests), design.n_resamples)) for design in designs]
-    total, converged = sum(_cost(design, design.n_resamples) for design in designs), []
+    """For each experiment, the statistics indexed [test, replication]."""
+    for experiment in experiments:
+        if any(experiment.job(test).kind == BETA for test in experiment.tests):
+            check_count("n, for the Beta tests,", experiment.n, limit="n held in memory")
+    results = [
+        np.empty((len(experiment.tests), experiment.n_resamples)) for experiment in experiments
+    ]
+    total, converged = (
+        sum(_cost(experiment, experiment.n_resamples) for experiment in experiments),
+        [],
+    )
     outcomes = runner.map(
-        label, _run_block, _blocks(designs, entropy), lambda b: _cost(b.design, len(b.rows)), total
+        label,
+        _run_block,
+        _blocks(experiments, entropy),
+        lambda b: _cost(b.experiment, len(b.rows)),
+        total,
     )
     for block, (statistics, solved) in outcomes:
         results[block.number][:, block.rows.start : block.rows.stop] = statistics

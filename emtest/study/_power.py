@@ -24,7 +24,7 @@ from emtest._core.settings import (
 )
 from emtest._core.text import format_fields
 from emtest._core.types import Seed
-from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
 from emtest.study._rates import calibrated_rate, limiting_rate, rejections_allowed
 
 _PILOT_RESAMPLES = 500
@@ -110,14 +110,16 @@ def _estimator(
 
     @cache
     def estimate(n: int, n_resamples: int) -> PowerResult:
-        design = Design(source, n, n_resamples, (test,), settings, penalty)
+        experiment = Experiment(source, n, n_resamples, (test,), settings, penalty)
         label = f"simulating n = {n:,}"
         if critical == "limiting":
-            (found,) = simulate([design], entropy, runner, label)
+            (found,) = simulate([experiment], entropy, runner, label)
             rate = limiting_rate(found[0], significance, test, settings.alphas)
         else:
             rejections_allowed(n_resamples, significance)
-            found, nulls = simulate([design, design._replace(source=null)], entropy, runner, label)
+            found, nulls = simulate(
+                [experiment, experiment._replace(source=null)], entropy, runner, label
+            )
             rate = calibrated_rate(found[0], nulls[0], significance)
         return PowerResult(*rate, n, test, significance, critical, n_resamples)
 

@@ -14,7 +14,7 @@ from emtest._core.results import Record
 from emtest._core.settings import TESTS, Settings, check_count
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats, Seed
-from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
 from emtest.study import _paper
 from emtest.study._rates import Rate, calibrated_rate, limiting_rate
 from emtest.study._tuning import discrepancy, regress
@@ -84,10 +84,12 @@ def _compare_percentages(
 
 def _table_1(count: int, entropy: Entropy, runner: Runner) -> Comparison:
     sizes, weights, paper = _paper.TUNING_SIZES, _paper.TUNING_WEIGHTS, np.array(_paper.TABLE_1)
-    designs = [
-        Design(STANDARD_NORMAL, n, count, settings=Settings(a_n=a)) for a in weights for n in sizes
+    experiments = [
+        Experiment(STANDARD_NORMAL, n, count, settings=Settings(a_n=a))
+        for a in weights
+        for n in sizes
     ]
-    found = simulate(designs, entropy, runner, "Table 1")
+    found = simulate(experiments, entropy, runner, "Table 1")
     rates = np.reshape([limiting_rate(each[0], _LEVEL).value for each in found], paper.shape)
     y = discrepancy(np.maximum(rates, 0.5 / count), _LEVEL)
     error = math.sqrt((1 / count + 1 / _paper.TUNING_RESAMPLES) / (_LEVEL * (1 - _LEVEL)))
@@ -105,14 +107,16 @@ def _table_1(count: int, entropy: Entropy, runner: Runner) -> Comparison:
 
 def _table_2(count: int, entropy: Entropy, runner: Runner) -> Comparison:
     nulls = [(1.0, TESTS), *((width, _BETA_TESTS) for width in _paper.OTHER_WIDTHS)]
-    designs = [
-        Design(Mixture(0, sigma1=width), n, count, tests)
+    experiments = [
+        Experiment(Mixture(0, sigma1=width), n, count, tests)
         for n in _paper.TABLE_2
         for width, tests in nulls
     ]
     rates: dict[int, list[Rate]] = {n: [] for n in _paper.TABLE_2}
-    for design, found in zip(designs, simulate(designs, entropy, runner, "Table 2"), strict=True):
-        rates[design.n] += map(limiting_rate, found, [_LEVEL] * len(found), design.tests)
+    for experiment, found in zip(
+        experiments, simulate(experiments, entropy, runner, "Table 2"), strict=True
+    ):
+        rates[experiment.n] += map(limiting_rate, found, [_LEVEL] * len(found), experiment.tests)
     others = [f"{name} {width}" for width in _paper.OTHER_WIDTHS for name in _SHORT_NAMES[3:]]
     return _compare_percentages(
         "Table 2: size (%) at the 5% level, with σ = 1 unless given",
@@ -125,12 +129,12 @@ def _table_2(count: int, entropy: Entropy, runner: Runner) -> Comparison:
 
 
 def _table_3(count: int, entropy: Entropy, runner: Runner) -> Comparison:
-    designs = [Design(STANDARD_NORMAL, _paper.POWER_SIZE, count, _BETA_TESTS)]
-    designs += [
-        Design(Mixture(alpha, mu, 1, math.sqrt(variance)), _paper.POWER_SIZE, count, TESTS)
+    experiments = [Experiment(STANDARD_NORMAL, _paper.POWER_SIZE, count, _BETA_TESTS)]
+    experiments += [
+        Experiment(Mixture(alpha, mu, 1, math.sqrt(variance)), _paper.POWER_SIZE, count, TESTS)
         for alpha, variance, mu in _paper.TABLE_3
     ]
-    null, *alternatives = simulate(designs, entropy, runner, "Table 3")
+    null, *alternatives = simulate(experiments, entropy, runner, "Table 3")
     rates = [
         [
             calibrated_rate(statistics, null[_BETA_TESTS.index(test)], _LEVEL)

@@ -12,7 +12,7 @@ from emtest._core.results import Record
 from emtest._core.settings import check_count, check_proportion
 from emtest._core.text import format_table
 from emtest._core.types import Floats, Seed
-from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
 from emtest.study._rates import limiting_rate
 
 SIZE_RESAMPLES = 100_000
@@ -70,7 +70,7 @@ def size_table(
         raise ValueError("give at least one size and one level")
     full = check_count("n_resamples", n_resamples)
     counts = tuple(full if n <= _LONGEST_AT_FULL_COUNT else -(-full // 5) for n in sizes)
-    designs = [Design(STANDARD_NORMAL, *pair) for pair in zip(sizes, counts, strict=True)]
-    found = simulate(designs, draw_entropy(rng), Runner(workers, executor, progress), "size")
+    experiments = [Experiment(STANDARD_NORMAL, *pair) for pair in zip(sizes, counts, strict=True)]
+    found = simulate(experiments, draw_entropy(rng), Runner(workers, executor, progress), "size")
     rates = [[limiting_rate(each[0], level).value for level in levels] for each in found]
     return SizeTable(sizes, levels, counts, np.array(rates))

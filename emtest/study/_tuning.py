@@ -22,7 +22,7 @@ from emtest._core.settings import (
 )
 from emtest._core.text import format_fields
 from emtest._core.types import Floats, PerSample, Seed
-from emtest.fast._internal import STANDARD_NORMAL, Design, simulate
+from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
 from emtest.study._paper import TUNING_RESAMPLES, TUNING_SIZES, TUNING_WEIGHTS
 from emtest.study._rates import limiting_rate
 
@@ -148,7 +148,7 @@ def tune(
     """Find the a_n that gives the EM-test its nominal size, for your own settings.
 
     Each pair of a size and a value of a_n gets `n_resamples` null samples of its own. The
-    defaults are the paper's design; the other arguments are those of `emtest.power`.
+    defaults are the paper's experiment; the other arguments are those of `emtest.power`.
 
     References
     ----------
@@ -165,12 +165,12 @@ def tune(
     settings = check_settings(alphas, k, None)
     significance = check_proportion("significance", significance)
     n_resamples = check_count("n_resamples", n_resamples)
-    designs = [
-        Design(STANDARD_NORMAL, n, n_resamples, settings=settings._replace(a_n=a_n))
+    experiments = [
+        Experiment(STANDARD_NORMAL, n, n_resamples, settings=settings._replace(a_n=a_n))
         for n in sizes
         for a_n in a_values
     ]
-    found = simulate(designs, draw_entropy(rng), Runner(workers, executor, progress), "tuning")
+    found = simulate(experiments, draw_entropy(rng), Runner(workers, executor, progress), "tuning")
     rates = [limiting_rate(each[0], significance, "em", settings.alphas).value for each in found]
     y = discrepancy(np.reshape(rates, (len(sizes), -1)), significance)
     return fit_tuning(y, sizes, a_values, floor=floor)

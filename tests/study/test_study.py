@@ -51,7 +51,7 @@ def test_long_samples_are_streamed_to_the_same_answer(monkeypatch):
 
     monkeypatch.setattr(_simulation, "_LONGEST_HELD", 1 << 18)
     designs = [
-        _simulation.Design(MODEL, 300_000, 1, tests) for tests in (("em",), ("em", "mlrt_beta"))
+        _simulation.Experiment(MODEL, 300_000, 1, tests) for tests in (("em",), ("em", "mlrt_beta"))
     ]
     streamed, held = (_simulation.simulate([design], (0,), Runner())[0] for design in designs)
     assert streamed[0] == pytest.approx(held[0], rel=1e-8)

@@ -112,7 +112,7 @@ def _tested(terms: Terms, variables: Variables, count: int) -> tuple[Floats, tup
         return np.ones(count) if terms.one_sample else variables.numbers(terms.trait, "trait"), ()
     levels, codes = variables.labels(terms.groups, "groups")
     if len(levels) != 2:
-        shown = ", ".join(map(repr, levels[:5])) + ", ..." * (len(levels) > 5)
+        shown = ", ".join(map(repr, levels[:5])) + (", ..." if len(levels) > 5 else "")
         raise ValueError(
             f"groups must hold exactly two labels, but holds {len(levels)} ({shown}); "
             "keep the samples of the two groups to compare"
@@ -162,7 +162,7 @@ def _basis(terms: Terms, regressor: Floats, covariates: dict[str, Floats], flips
         "sample" if terms.pairs is None else "pair",
     )
     if count < basis.shape[1] + 2:
-        beside = f" beside the covariates {', '.join(covariates)}" * bool(covariates)
+        beside = f" beside the covariates {', '.join(covariates)}" if covariates else ""
         raise ValueError(
             f"{count} {unit}(s) leave no residual degrees of freedom{beside}; t needs at least "
             f"{basis.shape[1] + 2}, so add {unit}s{' or drop covariates' * bool(covariates)}"

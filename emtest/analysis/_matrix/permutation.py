@@ -43,7 +43,7 @@ from emtest.analysis._zscores.checks.findings import Finding, joined
 from emtest.analysis._zscores.checks.shape import hole
 from emtest.analysis._zscores.lists.discoveries import Tested
 from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.ranks import rank_pvalues, smallest_calibrated
+from emtest.analysis._zscores.resampled_pvalues import rank_pvalues, smallest_calibrated
 from emtest.analysis._zscores.sample import Facts, Sample
 from emtest.fast._internal import WIDTH, em_statistics
 

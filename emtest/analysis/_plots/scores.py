@@ -115,7 +115,10 @@ def qq(ax: "Axes", scene: Scene) -> None:
     if squeezed:
         ax.set_yscale("asinh", linear_width=edge / 2)
         ax.yaxis.set_major_formatter("{x:g}")
-    ax.set(xlabel="quantile of N(0, 1)", ylabel="z" + " (logarithmic in the tails)" * squeezed)
+    ax.set(
+        xlabel="quantile of N(0, 1)",
+        ylabel="z" + (" (logarithmic in the tails)" if squeezed else ""),
+    )
     _leave_room_for_legend(ax, min(ordered[0], band.min()), max(ordered[-1], band.max()))
 
 

@@ -17,8 +17,8 @@ from emtest._core.results import Record, warn_if_unconverged
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_count, check_settings
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats, Seed
-from emtest.analysis._zscores.ranks import rank_pvalues
-from emtest.fast._internal import STANDARD_NORMAL, Design, em_statistics, simulate
+from emtest.analysis._zscores.resampled_pvalues import rank_pvalues
+from emtest.fast._internal import STANDARD_NORMAL, Experiment, em_statistics, simulate
 
 _VALUES_AT_ONCE = 1 << 21
 
@@ -160,8 +160,8 @@ def monte_carlo_test(
     if isinstance(null, np.random.Generator):
         raise TypeError("null is a NumPy random generator; pass that as rng")
     if null is None:
-        design = Design(STANDARD_NORMAL, n, n_resamples, settings=settings)
-        nulls = simulate([design], entropy, runner, "null samples")[0][0]
+        experiment = Experiment(STANDARD_NORMAL, n, n_resamples, settings=settings)
+        nulls = simulate([experiment], entropy, runner, "null samples")[0][0]
     else:
         if callable(null):
             draw, generator = null, np.random.default_rng(entropy)

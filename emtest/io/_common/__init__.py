@@ -1,1 +1,1 @@
-"""What the three rooms share: named columns, their cells, and errors."""
+"""What the readers share: named columns, their cells, and errors."""

@@ -44,4 +44,4 @@ def with_nearest(name: str, known: Iterable[str]) -> str:
 
 def listed(texts: Iterable[str], most: int = 12) -> str:
     first = list(islice(texts, most + 1))
-    return ", ".join(map(shown, first[:most])) + ", ..." * (len(first) > most)
+    return ", ".join(map(shown, first[:most])) + (", ..." if len(first) > most else "")

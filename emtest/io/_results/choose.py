@@ -190,7 +190,7 @@ class Analysis:
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the numbers bear out names that are known only in part."""
+        """Whether the numbers confirm names that are known only in part."""
         reading, preview = self.reading, self._preview
         if reading is None or not any(map(preview.has_both_signs, self.signs)):
             return False

@@ -96,7 +96,7 @@ def _other_test(preview: Preview, pvalues: PValues, statistic: Signed) -> str:
 def _belongs(
     preview: Preview, pvalues: PValues, signs: list[Signed], statistics: list[Signed]
 ) -> bool:
-    """Whether the numbers bear out a name that is known only in part."""
+    """Whether the numbers confirm a name that is known only in part."""
     if statistics and _other_test(preview, pvalues, statistics[0]):
         return False
     return not signs or any(preview.closeness(s, pvalues) > RELATED for s in signs + statistics)
