@@ -148,7 +148,7 @@ def tune(
     """Find the a_n that gives the EM-test its nominal size, for your own settings.
 
     Each pair of a size and a value of a_n gets `n_resamples` null samples of its own. The
-    defaults are the paper's experiment; the other arguments are those of `emtest.power`.
+    defaults are the paper's design; the other arguments are those of `emtest.power`.
 
     References
     ----------

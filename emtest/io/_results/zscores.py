@@ -11,10 +11,6 @@ from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.sample import Dependence, Facts, Tails
 
-_FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
-_MANY_REPEATS = 0.01
-
-
 ONE_CHROMOSOME = (
     "This is one chromosome. If a study is in several files, test them as one with --merge."
 )

@@ -19,9 +19,9 @@ class Selection:
         """The cases `set_aside` are NaN in the sample, and have rates of 1."""
         self.sample, self._nulls, self._method, self._set_aside = sample, nulls, method, set_aside
 
-    def _rates(self, method: str) -> list[LocalRates | BenjaminiHochberg]:
+    def _rates(self) -> list[LocalRates | BenjaminiHochberg]:
         z, facts = self.sample.ranked, self.sample.facts
-        if method == "bh":
+        if self._method == "bh":
             return [BenjaminiHochberg(z, null) for null in self._nulls]
         return [LocalRates(z, null, facts) for null in self._nulls]
 
@@ -44,14 +44,14 @@ class Selection:
         return max(z.log10_simes(null.sd, null.mean, tails) for null in self._nulls)
 
     def cutoffs(self, fdr: float) -> Cutoffs:
-        return reduce(Cutoffs.within, (rates.cutoffs(fdr) for rates in self._rates(self._method)))
+        return reduce(Cutoffs.within, (rates.cutoffs(fdr) for rates in self._rates()))
 
     def local_fdr(self) -> Floats:
         x, z, facts = self.sample.x, self.sample.ranked, self.sample.facts
         return self._largest([LocalRates(z, n, facts).local_fdr(x) for n in self._nulls])
 
     def qvalues(self) -> Floats:
-        return self._largest([rates.qvalues(self.sample.x) for rates in self._rates(self._method)])
+        return self._largest([rates.qvalues(self.sample.x) for rates in self._rates()])
 
     def selected(self, cutoffs: Cutoffs) -> Array:
         return (self.sample.x <= cutoffs.low) | (self.sample.x >= cutoffs.high)
