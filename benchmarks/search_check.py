@@ -15,9 +15,9 @@ from emtest._core.progress import Progress
 from emtest._core.results import STATISTIC
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
+from emtest._jit import plain_int
 from emtest.fast._em import em_job
 from emtest.fast._fitting import fit
-from emtest.fast._jit import plain_int
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
 from emtest.fast._kernels.report import REPORT_SIZE

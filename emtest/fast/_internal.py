@@ -3,27 +3,19 @@
 from emtest.fast._blocks import block_statistic
 from emtest.fast._em import converged_fit, em_statistics
 from emtest.fast._fitting import is_out_of_memory
-from emtest.fast._kernels.fields import NOT_PLAIN, copy_column, find_fields
 from emtest.fast._kernels.lanes import WIDTH
-from emtest.fast._kernels.lines import lowest_lines
-from emtest.fast._kernels.raw_bytes import BLOCK
 from emtest.fast._kernels.shuffles import look_up, multiply
 from emtest.fast._simulation import STANDARD_NORMAL, Experiment, simulate
 
 __all__ = [
-    "BLOCK",
-    "NOT_PLAIN",
     "STANDARD_NORMAL",
     "WIDTH",
     "Experiment",
     "block_statistic",
     "converged_fit",
-    "copy_column",
     "em_statistics",
-    "find_fields",
     "is_out_of_memory",
     "look_up",
-    "lowest_lines",
     "multiply",
     "simulate",
 ]

@@ -1,5 +1,6 @@
 """The fast engine inside other people's programs."""
 
+import importlib
 import os
 import re
 import shutil
@@ -14,6 +15,7 @@ import numpy as np
 import pytest
 
 import emtest
+from emtest import _jit
 from tests.helpers import ROOT, assert_agree, python
 
 SAMPLE = "import emtest; z = emtest.Mixture(0.1, 2).rvs(300, rng=0)\n"
@@ -86,17 +88,17 @@ def test_a_read_only_install_with_no_home(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch):
-    from emtest.fast import _jit
-
-    sources = [path.read_text() for path in (ROOT / "emtest/fast/_kernels").glob("*.py")]
+@pytest.mark.parametrize("kernels", ["fast/_kernels", "io/_formats/text/kernels"])
+def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch, kernels):
+    folder = ROOT / "emtest" / kernels
+    sources = [path.read_text() for path in folder.glob("*.py")]
     modules = set(re.findall(r"from (emtest[\w.]+) import", "".join(sources)))
-    assert "emtest._core.settings" in modules
-    honest, keys = Path.read_bytes, {_jit._source_fingerprint()}
+    assert "emtest._core.types" in modules
+    honest, keys = Path.read_bytes, {_jit._source_fingerprint(folder)}
     for module in modules:
-        changed = Path(sys.modules[module].__file__)
+        changed = Path(importlib.import_module(module).__file__)
         monkeypatch.setattr(Path, "read_bytes", lambda p, c=changed: honest(p) + b"#" * (p == c))
-        keys.add(_jit._source_fingerprint.__wrapped__())
+        keys.add(_jit._source_fingerprint.__wrapped__(folder))
     assert len(keys) == len(modules) + 1
 
 
@@ -104,10 +106,10 @@ def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch):
 def test_other_numba_code_never_calls_an_entrys_copy_of_a_kernel(gone):
     script = f"""
 import numba
-from emtest.fast import _linking
+from emtest._jit import linking
 from emtest.fast._kernels.beta import gamma_logs
-_linking._PRIVATE_PARTS += {gone}
-ours = numba.njit(pipeline_class=_linking.EntryCompiler)(
+linking._PRIVATE_PARTS += {gone}
+ours = numba.njit(pipeline_class=linking.EntryCompiler)(
     lambda x: (gamma_logs(x), gamma_logs(x + 1), gamma_logs(x + 2))
 )
 print(ours(3.0)[0][0], numba.njit(lambda x: gamma_logs(x))(3.0)[0])

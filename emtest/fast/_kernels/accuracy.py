@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from emtest._core.types import Floats
-from emtest.fast._jit import inline, kernel
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.lanes import (
     BIAS,
     MANTISSA,

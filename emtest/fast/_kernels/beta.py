@@ -7,7 +7,7 @@ log(1 - p).
 import math
 
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel
+from emtest._jit import kernel
 from emtest.fast._kernels.lanes import WIDTH, load, spread, total
 from emtest.fast._kernels.newton import Four, Local, Problem
 from emtest.fast._kernels.normal import shares

@@ -3,7 +3,7 @@
 import numba
 
 from emtest._core.types import Array, Floats
-from emtest.fast._jit import entry, reads, writes
+from emtest._jit import entry, reads, writes
 
 COUNT, SQUARES, FOURTHS = 0, 1, 2
 

@@ -14,7 +14,7 @@ import numpy as np
 from numba import float64, int64
 
 from emtest._core.types import Array, Floats
-from emtest.fast._jit import entry, inline, kernel, plain_int, reads, writes
+from emtest._jit import entry, inline, kernel, plain_int, reads, writes
 from emtest.fast._kernels.gauss_lanes import ORDER, RULE_SIZE, gauss_rules
 from emtest.fast._kernels.lanes import (
     MANTISSA,

@@ -7,7 +7,7 @@ import numpy as np
 from emtest._core.results import ALPHA, STATISTIC
 from emtest._core.settings import BETA_LARGEST_Z, BETA_SHAPE_RANGE, BETA_SMALLEST_Z_TIMES_N
 from emtest._core.types import Floats
-from emtest.fast._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.beta import objective
 from emtest.fast._kernels.cells import WEIGHT, X, compress, new_points
 from emtest.fast._kernels.newton import Four, Problem, propose, usual_roughness

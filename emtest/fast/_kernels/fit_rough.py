@@ -5,7 +5,7 @@ import math
 from numba import boolean, float64, int64
 
 from emtest._core.types import Floats
-from emtest.fast._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import RAW, Grid
 from emtest.fast._kernels.cells import X, compress
 from emtest.fast._kernels.newton import Four, Problem

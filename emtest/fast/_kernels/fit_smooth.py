@@ -5,7 +5,7 @@ import math
 from numba import int64
 
 from emtest._core.types import Floats
-from emtest.fast._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import RAW, Grid
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal

@@ -7,7 +7,7 @@ lie among the values. A cell with up to four distinct values gets them back.
 import math
 
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel
+from emtest._jit import kernel
 
 ORDER = 4
 # Where each part starts in the working space.

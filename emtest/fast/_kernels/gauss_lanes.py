@@ -1,7 +1,7 @@
 """The Gauss rules of eight cells at once. A cell on which this falls short goes to `gauss.py`."""
 
 from emtest._core.types import Array, Floats
-from emtest.fast._jit import inline, kernel
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.gauss import EDGE, NODES, ORDER, WEIGHTS, WORK_SIZE, gauss_rule
 from emtest.fast._kernels.lanes import (
     WIDTH,

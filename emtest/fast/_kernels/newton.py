@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from emtest._core.types import Floats
-from emtest.fast._jit import inline
+from emtest._jit import inline
 
 Four: TypeAlias = tuple[float, float, float, float]
 Ten: TypeAlias = tuple[float, float, float, float, float, float, float, float, float, float]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from emtest._core.settings import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Floats
-from emtest.fast._jit import inline, kernel
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.lanes import (
     SCRATCH,
     WIDTH,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.fast._jit import inline, kernel, plain_int
+from emtest._jit import inline, kernel, plain_int
 from emtest.fast._kernels.newton import Four, Objective, Problem, clip, propose
 from emtest.fast._kernels.report import PASSES, VISITS
 

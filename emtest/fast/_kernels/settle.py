@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from emtest._core.results import ALPHA, MU, SIGMA1, SIGMA2, STATISTIC
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel
+from emtest._jit import kernel
 from emtest.fast._kernels.accuracy import Grid, allowed_error, summary_error
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA, State, em_step, shares

@@ -3,7 +3,7 @@
 import math
 
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel, plain_int
+from emtest._jit import kernel, plain_int
 from emtest.fast._kernels.cells import WEIGHT, X, aligned_zeros, new_points
 from emtest.fast._kernels.lanes import (
     BIAS,

@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64
 
 from emtest._core.types import Floats
-from emtest.fast._jit import entry, inline, reads, writes
+from emtest._jit import entry, inline, reads, writes
 from emtest.fast._kernels.lanes import (
     WIDTH,
     Lanes,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel, plain_int
+from emtest._jit import kernel, plain_int
 from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES

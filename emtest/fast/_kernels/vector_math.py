@@ -2,7 +2,7 @@
 
 import math
 
-from emtest.fast._jit import inline
+from emtest._jit import inline
 from emtest.fast._kernels.lanes import Lanes, magnitude, shift_bits_left, where_less
 
 _LOG_2 = math.log(2)

@@ -7,7 +7,7 @@ which `benchmarks.search_check` finds no maximum that the cheaper ways miss.
 from typing import NamedTuple
 
 from emtest._core.types import Floats
-from emtest.fast._jit import kernel
+from emtest._jit import kernel
 
 SETTLED, COMPRESSED, QUICK, LONG, BUMPY, BROAD, THOROUGH = range(7)
 

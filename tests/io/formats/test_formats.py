@@ -107,9 +107,9 @@ VARIANTS = {
 @pytest.fixture(params=["one piece", "many pieces", "long"])
 def _pieces(request, monkeypatch):
     if request.param == "long":
-        monkeypatch.setattr("emtest.io._formats.text._HELD_IN_MEMORY", 0)
+        monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", 0)
     if request.param != "one piece":
-        monkeypatch.setattr("emtest.io._formats.text_stream._PIECE", 97)
+        monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 97)
 
 
 @pytest.mark.usefixtures("_pieces")

@@ -184,16 +184,16 @@ def test_the_order_of_the_rows_never_matters(kind, seed, held):
     header, *rows = table(columns, style=".4g").splitlines(keepends=True)
     orders = rows, rng.permutation(rows), [rows[i] for i in np.argsort(abs(z))]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("emtest.io._formats.text._HELD_IN_MEMORY", held)
-        patch.setattr("emtest.io._formats.text_stream._PIECE", 9000)
+        patch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", held)
+        patch.setattr("emtest.io._formats.text.stream._PIECE", 9000)
         first, *others = (outcome(header + "".join(order)) for order in orders)
     assert others == [first, first]
     assert ("one-sided" in first) == (kind == "one-sided")
 
 
 def test_a_long_file_is_read_once_for_all_its_sets(monkeypatch, tmp_path):
-    monkeypatch.setattr("emtest.io._formats.text._HELD_IN_MEMORY", 100)
-    monkeypatch.setattr("emtest.io._formats.text_stream._PIECE", 500)
+    monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", 100)
+    monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 500)
     opened, honest = [], emtest.io._formats.source._uncompressed
     monkeypatch.setattr(
         "emtest.io._formats.source._uncompressed", lambda *a: opened.append(1) or honest(*a)

@@ -11,20 +11,20 @@ import pyarrow as pa
 from emtest.io._common.errors import LineError
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
-from emtest.io._formats.delimited import (
+from emtest.io._formats.header import find_header, is_blank, kind_of
+from emtest.io._formats.options import Format
+from emtest.io._formats.source import Source
+from emtest.io._formats.text.blocks import Dialect, parse_piece, split_lines
+from emtest.io._formats.text.framing import find_frame
+from emtest.io._formats.text.separator import (
     decoded_lines,
     first_lines,
     read_head,
     settle_separator,
     split_head,
 )
-from emtest.io._formats.framing import find_frame
-from emtest.io._formats.header import find_header, is_blank, kind_of
-from emtest.io._formats.options import Format
-from emtest.io._formats.source import Source
-from emtest.io._formats.text_blocks import Dialect, parse_piece, split_lines
-from emtest.io._formats.text_stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
-from emtest.io._formats.wide_text import parse_wide
+from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
+from emtest.io._formats.text.wide import parse_wide
 
 _FIRST_ROWS = 1000
 _HELD_IN_MEMORY = 1 << 24  # bytes; a longer text is surveyed while it is read
@@ -32,7 +32,7 @@ _NO_LINE_END = "The last line has no line end; check that the file is complete."
 
 
 def _offer_few_lines(lowest: Lowest[bytes], piece: bytes) -> None:
-    """Slower than `long_text.offer_lines`, but with nothing to compile."""
+    """Slower than `long.offer_lines`, but with nothing to compile."""
     lines = with_line_feeds(piece).removesuffix(b"\n").split(b"\n")
     checksums = pa.array(np.fromiter(map(zlib.crc32, lines), np.int64, len(lines)))
     lowest.offer(hash_rows([checksums], len(lines)), lambda places: [lines[i] for i in places])
@@ -70,9 +70,9 @@ class TextTable(Table):
         for piece in self._rest:
             self._held.append(piece)
             if (size := size + len(piece)) > _HELD_IN_MEMORY:
-                from emtest.io._formats import long_text  # it loads Numba
+                from emtest.io._formats.text import long  # it loads Numba
 
-                self._long_text, self._plain = long_text, long_text.PlainParser()
+                self._long_text, self._plain = long, long.PlainParser()
                 self.large, self.surveyed, self._started = True, False, False
                 return
         for piece in self._checked(iter(self._held)):

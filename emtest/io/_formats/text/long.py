@@ -8,10 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
-from emtest.fast._internal import BLOCK, NOT_PLAIN, copy_column, find_fields, lowest_lines
 from emtest.io._common.sampling import Lowest
 from emtest.io._common.table import Block, Wanted
-from emtest.io._formats.text_blocks import Dialect, ends_with_total
+from emtest.io._formats.text.blocks import Dialect, ends_with_total
+from emtest.io._formats.text.kernels.fields import NOT_PLAIN, copy_column, find_fields
+from emtest.io._formats.text.kernels.lines import lowest_lines
+from emtest.io._formats.text.kernels.raw_bytes import BLOCK
 
 _USUAL_SHORTEST_LINE = 32
 

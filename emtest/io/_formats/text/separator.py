@@ -16,13 +16,13 @@ from emtest.io._formats.header import (
 )
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
-from emtest.io._formats.text_blocks import (
+from emtest.io._formats.text.blocks import (
     NO_SEPARATOR,
     SPACES,
     split_lines,
     squeeze,
 )
-from emtest.io._formats.text_stream import as_utf8, pieces, with_line_feeds
+from emtest.io._formats.text.stream import as_utf8, pieces, with_line_feeds
 
 _CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": SPACES}

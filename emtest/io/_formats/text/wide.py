@@ -6,7 +6,7 @@ import pyarrow.csv as arrow_csv
 
 from emtest.io._common.cells import MISSING_AS_WRITTEN, to_floats
 from emtest.io._common.table import Block, Wanted
-from emtest.io._formats.text_blocks import NO_SEPARATOR, Dialect, ends_with_total
+from emtest.io._formats.text.blocks import NO_SEPARATOR, Dialect, ends_with_total
 
 _WIDE = 300  # columns; below it, a piece has rows enough for each
 

@@ -20,7 +20,7 @@ from emtest.io._formats.header import (
     is_total,
     repeats_header,
 )
-from emtest.io._formats.text_stream import LEGACY_NOTE, as_utf8, with_line_feeds
+from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, with_line_feeds
 
 SPACES = " "  # stands for any run of spaces and tabs
 NO_SEPARATOR = "\x1f"

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.fast._jit import entry, plain_int, reads, writes
-from emtest.fast._kernels.raw_bytes import (
+from emtest._jit import entry, plain_int, reads, writes
+from emtest.io._formats.text.kernels.raw_bytes import (
     BLOCK,
     WORD,
     bytes_above,

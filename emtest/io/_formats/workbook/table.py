@@ -24,7 +24,7 @@ from emtest.io._formats.header import (
 )
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
-from emtest.io._formats.strays import Workbook, blank_strays
+from emtest.io._formats.workbook.strays import Workbook, blank_strays
 
 _FIRST_ROWS = 1000
 _ROWS_FOR_CHOICE = 100

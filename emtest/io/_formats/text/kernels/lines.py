@@ -6,8 +6,8 @@ import numba
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.fast._jit import entry, inline, plain_int, reads, writes
-from emtest.fast._kernels.raw_bytes import WORD, trailing_zeros, word_at
+from emtest._jit import entry, inline, plain_int, reads, writes
+from emtest.io._formats.text.kernels.raw_bytes import WORD, trailing_zeros, word_at
 
 _LINE_FEED = 10
 _ONES = np.uint64(0x0101010101010101)

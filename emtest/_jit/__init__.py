@@ -15,7 +15,7 @@ import numpy as np
 from numba.core import event
 
 from emtest._core.progress import on_terminal
-from emtest.fast._linking import EntryCompiler, InnerCompiler
+from emtest._jit.linking import EntryCompiler, InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,10 +30,6 @@ _ENTRY = {
     "pipeline_class": EntryCompiler,
 }
 _INNER = {**_ENTRY, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
-# All that the kernels import.
-_FINGERPRINTED = ("fast/_jit.py", "fast/_linking.py", "fast/_kernels/*.py", "_core/*.py")
-
-
 # Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
 plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)
 
@@ -58,10 +54,11 @@ def writes(ndim: int, dtype: Any = numba.float64) -> Any:
 
 
 @cache
-def _source_fingerprint() -> str:
-    digest = hashlib.sha256()
-    for pattern in _FINGERPRINTED:
-        for path in sorted(Path(__file__).parents[1].glob(pattern)):
+def _source_fingerprint(folder: Path) -> str:
+    """Of all that the kernels in a folder may import."""
+    digest, here = hashlib.sha256(), Path(__file__).parent
+    for each in (folder, here, here.parent / "_core"):
+        for path in sorted(each.glob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
@@ -82,7 +79,8 @@ class _CompileNotice(event.Listener):
 
 def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
     # Numba checks only the entry's own file for changes, and names cache files after this.
-    function.__qualname__ = f"{function.__name__}_{_source_fingerprint()}"
+    folder = Path(function.__code__.co_filename).parent
+    function.__qualname__ = f"{function.__name__}_{_source_fingerprint(folder)}"
     dispatcher = numba.njit(**_ENTRY)(function)
     with suppress(RuntimeError):  # no folder is writable, so compile in each process
         dispatcher.enable_caching()

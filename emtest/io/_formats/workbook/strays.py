@@ -13,7 +13,8 @@ import numpy as np
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array
 from emtest.io._common.table import Row
-from emtest.io._formats.extents import (
+from emtest.io._formats.source import XLS_START, too_large
+from emtest.io._formats.workbook.extents import (
     cell_name,
     check_extent,
     check_ods,
@@ -21,7 +22,6 @@ from emtest.io._formats.extents import (
     check_xlsb,
     linked_parts,
 )
-from emtest.io._formats.source import XLS_START, too_large
 
 _FILLED_CELL = re.compile(
     rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>(?!</)(?s:.*?)</(?:\w+:)?c>'

@@ -1,0 +1,1 @@
+"""The compiled code that scans the bytes of a long text."""
