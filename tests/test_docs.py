@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from emtest.cli._parser import build_parser
-from emtest.io._common.names import NAMES
+from emtest.io._known_tools import NAMES
 from tests.helpers import ROOT, python
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from emtest._core.types import Array
 from emtest.io._common.cells import holds_numbers, is_missing
-from emtest.io._common.names import NAMES, normalise, role_of
+from emtest.io._common.names import normalise, role_of
 from emtest.io._common.table import Block, Columns
+from emtest.io._known_tools import NAMES
 
 _MOST_TEXTS, _CELLS_JUDGED = 20, 200
 

@@ -1,4 +1,4 @@
-"""What a column's name says that it holds. docs/files.md lists these names."""
+"""What a column's name says that it holds."""
 
 import re
 import unicodedata
@@ -6,44 +6,9 @@ from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-# Names are in lower case, without spaces or punctuation.
-NAMES = {
-    "z": "z zscore zscores zstat zstatistic zvalue zvalues zval zratio waldz ez",
-    "t": "t tstat tstatistic tvalue tval tscore tratio torfstat moderatedt",
-    "statistic": "stat statistic teststat teststatistic wald waldstat waldstatistic zorfstat",
-    "chi_square": "chisq chi2 chisquare chisquared chisqstat lr lrt f fstat fvalue fstatistic",
-    "effect": "beta b effect effectsize es est estimate coef coefficient slope logor logodds "
-    "lfc logfc log2fc log2foldchange logfoldchange logfoldchanges avglogfc avglog2fc",
-    "sign": "nes enrichmentscore normalizedenrichmentscore",
-    "odds_ratio": "or oddsratio hr hazardratio foldchange",
-    "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese betastderr",
-    "p": "p pvalue pvalues pval pvals prz prt rawp pwald pvalnominal",
-    "neg_log10_p": "log10p log10pvalue log10pval neglog10p neglog10pvalue neglog10pval mlog10p "
-    "minuslog10p mlogp lp",
-    "ln_p": "lnp lnpvalue lnpval neglnp",
-    "log_p": "logp logpvalue logpval neglogp",  # the base is not stated
-    "adjusted_p": "padj adjp adjpval adjpvalue padjust padjusted adjustedp adjustedpvalue pvaladj "
-    "pvalsadj fdr fdrbh fwer q qval qvalue bonf bonferroni holm",
-    "df": "df dof degreesoffreedom dftotal",
-    "term": "test",
-    # In order of preference.
-    "id": "id rsid rs snp snpid variantid markername marker variant geneid gene genes probe "
-    "probeid feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
-    "chromosome": "chr chrom chromosome chrname seqnames",
-    "position": "bp pos position genpos basepairlocation basepair ps bppos physpos",
-    "frequency": "maf af eaf a1freq altfreq af1 afallele2 allelefrequency effectallelefrequency "
-    "effectallelefreq minorallelefrequency minoraf freq freq1 frq a1f",
-    "allele_count": "mac ac acallele2 a1ct",
-    "sample_size": "n obsct nmiss samplesize totalsamplesize ntotal nsamples",
-    "cases": "ncase ncases nca",
-    "controls": "nctrl ncontrol ncontrols nco",
-}
+from emtest.io._known_tools import NAMES, STAGES
+
 PVALUE_ROLES = ("p", "neg_log10_p", "ln_p", "log_p")
-# Words that tell a tool's final p-value (1) from its uncorrected or preliminary one (-1).
-STAGES = {
-    **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm"], 1),
-    **dict.fromkeys(["nogc", "nospa", "na", "boltlmminf", "linreg", "filter", "prelim"], -1),
-}
 NUMERIC_ROLES = tuple(NAMES)[: tuple(NAMES).index("df") + 1]
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
 _LONGEST_NAME, _MOST_WORDS = 200, 12

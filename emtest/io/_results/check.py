@@ -1,7 +1,6 @@
 """Step 4: what a table's columns show, and the scores alone do not: that a test may mislead."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -12,15 +11,12 @@ from emtest.analysis._zscores.checks.findings import Finding
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise, roles_hinted
 from emtest.io._common.table import Columns
+from emtest.io._known_tools import BEST_ROW_COLUMNS, SHRINKAGE_COLUMNS, THRESHOLD_COLUMNS
 from emtest.io._results.convert import Reading, Signed
 from emtest.io._results.messages import formula
 from emtest.io._results.naming import Roles
 from emtest.io._results.preview import Preview, rank_correlation
 
-_SHRINKAGE_COLUMNS = re.compile("svalues?|lfsr|posterior.*|(?!un).*shr[iu]nk.*")
-# FastQTL and tensorQTL write these only when they keep each gene's best variant.
-_BEST_ROW_COLUMNS = {"pvalbeta", "pvalperm", "betashape1", "bpval", "ppval", "pvaltruedf"}
-_THRESHOLD_COLUMNS = {"unshrunklogfc"}  # edgeR's glmTreat
 _FEWEST = 20  # rows on which a check may rest
 _NEAR_ONE, _NULL_SHARE = 0.2533, 0.2  # the |z| of p = 0.8, and the share of a null below it
 _PILED_SHARE = 0.32  # what a null of width 0.6 gives, the narrowest seen in real noise
@@ -54,7 +50,7 @@ def _is_shifted(wald: Floats, z: Floats) -> bool:
 def _filtered(preview: Preview, effect: Signed | None, z: Floats) -> Finding | None:
     table = preview.table
     for column, name in enumerate(table.names):
-        if normalise(name) in _BEST_ROW_COLUMNS:
+        if normalise(name) in BEST_ROW_COLUMNS:
             message = f"{table.label(column)} shows that each row is the best of a gene's variants."
             return Finding("filtered", message, "Test the nominal results of all pairs.")
     if effect is None or not (gap := _effect_gap(preview.scores(effect), z)):
@@ -67,7 +63,7 @@ def _filtered(preview: Preview, effect: Signed | None, z: Floats) -> Finding | N
 
 
 def _thresholded(preview: Preview, effect: Signed, roles: Roles, z: Floats) -> Finding | None:
-    shifted = bool(_THRESHOLD_COLUMNS.intersection(map(normalise, preview.table.names)))
+    shifted = bool(THRESHOLD_COLUMNS.intersection(map(normalise, preview.table.names)))
     for se in roles.get("se", [])[:1]:
         shifted |= _is_shifted(preview.scores(effect._replace(se=se)), z)
     for t in roles.get("t", [])[:1]:  # limma's treat gives t = 0 within the margin, though p < 1
@@ -110,7 +106,7 @@ def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Find
 
 def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
     marked = [
-        c for c, name in enumerate(table.names) if _SHRINKAGE_COLUMNS.fullmatch(normalise(name))
+        c for c, name in enumerate(table.names) if SHRINKAGE_COLUMNS.fullmatch(normalise(name))
     ]
     if (
         statistic.se is None

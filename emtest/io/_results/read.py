@@ -15,13 +15,13 @@ from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.table import Table
 from emtest.io._results import check, messages, stacks
+from emtest.io._results.assumptions import reasons_to_assume
 from emtest.io._results.choose import choose
 from emtest.io._results.convert import Signed, alternate_signs
 from emtest.io._results.naming import EFFECTS, Roles, option_for
 from emtest.io._results.preview import Preview
 from emtest.io._results.rows import canonical, find_rules, kept_in_sample
 from emtest.io._results.scan import Scan, ScanSettings
-from emtest.io._results.sources import reasons_to_assume
 from emtest.io._results.variants import variant_columns
 from emtest.io._results.zscores import ONE_CHROMOSOME, ZScores
 

@@ -1,6 +1,5 @@
 """Which rows count: those that the user asks for, and that the tool did test."""
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,18 +11,7 @@ from emtest.io._common.cells import is_number, is_unlabelled
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
 from emtest.io._common.table import Columns
-
-_MODEL = re.compile(r"(ADD|DOM|REC|HET)([-_].*)?")  # REGENIE writes ADD-CONDTL and the like
-_GENETIC_COLUMNS = {"a1", "allele1", "obsct", "nmiss"}
-_UNTESTED = "NOTEST LOWDATA HIDATA FAIL FAILED TEST_FAIL NOT_TESTED NOTTESTED UNTESTED SKIPPED"
-# A column's name: another that must stand beside it, whether its marks keep a row, and the marks.
-_STATUS_COLUMNS = {
-    "status": ("", False, _UNTESTED),  # Cuffdiff
-    "teststatus": ("", False, _UNTESTED),
-    "extra": ("", False, _UNTESTED),  # REGENIE
-    "errcode": ("obsct", True, "NA OK UNFINISHED"),  # PLINK 2; the last still has a result
-    "filter": ("qual", True, "NA PASS"),  # VCF
-}
+from emtest.io._known_tools import GENETIC_COLUMNS, GENETIC_MODEL, STATUS_COLUMNS
 
 
 def canonical(cell: str | None) -> str:
@@ -63,8 +51,8 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
         return []
     else:
         values = {cell.strip().upper() for cell in table.cells(columns[0])}
-        models = set(filter(_MODEL.fullmatch, values))
-        if not models and not _GENETIC_COLUMNS & set(map(normalise, table.names)):
+        models = set(filter(GENETIC_MODEL.fullmatch, values))
+        if not models and not GENETIC_COLUMNS & set(map(normalise, table.names)):
             return []
         column, term = columns[0], models.pop() if len(models) == 1 else "ADD"
     return [Rule(column, frozenset([term.upper()]), f"TEST is not {term.upper()}", "--term")]
@@ -89,7 +77,7 @@ def find_rules(
     rules += _term_rule(table, term, taken)
     names = [normalise(name) for name in table.names]
     for column, name in enumerate(names):
-        beside, keep, marks = _STATUS_COLUMNS.get(name, ("", False, ""))
+        beside, keep, marks = STATUS_COLUMNS.get(name, ("", False, ""))
         if marks and (not beside or beside in names) and column not in wanted:
             reason = f"marked as not tested in {table.label(column)}"
             rules.append(Rule(column, frozenset(marks.split()), reason, keep=keep))

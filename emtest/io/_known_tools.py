@@ -1,0 +1,90 @@
+"""All that the reader knows of the tools' tables. A new tool gets an entry here.
+
+Columns' names are in lower case, without spaces or punctuation. docs/files.md lists them.
+"""
+
+import re
+from typing import NamedTuple
+
+NAMES = {
+    "z": "z zscore zscores zstat zstatistic zvalue zvalues zval zratio waldz ez",
+    "t": "t tstat tstatistic tvalue tval tscore tratio torfstat moderatedt",
+    "statistic": "stat statistic teststat teststatistic wald waldstat waldstatistic zorfstat",
+    "chi_square": "chisq chi2 chisquare chisquared chisqstat lr lrt f fstat fvalue fstatistic",
+    "effect": "beta b effect effectsize es est estimate coef coefficient slope logor logodds "
+    "lfc logfc log2fc log2foldchange logfoldchange logfoldchanges avglogfc avglog2fc",
+    "sign": "nes enrichmentscore normalizedenrichmentscore",
+    "odds_ratio": "or oddsratio hr hazardratio foldchange",
+    "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese betastderr",
+    "p": "p pvalue pvalues pval pvals prz prt rawp pwald pvalnominal",
+    "neg_log10_p": "log10p log10pvalue log10pval neglog10p neglog10pvalue neglog10pval mlog10p "
+    "minuslog10p mlogp lp",
+    "ln_p": "lnp lnpvalue lnpval neglnp",
+    "log_p": "logp logpvalue logpval neglogp",  # the base is not stated
+    "adjusted_p": "padj adjp adjpval adjpvalue padjust padjusted adjustedp adjustedpvalue pvaladj "
+    "pvalsadj fdr fdrbh fwer q qval qvalue bonf bonferroni holm",
+    "df": "df dof degreesoffreedom dftotal",
+    "term": "test",
+    # In order of preference.
+    "id": "id rsid rs snp snpid variantid markername marker variant geneid gene genes probe "
+    "probeid feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
+    "chromosome": "chr chrom chromosome chrname seqnames",
+    "position": "bp pos position genpos basepairlocation basepair ps bppos physpos",
+    "frequency": "maf af eaf a1freq altfreq af1 afallele2 allelefrequency effectallelefrequency "
+    "effectallelefreq minorallelefrequency minoraf freq freq1 frq a1f",
+    "allele_count": "mac ac acallele2 a1ct",
+    "sample_size": "n obsct nmiss samplesize totalsamplesize ntotal nsamples",
+    "cases": "ncase ncases nca",
+    "controls": "nctrl ncontrol ncontrols nco",
+}
+# Words that tell a tool's final p-value (1) from its uncorrected or preliminary one (-1).
+STAGES = {
+    **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm"], 1),
+    **dict.fromkeys(["nogc", "nospa", "na", "boltlmminf", "linreg", "filter", "prelim"], -1),
+}
+
+
+class Signature(NamedTuple):
+    """It matches if each of `columns`, a pattern, names a column, or if the cells match `ids`."""
+
+    name: str
+    columns: tuple[str, ...]
+    ids: str = ""
+
+
+CORRELATED = (
+    Signature("variants", ("(rs|snp|variant|marker)(ids?|name|s)?|a1|allele1|effectallele",),
+              r"rs\d+|(chr)?(\d\d?|X|Y|MT?)[:_]\d{3,}([:_/]\w+)*"),
+    Signature("variants", tuple(NAMES[r].replace(" ", "|") for r in ("chromosome", "position"))),
+    Signature("genes", (".*(log2?fc|log2?foldchange|lfcse|basemean|aveexpr|logcpm).*|"
+                        "(ensembl|entrez)?(gene|probe|probeset|transcript|target)(s|id|name|symbol)?|symbol",),
+              r"ENS[A-Z]*[GT]\d+(\.\d+)?|\w+_at|ILMN_\d+|cg\d{8}"),
+    Signature("voxels", ("voxel(id|index)?|vertex",)),
+    Signature("voxels", ("x|i", "y|j", "z|k")),
+)  # fmt: skip
+# These treat an estimated dispersion as known, so their far tails are too heavy on real noise.
+HEAVY_TAILED = (
+    Signature("DESeq2's test", (".*(basemean|lfcse).*",)),
+    Signature("edgeR's likelihood ratio", ("log2?fc.*", "lr")),
+    Signature("edgeR's exact test", ("logfc", "logcpm", "pvalue")),
+)
+QUASI_LIKELIHOOD = Signature("edgeR's F-test", ("logcpm", "f"))
+
+# Columns which show that the rows are no plain tests of an effect of 0.
+SHRINKAGE_COLUMNS = re.compile("svalues?|lfsr|posterior.*|(?!un).*shr[iu]nk.*")
+# FastQTL and tensorQTL write these only when they keep each gene's best variant.
+BEST_ROW_COLUMNS = {"pvalbeta", "pvalperm", "betashape1", "bpval", "ppval", "pvaltruedf"}
+THRESHOLD_COLUMNS = {"unshrunklogfc"}  # edgeR's glmTreat
+
+# Which rows are a case's own test.
+GENETIC_MODEL = re.compile(r"(ADD|DOM|REC|HET)([-_].*)?")  # REGENIE writes ADD-CONDTL and the like
+GENETIC_COLUMNS = {"a1", "allele1", "obsct", "nmiss"}
+_UNTESTED = "NOTEST LOWDATA HIDATA FAIL FAILED TEST_FAIL NOT_TESTED NOTTESTED UNTESTED SKIPPED"
+# A column's name: another that must stand beside it, whether its marks keep a row, and the marks.
+STATUS_COLUMNS = {
+    "status": ("", False, _UNTESTED),  # Cuffdiff
+    "teststatus": ("", False, _UNTESTED),
+    "extra": ("", False, _UNTESTED),  # REGENIE
+    "errcode": ("obsct", True, "NA OK UNFINISHED"),  # PLINK 2; the last still has a result
+    "filter": ("qual", True, "NA PASS"),  # VCF
+}
