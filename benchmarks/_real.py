@@ -79,5 +79,5 @@ def matrices() -> Iterator[Target]:
     with tempfile.TemporaryDirectory() as folder:
         shapes = (1000, 10_000), (100_000, 100)
         files = (write_matrix(Path(folder, str(shape[0])), *shape) for shape in shapes)
-        times = best_times(*(partial(emtest.io.read_study, *each) for each in files))
+        times = best_times(*(partial(emtest.io.read_dataset, *each) for each in files))
     yield ratio("reading 1,000 x 10,000 / 100,000 x 100", *times, at_most=2)

@@ -38,7 +38,7 @@ def sample(kind: str, size: int | tuple[int, int]) -> Floats:
     return MODELS[kind].rvs(size, rng)
 
 
-def correlated_study() -> tuple[Floats, Array]:
+def correlated_matrix() -> tuple[Floats, Array]:
     """A matrix with the shape of the leukemia data, and shared factors that correlate its rows."""
     rng = np.random.default_rng(0)
     x = rng.normal(size=(3571, 72)) + 0.3 * rng.normal(size=(3571, 10)) @ rng.normal(size=(10, 72))
@@ -46,8 +46,8 @@ def correlated_study() -> tuple[Floats, Array]:
 
 
 def read_labelled(matrix: str, groups: str) -> tuple[Floats, Array]:
-    study = emtest.io.read_study(matrix, groups)
-    return study.x, np.array(study.design["groups"], dtype=bool)
+    dataset = emtest.io.read_dataset(matrix, groups)
+    return dataset.x, np.array(dataset.design["groups"], dtype=bool)
 
 
 def write_gwas(path: Path, rows: int) -> None:

@@ -16,7 +16,7 @@ from scipy import special, stats
 
 import emtest
 from benchmarks._measure import Work, best_times, duration, extra_megabytes, run_python, sklearn_fit
-from benchmarks._samples import correlated_study, read_labelled, sample, write_gwas
+from benchmarks._samples import correlated_matrix, read_labelled, sample, write_gwas
 from emtest._core.types import Array, Floats
 from emtest.cli import main
 
@@ -129,7 +129,7 @@ def _plain_permutations(x: Floats, second: Array, count: int) -> None:
 
 
 def permutation(matrix: str | None, groups: str | None) -> Iterator[Target]:
-    x, second = correlated_study()
+    x, second = correlated_matrix()
     if matrix and groups:
         x, second = read_labelled(matrix, groups)
     emtest.permutation_test(x, second, n_resamples=9)

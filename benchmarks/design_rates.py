@@ -15,8 +15,8 @@ from emtest._core.text import format_table
 from emtest._core.types import Array, Floats
 
 # From a matrix and a real factor: a matrix with no signal, the arguments, and the tested regressor.
-Study: TypeAlias = tuple[Floats, dict[str, Any], Array]
-Draw: TypeAlias = Callable[[np.random.Generator, Floats, Array], Study]
+Dataset: TypeAlias = tuple[Floats, dict[str, Any], Array]
+Draw: TypeAlias = Callable[[np.random.Generator, Floats, Array], Dataset]
 
 _SHEETS = {"leukemia": ("leukemia_groups.csv", 1), "bladder": ("bladder_samples.csv", 3)}
 _SPIKED_SHARE = 0.02
@@ -29,7 +29,7 @@ SMALL_DESIGNS = {
 }
 
 
-def _plain(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
+def _plain(rng: np.random.Generator, x: Floats, factor: Array) -> Dataset:
     groups = rng.permutation(x.shape[1]) % 2
     return x, {"groups": groups}, groups * 1.0
 
@@ -40,28 +40,28 @@ def _leaning(rng: np.random.Generator, factor: Array) -> Floats:
     return 2.0 * (codes % 2) - 1 + 1.2 * rng.normal(size=codes.size)
 
 
-def _confounded(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
+def _confounded(rng: np.random.Generator, x: Floats, factor: Array) -> Dataset:
     groups = _leaning(rng, factor) > 0
     return x, {"groups": groups, "covariates": factor}, groups * 1.0
 
 
-def _trait(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
+def _trait(rng: np.random.Generator, x: Floats, factor: Array) -> Dataset:
     trait = _leaning(rng, factor)
     return x, {"trait": trait, "covariates": factor}, trait / (2 * trait.std())
 
 
-def _pairs(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
+def _pairs(rng: np.random.Generator, x: Floats, factor: Array) -> Dataset:
     places = np.arange(x.shape[1] // 2 * 2)
     chosen = rng.permutation(x.shape[1])[places]
     return x[:, chosen], {"groups": places % 2, "pairs": places // 2}, places % 2 * 1.0
 
 
-def _one_sample(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
+def _one_sample(rng: np.random.Generator, x: Floats, factor: Array) -> Dataset:
     first, second = rng.permutation(x.shape[1])[:40].reshape(2, -1)
     return (x[:, first] - x[:, second]) / 2**0.5, {"one_sample": True}, np.full(20, 0.75)
 
 
-def _moderated(rng: np.random.Generator, x: Floats, factor: Array) -> Study:
+def _moderated(rng: np.random.Generator, x: Floats, factor: Array) -> Dataset:
     groups = np.arange(10) % 2
     return (
         x[:, rng.permutation(x.shape[1])[:10]],
@@ -92,12 +92,12 @@ def rejects(draw: Draw, rng: np.random.Generator, x: Floats, factor: Array, spik
 def read_counts(folder: Path) -> dict[str, Any]:
     """Raw counts of the wild-type yeast, of its snf2 knock-out, and of the women."""
     found: dict[str, Any] = {}
-    for study, column, groups in (
+    for dataset, column, groups in (
         ("yeast", "condition", ("WT", "Snf2")),
         ("pickrell", "sex", ("female",)),
     ):
-        counts = pandas.read_table(folder / f"{study}.tsv.gz", index_col=0)
-        sheet = pandas.read_table(folder / f"{study}_samples.tsv", index_col=0)
+        counts = pandas.read_table(folder / f"{dataset}.tsv.gz", index_col=0)
+        sheet = pandas.read_table(folder / f"{dataset}_samples.tsv", index_col=0)
         sheet = sheet[sheet.qc == "ok"] if "qc" in sheet else sheet
         found |= {group: counts[sheet.index[sheet[column] == group]] for group in groups}
     return found

@@ -163,7 +163,7 @@ CASES[emtest.io.merge_zscores] = {"tables": PARTS}, {"tables": PARTS[:1]}
 MATRIX = table({"gene": IDS[:100], **dict(zip("ijklmnoq", (99 * X.T**2).round(), strict=True))})
 SHEET = {"sample": list("ijklmnoq"), "group": list("aaaabbbb"), "arm": list("uv") * 4, "age": X[0]}
 SHEET |= {"pair": list("wxyz") * 2}
-CASES[emtest.io.read_study] = (
+CASES[emtest.io.read_dataset] = (
     {"matrix": MATRIX.encode(), "groups": table(SHEET).encode()},
     {
         **{"matrix": MATRIX.replace("g1", "h1").encode(), "groups": b"i,a\nj,b\n"},

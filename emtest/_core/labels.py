@@ -84,7 +84,7 @@ def labelled_like(x: Any, values: Any) -> Any:
 
 
 def names_of(x: Any, axis: int) -> Any:
-    """The labels of a matrix's features or samples, from pandas or from `emtest.io.Study`."""
+    """The labels of a matrix's features or samples, from pandas or from `emtest.io.Dataset`."""
     index = index_of(x, axis)
     return getattr(x, ("ids", "samples")[axis], None) if index is None else index
 

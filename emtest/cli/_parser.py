@@ -185,7 +185,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     )
     add("--by", metavar="COLUMN", help="give a result for each value of this column")
     add("--pooled", action="store_true", help="test stacked sets of results as one")
-    add("--merge", action="store_true", help="test the files as one study, as of its chromosomes")
+    add("--merge", action="store_true", help="test the files as one, such as a scan's chromosomes")
     add("--min-maf", type=_checked("min_maf"), metavar="F", help="leave out rarer variants")
     add("--volume", type=_count("volume"), metavar="N", help="the map of a 4-D image, from 1")
     _add_file_options(parser)

@@ -10,7 +10,7 @@ from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs
-from emtest.io import Study, read_study
+from emtest.io import Dataset, read_dataset
 
 _READER_OPTIONS = (
     *("group_column", "compare", "trait_column", "one_sample", "covariates", "pair_column"),
@@ -20,10 +20,10 @@ _READER_OPTIONS = (
 _NOT_IN_JSON = ("z", "null_", "fwer_pvalues", "findings", "_")
 
 
-def _test(study: Study, options: argparse.Namespace) -> PermutationResult:
+def _test(dataset: Dataset, options: argparse.Namespace) -> PermutationResult:
     return emtest.permutation_test(
-        study,
-        **study.design,
+        dataset,
+        **dataset.design,
         **sections.settings_of(options),
         **sections.given(
             options, "moderated", "recentre", "significance", "n_resamples", "workers"
@@ -40,48 +40,50 @@ def _add_result(report: Report, result: PermutationResult, options: argparse.Nam
     sections.add_answer(report, result, options.significance, not options.no_diagnostics)
 
 
-def _describe_scores(study: Study, sizes: dict[str, int], options: argparse.Namespace) -> str:
+def _describe_scores(dataset: Dataset, sizes: dict[str, int], options: argparse.Namespace) -> str:
     words = ["the"]
     if options.welch:
         words = ["Welch's"]
-    elif "pairs" in study.design:
+    elif "pairs" in dataset.design:
         words.append("paired")
-    elif sizes and not study.covariates:
+    elif sizes and not dataset.covariates:
         words.append("pooled")
     kind = " ".join([*words, "moderated"] if options.moderated else words)
     if sizes:
         groups = " against ".join(f"{k!r} ({size} samples)" for k, size in reversed(sizes.items()))
-        return f"z from {kind} t of {groups}, from the column {study.tested!r}"
-    if "trait" in study.design:
-        return f"z from {kind} t of the trait {study.tested!r}"
-    return f"z from {kind} t of the mean of {len(study.samples)} samples against 0"
+        return f"z from {kind} t of {groups}, from the column {dataset.tested!r}"
+    if "trait" in dataset.design:
+        return f"z from {kind} t of the trait {dataset.tested!r}"
+    return f"z from {kind} t of the mean of {len(dataset.samples)} samples against 0"
 
 
-def _add_study(
-    report: Report, study: Study, result: PermutationResult, options: argparse.Namespace
+def _add_dataset(
+    report: Report, dataset: Dataset, result: PermutationResult, options: argparse.Namespace
 ) -> None:
-    sizes = dict(zip(study.levels, result.group_sizes, strict=True))
-    report.record |= {"groups": sizes, "group_column": study.tested if sizes else None}
-    report.record["trait_column"] = study.tested if "trait" in study.design else None
+    sizes = dict(zip(dataset.levels, result.group_sizes, strict=True))
+    report.record |= {"groups": sizes, "group_column": dataset.tested if sizes else None}
+    report.record["trait_column"] = dataset.tested if "trait" in dataset.design else None
     report.record |= {
-        key: getattr(study, key) for key in ("covariates", "factor_levels", "notes", "cautions")
+        key: getattr(dataset, key) for key in ("covariates", "factor_levels", "notes", "cautions")
     }
     report.record["seed"] = options.seed
-    report.add("scores", _describe_scores(study, sizes, options))
-    if study.covariates:
-        levels = {name: f" with {count} levels" for name, count in study.factor_levels.items()}
-        uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in study.covariates.items())
+    report.add("scores", _describe_scores(dataset, sizes, options))
+    if dataset.covariates:
+        levels = {name: f" with {count} levels" for name, count in dataset.factor_levels.items()}
+        uses = (
+            f"{name!r} ({use}{levels.get(name, '')})" for name, use in dataset.covariates.items()
+        )
         report.add("adjusted for", ", ".join(uses))
-    if blocks := study.design.get("blocks"):
+    if blocks := dataset.design.get("blocks"):
         report.add("shuffled", f"within {len(set(blocks))} blocks")
     untested = {"no t statistic": result.n_omitted} if result.n_omitted else {}
-    sections.add_rows(report, study.rows, result.n, study.left_out | untested)
-    report.lines += [("note", note) for note in study.notes]
-    report.lines += [("caution", caution) for caution in study.cautions]
+    sections.add_rows(report, dataset.rows, result.n, dataset.left_out | untested)
+    report.lines += [("note", note) for note in dataset.notes]
+    report.lines += [("caution", caution) for caution in dataset.cautions]
 
 
-def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
-    result, level = _test(study, options), options.significance
+def _analyse(report: Report, dataset: Dataset, options: argparse.Namespace) -> None:
+    result, level = _test(dataset, options), options.significance
     em = emtest.em_test(result.z, nan_policy="omit", **sections.settings_of(options))
     report.record["fit"] = em.fit.to_dict()
     _add_result(report, result, options)
@@ -90,7 +92,7 @@ def _analyse(report: Report, study: Study, options: argparse.Namespace) -> None:
         count = (result.fwer_pvalues <= level).sum()
         report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
     sections.add_places(report, found, Outputs.of(options))
-    _add_study(report, study, result, options)
+    _add_dataset(report, dataset, result, options)
     if options.discoveries:
         sections.add_table(report, options.discoveries, found)
     if options.plot:
@@ -103,11 +105,13 @@ def execute(options: argparse.Namespace) -> int:
     outputs = Outputs.of(options)
     check_outputs(outputs.paths, [*options.matrix, *filter(None, [options.groups, options.mask])])
     outputs.check_formats()
-    study = read_study(options.matrix, options.groups, **sections.given(options, *_READER_OPTIONS))
+    dataset = read_dataset(
+        options.matrix, options.groups, **sections.given(options, *_READER_OPTIONS)
+    )
     first, *others = options.matrix
     title = f"{first} and {len(others)} more" if others else first
     report = Report(title, {"file": first, "files": options.matrix})
     with collected_warnings() as warned:
-        _analyse(report, study, options)
+        _analyse(report, dataset, options)
     report.show(options.json, warned)
     return 0

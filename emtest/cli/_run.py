@@ -153,7 +153,7 @@ def _title(files: list[str]) -> str:
 def _hint_at_merging(files: list[str]) -> None:
     stems = {re.sub(r"(?i)chr(om)?[._-]?(\d+|[XY]|MT?)", "", file) for file in files}
     if len(set(files)) > 1 == len(stems):
-        print_warnings(["these files look like one study's chromosomes; --merge tests them as one"])
+        print_warnings(["these files look like one scan's chromosomes; --merge tests them as one"])
 
 
 def _inputs(options: argparse.Namespace) -> list[str]:
@@ -173,16 +173,16 @@ def _complaining(about: str, failures: list[BaseException]) -> Iterator[None]:
 
 
 def execute(options: argparse.Namespace) -> int:
-    studies = [options.files] if options.merge else [[file] for file in options.files]
+    inputs = [options.files] if options.merge else [[file] for file in options.files]
     pattern = Outputs.of(options)
-    outputs = pattern.each(partial(outputs_for, inputs=[files[0] for files in studies]))
+    outputs = pattern.each(partial(outputs_for, inputs=[files[0] for files in inputs]))
     check_outputs([path for each in outputs for path in each.paths], _inputs(options))
     pattern.check_formats()
     if not options.merge:
         _hint_at_merging(options.files)
     failures: list[BaseException] = []
     shown = False
-    for files, named in zip(studies, outputs, strict=True):
+    for files, named in zip(inputs, outputs, strict=True):
         with _complaining(_title(files) if len(files) == 1 else "", failures):
             for report, table, each in _jobs(files, named, options):
                 with _complaining(report.title, failures):

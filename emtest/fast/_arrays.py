@@ -18,12 +18,12 @@ from emtest.fast._solver import (
     solve_rows,
     solve_summary,
 )
-from emtest.fast._summary import Accumulator, Summary, glance
+from emtest.fast._summary import Accumulator, Summary, subsample
 
 LONGEST_RAW = 1 << 16
 _LONGEST_IN_BATCH = 1 << 18  # a summary takes Python for each row, which holds up other threads
 _LONGEST_FALLBACK = 1 << 25
-# The work is cut in the same way for any number of workers, so that sums round alike.
+# The work is cut alike for any number of workers, so that sums round alike.
 _PART = 1 << 20
 _CONVERTED_AT_ONCE = 1 << 17
 _VALUES_A_TASK = 1 << 17
@@ -38,7 +38,7 @@ def summarise_row(
     samples: Samples, row: int, workers: int, bits: int, centre: float = 0.0
 ) -> Summary:
     values = samples.rows[row]
-    typical = samples.block(row, slice(None, None, values.size // glance(values).size)) - centre
+    typical = samples.block(row, slice(None, None, values.size // subsample(values).size)) - centre
     in_place = values.dtype == np.float64 and values.flags.carray and samples.mask is None
     piece = _PART if in_place and not centre else _CONVERTED_AT_ONCE
 

@@ -13,8 +13,8 @@ from emtest.fast._kernels.fit_beta import fit_beta
 from emtest.fast._kernels.fit_rough import fit_rough
 from emtest.fast._kernels.fit_smooth import fit_smooth
 from emtest.fast._kernels.normal import FIXED_ALPHA
-from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, UNRESOLVED, WAY
-from emtest.fast._kernels.ways import THOROUGH
+from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, STRATEGY, UNRESOLVED
+from emtest.fast._kernels.strategies import THOROUGH
 from emtest.fast._summary import NO_WEIGHTS, Summary
 
 BETA = -1  # beside the kinds of normal mixture
@@ -34,7 +34,7 @@ class Job(NamedTuple):
     k: int = 1
 
 
-class Reading(NamedTuple):
+class Resolution(NamedTuple):
     """The grid of a summary, whose cells are finest at `centre`, and whether it is the last."""
 
     bits: int = RAW
@@ -42,7 +42,7 @@ class Reading(NamedTuple):
     final: bool = True
 
 
-_AS_THEY_ARE = Reading()
+_AS_THEY_ARE = Resolution()
 
 
 class Solution(NamedTuple):
@@ -63,7 +63,7 @@ def solve_rows(
     rows: Floats,
     sizes: Array,
     weights: Floats = NO_WEIGHTS,
-    reading: Reading = _AS_THEY_ARE,
+    resolution: Resolution = _AS_THEY_ARE,
 ) -> Solution:
     """`sizes` counts each row's values that are not NaN; 0 skips the row."""
     solution = blank_solution(job, len(rows))
@@ -72,13 +72,13 @@ def solve_rows(
     if job.kind == BETA:
         fit_beta(rows, n, penalties, *solution)
         return solution
-    alphas, ways = np.array(job.alphas), solution.reports[:, WAY]
-    if job.kind == FIXED_ALPHA and not reading.centre:
-        fit_smooth(rows, weights, reading.bits, n, penalties, alphas, *solution)
+    alphas, strategies = np.array(job.alphas), solution.reports[:, STRATEGY]
+    if job.kind == FIXED_ALPHA and not resolution.centre:
+        fit_smooth(rows, weights, resolution.bits, n, penalties, alphas, *solution)
     else:
-        ways[n > 0] = THOROUGH
-    if np.count_nonzero(ways):  # most runs never need this kernel, and so never compile it
-        fit_rough(rows, weights, *reading, job.kind, n, penalties, alphas, *solution)
+        strategies[n > 0] = THOROUGH
+    if np.count_nonzero(strategies):  # most runs never need this kernel, and so never compile it
+        fit_rough(rows, weights, *resolution, job.kind, n, penalties, alphas, *solution)
     return solution
 
 
@@ -106,8 +106,8 @@ def solve_summary(
     """
 
     def solve(summary: Summary, bits: int, centre: float) -> Solution:
-        reading = Reading(bits, centre, bits == levels[-1])
-        solution = solve_rows(job, summary.values[None], np.array([n]), summary.weights, reading)
+        resolution = Resolution(bits, centre, bits == levels[-1])
+        solution = solve_rows(job, summary.values[None], np.array([n]), summary.weights, resolution)
         solution.reports[:, ACCURATE] *= solution.reports[:, SIGMA0] >= _SMALLEST_SUMMARISED
         return solution
 

@@ -11,7 +11,7 @@ from emtest._core.parallel import map_in_order
 from emtest._core.types import Array, Floats
 from emtest.fast._arrays import count_summary, solve_samples
 from emtest.fast._solver import REFINEMENTS, Job, Solution, blank_solution, solve_summary
-from emtest.fast._summary import Accumulator, glance
+from emtest.fast._summary import Accumulator, subsample
 
 _BUFFER = 1 << 20
 # Buffers go to these in turn, whatever the number of workers, so that sums round alike.
@@ -89,7 +89,7 @@ def solve_stream(
         solution, n = solve_samples(job, as_samples(first, 0, nan_policy), 1)
         return solution, n, reader.length + reader.masked
     # There is no second reading, so the grid is the finest from the start.
-    sums = _accumulated(chain([first], buffers), glance(first), nan_policy, workers)
+    sums = _accumulated(chain([first], buffers), subsample(first), nan_policy, workers)
     summary = sums.summary()
     census = count_summary(summary, reader.length)
     solution = blank_solution(job, 1)

@@ -12,12 +12,12 @@ from emtest.fast._kernels.lanes import WIDTH
 
 NO_WEIGHTS = np.empty(0)
 
-# The grid spans 2**-40 to 2**24 times the largest value seen in a glance at the data. Below that
+# The grid spans 2**-40 to 2**24 times the largest value seen in a subsample. Below that
 # span, cells stop shrinking; above it, the grid is moved.
 _OFFSET = 2.0**-40
 _DOUBLINGS = 64
 _HEADROOM = 2.0**23
-_GLANCE = 64
+_SUBSAMPLE = 64
 
 
 class Summary(NamedTuple):
@@ -33,8 +33,8 @@ def _largest_finite(values: Floats) -> float:
     return float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))
 
 
-def glance(values: Floats) -> Floats:
-    return values[:: max(1, values.size // _GLANCE)]
+def subsample(values: Floats) -> Floats:
+    return values[:: max(1, values.size // _SUBSAMPLE)]
 
 
 class Accumulator:
@@ -68,7 +68,7 @@ class Accumulator:
     def add(self, values: Floats, weights: Floats = NO_WEIGHTS) -> None:
         """Add contiguous float64 values, in a second pass if some do not fit the grid."""
         if self._anchor == 0:
-            self._move_grid(_largest_finite(glance(values)) or _largest_finite(values))
+            self._move_grid(_largest_finite(subsample(values)) or _largest_finite(values))
         accumulate(values, weights, self._scale, _OFFSET, self._bits, self._table)
         missed, self.nans = self._table[-2 * WIDTH], self.nans + int(self._table[-WIDTH])
         self._table[-2 * WIDTH :] = 0

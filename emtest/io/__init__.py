@@ -5,19 +5,19 @@ from emtest._core.extras import require as _require
 _require("pyarrow", "cli", "reading files")
 
 from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
+from emtest.io._datasets.dataset import Dataset  # noqa: E402
 from emtest.io._merge import merge_zscores  # noqa: E402
 from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402
-from emtest.io._read_study import read_study  # noqa: E402
+from emtest.io._read_dataset import read_dataset  # noqa: E402
 from emtest.io._results.zscores import ZScores  # noqa: E402
-from emtest.io._studies.study import Study  # noqa: E402
 
 __all__ = [
+    "Dataset",
     "ReadError",
-    "Study",
     "UnsignedError",
     "ZScores",
     "merge_zscores",
-    "read_study",
+    "read_dataset",
     "read_zscores",
     "read_zscores_by",
 ]

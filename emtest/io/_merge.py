@@ -1,4 +1,4 @@
-"""One study from many files."""
+"""One table of results from many files."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ def _check_apart(genomes: list[Genome]) -> None:
                 if min(last, high) - max(first, low) >= (min(last - first, high - low) + 1) // 2:
                     raise ValueError(
                         f"--merge: files {other} and {number} cover the same part of chromosome "
-                        f"{name}, so they are not parts of one study; test each on its own"
+                        f"{name}, so they are not parts of one scan; test each on its own"
                     )
             seen.setdefault(name, []).append((number, first, last))
 
@@ -44,7 +44,7 @@ def _labels(tables: list[ZScores]) -> Any:
 
 
 def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
-    """The tables of one study, such as one for each chromosome, as one.
+    """The parts of one table of results, such as one for each chromosome, as one.
 
     Examples
     --------

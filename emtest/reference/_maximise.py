@@ -52,8 +52,8 @@ def _newton(surface: Surface, theta: Floats) -> Peak:
     """Solve gradient = 0. A flat top hides the last digits from a method that compares values."""
     value, gradient = surface.evaluate(theta)
     for _ in range(_NEWTON_STEPS):
-        room = np.where(gradient > 0, surface.upper - theta, theta - surface.lower)
-        basis = np.diag(surface.units(theta))[room > 1e-12]
+        slack = np.where(gradient > 0, surface.upper - theta, theta - surface.lower)
+        basis = np.diag(surface.units(theta))[slack > 1e-12]
         differences = [
             surface.evaluate(theta + 1e-4 * unit)[1] - surface.evaluate(theta - 1e-4 * unit)[1]
             for unit in basis

@@ -166,6 +166,6 @@ def test_real_subjects(command, real_data, rng):
     file = real_data / "reappraisal.nii.gz"
     assert permute(command, file, "--one-sample", "--maps", "out")["verdict"] == "signal"
     assert json.loads(command("run", "out_z.nii.gz", "--json")[1])["conclusion"].startswith("Yes")
-    x = emtest.io.read_study(file, one_sample=True).x
+    x = emtest.io.read_dataset(file, one_sample=True).x
     splits = (emtest.z_from_groups(x, rng.permutation(30) % 2) for _ in range(15))
     assert sum(emtest.evidence(z, dependence="correlated").verdict == "none" for z in splits) >= 12

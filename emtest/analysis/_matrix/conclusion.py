@@ -11,7 +11,7 @@ from emtest.analysis._zscores.verdict.rule import Condition, Verdict
 from emtest.analysis._zscores.verdict.wording import answer, at_level
 
 
-class PValues(NamedTuple):
+class OverallPValues(NamedTuple):
     """`model` is Simes's for the moderated t, where no shuffle can reject; otherwise NaN."""
 
     overall: float
@@ -42,7 +42,7 @@ def _claim(design: Design, terms: Terms) -> str:
 
 
 def conclude(
-    pvalues: PValues, design: Design, terms: Terms, findings: list[Finding], level: float
+    pvalues: OverallPValues, design: Design, terms: Terms, findings: list[Finding], level: float
 ) -> tuple[Verdict, Condition | None, str]:
     by_model, floor = not math.isnan(pvalues.model), f"{pvalues.smallest:.3g}"
     if pvalues.smallest > level and not by_model:

@@ -1,4 +1,4 @@
-"""The design of a study: what is tested, what is adjusted for, and what may be shuffled."""
+"""A design: what is tested, what is adjusted for, and what may be shuffled."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -26,7 +26,7 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class VoxelMatrix:
-    """It has the attributes of `emtest.io.Study` that the tests read. Voxels are in C order."""
+    """It has the attributes of `emtest.io.Dataset` that the tests read. Voxels are in C order."""
 
     x: Floats
     samples: list[str]

@@ -20,13 +20,13 @@ def _arrangements(counts: list[int]) -> int:
 
 def _arrangement(counts: list[int], rank: int) -> list[int]:
     """The order with this rank, among all orders of items of some kinds that have these counts."""
-    kinds, counts, ways = [], list(counts), _arrangements(counts)
+    kinds, counts, orders = [], list(counts), _arrangements(counts)
     for left in range(sum(counts), 0, -1):
         kind = 0
-        while rank >= (starting_so := ways * counts[kind] // left):
+        while rank >= (starting_so := orders * counts[kind] // left):
             kind, rank = kind + 1, rank - starting_so
         kinds.append(kind)
-        counts[kind], ways = counts[kind] - 1, starting_so
+        counts[kind], orders = counts[kind] - 1, starting_so
     return kinds
 
 
@@ -46,9 +46,9 @@ class Labellings:
         self._entropy, strata = entropy, design.strata
         self._blocks = [np.flatnonzero(strata == block) for block in np.unique(strata)]
         self._kinds = [np.unique(self._true[block], return_counts=True) for block in self._blocks]
-        self._ways = [_arrangements(counts.tolist()) for _, counts in self._kinds]
+        self._orders = [_arrangements(counts.tolist()) for _, counts in self._kinds]
         self._movers = np.flatnonzero(np.abs(self._true) > _SAME * np.abs(self._true).max())
-        self.distinct = 2**self._movers.size if self._flips else math.prod(self._ways)
+        self.distinct = 2**self._movers.size if self._flips else math.prod(self._orders)
         self.exact = self.distinct <= n_resamples + 1
         self.count = self.distinct - 1 if self.exact else n_resamples
 
@@ -82,9 +82,9 @@ class Labellings:
         if self._flips:
             row[self._movers] *= 1 - 2 * (rank >> np.arange(self._movers.size) & 1)
             return row
-        for block, ways, (values, counts) in zip(
-            self._blocks, self._ways, self._kinds, strict=True
+        for block, orders, (values, counts) in zip(
+            self._blocks, self._orders, self._kinds, strict=True
         ):
-            rank, within = divmod(rank, ways)
+            rank, within = divmod(rank, orders)
             row[block] = values[_arrangement(counts.tolist(), within)]
         return row

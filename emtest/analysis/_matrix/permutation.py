@@ -25,7 +25,7 @@ from emtest._core.settings import (
 )
 from emtest._core.types import Floats, Seed
 from emtest.analysis._matrix import cautions
-from emtest.analysis._matrix.conclusion import PValues, conclude
+from emtest.analysis._matrix.conclusion import OverallPValues, conclude
 from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
 from emtest.analysis._matrix.images import matrix_of_images
 from emtest.analysis._matrix.labellings import Labellings
@@ -196,7 +196,10 @@ def _shuffle_and_test(
         voxels=voxels,
         recentred=bool(shift),
     )
-    sample, pvalues = Sample(scores, Ranked.of(scores), facts), PValues(overall[0], smallest, model)
+    sample, pvalues = (
+        Sample(scores, Ranked.of(scores), facts),
+        OverallPValues(overall[0], smallest, model),
+    )
     rejects = not min(pvalues.overall, model) > level
     findings = _findings(
         x, matrix, design, sample.ranked, rejects and recentre is None and not shift

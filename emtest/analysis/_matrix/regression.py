@@ -67,7 +67,7 @@ def adjusted_rows(x: Floats, design: Design) -> Rows:
     return rows._replace(residuals=residuals)
 
 
-class Fit(NamedTuple):
+class Regression(NamedTuple):
     """For each feature, in the units of `rescaled`. t is `effect` over the root of `variance`.
 
     The slope is `effect` over `length`, that of the adjusted regressor.
@@ -80,7 +80,7 @@ class Fit(NamedTuple):
     length: Floats
 
 
-def least_squares(x: Floats, regressor: Floats, design: Design) -> Fit:
+def least_squares(x: Floats, regressor: Floats, design: Design) -> Regression:
     """The effect is NaN for a feature that is constant, or whose samples cannot show it."""
     rows = adjusted_rows(x, design)
     own = rows.adjust(np.broadcast_to(regressor, x.shape), design.basis)
@@ -92,4 +92,4 @@ def least_squares(x: Floats, regressor: Floats, design: Design) -> Fit:
     squares = sum_of_products(errors, errors)
     variance = np.where(squares > ROUNDING * effect**2, squares / np.maximum(df, 1), 0.0) * (df > 0)
     effect = np.where(estimable & rows.residuals.any(axis=1), effect, np.nan)
-    return Fit(effect, variance, df, rows.powers, np.sqrt(length))
+    return Regression(effect, variance, df, rows.powers, np.sqrt(length))

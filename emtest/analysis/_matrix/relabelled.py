@@ -23,7 +23,7 @@ _WHITENING_AT_ONCE = 1 << 22
 _DOUBTFUL = 1e-4  # a share of a sum of squares so small that subtraction would lose its digits
 
 
-class _Part(NamedTuple):
+class _Features(NamedTuple):
     """Some features, as unit vectors. `missing` is a sparse mask, and `leverage` the sparse
     maps from a regressor to its share along each direction of the basis on the samples present."""
 
@@ -66,7 +66,7 @@ def _gap_maps(rows: Rows, basis: Floats) -> tuple[Any, list[Any]]:
     return missing, [sparse.csr_array((each, *layout), missing.shape) for each in weights]
 
 
-def _correlations(part: _Part, batch: _Batch) -> Floats:
+def _correlations(part: _Features, batch: _Batch) -> Floats:
     r = batch.times(part.unit)
     if part.missing is not None:
         # The regressor has length 1 on all samples, and less on those that a feature has.
@@ -78,7 +78,7 @@ def _correlations(part: _Part, batch: _Batch) -> Floats:
     return r
 
 
-def _welch(part: _Part, batch: _Batch) -> tuple[Floats, Floats]:
+def _welch(part: _Features, batch: _Batch) -> tuple[Floats, Floats]:
     """The r that gives Welch's t, and its df. The regressors are 1 in the second group, else 0."""
     assert part.squares is not None
     total, squares = batch.times(part.unit), batch.times(part.squares)
@@ -115,7 +115,7 @@ class Relabelled:
         self._usable = np.concatenate([part.lengths[:, 0] > 0 for part in self._parts])
 
     @staticmethod
-    def _split(design: Design, most: int) -> Iterator[_Part]:
+    def _split(design: Design, most: int) -> Iterator[_Features]:
         height = int(np.clip(_WHITENING_AT_ONCE // (design.basis.shape[1] + 1) ** 2, 1, most))
         largest = np.frexp(max(np.nanmax(design.x), -np.nanmin(design.x)))[1]
         for start in range(0, len(design.x), height):
@@ -123,7 +123,7 @@ class Relabelled:
             norms = np.sqrt(sum_of_products(rows.residuals, rows.residuals))[:, None]
             unit = rows.residuals / np.where(norms > 0, norms, 1)
             lengths = np.ldexp(norms, rows.powers[:, None] - largest) if design.moderated else norms
-            yield _Part(
+            yield _Features(
                 slice(start, start + len(unit)),
                 unit,
                 None if design.equal_var else unit * unit,
@@ -162,7 +162,7 @@ class Relabelled:
             for part in self._parts
         )
 
-    def _mend(self, z: Floats, part: _Part, r: Floats, df: Floats, regressors: Floats) -> None:
+    def _mend(self, z: Floats, part: _Features, r: Floats, df: Floats, regressors: Floats) -> None:
         """Give the scores that the table leaves out: by the t distribution, or by a fit afresh."""
         labelling, feature = np.nonzero(np.isnan(z) & self._usable[part.rows])
         r, df = r[feature, labelling], np.broadcast_to(df, r.shape)[feature, labelling]

@@ -11,7 +11,7 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
 from emtest.analysis._matrix.images import matrix_of_images
 from emtest.analysis._matrix.moderation import Moderator
-from emtest.analysis._matrix.regression import Fit, least_squares, rescaled, row_slices
+from emtest.analysis._matrix.regression import Regression, least_squares, rescaled, row_slices
 from emtest.analysis._zscores.convert import t_to_z
 
 
@@ -59,7 +59,7 @@ def _two_samples(x: Floats, second: Array, equal_var: bool) -> Estimates:
     return Estimates(mean2 - mean1, np.sqrt(np.where(variance > 0, variance, np.nan)), df, powers)
 
 
-def _of_fit(fit: Fit, design: Design) -> Estimates:
+def _of_fit(fit: Regression, design: Design) -> Estimates:
     length = np.where(fit.length > 0, fit.length, np.nan) * design.regressor_unit
     error = np.sqrt(np.where((fit.variance > 0) & (fit.df > 0), fit.variance, np.nan))
     return Estimates(fit.effect / length, error / length, fit.df, fit.powers)
@@ -78,12 +78,12 @@ def ordinary_scores(x: Floats, regressor: Floats, design: Design) -> Floats:
 
 def moderated_estimates(design: Design) -> Estimates:
     fits = (least_squares(design.x[rows], design.regressor, design) for rows in row_slices(design))
-    fit = Fit(*map(np.concatenate, zip(*fits, strict=True)))
+    fit = Regression(*map(np.concatenate, zip(*fits, strict=True)))
     units = np.ldexp(1.0, fit.powers - fit.powers.max())
     variances, moderator = (fit.variance * units**2)[:, None], Moderator(fit.df)
     variances, df = moderator.posterior(variances, moderator.prior(variances))
     df, powers = np.broadcast_to(df[:, 0], fit.df.shape), np.full_like(fit.powers, fit.powers.max())
-    return _of_fit(Fit(fit.effect * units, variances[:, 0], df, powers, fit.length), design)
+    return _of_fit(Regression(fit.effect * units, variances[:, 0], df, powers, fit.length), design)
 
 
 def estimates(design: Design) -> Estimates:

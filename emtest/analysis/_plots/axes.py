@@ -11,12 +11,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BARS, NULL, MIXTURE, SELECTED = "#c5ccd3", "#1f5fa8", "#c8401e", "#d98a00"
-_GLANCE = 200_000
+_SUBSAMPLE = 200_000
 
 
 def window(x: Floats) -> tuple[float, float]:
     """The range to show: all the values, unless some would squeeze the bulk out of sight."""
-    low, high = np.quantile(x[:: 1 + x.size // _GLANCE], [0.05, 0.95])
+    low, high = np.quantile(x[:: 1 + x.size // _SUBSAMPLE], [0.05, 0.95])
     reach = 2.2 * (high - low) or float(np.abs(x).max()) or 1.0
     start, stop = min(low - reach, 0), max(high + reach, 0)
     shown = (x >= start) & (x <= stop)
@@ -38,7 +38,7 @@ def bars(ax: "Axes", x: Floats, low: float, high: float, label: str) -> tuple[fl
     """Draw a histogram as a density. Returns its height and the width of a bin."""
     bins = int(np.clip(2 * math.sqrt(x.size), 8, 90 if x.size < 10**5 else 200))
     width = (high - low) / bins
-    seen = np.unique(x[:: 1 + x.size // _GLANCE])
+    seen = np.unique(x[:: 1 + x.size // _SUBSAMPLE])
     if 1 < seen.size < min(x.size / 3, 20 * bins):
         # Rounded values need a whole number of steps in each bin, or the bars form a comb.
         step = np.median(np.diff(seen))

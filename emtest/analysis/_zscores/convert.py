@@ -131,11 +131,11 @@ def z_from_p(p: ArrayLike, sign: ArrayLike, *, neg_log10: bool = False) -> PerSa
             "underflowed, pass -log10 p with neg_log10=True; if they were rounded, get more digits",
             DataWarning,
         )
-    aimless = (sign == 0) & (size > 0)
-    if aimless.any():
+    zero_sign = (sign == 0) & (size > 0)
+    if zero_sign.any():
         warn(
-            f"{aimless.sum()} sign(s) are 0 where p < 1, so those z-scores are NaN; get the "
+            f"{zero_sign.sum()} sign(s) are 0 where p < 1, so those z-scores are NaN; get the "
             "effects with more digits, or test with nan_policy='omit'",
             DataWarning,
         )
-    return np.where(aimless, np.nan, np.sign(sign) * size)[()]
+    return np.where(zero_sign, np.nan, np.sign(sign) * size)[()]

@@ -1,4 +1,4 @@
-"""Summarise values as a few weighted points, by way of eight power sums a cell.
+"""Summarise values as a few weighted points, through eight power sums a cell.
 
 The grid is that of floating-point numbers. With u = |x| * scale + offset, each doubling of u is
 cut into 2**bits cells, so the bits of u give both the cell and the place within it. A table has
@@ -41,7 +41,7 @@ X, WEIGHT = range(2)  # the rows of an array of points
 _SLACK = 1e-9  # for the rounding of a logarithm
 _HEAD = 64 - MANTISSA  # the bits of a double's sign and exponent
 _CELL_BITS = 4  # a cell takes 2 * WIDTH places in a table
-# In values: how far adding runs behind locating, the room between them, and the memory's latency.
+# In values: how far adding runs behind locating, the gap between them, and the memory's latency.
 _LAG, _RING, _PREFETCH = 2 * WIDTH, 32 * WIDTH, 32 * WIDTH
 _ROWS, _FOURTH, _LOW, _SLOT = 0, WIDTH, 4 * WIDTH, 8 * WIDTH  # a slot of the ring, and its parts
 _LOW_POWERS = 4

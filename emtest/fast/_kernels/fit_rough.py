@@ -1,4 +1,4 @@
-"""The ways that search any sample: BUMPY, BROAD and THOROUGH, which serves every normal model."""
+"""The strategies for any sample: BUMPY, BROAD and THOROUGH, which serves every normal model."""
 
 import math
 
@@ -18,12 +18,12 @@ from emtest.fast._kernels.normal import (
     define,
     search_normal,
 )
-from emtest.fast._kernels.report import ACCURATE, SIGMA0, SOLVED, UNRESOLVED, WAY
+from emtest.fast._kernels.record import Quadrature, record_fit
+from emtest.fast._kernels.report import ACCURATE, SIGMA0, SOLVED, STRATEGY, UNRESOLVED
 from emtest.fast._kernels.rough_starts import NARROWEST, keep_wide_starts, rough_starts
 from emtest.fast._kernels.search import ALWAYS, CONVERGED, Found, put, theta_of
-from emtest.fast._kernels.settle import Ground, settle
 from emtest.fast._kernels.shape import as_points, standardise
-from emtest.fast._kernels.ways import BUMPY, SETTLED, THOROUGH, Shape, can_broaden, next_way
+from emtest.fast._kernels.strategies import BUMPY, DONE, THOROUGH, Shape, can_broaden, next_strategy
 
 _BROAD_BITS = 2  # cells a quarter of sigma0 wide, which wide components do not notice
 _WORTH_REPLACING = 4  # raw values that outnumber their summary so are first left out altogether
@@ -65,7 +65,7 @@ def _unswapped(
 
 @kernel
 def _search(
-    way: int,
+    strategy: int,
     grid: Grid,
     points: Floats,
     summary: Floats,
@@ -77,19 +77,19 @@ def _search(
 
     Unless a window finds a narrow bump, the wide starts alone climb on `broad`, if that is coarser.
     """
-    starts, ground = rough_starts(summary, problem, grid, way != BUMPY), summary
+    starts, coarse = rough_starts(summary, problem, grid, strategy != BUMPY), summary
     if broad.size < summary.size and problem.alpha <= 0.5:
         wide = keep_wide_starts(starts)
         if wide:
-            starts, ground = starts[:wide], broad
-    found = search_normal(ground, points, problem, starts, report)
+            starts, coarse = starts[:wide], broad
+    found = search_normal(coarse, points, problem, starts, report)
     if problem.kind == FREE_ALPHA and _has_swapped_roles(theta_of(found.peaks, found.best)):
         return _unswapped(found, summary, points, problem, starts, report)
     return found
 
 
 @kernel
-def _compress_about(given: Ground, knee: float, bits: int, n: float) -> Floats:
+def _compress_about(given: Quadrature, knee: float, bits: int, n: float) -> Floats:
     """With the finest cells at the grid's centre."""
     moved = given.points.copy()
     for i in range(moved.shape[1]):
@@ -102,7 +102,7 @@ def _compress_about(given: Ground, knee: float, bits: int, n: float) -> Floats:
 
 @kernel
 def _fit(
-    given: Ground,
+    given: Quadrature,
     shape: Shape,
     model: tuple[int, float, float],
     alphas: Floats,
@@ -112,28 +112,30 @@ def _fit(
 ) -> None:
     kind, n, penalty = model
     knee, bits = _search_grid(kind, n, penalty, given.grid.bits, shape)
-    summary, way = _compress_about(given, knee, bits, n), int(report[WAY])
-    exact = whole = Ground(given.points, Grid(1.0, 1.0, plain_int(RAW), 0.0))
+    summary, strategy = _compress_about(given, knee, bits, n), int(report[STRATEGY])
+    exact = whole = Quadrature(given.points, Grid(1.0, 1.0, plain_int(RAW), 0.0))
     if given.grid.bits == RAW and _WORTH_REPLACING * summary.size < given.points.size:
-        exact = Ground(summary, Grid(1 / knee, 1.0, bits, 0.0))
-    while way != SETTLED:
+        exact = Quadrature(summary, Grid(1 / knee, 1.0, bits, 0.0))
+    while strategy != DONE:
         broad, passed, resolved = summary, True, True
-        if way != THOROUGH and kind == FIXED_ALPHA and can_broaden(n, shape):
+        if strategy != THOROUGH and kind == FIXED_ALPHA and can_broaden(n, shape):
             broad = compress(summary, 1.0, plain_int(_BROAD_BITS), n)
-        report[WAY], report[SOLVED], report[ACCURATE] = way, 1, 1
+        report[STRATEGY], report[SOLVED], report[ACCURATE] = strategy, 1, 1
         for j in range(alphas.size):
             problem = define(kind, n, penalty, alphas[j])
-            found = _search(way, given.grid, exact.points, summary, broad, problem, report)
-            sound, resolved = settle(given, exact, problem, found, steps[j], report)
+            found = _search(strategy, given.grid, exact.points, summary, broad, problem, report)
+            sound, resolved = record_fit(given, exact, problem, found, steps[j], report)
             # A bump that wins is no false alarm, and may hide other peaks.
-            passed &= sound and (way != BUMPY or found.peaks[found.best, LOG_V2] >= _WINNING_BUMP)
+            passed &= sound and (
+                strategy != BUMPY or found.peaks[found.best, LOG_V2] >= _WINNING_BUMP
+            )
             if not (final or report[ACCURATE]):
                 report[UNRESOLVED] = j
                 return
             if not resolved and exact.grid.bits != RAW:
                 break
         if resolved or exact.grid.bits == RAW:
-            way = SETTLED if passed else next_way(way, n, shape)
+            strategy = DONE if passed else next_strategy(strategy, n, shape)
         else:
             exact = whole
 
@@ -155,12 +157,12 @@ def fit_rough(
     steps: Floats,
     reports: Floats,
 ) -> None:
-    """Fit each row whose report names a way. Unless `final`, stop where a summary is too coarse."""
+    """Fit each row whose report names a strategy. Unless `final`, stop at a coarse summary."""
     for i in range(rows.shape[0]):
-        if reports[i, WAY] != SETTLED:
+        if reports[i, STRATEGY] != DONE:
             points = as_points(rows[i], weights)
             reports[i, SIGMA0], shape = standardise(points, sizes[i])
             sigma0 = reports[i, SIGMA0]
             middle = centre / sigma0 if sigma0 > 0 else 0.0  # the tiniest values round sigma0 to 0
-            given = Ground(points, Grid(math.frexp(sigma0)[0], 0.0, bits, middle))
+            given = Quadrature(points, Grid(math.frexp(sigma0)[0], 0.0, bits, middle))
             _fit(given, shape, (kind, sizes[i], penalties[i]), alphas, final, steps[i], reports[i])

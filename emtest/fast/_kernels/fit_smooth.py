@@ -1,4 +1,4 @@
-"""The EM-test's first ways, COMPRESSED, QUICK and LONG, which settle nearly every sample."""
+"""The EM-test's first strategies, COMPRESSED, QUICK and LONG, which settle nearly every sample."""
 
 import math
 
@@ -9,18 +9,18 @@ from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import RAW, Grid
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
-from emtest.fast._kernels.report import ACCURATE, SIGMA0, SOLVED, WAY
-from emtest.fast._kernels.settle import Ground, settle
+from emtest.fast._kernels.record import Quadrature, record_fit
+from emtest.fast._kernels.report import ACCURATE, SIGMA0, SOLVED, STRATEGY
 from emtest.fast._kernels.shape import as_points, narrowest_bump, standardise
 from emtest.fast._kernels.starts import quick_starts
-from emtest.fast._kernels.ways import (
+from emtest.fast._kernels.strategies import (
     BROAD,
     BUMPY,
     COMPRESSED,
+    DONE,
     LONG,
     QUICK,
-    SETTLED,
-    first_way,
+    first_strategy,
     needs_extra_starts,
     suits_long,
 )
@@ -36,8 +36,8 @@ _WIDE_BUMP = 0.5  # in sigma0; the extra starts reach a bump of this length
 
 @kernel
 def _climb(
-    given: Ground,
-    exact: Ground,
+    given: Quadrature,
+    exact: Quadrature,
     n: float,
     penalty: float,
     alphas: Floats,
@@ -57,7 +57,7 @@ def _climb(
         found = search_normal(
             summary, exact.points, problem, quick_starts(summary, problem, long), report
         )
-        sound, resolved = settle(given, exact, problem, found, steps[j], report)
+        sound, resolved = record_fit(given, exact, problem, found, steps[j], report)
         passed &= sound and resolved
     return passed
 
@@ -73,7 +73,7 @@ def fit_smooth(
     steps: Floats,
     reports: Floats,
 ) -> None:
-    """Fit each row whose size is not 0, or report the way that it needs.
+    """Fit each row whose size is not 0, or report the strategy that it needs.
 
     The rows are raw values, or one summary with weights.
     """
@@ -83,24 +83,24 @@ def fit_smooth(
             continue
         points = as_points(rows[i], weights)
         report[SIGMA0], shape = standardise(points, n)
-        given = Ground(points, Grid(math.frexp(report[SIGMA0])[0], 0.0, bits, 0.0))
-        way = first_way(n, penalties[i], alphas, shape, points.shape[1])
-        while SETTLED < way <= LONG:
-            exact = Ground(points, Grid(1.0, 1.0, plain_int(RAW), 0.0))
-            if way != QUICK:
-                fine = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG or way == LONG)
-                exact = Ground(compress(points, 1.0, fine, n), Grid(1.0, 1.0, fine, 0.0))
+        given = Quadrature(points, Grid(math.frexp(report[SIGMA0])[0], 0.0, bits, 0.0))
+        strategy = first_strategy(n, penalties[i], alphas, shape, points.shape[1])
+        while DONE < strategy <= LONG:
+            exact = Quadrature(points, Grid(1.0, 1.0, plain_int(RAW), 0.0))
+            if strategy != QUICK:
+                fine = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG or strategy == LONG)
+                exact = Quadrature(compress(points, 1.0, fine, n), Grid(1.0, 1.0, fine, 0.0))
             seen = points if n <= _SHORT else exact.points
             bump = narrowest_bump(seen, shape.largest, n, penalties[i], alphas)
             suits = suits_long(n, penalties[i], alphas, shape)
             if bump and not (suits and bump >= _WIDE_BUMP):
-                way = BROAD if way == LONG else BUMPY
+                strategy = BROAD if strategy == LONG else BUMPY
                 continue
-            way = LONG if bump else way
-            if _climb(given, exact, n, penalties[i], alphas, way == LONG, steps[i], report):
-                way = SETTLED
-            elif way == COMPRESSED:
-                way = LONG if suits and n >= _VERY_LONG else QUICK
+            strategy = LONG if bump else strategy
+            if _climb(given, exact, n, penalties[i], alphas, strategy == LONG, steps[i], report):
+                strategy = DONE
+            elif strategy == COMPRESSED:
+                strategy = LONG if suits and n >= _VERY_LONG else QUICK
             else:
-                way = BROAD if way == LONG else BUMPY
-        report[WAY] = way
+                strategy = BROAD if strategy == LONG else BUMPY
+        report[STRATEGY] = strategy

@@ -176,7 +176,7 @@ def _emit_scratch(builder: Any, _: Any) -> Any:
 
 @_lowered(types.CPointer(types.float64), 1, _emit_scratch)
 def scratch(size: int) -> Floats:
-    """Room on the stack for `size` values, at most SCRATCH."""
+    """Space on the stack for `size` values, at most SCRATCH."""
     return np.empty(size)
 
 

@@ -13,7 +13,7 @@ from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA, LOG_V1, LO
 from emtest.fast._kernels.search import ALWAYS, FAMILY, START_SIZE, put, theta_of
 from emtest.fast._kernels.shape import excess_needed
 from emtest.fast._kernels.starts import add_outliers, add_standard, from_split
-from emtest.fast._kernels.ways import needs_extra_starts
+from emtest.fast._kernels.strategies import needs_extra_starts
 
 _MASS, _SUM, _SQUARES, _POWERS = range(4)  # the columns of the running sums
 # The second component takes a slice off the top, the bottom or both, or what both leave.

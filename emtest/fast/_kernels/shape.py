@@ -18,7 +18,7 @@ from emtest.fast._kernels.lanes import (
     total,
     where_less,
 )
-from emtest.fast._kernels.ways import SMOOTH_REACH, STANDARD_ALPHAS, Shape, needs_extra_starts
+from emtest.fast._kernels.strategies import SMOOTH_REACH, STANDARD_ALPHAS, Shape, needs_extra_starts
 
 _REACH = SMOOTH_REACH + 2  # with room for the flanks
 _BINS_PER_UNIT = 16

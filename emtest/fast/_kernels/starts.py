@@ -10,7 +10,7 @@ from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES
 from emtest.fast._kernels.search import ALWAYS, START_SIZE, put
-from emtest.fast._kernels.ways import needs_extra_starts
+from emtest.fast._kernels.strategies import needs_extra_starts
 
 # (mu, sigma2) of the competitors on a smooth sample: wide, narrow, and out on either side. Then
 # the extra ones, for the narrower and farther components that a small n, a_n or alpha allows.

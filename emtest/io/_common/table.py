@@ -22,7 +22,7 @@ _SAMPLE_CELLS = 100_000
 _MOST_THREADS = 8  # each holds a few blocks in memory
 
 
-def sample_size(width: int) -> int:
+def preview_size(width: int) -> int:
     return max(10, min(_SAMPLE_ROWS, _SAMPLE_CELLS // max(width, 1)))
 
 
@@ -76,14 +76,14 @@ class Declared(NamedTuple):
 
 
 class Columns:
-    """Names, and rows of text by which to judge the columns."""
+    """Names, and some `rows` of text by which to judge the columns."""
 
     cases = ""  # what a row stands for, where the format itself tells
     declared: Declared | None = None
     voxels: Any = None  # for an image, the place of each row
 
-    def __init__(self, names: Row, sample: list[Row]) -> None:
-        self.names, self.sample = names, sample
+    def __init__(self, names: Row, rows: list[Row]) -> None:
+        self.names, self.rows = names, rows
 
     def label(self, column: int) -> str:
         name = self.names[column]
@@ -94,7 +94,7 @@ class Columns:
         return self.names[column] or str(column + 1)
 
     def cells(self, column: int) -> Row:
-        return [row[column] for row in self.sample]
+        return [row[column] for row in self.rows]
 
     def find(self, wanted: str | int, option: str) -> int:
         """A column by its name, in any letter case, or by its number from 1."""
@@ -119,8 +119,8 @@ class Columns:
 class Table(Columns, ABC):
     """A table that can be read more than once.
 
-    Once it is `surveyed`, the sample is drawn from the whole table, and is the same in any order
-    of the rows. Until then it is the first rows. A whole `map` surveys it on the way.
+    Once it is `surveyed`, `rows` are drawn from the whole table, and are the same in any order of
+    its rows. Until then they are the first ones. A whole `map` surveys it on the way.
     """
 
     unit = "row"
@@ -128,8 +128,8 @@ class Table(Columns, ABC):
     annotations = 0  # leading columns that the format itself marks as no measurements
     large = False  # whether reading a column only to check it would cost noticeable time
 
-    def __init__(self, names: Row, sample: list[Row], notes: Sequence[str] = ()) -> None:
-        super().__init__(names, sample)
+    def __init__(self, names: Row, rows: list[Row], notes: Sequence[str] = ()) -> None:
+        super().__init__(names, rows)
         self.notes = list(notes)
         self.notes_of_rows: list[str] = []  # from the last `map`
         self.left_out: dict[str, int] = {}  # rows that the format itself withholds, by reason
@@ -155,7 +155,7 @@ class Table(Columns, ABC):
 
     def want(self, numbers: Sequence[int], text: Sequence[int] = ()) -> Wanted:
         """Decide each column's decimal mark; one that does not tell follows the others."""
-        if self.decimal is not None or not any("," in "".join(row) for row in self.sample):
+        if self.decimal is not None or not any("," in "".join(row) for row in self.rows):
             return Wanted(dict.fromkeys(numbers, self.decimal == ","), text)
         own = {column: uses_decimal_comma(self.cells(column)) for column in numbers}
         votes = Counter(own.values())

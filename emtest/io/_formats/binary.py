@@ -13,7 +13,7 @@ from emtest._core.types import Array
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import role_of, roles_hinted
 from emtest.io._common.sampling import Lowest, hash_rows
-from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
+from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
 from emtest.io._formats.header import check_width
 from emtest.io._formats.options import Format, NameCheck
 from emtest.io._formats.source import Source
@@ -42,7 +42,7 @@ class TypedTable(Table):
         """Columns other than `sampled` look empty in the sample."""
         check_width(len(names))
         sampled = range(len(names)) if sampled is None else sampled
-        lowest = Lowest[Row](sample_size(len(names)))
+        lowest = Lowest[Row](preview_size(len(names)))
         for columns in batches(sampled) if names else ():
 
             def fetch(places: Array, columns: list[Any] = columns) -> Iterator[Row]:
@@ -53,7 +53,7 @@ class TypedTable(Table):
 
             lowest.offer(hash_rows(columns, len(columns[0])), fetch)
         super().__init__(names, lowest.items())
-        self._batches, self._rows, self._done = batches, rows, 0
+        self._batches, self._count, self._done = batches, rows, 0
         self.large = rows > _LARGE_ROWS
 
     def pieces(self, wanted: Wanted) -> Iterator[list[Any]]:
@@ -67,7 +67,7 @@ class TypedTable(Table):
         return Block(dict(zip(wanted.columns, piece, strict=True)), range(rows), rows)
 
     def share_read(self) -> float:
-        return self._done / max(self._rows, 1)
+        return self._done / max(self._count, 1)
 
 
 @contextmanager

@@ -80,7 +80,7 @@ def open_table(file: Any, options: Format) -> Iterator[Table]:
             )
         if options.volume is not None and table.voxels is None:
             raise ReadError("--volume applies to NIfTI images, and this is none; drop it")
-        if not table.sample:
+        if not table.rows:
             raise ReadError("the table has a header but no rows; check the step that wrote it")
         table.decimal = options.decimal
         yield table

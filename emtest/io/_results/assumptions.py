@@ -11,7 +11,7 @@ def _matches(signature: Signature, table: Columns) -> bool:
     names = [normalise(name) for name in table.names]
     if all(any(re.fullmatch(pattern, name) for name in names) for pattern in signature.columns):
         return True
-    rows = table.sample[:50] if signature.ids else []
+    rows = table.rows[:50] if signature.ids else []
     hits = (any(re.fullmatch(signature.ids, cell.strip()) for cell in row[:20]) for row in rows)
     return 2 * sum(hits) > len(rows)
 

@@ -99,7 +99,7 @@ def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Find
         cure += f"; if they are z-scores, say so with --z {statistic.column + 1}"
     message = (
         f"Nothing in the file shows that {formula(table, statistic)} is z. It may hold t "
-        "statistics, whose long tails pass for signal in a small study."
+        "statistics, whose long tails pass for signal where the samples are few."
     )
     return Finding("maybe_t", message, f"{cure}.")
 

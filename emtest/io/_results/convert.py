@@ -292,8 +292,8 @@ def convert(reading: Reading, cells: Cells, marks: dict[str, Array]) -> tuple[Fl
     if np.all(np.abs(signs) == 1):
         return signs * sizes, sizes
     marks["signless"] = np.isnan(signs) & (sizes > 0)
-    marks["aimless"] = (signs == 0) & (sizes > 0)  # `alternate_signs` settles these
-    return np.where(marks["aimless"], sizes, signs * sizes), sizes
+    marks["zero_sign"] = (signs == 0) & (sizes > 0)  # `alternate_signs` settles these
+    return np.where(marks["zero_sign"], sizes, signs * sizes), sizes
 
 
 def alternate_signs(z: Floats, places: Array) -> None:

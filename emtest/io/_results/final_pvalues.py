@@ -64,8 +64,8 @@ def _one_sided_pair(
             lean = sum(rank_correlation(e, pair.directions(preview.cells)) for e in effects)
         if abs(lean) < RELATED:
             up, down = (
-                [bool(re.search(way, names[p.column].affix)) for p in (a, b)]
-                for way in (_UP, _DOWN)
+                [bool(re.search(side, names[p.column].affix)) for p in (a, b)]
+                for side in (_UP, _DOWN)
             )
             lean = up[0] + down[1] - up[1] - down[0]
         if not lean:

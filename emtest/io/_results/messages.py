@@ -76,7 +76,7 @@ def treatments(table: Columns, reading: Reading, counts: Counter[str]) -> list[s
     texts = {
         "zero": f"p-value(s) are exactly 0, and are taken as {reading.pvalues[0].zero:.2g}",
         "replaced": f"p-value(s) are exactly 0, so their size comes from {own}",
-        "aimless": "effect(s) are rounded to 0 though p < 1; they take + and - in turn",
+        "zero_sign": "effect(s) are rounded to 0 though p < 1; they take + and - in turn",
         "signless": "row(s) have a p-value but no sign, and are left out",
         "disagree": f"row(s) have a p-value that disagrees with {own}; {used} used",
     }

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from emtest.io._common.cells import is_number
 from emtest.io._common.kinds import has_values, named
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, role_of
-from emtest.io._common.table import Columns, sample_size
+from emtest.io._common.table import Columns, preview_size
 
 Roles: TypeAlias = dict[str, list[int]]  # the columns of each role that has any
 
@@ -34,7 +34,7 @@ def option_for(role: str) -> str:
 
 
 def has_numbers(table: Columns, column: int) -> bool:
-    return any(is_number(row[column]) for row in table.sample)
+    return any(is_number(row[column]) for row in table.rows)
 
 
 def is_decoy(table: Columns, column: int) -> bool:
@@ -48,7 +48,7 @@ def is_decoy(table: Columns, column: int) -> bool:
 
 def name_columns(table: Columns, hopeful: bool = False) -> NamedColumns:
     """With `hopeful`, also those that may have numbers outside the sample, or hold faults."""
-    partial = len(table.sample) >= 0.9 * sample_size(len(table.names))
+    partial = len(table.rows) >= 0.9 * preview_size(len(table.names))
     analyses: dict[str, Roles] = {"": {}}
     pvalues, seen = {}, set()
     for column, name in enumerate(table.names):

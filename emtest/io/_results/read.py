@@ -164,10 +164,14 @@ def _one_set(
 ) -> ZScores:
     reading, keys, counts = scan.settings.reading, scan.settings.keys, scan.counts[group]
     rows: Any = slice(None)
-    z, ids, aimless = scan.z, scan.ids, scan.aimless
+    z, ids, zero_sign = scan.z, scan.ids, scan.zero_sign
     if scan.settings.by is not None:
         rows = np.flatnonzero(scan.columns["group"] == list(scan.counts).index(group))
-        z, ids, aimless = z[rows], ids.take(pa.array(rows)), np.flatnonzero(np.isin(rows, aimless))
+        z, ids, zero_sign = (
+            z[rows],
+            ids.take(pa.array(rows)),
+            np.flatnonzero(np.isin(rows, zero_sign)),
+        )
     hashes = {key: scan.columns[key][rows] for key in keys.ids}
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
     findings = _findings(table, options, scan, roles, group)
@@ -184,7 +188,7 @@ def _one_set(
         findings.append(Finding("repeats", message, advice))
     elif repeated:
         notes.append("A few rows repeat another row.")
-    alternate_signs(z, aimless)
+    alternate_signs(z, zero_sign)
     reasons, genome = reasons_to_assume(table), scan.genome
     genome = genome if scan.settings.by is None or genome is None else Genome([genome.part(rows)])
     genome = genome if genome and genome.placed_chromosomes else None

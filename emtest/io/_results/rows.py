@@ -85,7 +85,7 @@ def find_rules(
 
 
 def kept_in_sample(table: Columns, rules: Sequence[Rule]) -> Array:
-    kept = np.ones(len(table.sample), dtype=bool)
+    kept = np.ones(len(table.rows), dtype=bool)
     for rule in rules:
         verdicts = {cell: rule.keeps(canonical(cell)) for cell in set(table.cells(rule.column))}
         kept &= [verdicts[cell] for cell in table.cells(rule.column)]

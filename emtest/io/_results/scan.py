@@ -46,26 +46,26 @@ class _Part(NamedTuple):
     groups: list[str]
     marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
     columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
-    aimless: Array
+    zero_sign: Array
     places: Any  # a part of a `Genome`, or None
 
 
 class _Growing:
-    """An array that is filled in parts. Room that is never written to costs no memory."""
+    """An array that is filled in parts. Capacity that is never written to costs no memory."""
 
     def __init__(self) -> None:
-        self._room, self.size = np.empty(0), 0
+        self._buffer, self.size = np.empty(0), 0
 
     def extend(self, part: Array) -> None:
-        kind = np.promote_types(self._room.dtype, part.dtype) if self.size else part.dtype
-        if (end := self.size + part.size) > self._room.size or kind != self._room.dtype:
-            filled, self._room = self.values, np.empty(8 * self.size + part.size, kind)
-            self._room[: self.size] = filled
-        self._room[self.size : end], self.size = part, end
+        kind = np.promote_types(self._buffer.dtype, part.dtype) if self.size else part.dtype
+        if (end := self.size + part.size) > self._buffer.size or kind != self._buffer.dtype:
+            filled, self._buffer = self.values, np.empty(8 * self.size + part.size, kind)
+            self._buffer[: self.size] = filled
+        self._buffer[self.size : end], self.size = part, end
 
     @property
     def values(self) -> Array:
-        return self._room[: self.size]
+        return self._buffer[: self.size]
 
 
 class Scan:
@@ -87,15 +87,15 @@ class Scan:
             elif part.named.size:
                 self._keep_strongest(part, start, finish_ids(part.ids, rows).to_pylist())
             rows += part.rows
-            more = {"z": part.z, "aimless": start + part.aimless, **self._located(part)}
+            more = {"z": part.z, "zero_sign": start + part.zero_sign, **self._located(part)}
             for key, column in (part.columns | more).items():
                 columns[key].extend(numbers[column] if key == "group" else column)
         self.columns = {key: column.values for key, column in columns.items()}
-        self.z, self.aimless = (
+        self.z, self.zero_sign = (
             self.columns.pop("z", np.empty(0)),
-            self.columns.pop("aimless", np.empty(0)),
+            self.columns.pop("zero_sign", np.empty(0)),
         )
-        self.aimless = self.aimless.astype(np.int64)
+        self.zero_sign = self.zero_sign.astype(np.int64)
         self.genome = None
         if self._chromosomes and self.z.size:
             places = self.columns.pop("chromosome"), self.columns.pop("position")
@@ -196,5 +196,5 @@ class Scan:
         elif (named := np.flatnonzero(np.abs(z) >= self._least_named)).size:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
             ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
-        aimless = np.flatnonzero(marks["aimless"][kept] if "aimless" in marks else [])
-        return _Part(z, ids, named, rows, groups, marked, columns, aimless, located)
+        zero_sign = np.flatnonzero(marks["zero_sign"][kept] if "zero_sign" in marks else [])
+        return _Part(z, ids, named, rows, groups, marked, columns, zero_sign, located)

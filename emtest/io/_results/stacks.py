@@ -56,7 +56,7 @@ def _is_suspect(name: str, levels: Counter[str]) -> bool:
 def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
     """`rows` marks the sample's rows that count, and `taken` are columns with another use."""
     ids: list[tuple[int, ...]] = []
-    suspects, sample = [], [row for row, kept in zip(table.sample, rows, strict=True) if kept]
+    suspects, sample = [], [row for row, kept in zip(table.rows, rows, strict=True) if kept]
     for column, name in enumerate(table.names):
         cells = [row[column] for row in sample]
         if column in taken or normalise(name) in _AXES or len(distinct := set(cells)) < 2:
@@ -144,7 +144,7 @@ def share_repeated(table: Columns, ids: Sequence[Array], z: Array) -> float:
         if known.sum() - _repeats(hashes[known]) >= 0.9 * (known.sum() - repeats):
             shares.append(repeats / max(z.size, 1))
     if not ids and len(table.names) > 2:
-        full = [tuple(row) for row in table.sample if sum(not is_missing(cell) for cell in row) > 2]
+        full = [tuple(row) for row in table.rows if sum(not is_missing(cell) for cell in row) > 2]
         share = 1 - len(set(full)) / max(len(full), 1)
         shares.append(share if full and len(set(full)) > 100 else 0.0)
     return max(shares)

@@ -12,7 +12,7 @@ from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.sample import Dependence, Facts, Tails
 
 ONE_CHROMOSOME = (
-    "This is one chromosome. If a study is in several files, test them as one with --merge."
+    "This is one chromosome. If a scan is in several files, test them as one with --merge."
 )
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from emtest.io._common.errors import LineError
 from emtest.io._common.sampling import Lowest, hash_rows
-from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
+from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
 from emtest.io._formats.header import find_header, is_blank, kind_of
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
@@ -66,7 +66,7 @@ class TextTable(Table):
 
     def _hold_or_defer(self, size: int) -> None:
         """Survey a short text at once. A long one keeps its first rows as the sample, for now."""
-        self._lowest = Lowest[bytes](sample_size(len(self.names)))
+        self._lowest = Lowest[bytes](preview_size(len(self.names)))
         for piece in self._rest:
             self._held.append(piece)
             if (size := size + len(piece)) > _HELD_IN_MEMORY:
@@ -88,7 +88,7 @@ class TextTable(Table):
                     fits = len(line.cells) >= width and is_blank(line.cells[width:])
                     if fits and not kind_of(line, self.names):
                         rows.append(line.cells[:width])
-        self.sample, self.surveyed = rows or self.sample, True
+        self.rows, self.surveyed = rows or self.rows, True
 
     def _checked(self, stream: Iterator[bytes]) -> Iterator[bytes]:
         last, rows, frame = b"", 0, self.frame
@@ -110,7 +110,7 @@ class TextTable(Table):
             self._source = self._source.again()
             self._rest = pieces(self._source, self._encoding)
             self._held = [read_head(self._rest)[self._bytes_before :]]
-        self._started, self._lowest = True, Lowest[bytes](sample_size(len(self.names)))
+        self._started, self._lowest = True, Lowest[bytes](preview_size(len(self.names)))
         held, self._held = self._held, []
         return self._checked(chain((held.pop(0) for _ in range(len(held))), self._rest))
 

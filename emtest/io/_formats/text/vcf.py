@@ -47,7 +47,7 @@ class VcfTable(Table):
                 key, ""
             )
 
-        rows = self._text.sample
+        rows = self._text.rows
         return [row[:_FORMAT] + [unpacked(row, *each) for each in self._packed] for row in rows]
 
     def pieces(self, wanted: Wanted) -> Iterator[Any]:
@@ -69,7 +69,7 @@ class VcfTable(Table):
 
     def survey(self) -> None:
         self._text.survey()
-        self.sample, self.surveyed = self._sample(), True
+        self.rows, self.surveyed = self._sample(), True
         self.notes += [note for note in self._text.notes if note not in self.notes]
 
     def share_read(self) -> float:

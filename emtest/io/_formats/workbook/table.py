@@ -13,7 +13,7 @@ from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.sampling import Lowest, hash_rows
-from emtest.io._common.table import Block, Row, Table, Wanted, sample_size
+from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
 from emtest.io._formats.header import (
     Line,
     block_of_lines,
@@ -114,7 +114,7 @@ class SheetTable(Table):
         self._body = [line for line in lines if line.number > header.line]
         self._count, self._header_line = lines[-1].number, header.line
         rows = [line.cells for line in self._body if not kind_of(line, header.names)]
-        lowest = Lowest[Row](sample_size(len(header.names)))
+        lowest = Lowest[Row](preview_size(len(header.names)))
         hashes = hash_rows([pa.array(map("\t".join, rows), pa.string())], len(rows))
         lowest.offer(hashes, lambda places: [rows[i] for i in places])
         super().__init__(header.names, lowest.items(), notes)

@@ -58,7 +58,7 @@ def _first_sample(rows: list[Row], column: int, known: set[str], corner: str) ->
 
 
 class Sheet(Columns):
-    """`sample` holds every row, in one `spelling`, and `written` the same as the file has them."""
+    """`rows` holds every row, in one `spelling`, and `written` the same as the file has them."""
 
     def __init__(self, written: list[Row], matrix_names: Row) -> None:
         rows = [[spelling(cell) for cell in row] for row in written]
@@ -71,7 +71,7 @@ class Sheet(Columns):
         names = rows[first - 1] if first and len(rows[first - 1]) >= width - 1 else []
         super().__init__([""] * (width - len(names)) + names[:width], rows[first:])
         self.written = written[first:]
-        for row in self.sample:
+        for row in self.rows:
             if len(row) != width:
                 raise ReadError(
                     f"the row of {shown(row[0])} has {len(row)} field(s), and not {width}"

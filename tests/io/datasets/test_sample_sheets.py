@@ -65,7 +65,7 @@ def test_spellings_of_one_label_are_merged(permute):
 def wrapped(kind):
     header, *rows = MATRIX.splitlines(keepends=True)
     if kind == "GEO":
-        top = '!Series_title\t"A 5" study"\n\n!Sample_geo_accession\t' + "\t".join(NAMES)
+        top = '!Series_title\t"A 5" dataset"\n\n!Sample_geo_accession\t' + "\t".join(NAMES)
         names = "\t".join(f'"{name}"' for name in ["ID_REF", *NAMES])
         body = "".join(rows)
         return f"{top}\n!series_matrix_table_begin\n{names}\n{body}!series_matrix_table_end\n"
@@ -211,8 +211,8 @@ def test_a_wide_matrix_reads_as_a_tall_one_would(flaw, rng, tmp_path):
     )
     if flaw == "word":
         with pytest.raises(emtest.io.ReadError, match="line 5: 'oops' in column 's7'"):
-            emtest.io.read_study(tmp_path / "x.tsv", tmp_path / "g.csv")
+            emtest.io.read_dataset(tmp_path / "x.tsv", tmp_path / "g.csv")
         return
-    study = emtest.io.read_study(tmp_path / "x.tsv", tmp_path / "g.csv")
-    np.testing.assert_array_equal(study.x, x[:, :-1])
-    assert study.ids.to_pylist() == [f"g{i}" for i in range(30)]
+    dataset = emtest.io.read_dataset(tmp_path / "x.tsv", tmp_path / "g.csv")
+    np.testing.assert_array_equal(dataset.x, x[:, :-1])
+    assert dataset.ids.to_pylist() == [f"g{i}" for i in range(30)]

@@ -43,7 +43,7 @@ def refuse_transposed(matrix: Columns, rows: list[Row]) -> None:
     cells = {cell.strip() for row in rows for cell in row}
     if len(matrix.names) > 1 and len(cells.intersection(matrix.names[1:])) < 2:
         down = sorted(cells.intersection(matrix.cells(0)) - {""})
-        if len(down) > 1 and 2 * len(down) >= min(len(rows) - 1, len(matrix.sample)):
+        if len(down) > 1 and 2 * len(down) >= min(len(rows) - 1, len(matrix.rows)):
             raise ReadError(
                 f"the matrix is transposed: the samples {listed(down, 3)} are its rows; save "
                 "it with a row for each feature and a column for each sample"

@@ -1,7 +1,7 @@
-"""Which way of searching is tried when. docs/engine.md describes each under the same name.
+"""Which search strategy is tried when. docs/engine.md describes each under the same name.
 
-A way that fails its own checks hands the sample to the next. The bounds here are those within
-which `benchmarks.search_check` finds no maximum that the cheaper ways miss.
+A strategy that fails its own checks hands the sample to the next. The bounds here are those within
+which `benchmarks.search_check` finds no maximum that the cheaper strategies miss.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from emtest._core.types import Floats
 from emtest._jit import kernel
 
-SETTLED, COMPRESSED, QUICK, LONG, BUMPY, BROAD, THOROUGH = range(7)
+DONE, COMPRESSED, QUICK, LONG, BUMPY, BROAD, THOROUGH = range(7)
 
 # The least n and a_n, and the range of alpha: for the ten standard starts, and for the extra ones.
 _STANDARD_N, _STANDARD_PENALTY, STANDARD_ALPHAS = 100, 1.4, (0.04, 0.3)
@@ -45,7 +45,7 @@ def suits_long(n: float, penalty: float, alphas: Floats, shape: Shape) -> bool:
 
 
 @kernel
-def first_way(n: float, penalty: float, alphas: Floats, shape: Shape, points: int) -> int:
+def first_strategy(n: float, penalty: float, alphas: Floats, shape: Shape, points: int) -> int:
     """For the EM-test. A smooth sample that turns out to have a bump goes on to BUMPY."""
     smooth = _SMOOTH_MAGNITUDES[0] < shape.mean < _SMOOTH_MAGNITUDES[1]
     smooth &= shape.largest < SMOOTH_REACH and n >= _LEAST_N and penalty >= _LEAST_PENALTY
@@ -53,7 +53,7 @@ def first_way(n: float, penalty: float, alphas: Floats, shape: Shape, points: in
         smooth &= _ALPHAS[0] <= alphas[j] <= _ALPHAS[1]
     if smooth:
         return COMPRESSED if points > _WORTH_COMPRESSING else QUICK
-    return LONG if suits_long(n, penalty, alphas, shape) else next_way(BUMPY, n, shape)
+    return LONG if suits_long(n, penalty, alphas, shape) else next_strategy(BUMPY, n, shape)
 
 
 @kernel
@@ -63,7 +63,7 @@ def can_broaden(n: float, shape: Shape) -> bool:
 
 
 @kernel
-def next_way(way: int, n: float, shape: Shape) -> int:
-    if way == BUMPY and not can_broaden(n, shape):
+def next_strategy(strategy: int, n: float, shape: Shape) -> int:
+    if strategy == BUMPY and not can_broaden(n, shape):
         return THOROUGH
-    return SETTLED if way == THOROUGH else way + 1
+    return DONE if strategy == THOROUGH else strategy + 1

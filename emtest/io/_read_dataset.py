@@ -12,17 +12,17 @@ from emtest.analysis._matrix.images import subjects_of, voxel_matrix
 from emtest.analysis._zscores.voxels import is_image
 from emtest.io._common.cells import is_missing
 from emtest.io._common.errors import listed
+from emtest.io._datasets.dataset import Dataset, dataset_of
+from emtest.io._datasets.design import Choices, SheetDesign, read_design
+from emtest.io._datasets.groups import names_groups
+from emtest.io._datasets.matching import names_in_sheet, refuse_transposed
+from emtest.io._datasets.matrix import Matrix, read_matrix
+from emtest.io._datasets.sheet import Sheet, spelling
+from emtest.io._datasets.subjects import match_subjects
 from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
 from emtest.io._formats.opening import naming, open_table, read_rows
 from emtest.io._formats.options import Format
 from emtest.io._formats.volumes import load_mask
-from emtest.io._studies.design import Choices, SheetDesign, read_design
-from emtest.io._studies.groups import names_groups
-from emtest.io._studies.matching import names_in_sheet, refuse_transposed
-from emtest.io._studies.matrix import Matrix, read_matrix
-from emtest.io._studies.sheet import Sheet, spelling
-from emtest.io._studies.study import Study, study_of
-from emtest.io._studies.subjects import match_subjects
 
 
 def _check(choices: Choices, groups: Any, counts: bool) -> None:
@@ -84,7 +84,7 @@ def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> M
     return Matrix(found.x, ids, found.samples, design, notes, found.left_out, found._voxels)
 
 
-def read_study(
+def read_dataset(
     matrix: Any,
     groups: Any = None,
     *,
@@ -104,7 +104,7 @@ def read_study(
     encoding: str | None = None,
     header_line: int | None = None,
     mask: Any = None,
-) -> Study:
+) -> Dataset:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
     Each argument is the option of ``emtest permute`` with the same name, which messages refer to.
@@ -132,10 +132,10 @@ def read_study(
     Examples
     --------
     >>> from io import BytesIO
-    >>> from emtest.io import read_study
+    >>> from emtest.io import read_dataset
     >>> matrix = BytesIO(b"gene,s1,s2,s3\\ng1,1.5,2.5,4.5\\ng2,0.5,0.1,0.3\\n")
-    >>> study = read_study(matrix, BytesIO(b"sample,group\\ns3,b\\ns1,a\\ns2,a\\n"))
-    >>> study.samples, study.levels, study.design
+    >>> dataset = read_dataset(matrix, BytesIO(b"sample,group\\ns3,b\\ns1,a\\ns2,a\\n"))
+    >>> dataset.samples, dataset.levels, dataset.design
     (['s1', 's2', 's3'], ['a', 'b'], {'groups': [0, 0, 1]})
     """
     columns = group_column, block_column, compare, trait_column, pair_column, tuple(covariates)
@@ -147,8 +147,8 @@ def read_study(
         min_count = LEAST_MEAN_COUNT if min_count is None else check_option("min_count", min_count)
     files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
     if all(is_image(file) or names_an_image(file) for file in files):
-        return study_of(_read_images(files, groups, mask, choices), one_sample, min_count)
+        return dataset_of(_read_images(files, groups, mask, choices), one_sample, min_count)
     if len(files) != 1 or mask is not None:
         raise ValueError("several files, and --mask, are for NIfTI images; give one matrix alone")
     form = Format(bool, separator, encoding, decimal, sheet, header_line)
-    return study_of(_read(files[0], groups, form, choices), one_sample, min_count)
+    return dataset_of(_read(files[0], groups, form, choices), one_sample, min_count)

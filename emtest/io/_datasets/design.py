@@ -1,4 +1,4 @@
-"""From a sample sheet to the design of a study."""
+"""From a sample sheet to a design."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from emtest.io._common.cells import is_number, tidy
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
-from emtest.io._studies.groups import compared_levels, find_group_column, names_a_factor
-from emtest.io._studies.sheet import Sheet
+from emtest.io._datasets.groups import compared_levels, find_group_column, names_a_factor
+from emtest.io._datasets.sheet import Sheet
 
 
 class Choices(NamedTuple):

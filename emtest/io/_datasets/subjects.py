@@ -5,8 +5,8 @@ import re
 
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Row
-from emtest.io._studies.matching import names_in_sheet
-from emtest.io._studies.sheet import spelling
+from emtest.io._datasets.matching import names_in_sheet
+from emtest.io._datasets.sheet import spelling
 
 _IMAGE = re.compile(r".*\.(nii|img|hdr)(\.gz)?", re.IGNORECASE)
 

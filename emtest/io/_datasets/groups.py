@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.names import normalise
-from emtest.io._studies.sheet import Sheet, spelling
+from emtest.io._datasets.sheet import Sheet, spelling
 
 _GROUP_NAMES = ("group", "groups", "condition", "class", "label", "treatment", "status")
 _FACTORS = (

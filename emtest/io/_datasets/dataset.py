@@ -9,17 +9,17 @@ import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.counts import SUMMARY_ROWS, normalised
-from emtest.io._studies.matrix import Matrix
+from emtest.io._datasets.matrix import Matrix
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    """A data matrix and its design. Test it with ``permutation_test(study, **study.design)``.
+class Dataset:
+    """A data matrix and its design. Test it with ``permutation_test(dataset, **dataset.design)``.
 
     Attributes
     ----------
     x : ndarray
-        Features by samples. NumPy and the tests take the study itself as this array.
+        Features by samples. NumPy and the tests take the dataset itself as this array.
     ids : pyarrow.ChunkedArray
         The features' identifiers.
     samples : list of str
@@ -76,7 +76,7 @@ def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value}
 
 
-def study_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Study:
+def dataset_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Dataset:
     """`min_count` is None unless the matrix holds raw counts."""
     x, ids, samples, design, notes, *_ = matrix
     summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
@@ -96,7 +96,7 @@ def study_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Study
         for name, values in design.covariates.items()
         if any(isinstance(value, str) for value in values.values())
     }
-    return Study(
+    return Dataset(
         x=x,
         ids=ids,
         samples=samples,

@@ -25,7 +25,7 @@ _LARGEST_FLOAT = sys.float_info.max
 _TIED = 1e-8  # the relative part of the agreement tolerance
 
 
-class Ground(NamedTuple):
+class Quadrature(NamedTuple):
     """Standardised points, and the grid of the summary that they are."""
 
     points: Floats
@@ -40,7 +40,7 @@ def state_of(theta: Four, kind: int) -> State:
 
 
 @kernel
-def _could_lose(given: Ground, found: Found, kind: int) -> bool:
+def _could_lose(given: Quadrature, found: Found, kind: int) -> bool:
     """Whether the summary's error could hide a higher peak than the winner."""
     top = found.peaks[found.best, VALUE]
     for i in range(found.size):
@@ -77,17 +77,22 @@ def _record(
 
 
 @kernel
-def _resolves(ground: Ground, found: Found, kind: int, first: State, last: State) -> bool:
+def _resolves(summary: Quadrature, found: Found, kind: int, first: State, last: State) -> bool:
     """Whether a summary gives the winner's steps to the tolerance, and could hide no other."""
-    points, grid = ground
+    points, grid = summary
     error = max(summary_error(points, grid, first), summary_error(points, grid, last))
     allowed = allowed_error(found.peaks[found.best, VALUE])
-    return error < allowed and not _could_lose(ground, found, kind)
+    return error < allowed and not _could_lose(summary, found, kind)
 
 
 @kernel
-def settle(
-    given: Ground, exact: Ground, problem: Problem, found: Found, steps: Floats, report: Floats
+def record_fit(
+    given: Quadrature,
+    exact: Quadrature,
+    problem: Problem,
+    found: Found,
+    steps: Floats,
+    report: Floats,
 ) -> tuple[bool, bool]:
     """Record the winner's steps. Returns whether the search was sound, and `exact` fine enough.
 

@@ -1,0 +1,1 @@
+"""Datasets: from a matrix and a sample sheet to a design."""

@@ -1,1 +1,0 @@
-"""Studies: from a matrix and a sample sheet to a design."""
