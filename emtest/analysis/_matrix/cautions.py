@@ -38,9 +38,8 @@ def unlogged(x: Floats) -> Finding | None:
         )
     means, spreads = np.nanmean(rows, axis=1), np.nanstd(rows, axis=1)
     low, high = means <= np.quantile(means, 0.25), means >= np.quantile(means, 0.75)
-    if np.nanmax(rows) < _LARGEST_LOG or not np.median(spreads[high]) > 1.5 * np.median(
-        spreads[low]
-    ):
+    grows = np.median(spreads[high]) > 1.5 * np.median(spreads[low])
+    if np.nanmax(rows) < _LARGEST_LOG or not grows:
         return None
     return Finding(
         "unlogged",
@@ -58,12 +57,10 @@ def depth_follows_design(design: Design) -> bool:
 def unequal_variances(design: Design) -> Finding | None:
     second = design.regressor > 0
     sizes = np.sum(~second), np.sum(second)
-    if not (design.is_two_groups and design.equal_var) or min(sizes) < 3:
+    if not (design.is_two_groups and design.terms.equal_var) or min(sizes) < 3:
         return None
     rows = rescaled(_some_rows(design.x))[0]
-    rows = rows[
-        (np.isfinite(rows[:, second]).sum(1) > 1) & (np.isfinite(rows[:, ~second]).sum(1) > 1)
-    ]
+    rows = rows[np.minimum(*(np.isfinite(rows[:, g]).sum(1) for g in (second, ~second))) > 1]
     a, b = (np.nanvar(rows[:, group], axis=1, ddof=1) for group in (~second, second))
     varies = (a > 0) & (b > 0)
     if max(sizes) < _UNBALANCED * min(sizes) or varies.sum() < 10:

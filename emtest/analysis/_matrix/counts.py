@@ -84,17 +84,12 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
     """
     counts, index = as_floats(x, "x"), index_of(x)
     if index is not None:
-        summary = np.array(
-            [*map(re.compile(SUMMARY_ROWS).match, map(str, index.tolist()))], dtype=bool
-        )
+        summary = np.array([bool(re.match(SUMMARY_ROWS, str(name))) for name in index], dtype=bool)
         counts = np.where(summary[:, None], np.nan, counts) if summary.any() else counts
     values, kept = normalised(counts, check_option("min_count", min_count), names_of(x, 1))
     if not kept.all():
-        warn(
-            f"{np.sum(~kept)} of {kept.size} features have too few counts or are summary rows, "
-            "and are NaN",
-            DataWarning,
-        )
+        which = f"{np.sum(~kept)} of {kept.size} features"
+        warn(f"{which} have too few counts or are summary rows, and are NaN", DataWarning)
     result = np.full(counts.shape, np.nan)
     result[kept] = values
     return labelled_like(x, result)

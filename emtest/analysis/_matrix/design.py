@@ -26,6 +26,10 @@ class Terms(NamedTuple):
     equal_var: bool = True
     moderated: bool = False
 
+    @property
+    def unit(self) -> str:
+        return "sample" if self.pairs is None else "pair"
+
     def given(self) -> set[str]:
         values = self._asdict() | {"equal_var=False (--welch)": not self.equal_var}
         flags = (bool, np.bool_)
@@ -56,12 +60,13 @@ class Design:
     strata: Array
     flips: bool
     levels: tuple[Any, ...]
-    equal_var: bool
-    moderated: bool
-    adjusted: bool
+    terms: Terms
     n_samples: int
-    n_samples_omitted: int
     regressor_unit: float  # in the trait's own units
+
+    @property
+    def adjusted(self) -> bool:
+        return self.basis.shape[1] > (0 if self.flips else 1)
 
     @property
     def df(self) -> int:
@@ -128,9 +133,10 @@ def _partners(terms: Terms, variables: Variables, regressor: Floats, strata: Arr
         mixed = terms.groups is None or regressor[members].sum() == 1
         if members.size != 2 or not mixed or strata[members[0]] != strata[members[1]]:
             need = "two samples" if terms.groups is None else "one sample of each group"
+            need += "" if terms.blocks is None else " in one block"
             raise ValueError(
                 f"the pair {name!r} has {' and '.join(map(variables.sample, members[:5]))}, but "
-                f"needs {need}{' in one block' * (terms.blocks is not None)}; match or drop them"
+                f"needs {need}; match or drop them"
             )
     return np.lexsort((regressor, codes)).reshape(-1, 2).T
 
@@ -152,20 +158,17 @@ def _explains(columns: list[Floats], regressor: Floats) -> bool:
 
 def _basis(terms: Terms, regressor: Floats, covariates: dict[str, Floats], flips: bool) -> Floats:
     """Refuses a design in which the tested term has no t statistic."""
-    count, intercept = regressor.size, [np.ones(regressor.size)] * (not flips)
-    if (width := sum(c.shape[1] for c in covariates.values())) > LARGEST["covariate levels"]:
-        most = LARGEST["covariate levels"]
+    count, intercept = regressor.size, [] if flips else [np.ones(regressor.size)]
+    width, most = sum(c.shape[1] for c in covariates.values()), LARGEST["covariate levels"]
+    if width > most:
         raise ValueError(f"the covariates have {width:,} levels in all, and the limit is {most:,}")
     basis = _orthonormal([*intercept, *covariates.values()], count)
-    tested, unit = (
-        "the groups" if terms.trait is None else "the trait",
-        "sample" if terms.pairs is None else "pair",
-    )
+    tested, unit = "the groups" if terms.trait is None else "the trait", terms.unit
     if count < basis.shape[1] + 2:
         beside = f" beside the covariates {', '.join(covariates)}" if covariates else ""
         raise ValueError(
             f"{count} {unit}(s) leave no residual degrees of freedom{beside}; t needs at least "
-            f"{basis.shape[1] + 2}, so add {unit}s{' or drop covariates' * bool(covariates)}"
+            f"{basis.shape[1] + 2}, so add {unit}s{' or drop covariates' if covariates else ''}"
         )
     if _explains(intercept, regressor):
         raise ValueError(f"there is no variation in {tested} among the {unit}s that are used")
@@ -225,10 +228,7 @@ def build_design(x: Any, matrix: Floats, terms: Terms) -> Design:
         unit, regressor = float(np.abs(regressor).max()), _centred(regressor)
     basis = _basis(terms, regressor, covariates, flips)
     if not terms.equal_var and min(regressor.sum(), count - regressor.sum()) < 2:
-        raise ValueError(
-            "a group has only one sample, and Welch's t needs two samples in each group"
-        )
+        raise ValueError("a group has only one sample, and Welch's t needs two samples in each")
     matrix = np.ascontiguousarray(matrix if units.shape == (1, count) else of_units(matrix.T).T)
-    adjusted = basis.shape[1] > (not flips)
-    options = bool(terms.equal_var), bool(terms.moderated), adjusted, units.size, count - units.size
-    return Design(matrix, regressor, basis, strata[units[0]], flips, levels, *options, unit)
+    strata = strata[units[0]]
+    return Design(matrix, regressor, basis, strata, flips, levels, terms, units.size, unit)

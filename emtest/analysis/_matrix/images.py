@@ -50,9 +50,8 @@ def subjects_of(images: Sequence[Any]) -> list[Subject]:
             raise ValueError(
                 f"{name} holds {count} volumes; give one 4-D image, or one 3-D image a subject"
             )
-        subjects += [
-            Subject(f"volume {i + 1}" if count > 1 else name, image, i) for i in range(count)
-        ]
+        names = [f"volume {i + 1}" if count > 1 else name for i in range(count)]
+        subjects += [Subject(each, image, i) for i, each in enumerate(names)]
     return subjects
 
 
@@ -69,30 +68,22 @@ def voxel_matrix(subjects: Sequence[Subject], mask: Any, progress: bool | None) 
             columns.append(values[kept])
             bar.update(len(columns))
     assert kept is not None
-    reasons = {"0 or missing in every subject": int(np.sum(~seen))}
+    never = "0 or missing in every subject"
     if mask is None:
         usable = np.logical_and.reduce([~np.isnan(column) for column in columns])
-        reasons["0 or missing in some subjects"] = int(seen.sum() - usable.sum())
+        reasons = {never: np.sum(~seen), "0 or missing in some subjects": seen.sum() - usable.sum()}
     else:  # a subject without data at a voxel is then left out of that voxel alone
         usable = seen[kept]
-        reasons = {
-            "outside --mask": int(np.sum(~kept)),
-            **dict.fromkeys(reasons, int(np.sum(~usable))),
-        }
+        reasons = {"outside --mask": np.sum(~kept), never: np.sum(~usable)}
     if not usable.any():
-        empty = [
-            s.name for s, column in zip(subjects, columns, strict=True) if np.isnan(column).all()
-        ]
-        raise ValueError(
-            f"no voxel has data in every subject; check {empty[0] if empty else 'the images'}"
-        )
+        empty = (s.name for s, x in zip(subjects, columns, strict=True) if np.isnan(x).all())
+        raise ValueError(f"no voxel has data in every subject; check {next(empty, 'the images')}")
     x = np.empty((np.count_nonzero(usable), len(subjects)))
     for place in reversed(range(len(subjects))):
         x[:, place] = columns.pop()[usable]
     voxels = Voxels.of(model, np.array(np.nonzero(kept))[:, usable])
-    return VoxelMatrix(
-        x, [s.name for s in subjects], {k: n for k, n in reasons.items() if n}, voxels
-    )
+    left_out = {reason: int(count) for reason, count in reasons.items() if count}
+    return VoxelMatrix(x, [subject.name for subject in subjects], left_out, voxels)
 
 
 def matrix_of_images(x: Any, mask: Any, progress: bool | None = None) -> Any:

@@ -46,11 +46,13 @@ class Labellings:
         self._entropy, strata = entropy, design.strata
         self._blocks = [np.flatnonzero(strata == block) for block in np.unique(strata)]
         self._kinds = [np.unique(self._true[block], return_counts=True) for block in self._blocks]
-        self._orders = [_arrangements(counts.tolist()) for _, counts in self._kinds]
+        orders = [_arrangements(counts.tolist()) for _, counts in self._kinds]
         self._movers = np.flatnonzero(np.abs(self._true) > _SAME * np.abs(self._true).max())
-        self.distinct = 2**self._movers.size if self._flips else math.prod(self._orders)
+        self.distinct = 2**self._movers.size if self._flips else math.prod(orders)
         self.exact = self.distinct <= n_resamples + 1
         self.count = self.distinct - 1 if self.exact else n_resamples
+        if not self.count:
+            raise ValueError("no block holds both groups, so no label can move; merge the blocks")
 
     @property
     def floor(self) -> float:
@@ -82,9 +84,7 @@ class Labellings:
         if self._flips:
             row[self._movers] *= 1 - 2 * (rank >> np.arange(self._movers.size) & 1)
             return row
-        for block, orders, (values, counts) in zip(
-            self._blocks, self._orders, self._kinds, strict=True
-        ):
-            rank, within = divmod(rank, orders)
+        for block, (values, counts) in zip(self._blocks, self._kinds, strict=True):
+            rank, within = divmod(rank, _arrangements(counts.tolist()))
             row[block] = values[_arrangement(counts.tolist(), within)]
         return row

@@ -38,9 +38,8 @@ class Moderator:
         mean = known.mean(axis=0)
         if np.any(known.min(axis=0) <= 2 * _FLOOR * mean):  # the median is below twice the mean
             median = np.median(known, axis=0)
-            known = np.maximum(
-                known, _FLOOR * np.where(median > 0, median, np.maximum(mean, 1e-300))
-            )
+            typical = np.where(median > 0, median, np.maximum(mean, 1e-300))
+            known = np.maximum(known, _FLOOR * typical)
             mean = known.mean(axis=0)
         logs = np.log(known)
         logs += self._offsets

@@ -3,106 +3,30 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.alerts import DataWarning, warn
 from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.labels import index_of, names_of
-from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner, draw_entropy
-from emtest._core.results import warn_if_unconverged
-from emtest._core.settings import (
-    DEFAULT_ALPHAS,
-    DEFAULT_K,
-    Settings,
-    check_count,
-    check_proportion,
-    check_settings,
-)
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
 from emtest._core.types import Floats, Seed
-from emtest.analysis._matrix import cautions
-from emtest.analysis._matrix.conclusion import OverallPValues, conclude
+from emtest.analysis._matrix import cautions, scores
+from emtest.analysis._matrix.conclusion import conclude
 from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
 from emtest.analysis._matrix.images import matrix_of_images
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.recentring import shift_of_bulk
-from emtest.analysis._matrix.relabelled import Relabelled
 from emtest.analysis._matrix.result import PermutationResult
-from emtest.analysis._matrix.scores import (
-    Estimates,
-    estimates,
-    labelled,
-    moderated_estimates,
-    reported_scores,
-)
+from emtest.analysis._matrix.shuffling import shuffled_pvalues
 from emtest.analysis._zscores.checks.findings import Finding, joined
 from emtest.analysis._zscores.checks.shape import hole
-from emtest.analysis._zscores.lists.discoveries import Tested
 from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.resampled_pvalues import rank_pvalues, smallest_calibrated
-from emtest.analysis._zscores.sample import Facts, Sample
-from emtest.fast._internal import WIDTH, em_statistics
+from emtest.analysis._zscores.sample import Facts, Sample, Tested
 
-# Labellings are drawn in runs, each from its own random stream, and tested in batches of runs.
-_VALUES_A_RUN, _LONGEST_RUN = 1 << 18, 64
-_VALUES_A_BATCH, _LONGEST_BATCH = 1 << 21, 120
-_MOST_EXECUTOR_TASKS = 128  # each carries the matrix
 _NO_EFFECT = 1e-9  # a score that is only rounding
-
-
-def _outcomes(z: Floats, settings: Settings) -> Floats:
-    """Rows of statistics, s0, convergence and largest |z|; +inf where z cannot be tested."""
-    outcomes, largest = np.full((4, len(z)), math.inf), np.maximum(z.max(axis=1), -z.min(axis=1))
-    testable = largest > 0
-    if np.isnan(largest).any():
-        largest = np.fmax.reduce(np.abs(z), axis=1)
-        testable = (np.sum(~np.isnan(z), axis=1) >= SMALLEST_SAMPLE) & (largest > 0)
-    if testable.any():
-        found = em_statistics(z if testable.all() else z[testable], settings)
-        outcomes[:, testable] = *found, largest[testable]
-    return outcomes
-
-
-def _run_batches(
-    data: Relabelled,
-    labellings: Labellings,
-    settings: Settings,
-    sizes: tuple[int, int],
-    numbers: range,
-) -> Floats:
-    outcomes, (run, height) = [np.empty((4, 0))], sizes
-    for batch in (numbers[i : i + height] for i in range(0, len(numbers), height)):
-        drawn = np.vstack([labellings.rows(batch[i : i + run]) for i in range(0, len(batch), run)])
-        regressors = data.design.adjust(drawn)
-        lengths = np.linalg.norm(regressors, axis=1)
-        # A shuffle that the covariates explain wholly is no design, so it is not counted.
-        valid = lengths > 1e-6 * np.linalg.norm(drawn[0])
-        if valid.any():
-            outcomes.append(
-                _outcomes(data.scores(regressors[valid] / lengths[valid, None]), settings)
-            )
-    return np.hstack(outcomes)
-
-
-def _shuffled_outcomes(
-    design: Design, labellings: Labellings, settings: Settings, runner: Runner
-) -> list[Floats]:
-    shortness = int(np.clip(_LONGEST_BATCH * len(design.x) // _VALUES_A_BATCH, 1, 8))
-    data, numbers = Relabelled(design, shortness), range(labellings.count)
-    run = int(np.clip(_VALUES_A_RUN // data.n_varying, 1, _LONGEST_RUN))
-    height = run * max(
-        int(np.clip(_VALUES_A_BATCH // data.n_varying, WIDTH, _LONGEST_BATCH)) // run, 1
-    )
-    span = height
-    if runner.executor is not None:
-        span *= -(-len(numbers[::height]) // _MOST_EXECUTOR_TASKS)
-    tasks = (numbers[start : start + span] for start in numbers[::span])
-    work = partial(_run_batches, data, labellings, settings, (run, height))
-    return [outcome for _, outcome in runner.map("permuting", work, tasks, len, len(numbers))]
 
 
 def _check_testable(z: Floats) -> None:
@@ -119,30 +43,6 @@ def _check_testable(z: Floats) -> None:
         )
 
 
-def _pvalues(z: Floats, outcomes: Floats, settings: Settings) -> tuple[dict[str, Any], Floats]:
-    """The result's fields that come from ranks, and every labelling's overall p-value."""
-    statistics, sigma0, converged, largest = outcomes
-    warn_if_unconverged(converged > 0)
-    if np.isinf(statistics).any():
-        warn(
-            f"{np.isinf(statistics).sum()} labelling(s) left too few z-scores to test; they count "
-            "as extreme, which can only raise the p-values",
-            DataWarning,
-        )
-    shape, scale, peak = rank_pvalues(statistics), rank_pvalues(sigma0, 0), rank_pvalues(largest, 0)
-    overall = smallest_calibrated(scale, peak, shape)
-    first = {"statistic": statistics, "sigma0": sigma0, "max_z": largest, "pvalue": shape}
-    first |= {"scale_pvalue": scale, "max_pvalue": peak, "overall_pvalue": overall}
-    first |= {"combined_pvalue": smallest_calibrated(scale, shape)}
-    return {name: float(values[0]) for name, values in first.items()} | {
-        "limiting_pvalue": float(null_distribution(settings.alphas).sf(statistics[0])),
-        "fwer_pvalues": np.where(np.isnan(z), np.nan, rank_pvalues(largest, 0, np.abs(z))),
-        "null_statistics": statistics[1:],
-        "null_sigma0": sigma0[1:],
-        "null_max_z": largest[1:],
-    }, overall
-
-
 def _findings(
     x: Any, matrix: Floats, design: Design, listed: Ranked, centred: bool
 ) -> list[Finding]:
@@ -154,86 +54,19 @@ def _findings(
     return joined([], [scale, failed, cautions.unequal_variances(design), shifted, hole(listed)])
 
 
-def _list_scores(found: Estimates, recentre: bool | None) -> tuple[Floats, Floats, float]:
-    """The scores and the effects that the list uses, and the shift taken off them."""
+def _for_the_list(
+    found: scores.Estimates, facts: Facts, recentre: bool | None
+) -> tuple[Sample, float]:
+    """The scores that the list uses, and the shift taken off their effects."""
     effects, errors = found.in_units()
     shift = 0.0 if recentre is False else shift_of_bulk(effects, errors, always=bool(recentre))
-    return found.z(shift), effects - shift, shift
-
-
-def _shuffle_and_test(
-    x: Any,
-    terms: Terms,
-    settings: Settings,
-    level: float,
-    recentre: bool | None,
-    n_resamples: int,
-    rng: Seed,
-    runner: Runner,
-) -> PermutationResult:
-    design = build_design(x, matrix := checked_matrix(x), terms)
-    labellings = Labellings(design, n_resamples, draw_entropy(rng))
-    if labellings.count == 0:
-        raise ValueError("no block holds both groups, so no label can move; merge or drop blocks")
-    z = reported_scores(design, found := estimates(design))
-    _check_testable(z)
-    shuffled = _shuffled_outcomes(design, labellings, settings, runner)
-    ranked, overall = _pvalues(z, np.hstack([_outcomes(z[None], settings), *shuffled]), settings)
-    smallest = float(overall.min()) if labellings.exact else max(1 / overall.size, labellings.floor)
-    model = math.nan
-    if (smallest if labellings.exact else labellings.floor) > level:
-        found = moderated_estimates(design)
-        model = 10 ** Ranked.of(found.z()).log10_simes(1.0)
-    voxels = getattr(x, "_voxels", None) if index_of(x) is None else None
-    if recentre is None and (terms.one_sample or voxels):  # nothing was normalised there
-        recentre = False
-    scores, effects, shift = _list_scores(found, recentre)
-    fwer = ranked.pop("fwer_pvalues")
-    facts = Facts(
-        "correlated",
-        labels=names_of(x, 0),
-        columns={"fwer_pvalue": fwer, "effect": effects},
-        voxels=voxels,
-        recentred=bool(shift),
-    )
-    sample, pvalues = (
-        Sample(scores, Ranked.of(scores), facts),
-        OverallPValues(overall[0], smallest, model),
-    )
-    rejects = not min(pvalues.overall, model) > level
-    findings = _findings(
-        x, matrix, design, sample.ranked, rejects and recentre is None and not shift
-    )
-    verdict, condition, conclusion = conclude(pvalues, design, terms, findings, level)
-    withheld = "" if verdict == "signal" or condition == "model" else "the answer is not yes"
-    return PermutationResult(
-        **ranked,
-        n=int(np.sum(~np.isnan(z))),
-        n_omitted=int(np.sum(np.isnan(z))),
-        n_resamples=overall.size - 1,
-        exact=labellings.exact,
-        smallest_pvalue=smallest,
-        groups=design.levels,
-        group_sizes=design.group_sizes,
-        z=labelled(x, design, z),
-        fwer_pvalues=labelled(x, design, fwer),
-        n_samples=design.n_samples,
-        n_samples_omitted=design.n_samples_omitted,
-        findings=findings,
-        verdict=verdict,
-        conclusion=conclusion,
-        condition=condition,
-        model_pvalue=model,
-        shift=shift,
-        left_out=x.left_out if voxels else {},
-        _tested=Tested(
-            sample, level, ranked["limiting_pvalue"], settings.a_n, "theoretical", withheld
-        ),
-    )
+    columns = {**facts.columns, "effect": effects - shift}
+    facts, z = facts._replace(columns=columns, recentred=bool(shift)), found.z(shift)
+    return Sample(z, Ranked.of(z), facts), shift
 
 
 def permutation_test(
-    x: ArrayLike,
+    x: Any,
     groups: ArrayLike | None = None,
     *,
     n_resamples: int = 9999,
@@ -292,13 +125,50 @@ def permutation_test(
     >>> result.combined_pvalue, result.verdict
     (0.005, 'signal')
     """
-    return _shuffle_and_test(
-        matrix_of_images(x, mask, progress),
-        Terms(groups, trait, one_sample, covariates, pairs, blocks, equal_var, moderated),
-        check_settings(alphas, k, a_n),
-        check_proportion("significance", significance),
-        recentre,
-        check_count("n_resamples", n_resamples),
-        rng,
-        Runner(workers, executor, progress),
+    x, runner = matrix_of_images(x, mask, progress), Runner(workers, executor, progress)
+    settings, level = check_settings(alphas, k, a_n), check_option("significance", significance)
+    terms = Terms(groups, trait, one_sample, covariates, pairs, blocks, equal_var, moderated)
+    design = build_design(x, matrix := checked_matrix(x), terms)
+    labellings = Labellings(design, check_option("n_resamples", n_resamples), draw_entropy(rng))
+    z = scores.reported_scores(design, found := scores.estimates(design))
+    _check_testable(z)
+    ranked, overall = shuffled_pvalues(z, design, labellings, settings, runner)
+    floor = float(overall.min()) if labellings.exact else max(1 / overall.size, labellings.floor)
+    model = math.nan
+    if by_model := (floor if labellings.exact else labellings.floor) > level:
+        found = scores.moderated_estimates(design)
+        model = 10 ** Ranked.of(found.z()).log10_simes(1.0)
+    pvalue, fwer = model if by_model else overall[0], ranked.pop("fwer_pvalues")
+
+    voxels = getattr(x, "_voxels", None) if index_of(x) is None else None
+    if recentre is None and (one_sample or voxels):  # nothing was normalised there
+        recentre = False
+    facts = Facts("correlated", labels=names_of(x, 0), columns={"fwer_pvalue": fwer}, voxels=voxels)
+    sample, shift = _for_the_list(found, facts, recentre)
+    centred = pvalue <= level and recentre is None and not shift
+    findings = _findings(x, matrix, design, sample.ranked, centred)
+    verdict, condition, conclusion = conclude(design, pvalue, floor, by_model, findings, level)
+    withheld = "" if verdict == "signal" or condition == "model" else "the answer is not yes"
+    pvalues = ranked["limiting_pvalue"], 10 ** sample.ranked.log10_simes(1.0)
+    return PermutationResult(
+        **ranked,
+        n=int(np.sum(~np.isnan(z))),
+        n_omitted=int(np.sum(np.isnan(z))),
+        n_resamples=overall.size - 1,
+        exact=labellings.exact,
+        smallest_pvalue=floor,
+        groups=design.levels,
+        group_sizes=design.group_sizes,
+        z=scores.labelled(x, design, z),
+        fwer_pvalues=scores.labelled(x, design, fwer),
+        n_samples=design.n_samples,
+        n_samples_omitted=matrix.shape[1] - design.n_samples,
+        findings=findings,
+        verdict=verdict,
+        conclusion=conclusion,
+        condition=condition,
+        model_pvalue=model,
+        shift=shift,
+        left_out=x.left_out if voxels else {},
+        _tested=Tested(sample, level, *pvalues, settings.a_n, "theoretical", withheld),
     )

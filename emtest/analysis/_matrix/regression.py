@@ -58,9 +58,7 @@ def adjusted_rows(x: Floats, design: Design) -> Rows:
     gaps, ranks = np.flatnonzero(~present.all(axis=1)), np.full(len(x), basis.shape[1])
     sizes, vectors = np.linalg.eigh(np.einsum("ij,jk,jl->ikl", present[gaps], basis, basis))
     ranks[gaps] = np.sum(sizes > _SINGULAR, axis=1)
-    whitening = (
-        vectors * np.where(sizes > _SINGULAR, np.maximum(sizes, _SINGULAR) ** -0.5, 0)[:, None]
-    )
+    whitening = vectors * (np.where(sizes > _SINGULAR, sizes, np.inf) ** -0.5)[:, None]
     rows = Rows(values, present, gaps, whitening, present.sum(axis=1) - ranks - 1.0, powers)
     residuals = rows.adjust(values, basis)
     residuals[sum_of_products(residuals, residuals) <= ROUNDING * np.nansum(values**2, axis=1)] = 0

@@ -105,10 +105,10 @@ class Relabelled:
         df = np.concatenate([part.df[:, 0] for part in self._parts])
         least = max(float(np.quantile(df[df > 0], 0.01)) if df.max() > 0 else 1.0, 1.0)
         most, varies = max(design.df, least), any(part.missing is not None for part in self._parts)
-        if design.moderated:
+        if design.terms.moderated:
             self._moderator = Moderator(df)
             most, varies = self._moderator.pooled_df, True
-        elif not design.equal_var:
+        elif not design.terms.equal_var:
             smaller = min(design.regressor.mean(), 1 - design.regressor.mean())
             least, varies = max(smaller * least - 1, 1.0), True
         self._table = TTable(least, most, varies)
@@ -122,15 +122,11 @@ class Relabelled:
             rows = adjusted_rows(design.x[start : start + height], design)
             norms = np.sqrt(sum_of_products(rows.residuals, rows.residuals))[:, None]
             unit = rows.residuals / np.where(norms > 0, norms, 1)
-            lengths = np.ldexp(norms, rows.powers[:, None] - largest) if design.moderated else norms
-            yield _Features(
-                slice(start, start + len(unit)),
-                unit,
-                None if design.equal_var else unit * unit,
-                np.maximum(rows.df, 0)[:, None],
-                lengths,
-                *_gap_maps(rows, design.basis),
-            )
+            powers = rows.powers[:, None] - largest if design.terms.moderated else 0
+            squares = None if design.terms.equal_var else unit * unit
+            place, df = slice(start, start + len(unit)), np.maximum(rows.df, 0)[:, None]
+            gaps = _gap_maps(rows, design.basis)
+            yield _Features(place, unit, squares, df, np.ldexp(norms, powers), *gaps)
 
     @property
     def n_varying(self) -> int:
@@ -151,11 +147,11 @@ class Relabelled:
 
     def _statistics(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
         """r and df for each part."""
-        if not self.design.equal_var:
+        if not self.design.terms.equal_var:
             batch = _Batch.of((regressors > 0).astype(float))
             return (_welch(part, batch) for part in self._parts)
         batch = _Batch.of(regressors)
-        if self.design.moderated:
+        if self.design.terms.moderated:
             return self._moderated(batch)
         return (
             (_correlations(part, batch), part.df[:1] if part.missing is None else part.df)
@@ -166,9 +162,9 @@ class Relabelled:
         """Give the scores that the table leaves out: by the t distribution, or by a fit afresh."""
         labelling, feature = np.nonzero(np.isnan(z) & self._usable[part.rows])
         r, df = r[feature, labelling], np.broadcast_to(df, r.shape)[feature, labelling]
-        sound: Array = (1 - r * r > _DOUBTFUL * (not self.design.moderated)) & (df > 0)
+        sound: Array = (1 - r * r > (0 if self.design.terms.moderated else _DOUBTFUL)) & (df > 0)
         z[labelling[sound], feature[sound]] = exact_z(r[sound], df[sound])
-        for b in () if self.design.moderated else np.unique(labelling[~sound]):
+        for b in () if self.design.terms.moderated else np.unique(labelling[~sound]):
             rows = feature[~sound & (labelling == b)]
             z[b, rows] = ordinary_scores(self.design.x[part.rows][rows], regressors[b], self.design)
 

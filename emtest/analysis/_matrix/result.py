@@ -1,7 +1,6 @@
 """What a permutation test returns."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +10,7 @@ from emtest._core.results import Record
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.lists.discoveries import Tested
+from emtest.analysis._zscores.sample import Tested
 from emtest.analysis._zscores.verdict.rule import Condition, Verdict
 from emtest.analysis._zscores.verdict.wording import answer
 
@@ -112,31 +111,21 @@ class PermutationResult(Record):
         """The lines of the report, each a name and a text."""
         limiting = f"{self.limiting_pvalue:.2g} if the rows were independent"
         how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
-        return [
+        lines = [
             ("conclusion", self.conclusion),
             *(("caution", str(finding)) for finding in self.findings),
             ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g} ({limiting})"),
             ("scale", f"root mean square {self.sigma0:.4g}, p = {self.scale_pvalue:.3g}"),
             ("largest |z|", f"{self.max_z:.4g}, p = {self.max_pvalue:.3g}"),
             ("overall p", f"{self.overall_pvalue:.3g}, from {how} labellings"),
-            *self._adjustments(),
         ]
-
-    def _adjustments(self) -> Iterator[tuple[str, str]]:
         if not math.isnan(self.model_pvalue):
-            yield (
-                "t model",
-                f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)",
-            )
-        if self.shift:
-            yield (
-                "recentred",
-                (
-                    f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves "
-                    "when many move the other way. That is taken off for the list, but not "
-                    "for the shuffled p-values."
-                ),
-            )
+            lines += [("t model", f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)")]
+        recentred = (
+            f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves when many move "
+            "the other way. That is taken off for the list, but not for the shuffled p-values."
+        )
+        return [*lines, ("recentred", recentred)] if self.shift else lines
 
     def __str__(self) -> str:
         omitted = f" ({self.n_omitted:,} more have no z-score)" if self.n_omitted else ""

@@ -67,7 +67,7 @@ def _of_fit(fit: Regression, design: Design) -> Estimates:
 
 def _ordinary(x: Floats, regressor: Floats, design: Design) -> Estimates:
     if design.is_two_groups:
-        return _two_samples(x, regressor > regressor.mean(), design.equal_var)
+        return _two_samples(x, regressor > regressor.mean(), design.terms.equal_var)
     return _of_fit(least_squares(x, regressor, design), design)
 
 
@@ -87,7 +87,7 @@ def moderated_estimates(design: Design) -> Estimates:
 
 
 def estimates(design: Design) -> Estimates:
-    if design.moderated and len(design.x):
+    if design.terms.moderated and len(design.x):
         return moderated_estimates(design)
     slices = list(row_slices(design)) or [slice(0)]
     parts = (_ordinary(design.x[rows], design.regressor, design) for rows in slices)

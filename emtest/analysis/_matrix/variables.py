@@ -21,9 +21,8 @@ class Variables:
 
     def __init__(self, x: Any, shape: tuple[int, ...], *arguments: Any) -> None:
         # Without labels on x, the first argument that has some gives the order of the others.
-        self._index: Any = next(
-            (i for i in (index_of(x, 1), *map(index_of, arguments)) if i is not None), None
-        )
+        indexes = index_of(x, 1), *map(index_of, arguments)
+        self._index: Any = next((index for index in indexes if index is not None), None)
         (self._rows, self._count), self._features = shape, index_of(x)
         self._names = names_of(x, 1) if self._index is None else self._index.tolist()
 
@@ -90,10 +89,8 @@ class Variables:
                 f"{name} has {len(levels):,} levels, and the limit is "
                 f"{LARGEST['covariate levels']:,}; pass numbers as numbers, or use blocks"
             )
-        places = np.array([-1 if _is_missing(item) else levels[item] for item in items])
-        return np.where(
-            places[:, None] < 0, np.nan, places[:, None] == np.arange(max(len(levels), 1))
-        )
+        places = np.array([-1 if _is_missing(item) else levels[item] for item in items])[:, None]
+        return np.where(places < 0, np.nan, places == np.arange(max(len(levels), 1)))
 
     def covariates(self, table: Any) -> dict[str, Floats]:
         """By their names, as messages give them."""
@@ -113,9 +110,8 @@ class Variables:
                     f"covariates has the shape {array.shape}, but needs a row for each of the "
                     f"{self._count} samples, and a column for each covariate"
                 )
-            columns = [
-                (f"column {i + 1}", v) for i, v in enumerate(array.reshape(self._count, -1).T)
-            ]
+            array = array.reshape(self._count, -1)
+            columns = [(f"column {i + 1}", values) for i, values in enumerate(array.T)]
         if len(dict(columns)) < len(columns):
             raise ValueError("two covariates have the same name; rename one")
         return {name: self._covariate(values, f"the covariate {name}") for name, values in columns}

@@ -8,7 +8,9 @@ import numpy as np
 from emtest._core.types import Floats
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = "matplotlib.axes.Axes"
 
 BARS, NULL, MIXTURE, SELECTED = "#c5ccd3", "#1f5fa8", "#c8401e", "#d98a00"
 _SUBSAMPLE = 200_000
@@ -25,7 +27,7 @@ def window(x: Floats) -> tuple[float, float]:
     return start - margin, stop + margin
 
 
-def note_outside(ax: "Axes", x: Floats, low: float, high: float) -> None:
+def note_outside(ax: Axes, x: Floats, low: float, high: float) -> None:
     sides = [(np.sum(x < low), x.min(), 0.01, "left"), (np.sum(x > high), x.max(), 0.99, "right")]
     for count, extreme, place, side in sides:
         if count:
@@ -34,7 +36,7 @@ def note_outside(ax: "Axes", x: Floats, low: float, high: float) -> None:
             ax.text(place, 0.64, text, transform=ax.transAxes, ha=side, size="small", color="0.3")
 
 
-def bars(ax: "Axes", x: Floats, low: float, high: float, label: str) -> tuple[float, float]:
+def bars(ax: Axes, x: Floats, low: float, high: float, label: str) -> tuple[float, float]:
     """Draw a histogram as a density. Returns its height and the width of a bin."""
     bins = int(np.clip(2 * math.sqrt(x.size), 8, 90 if x.size < 10**5 else 200))
     width = (high - low) / bins

@@ -1,20 +1,16 @@
 """The Manhattan panel."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from emtest._core.types import Floats
-from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED
+from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, Axes
 from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE
 from emtest.analysis._zscores.lists.regions import regions
 from emtest.analysis._zscores.lists.result import Discoveries
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _COLUMNS, _ROWS = 1200, 300  # one point is drawn for each cell of this grid that holds any
 _MOST_LABELS = 30
@@ -30,7 +26,7 @@ def _height(z: Floats) -> Floats:
     return np.log1p(np.minimum(np.abs(z / _BEND), 1e100) ** 2)
 
 
-def manhattan(ax: "Axes", x: Floats, genome: Genome, found: Discoveries | None) -> None:
+def manhattan(ax: Axes, x: Floats, genome: Genome, found: Discoveries | None) -> None:
     first, last = genome.extents
     spans = np.where(last > 0, last - first + 1, 0)
     slots = np.where(last > 0, spans + 0.004 * spans.sum(), 0)
@@ -43,10 +39,8 @@ def manhattan(ax: "Axes", x: Floats, genome: Genome, found: Discoveries | None) 
         height = _height(x[rows][shown]) * (_ROWS / top) + 0.5
         occupied[(along * (_COLUMNS / total)).astype(int), height.astype(int)] = True
     columns, heights = np.nonzero(occupied)
-    along, logs = (
-        (columns + 0.5) * total / _COLUMNS,
-        _neg_log10_p(_BEND * np.sqrt(np.expm1(heights * top / _ROWS))),
-    )
+    along = (columns + 0.5) * total / _COLUMNS
+    logs = _neg_log10_p(_BEND * np.sqrt(np.expm1(heights * top / _ROWS)))
     placed = np.flatnonzero(last > 0)
     odd = np.searchsorted(starts[placed], along + total / _COLUMNS) % 2 == 1
     for side, colour in ((odd, NULL), (~odd, "0.6")):
@@ -58,9 +52,8 @@ def manhattan(ax: "Axes", x: Floats, genome: Genome, found: Discoveries | None) 
         numbers = [genome.names.index(name) for name in loci["chromosome"][lead]]
         along = (starts - first)[numbers] + loci["position"][lead]
         label = f"lead variants of {lead.size:,} loci at FDR {found.fdr:g}"
-        ax.plot(
-            along, _neg_log10_p(loci["z"][lead]), "o", color=SELECTED, markersize=4, label=label
-        )
+        peaks = _neg_log10_p(loci["z"][lead])
+        ax.plot(along, peaks, "o", color=SELECTED, markersize=4, label=label)
     named = placed[np.argsort(-spans[placed], kind="stable")[:_MOST_LABELS]]
     names = [genome.names[number] for number in named]
     ax.set_xticks((starts + spans / 2)[named], names, size="small", parse_math=False)

@@ -1,22 +1,17 @@
 """The panel of a resampled null, with the observed value."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from emtest._core.limit import null_distribution
-from emtest.analysis._plots.axes import MIXTURE, NULL, bars, note_outside
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from emtest.analysis._plots.axes import MIXTURE, NULL, Axes, bars, note_outside
 
 
-def resampled_null(ax: "Axes", result: Any, scale: bool) -> None:
-    null, observed, pvalue = (
-        (result.null_sigma0, result.sigma0, result.scale_pvalue)
-        if scale
-        else (result.null_statistics, result.statistic, result.pvalue)
-    )
+def resampled_null(ax: Axes, result: Any, scale: bool) -> None:
+    null, observed, pvalue = result.null_statistics, result.statistic, result.pvalue
+    if scale:
+        null, observed, pvalue = result.null_sigma0, result.sigma0, result.scale_pvalue
     null = null[np.isfinite(null)]
     low, high = min(null.min(), observed), np.quantile(null, 0.99)
     span = (high - low) or 1.0
@@ -24,10 +19,8 @@ def resampled_null(ax: "Axes", result: Any, scale: bool) -> None:
     low, high = low - 0.03 * span, max(high, observed if visible else high) + 0.15 * span
     top, width = bars(ax, null, low, high, f"{null.size:,} null samples")
     if not scale and result.limiting_pvalue == null_distribution().sf(observed):
-        grid = np.arange(low, high, width / 4)
-        limit = null_distribution().cdf(grid + width / 2) - null_distribution().cdf(
-            grid - width / 2
-        )
+        grid, cdf = np.arange(low, high, width / 4), null_distribution().cdf
+        limit = cdf(grid + width / 2) - cdf(grid - width / 2)
         ax.plot(grid, limit / width, color=NULL, label="limit for independent scores")
         top = max(top, min(limit.max() / width, 2 * top))
     label = f"observed: {observed:.4g} (p = {pvalue:.3g})"

@@ -1,22 +1,20 @@
 """The panels that show z-scores."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from emtest._core.mixture import Mixture
 from emtest._core.types import Array, Floats
-from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, bars, note_outside, window
+from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, Axes, bars, note_outside, window
 from emtest.analysis._zscores.lists.null import Normal
+from emtest.analysis._zscores.lists.rates import Cutoffs
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.fast import em_test
 from emtest.reference import null_sigma
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _QQ_POINTS = 1000
 _CURVE_POINTS = 800
@@ -33,37 +31,34 @@ class Scene(NamedTuple):
 
     def null(self) -> tuple[float, float, str]:
         """The one null of every panel: that of the list, or else the EM-test's."""
-        mean, sd = 0.0, 0.0
-        if self.found is not None:
-            mean, sd = self.found.null_mean, self.found.null_sd
+        mean, sd = (self.found.null_mean, self.found.null_sd) if self.found else (0.0, 0.0)
         sd = sd or float(null_sigma(self.x))
         return mean, sd, f"null: {Normal(mean, sd)}"
 
     def selection_label(self) -> str:
         assert self.found is not None
-        low, high = self.found.thresholds
-        sides = [f"z ≤ {low:.3g}"] * (low > -math.inf) + [f"z ≥ {high:.3g}"] * (high < math.inf)
+        bounds = zip("≤≥", self.found.thresholds, strict=True)
+        sides = [f"z {sign} {bound:.3g}" for sign, bound in bounds if math.isfinite(bound)]
         text = f"{self.found.n_selected:,} selected at FDR {self.found.fdr:g}"
         return f"{text}: {' or '.join(sides)}" if sides else text
 
 
-def _rug(ax: "Axes", x: Floats, span: tuple[float, float], height: float, **style: Any) -> None:
+def _rug(ax: Axes, x: Floats, span: tuple[float, float], height: float, **style: Any) -> None:
     counts, edges = np.histogram(x, 600, span)
     occupied = ((edges[1:] + edges[:-1]) / 2)[counts > 0]
     ax.plot(occupied, np.full(occupied.size, height), "|", markersize=7, **style)
 
 
-def _mark_selected(ax: "Axes", scene: Scene, span: tuple[float, float], height: float) -> None:
+def _mark_selected(ax: Axes, scene: Scene, span: tuple[float, float], height: float) -> None:
     if scene.found is None:
         return
-    low, high = scene.found.thresholds
-    chosen = scene.x[(scene.x <= low) | (scene.x >= high)]
+    chosen = scene.x[Cutoffs(*scene.found.thresholds).selects(scene.x)]
     _rug(ax, chosen, span, height, color=SELECTED, label=scene.selection_label())
-    for threshold in filter(math.isfinite, (low, high)):
+    for threshold in filter(math.isfinite, scene.found.thresholds):
         ax.axvline(threshold, ymax=0.6, color=SELECTED, linewidth=1)
 
 
-def histogram(ax: "Axes", scene: Scene) -> None:
+def histogram(ax: Axes, scene: Scene) -> None:
     x, (mean, sd, null_label) = scene.x, scene.null()
     low, high = window(x)
     top, _ = bars(ax, x, low, high, f"{x.size:,} z-scores")
@@ -90,7 +85,7 @@ def _thinned_ranks(n: int) -> Array:
     return np.unique(np.clip(np.rint(even * n - 0.5), 0, n - 1).astype(int))
 
 
-def qq(ax: "Axes", scene: Scene) -> None:
+def qq(ax: Axes, scene: Scene) -> None:
     x, n, (mean, sd, null_label) = scene.x, scene.x.size, scene.null()
     ranks = _thinned_ranks(n)
     expected, ordered = special.ndtri((ranks + 0.5) / n), np.sort(x)[ranks]
@@ -104,8 +99,7 @@ def qq(ax: "Axes", scene: Scene) -> None:
         ax.plot(expected, expected, color="0.5", linestyle=":", label="N(0, 1)", scaley=False)
     if scene.found is not None:
         lower, upper = scene.found.thresholds
-        chosen = (ordered <= lower) | (ordered >= upper)
-        label = scene.selection_label()
+        chosen, label = Cutoffs(lower, upper).selects(ordered), scene.selection_label()
         ax.plot(expected[chosen], ordered[chosen], ".", color=SELECTED, markersize=5, label=label)
         for threshold, stretch in ((lower, (0, 0.3)), (upper, (0.7, 1))):
             if math.isfinite(threshold):
@@ -115,30 +109,26 @@ def qq(ax: "Axes", scene: Scene) -> None:
     if squeezed:
         ax.set_yscale("asinh", linear_width=edge / 2)
         ax.yaxis.set_major_formatter("{x:g}")
-    ax.set(
-        xlabel="quantile of N(0, 1)",
-        ylabel="z" + (" (logarithmic in the tails)" if squeezed else ""),
-    )
+    ax.set(xlabel="quantile of N(0, 1)", ylabel="z (logarithmic in the tails)" if squeezed else "z")
     _leave_room_for_legend(ax, min(ordered[0], band.min()), max(ordered[-1], band.max()))
 
 
-def _leave_room_for_legend(ax: "Axes", low: float, high: float) -> None:
+def _leave_room_for_legend(ax: Axes, low: float, high: float) -> None:
     scale = ax.yaxis.get_transform()
     bottom, top = scale.transform(np.array([low, high]))
     ends = np.array([bottom - 0.05 * (top - bottom), top + 0.25 * (top - bottom)])
     ax.set_ylim(*scale.inverted().transform(ends))
 
 
-def local_fdr(ax: "Axes", scene: Scene) -> None:
+def local_fdr(ax: Axes, scene: Scene) -> None:
     x, (low, high) = scene.x, window(scene.x)
     if scene.local_fdr is None:
         fit, grid = scene.mixture or fit_mixture(x), np.linspace(low, high, _CURVE_POINTS)
         ax.plot(grid, fit.local_fdr(grid), color=MIXTURE, label=f"under {fit}")
     else:
         order = np.argsort(x)[_thinned_ranks(x.size)]
-        ax.plot(
-            x[order], scene.local_fdr[order], color=MIXTURE, label=f"under the {scene.null()[2]}"
-        )
+        label = f"under the {scene.null()[2]}"
+        ax.plot(x[order], scene.local_fdr[order], color=MIXTURE, label=label)
     ax.axhline(0.2, color="0.5", linestyle=":", label="local fdr = 0.2")
     _rug(ax, x, (low, high), -0.035, color="0.4")
     _mark_selected(ax, scene, (low, high), -0.035)

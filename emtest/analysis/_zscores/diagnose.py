@@ -8,7 +8,7 @@ from emtest._core.settings import Settings, check_proportion
 from emtest.analysis._zscores.checks import causes
 from emtest.analysis._zscores.checks.findings import Finding, Invalidates, joined, worst
 from emtest.analysis._zscores.checks.shape import shape_findings
-from emtest.analysis._zscores.sample import sample_of
+from emtest.analysis._zscores.sample import Sample
 from emtest.analysis._zscores.verdict.evidence import evidence
 from emtest.fast._internal import em_statistics
 
@@ -42,7 +42,7 @@ def diagnose(
     ['unsigned']
     """
     significance = check_proportion("significance", significance)
-    sample = sample_of(z, nan_policy)
+    sample = Sample.of(z, nan_policy)
     if sample.facts.dependence == "correlated":
         return evidence(z, significance=significance).findings
     findings = joined(sample.facts.findings, shape_findings(sample.ranked))

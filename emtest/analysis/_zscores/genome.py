@@ -58,17 +58,13 @@ class Genome:
     @cached_property
     def extents(self) -> tuple[Array, Array]:
         """The first and last position on each chromosome; reversed if it has no variant."""
-        first, last = (
-            np.full(len(self.names), 2**32 - 1, np.uint32),
-            np.zeros(len(self.names), np.uint32),
-        )
+        first = np.full(len(self.names), 2**32 - 1, np.uint32)
+        last = np.zeros(len(self.names), np.uint32)
         for rows in self.slices():
             chromosome, position = self.chromosome[rows], self.position[rows]
             if chromosome.min() == chromosome.max():  # as in most stretches of a sorted file
-                chromosome, position = (
-                    chromosome[[0, 0]],
-                    np.array([position.min(), position.max()]),
-                )
+                chromosome = chromosome[[0, 0]]
+                position = np.array([position.min(), position.max()])
             np.minimum.at(first, chromosome, position)
             np.maximum.at(last, chromosome, position)
         return first.astype(np.int64), last.astype(np.int64)
@@ -100,13 +96,10 @@ class Genome:
         while True:
             numbers, offsets = self.stretches(first, -(-spans // np.maximum(spans // length, 1)))
             if not self._are_linked(z, numbers, offsets):
-                # Many small contigs share blocks, which keeps the blocks independent.
-                return (
-                    numbers
-                    if offsets[-1] <= _MOST_BLOCKS
-                    else (numbers % _MOST_BLOCKS).astype(np.uint8)
-                )
+                break
             length *= 2
+        # Many small contigs share blocks, which keeps the blocks independent.
+        return numbers if offsets[-1] <= _MOST_BLOCKS else (numbers % _MOST_BLOCKS).astype(np.uint8)
 
     def _are_linked(self, z: Floats, numbers: Array, offsets: Array) -> bool:
         every = slice(None, None, 1 + z.size // _AT_ONCE)
@@ -114,10 +107,8 @@ class Genome:
         squares = np.bincount(numbers[every], np.clip(z[every], -3, 3) ** 2, offsets[-1])
         means = squares / np.maximum(counts, 1)
         pairs = (counts[1:] > 0) & (counts[:-1] > 0) & ~np.isin(np.arange(1, offsets[-1]), offsets)
-        a, b = (
-            means[1:][pairs] - means[counts > 0].mean(),
-            means[:-1][pairs] - means[counts > 0].mean(),
-        )
+        means -= means[counts > 0].mean()
+        a, b = means[1:][pairs], means[:-1][pairs]
         return bool(a.size >= 10 and a @ b > _LINKED * np.sqrt((a @ a) * (b @ b)))
 
     def columns(self, rows: Any = slice(None)) -> dict[str, Array]:

@@ -48,15 +48,9 @@ class MonteCarloResult(Record):
         return iter((self.statistic, self.pvalue))
 
     def __str__(self) -> str:
-        return format_fields(
-            "EM-test by Monte Carlo",
-            [
-                ("n", f"{self.n:,}"),
-                ("null samples", f"{self.n_resamples:,}"),
-                ("statistic", f"{self.statistic:.5f}"),
-                ("p-value", f"{self.pvalue:.3g}"),
-            ],
-        )
+        lines = {"n": f"{self.n:,}", "null samples": f"{self.n_resamples:,}"}
+        lines |= {"statistic": f"{self.statistic:.5f}", "p-value": f"{self.pvalue:.3g}"}
+        return format_fields("EM-test by Monte Carlo", lines.items())
 
 
 def _as_rows(null: Any, length: int, axis: int | None) -> Array:
@@ -172,8 +166,6 @@ def monte_carlo_test(
             matrix = _as_rows(null, x.size, axis)
             rows, n_resamples = (row for row in matrix), len(matrix)
         nulls = _supplied_statistics(rows, n_resamples, x, nan_policy, settings, runner)
-    pvalue = rank_pvalues(np.r_[observed, nulls])[0]
-    limiting = null_distribution(settings.alphas).sf(observed[0])
-    return MonteCarloResult(
-        float(observed[0]), float(pvalue), float(limiting), n, nulls.size, nulls
-    )
+    statistic, pvalue = float(observed[0]), float(rank_pvalues(np.r_[observed, nulls])[0])
+    limiting = float(null_distribution(settings.alphas).sf(statistic))
+    return MonteCarloResult(statistic, pvalue, limiting, n, nulls.size, nulls)

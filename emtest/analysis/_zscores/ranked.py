@@ -25,10 +25,9 @@ _BANDWIDTH = 0.7  # of the bulk's width
 def _sort(x: Floats, workers: int | None) -> None:
     if x.size < _SMALLEST_SPLIT or count_workers(workers) == 1:
         x.sort()
-        return
-    x.partition(x.size // 2)
-    for _ in map_in_order(np.ndarray.sort, np.split(x, [x.size // 2]), 2):
-        pass
+    else:
+        x.partition(x.size // 2)
+        list(map_in_order(np.ndarray.sort, np.split(x, [x.size // 2]), 2))
 
 
 def _log_tail(size: Floats, tails: str) -> Floats:
@@ -153,9 +152,8 @@ class Ranked:
             first = float(_log_tail(sizes[-1] / sd, tails)) + math.log(2 * self.n)
             start = np.searchsorted(sizes, -special.ndtri_exp(min(first, 0) - math.log(2)) * sd)
             tail = sizes[min(start, self.n - 1) :][::-1] / sd
-        return float(
-            np.min(_log_tail(tail, tails) + np.log(2 * self.n / np.arange(1, tail.size + 1)))
-        )
+        ranks = np.arange(1, tail.size + 1)
+        return float(np.min(_log_tail(tail, tails) + np.log(2 * self.n / ranks)))
 
     def log10_simes(self, sd: float, mean: float = 0.0, tails: str = "normal") -> float:
         """log10 of Simes's p-value, min n p_(i) / i, over two-sided p-values under that null."""

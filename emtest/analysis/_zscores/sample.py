@@ -18,6 +18,7 @@ from emtest.analysis._zscores.voxels import Voxels
 Dependence: TypeAlias = Literal["unknown", "independent", "correlated"]
 Tails: TypeAlias = Literal["normal", "heavy"]
 
+RARE_COUNT = 50  # of the minor allele; below it, a skewed trait gives the score heavy tails
 STRONGEST = 6  # so many cases are named in a report
 
 
@@ -59,6 +60,23 @@ class Sample:
     ranked: Ranked
     facts: Facts
 
+    @classmethod
+    def of(cls, z: Any, nan_policy: str, workers: int | None = None) -> "Sample":
+        x = one_sample(z, nan_policy)
+        if hasattr(type(z), "_facts"):
+            return cls(x, Ranked.of(x, workers), z._facts())
+        # A result reads its scores later, when the caller may have changed the array.
+        return cls(x.copy(), Ranked.of(x, workers), Facts(labels=index_of(z)))
+
+    def name_strongest(self, places: Array | None = None, label: Any = None) -> str:
+        """Among some cases, or all. Of equal ones, the first."""
+        if places is None:
+            least = self.ranked.nth_size(max(self.ranked.n - STRONGEST + 1, 1))
+            places = np.flatnonzero((self.x >= least) | (self.x <= -least))
+        places = places[np.argsort(-np.abs(self.x[places]), kind="stable")[:STRONGEST]]
+        label = label or self.facts.label
+        return ", ".join(f"{label(p)} ({self.x[p]:+.1f})" for p in places.tolist())
+
     @property
     def deciding(self) -> "Sample | None":
         """The same with NaN for the rare variants; None if hardly a score is left."""
@@ -72,9 +90,13 @@ class Sample:
         return Sample(x, Ranked.of(x), self.facts._replace(rare=None)) if enough else None
 
 
-def sample_of(z: Any, nan_policy: str, workers: int | None = None) -> Sample:
-    x = one_sample(z, nan_policy)
-    if hasattr(type(z), "_facts"):
-        return Sample(x, Ranked.of(x, workers), z._facts())
-    # A result reads its scores later, when the caller may have changed the array.
-    return Sample(x.copy(), Ranked.of(x, workers), Facts(labels=index_of(z)))
+class Tested(NamedTuple):
+    """What a list takes over from a test. `withheld` is a reason to select nothing."""
+
+    sample: Sample
+    significance: float
+    em_pvalue: float
+    theoretical_pvalue: float
+    a_n: float | None
+    null: str
+    withheld: str

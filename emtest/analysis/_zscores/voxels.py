@@ -27,9 +27,8 @@ def read_volume(image: Any, number: int) -> Array:
     values = values.astype(np.result_type(values, np.float32), copy=False)
     background = values == 0
     if getattr(image.dataobj, "inter", 0):  # scaling leaves 0 between two of the stored levels
-        background |= np.abs(values) <= 0.501 * abs(image.dataobj.slope) * (
-            image.get_data_dtype().kind in "iu"
-        )
+        step = abs(image.dataobj.slope) if image.get_data_dtype().kind in "iu" else 0
+        background |= np.abs(values) <= 0.501 * step
     corners = values[np.ix_([0, -1], [0, -1], [0, -1])]
     if corners.min() == corners.max() and (filler := values == corners.flat[0]).mean() < 1:
         background |= filler
@@ -40,16 +39,15 @@ def read_volume(image: Any, number: int) -> Array:
 def check_same_grid(name: str, image: Any, model_name: str, model: Any) -> None:
     """Either may be a plain array, which has no place in space."""
     shapes = [tuple(n for n in each.shape[:3] if n > 1) for each in (image, model)]
-    cure = "resample it to that grid, as nilearn's resample_to_img does"
-    if shapes[0] != shapes[1]:
-        raise ValueError(
-            f"{name} has the grid {image.shape[:3]}, and {model_name} {model.shape[:3]}; {cure}"
-        )
     a, b = (getattr(each, "affine", None) for each in (image, model))
-    if a is not None and b is not None and np.abs(a - b).max() > _SAME_PLACE:
-        raise ValueError(
-            f"{name} lies elsewhere in space than {model_name}: its affine differs; {cure}"
-        )
+    if shapes[0] != shapes[1]:
+        problem = f"has the grid {image.shape[:3]}, and {model_name} {model.shape[:3]}"
+    elif a is not None and b is not None and np.abs(a - b).max() > _SAME_PLACE:
+        problem = f"lies elsewhere in space than {model_name}: its affine differs"
+    else:
+        return
+    cure = "resample it to that grid, as nilearn's resample_to_img does"
+    raise ValueError(f"{name} {problem}; {cure}")
 
 
 def inside(mask: Any, model_name: str, model: Any) -> Array:
@@ -83,7 +81,7 @@ class Voxels(NamedTuple):
             labels = np.strings.add(np.strings.add(labels, ":"), axis.astype("U5"))
         return labels
 
-    def millimetres(self, places: Array) -> Array:
+    def millimetres(self, places: Any) -> Array:
         return np.asarray(self.affine[:3, :3] @ self.indices[:, places] + self.affine[:3, 3:])
 
     def volume(self, values: Array, outside: float) -> Array:
@@ -96,11 +94,10 @@ class Voxels(NamedTuple):
         nibabel = require("nibabel", "nifti", "writing NIfTI")
         volume = self.volume(np.nan_to_num(values, nan=outside).astype(np.float32), outside)
         image = nibabel.Nifti1Image(volume, self.affine)
-        if hasattr(self.header, "get_sform") and (
-            self.header["sform_code"] or self.header["qform_code"]
-        ):
-            image.set_sform(*self.header.get_sform(coded=True))
-            image.set_qform(*self.header.get_qform(coded=True))
-            image.header.set_xyzt_units(self.header.get_xyzt_units()[0])
+        header = self.header
+        if hasattr(header, "get_sform") and (header["sform_code"] or header["qform_code"]):
+            image.set_sform(*header.get_sform(coded=True))
+            image.set_qform(*header.get_qform(coded=True))
+            image.header.set_xyzt_units(header.get_xyzt_units()[0])
         image.header.set_intent(intent, name=name)
         return image

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.genome import Genome, chromosome_name
+from emtest.analysis._zscores.sample import RARE_COUNT
 from emtest.io._common.cells import to_floats
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import named
@@ -17,7 +18,6 @@ from emtest.io._results.naming import has_numbers
 from emtest.io._results.preview import Preview
 from emtest.io._results.rows import encoded
 
-RARE_COUNT = 50  # of the minor allele; below it, a skewed trait gives the score heavy tails
 _LOCATED = (
     r"^(?i:chr)?(?P<chromosome>\d{1,2}|[XYZW]|XY|MT?)[:_-](?P<position>\d{1,10})(?:[:_-]\D.*)?$"
 )

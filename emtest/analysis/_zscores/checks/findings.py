@@ -17,17 +17,9 @@ class Invalidates(IntEnum):
 
 
 _CODES = {
-    Invalidates.EVERYTHING: (
-        "pvalues",
-        "unsigned",
-        "hole",
-        "pile",
-        "discrete",
-        "filtered",
-        "shrunken",
-    ),
-    Invalidates.ALL_BUT_ROBUST_TEST: ("rounding", "cut"),
-    Invalidates.EM_TEST: ("ties", "narrow", "repeats"),
+    Invalidates.EVERYTHING: "pvalues unsigned hole pile discrete filtered shrunken",
+    Invalidates.ALL_BUT_ROBUST_TEST: "rounding cut",
+    Invalidates.EM_TEST: "ties narrow repeats",
 }
 
 
@@ -51,14 +43,14 @@ class Finding(Record):
         return f"{self.message} {self.advice}"
 
 
-def invalidates(finding: Finding) -> Invalidates:
-    reaches = (reach for reach, codes in _CODES.items() if finding.code in codes)
+def _invalidates(finding: Finding) -> Invalidates:
+    reaches = (reach for reach, codes in _CODES.items() if finding.code in codes.split())
     return next(reaches, Invalidates.NOTHING)
 
 
 def worst(findings: Iterable[Finding], least: Invalidates) -> Finding | None:
     """The finding that reaches farthest, if it reaches that far."""
-    return max((f for f in findings if invalidates(f) >= least), key=invalidates, default=None)
+    return max((f for f in findings if _invalidates(f) >= least), key=_invalidates, default=None)
 
 
 def joined(carried: Iterable[Finding], seen: Iterable[Finding | None]) -> list[Finding]:

@@ -58,8 +58,8 @@ def maps(found: Any) -> dict[str, Any]:
     sample = found._cases()
     if (voxels := sample.facts.voxels) is None:
         raise ValueError("maps need an input of NIfTI images, and this has no place in space")
-    rates = {"qvalue": found.qvalue, "fwer_pvalue": sample.facts.columns.get("fwer_pvalue")}
-    images = {
-        name: voxels.image(v, 1, "p value", name) for name, v in rates.items() if v is not None
-    }
-    return {"z": voxels.image(sample.x, 0, "z score", "z"), **images}
+    images = {"z": voxels.image(sample.x, 0, "z score", "z")}
+    for name, values in {"qvalue": found.qvalue, **sample.facts.columns}.items():
+        if name in ("qvalue", "fwer_pvalue"):
+            images[name] = voxels.image(values, 1, "p value", name)
+    return images

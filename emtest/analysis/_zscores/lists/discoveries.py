@@ -3,16 +3,11 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from emtest._core.alerts import ModelWarning, warn
-from emtest._core.settings import (
-    DEFAULT_ALPHAS,
-    DEFAULT_K,
-    check_choice,
-    check_null,
-    check_proportion,
-)
+from emtest._core.results import Record
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_option
 from emtest._core.text import format_pvalue
 from emtest.analysis._zscores.checks.findings import Invalidates, joined, worst
 from emtest.analysis._zscores.checks.shape import shape_findings
@@ -22,8 +17,8 @@ from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.lists.selection import Selection
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.sample import Sample
-from emtest.analysis._zscores.verdict.evidence import Evidence, evidence
+from emtest.analysis._zscores.sample import Tested
+from emtest.analysis._zscores.verdict.evidence import evidence
 
 Null: TypeAlias = Literal["cautious", "fitted", "theoretical"] | tuple[float, float]
 
@@ -32,50 +27,30 @@ _FEWEST_FOR_A_FIT = 1000
 _NEAR_STANDARD = 1.15
 
 
-class _Default(str):
-    """The default for plain scores, told apart from the same word given for a result."""
-
-
-_CAUTIOUS: Any = _Default("cautious")
-_LEVEL = 0.05
-
-
-class Tested(NamedTuple):
-    """What a list takes over from a test. `withheld` is a reason to select nothing."""
-
-    sample: Sample
-    significance: float
-    em_pvalue: float
-    a_n: float | None
-    null: str
-    withheld: str
-
-
-def _tested(result: Any) -> Tested:
-    if not isinstance(result, Evidence):
-        return result._tested
-    if result._sample is None:
-        raise ValueError("this result holds no scores; pass the scores themselves")
-    withheld = "the input is unreliable" if result.verdict == "unreliable" else ""
-    em, a_n = result.em, getattr(result.em, "a_n", None)
-    return Tested(result._sample, result.significance, em.pvalue, a_n, "cautious", withheld)
+# The defaults for plain scores. Their types tell them from the same values given for a result.
+_CAUTIOUS: Any = type("Default", (str,), {})("cautious")
+_LEVEL: Any = type("Default", (float,), {})(0.05)
 
 
 def _tested_scores(z: Any, null: Any, **settings: Any) -> Tested:
     """The caller has seen no verdict, so an unreliable one becomes a warning."""
     result = evidence(z.compute() if hasattr(z, "dask") else z, **settings)
-    tested, cause = _tested(result), result.conclusion
-    if tested.withheld and not isinstance(null, str) and null[0]:  # the checks assume a mean of 0
+    tested = result._tested
+    assert tested is not None
+    if tested.withheld and isinstance(null, tuple) and null[0]:  # the checks assume a mean of 0
         about_null = shape_findings(Ranked(tested.sample.ranked.values - null[0]))
         if not worst(joined(tested.sample.facts.findings, about_null), Invalidates.EVERYTHING):
             return tested._replace(withheld="")
     if tested.withheld:
-        warn(f"nothing is selected. {cause}", ModelWarning)
+        warn(f"nothing is selected. {result.conclusion}", ModelWarning)
     return tested
 
 
-def _advice(count: int, plain: int, null: Normal, method: str, gate: str, standard: bool) -> str:
-    """Why a list is far from the plain one. `standard`: Simes's test rejects under N(0, 1)."""
+def _advice(tested: Tested, count: int, plain: int, null: Normal, method: str, gate: str) -> str:
+    """Why a list is empty, or far from the plain one."""
+    if tested.withheld:
+        return f"Nothing is selected, as {tested.withheld}."
+    standard = tested.theoretical_pvalue <= tested.significance
     if standard and null.sd > 1 and plain > (1.33 * count + 2 if count else 0):
         wider = f"This null is {null.sd:.3g} times as wide as N(0, 1)"
         if count:
@@ -112,10 +87,8 @@ def _list(tested: Tested, fdr: float, choice: Any, method: str) -> Discoveries:
         tested = tested._replace(withheld=tested.withheld or "nearly every variant is rare")
     z, name = sample.ranked, str(choice) if isinstance(choice, str) else "given"
     null, *_ = nulls = nulls_for(z, choice, sample.facts.signed)
-    selection, plain = (
-        Selection(sample, nulls, method, whole.facts.rare),
-        Selection(whole, [Normal()], "bh"),
-    )
+    selection = Selection(sample, nulls, method, whole.facts.rare)
+    plain = Selection(whole, [Normal()], "bh")
     gate, shut = selection.log10_gate(), ""
     if 10**gate > level:
         shut = f"Simes's test finds no signal under this null (p = {format_pvalue(gate)})"
@@ -124,19 +97,11 @@ def _list(tested: Tested, fdr: float, choice: Any, method: str) -> Discoveries:
     count, n_plain = low.size + high.size, sum(map(len, plain.cutoffs(fdr).tails(whole.ranked)))
     if count:
         _warn_if_unsteady(z.n, name, null.sd)
-    note = _advice(
-        count,
-        n_plain,
-        null,
-        method,
-        shut,
-        10 ** z.log10_simes(1.0, 0.0, sample.facts.tails) <= level,
-    )
     later: Any = partial
     return Discoveries(
         later(selection.local_fdr),
         later(selection.qvalues),
-        later(selection.selected, cutoffs),
+        later(cutoffs.selects, sample.x),
         fit=later(fit_mixture, whole.x, a_n=tested.a_n, nan_policy="omit"),
         pvalue=tested.em_pvalue,
         signal=tested.em_pvalue <= level,
@@ -147,12 +112,9 @@ def _list(tested: Tested, fdr: float, choice: Any, method: str) -> Discoveries:
         null_sd=null.sd,
         null_share=null_share(z, null, sample.facts),
         gate_pvalue=10**gate,
-        thresholds=(
-            float(low[-1]) if low.size else -math.inf,
-            float(high[0]) if high.size else math.inf,
-        ),
+        thresholds=(float(low[-1:].max(initial=-math.inf)), float(high[:1].min(initial=math.inf))),
         n_theoretical=n_plain,
-        note=f"Nothing is selected, as {tested.withheld}." if tested.withheld else note,
+        note=_advice(tested, count, n_plain, null, method, shut),
         n_selected=count,
         _sample=whole,
         _selection=None if shut or tested.withheld else selection,
@@ -208,21 +170,14 @@ def discoveries(
     >>> bool(found.selected[:100].sum() > 90 and found.selected[100:].sum() < 12)
     True
     """
-    fdr = check_proportion("fdr", fdr)
+    fdr = check_option("fdr", fdr)
     check_choice("method", method, ("local_fdr", "bh"))
-    choice = None if null is None or null is _CAUTIOUS else check_null(null)
-    if isinstance(z, Evidence) or getattr(z, "_tested", None):
-        tested = _tested(z)
-    else:
-        tested = _tested_scores(
-            z,
-            choice or "",
-            significance=significance,
-            alphas=alphas,
-            k=k,
-            a_n=a_n,
-            nan_policy=nan_policy,
-        )
+    choice = None if null is None or null is _CAUTIOUS else check_option("null", null)
+    settings = {"significance": significance, "alphas": alphas, "k": k, "a_n": a_n}
+    if not isinstance(tested := getattr(z, "_tested", None), Tested):
+        if isinstance(z, Record):
+            raise ValueError("this result holds no scores; pass the scores themselves")
+        tested = _tested_scores(z, choice, nan_policy=nan_policy, **settings)
     if significance is not _LEVEL:
-        tested = tested._replace(significance=check_proportion("significance", significance))
+        tested = tested._replace(significance=check_option("significance", significance))
     return _list(tested, fdr, choice or tested.null, method)

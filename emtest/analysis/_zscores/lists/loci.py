@@ -6,6 +6,7 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.genome import Genome
+from emtest.analysis._zscores.lists.rates import Cutoffs
 from emtest.analysis._zscores.lists.selection import Selection
 from emtest.analysis._zscores.sample import Sample
 
@@ -24,9 +25,6 @@ class Windows:
         for rows in genome.slices():
             present = self._numbers[rows][~np.isnan(self._x[rows])]
             self._sizes += np.bincount(present, minlength=offsets[-1])
-
-    def _beyond(self, low: float, high: float) -> Array:
-        return np.flatnonzero((self._x <= low) | (self._x >= high))
 
     def _simes(self, places: Array, pvalues: Floats, most: float) -> tuple[Array, Floats]:
         """The lead variant and Simes's p-value of each window in which that is `most` or less."""
@@ -58,7 +56,7 @@ class Windows:
 
     def leads_beyond(self, size: float) -> tuple[Array, int]:
         """The lead variants of the loci that reach that |z|, and how many variants do."""
-        places = self._beyond(-size, size)
+        places = np.flatnonzero(Cutoffs(-size, size).selects(self._x))
         order = places[np.lexsort((-np.abs(self._x[places]), self._numbers[places]))]
         leads = order[np.unique(self._numbers[order], return_index=True)[1]]
         return leads[np.unique(self._owners(leads))], places.size
@@ -67,15 +65,14 @@ class Windows:
         """Benjamini-Hochberg over the windows, with those that are one locus counted once."""
         leads, simes = np.empty(0, np.int64), np.empty(0)
         if selection is not None:
-            places = self._beyond(*selection.cutoffs_of(fdr))
+            places = np.flatnonzero(selection.cutoffs_of(fdr).selects(self._x))
             leads, simes = self._simes(places, selection.pvalues(self._x[places]), fdr)
         tested = count = int(np.count_nonzero(self._sizes))
         while True:
             passed = simes <= fdr * count / tested
             leads, simes = leads[passed], simes[passed]
-            owners, firsts, sizes = np.unique(
-                self._owners(leads), return_index=True, return_counts=True
-            )
+            joined = self._owners(leads)
+            owners, firsts, sizes = np.unique(joined, return_index=True, return_counts=True)
             if owners.size >= count:
                 break
             count = owners.size

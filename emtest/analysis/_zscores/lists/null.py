@@ -41,7 +41,7 @@ class Normal(NamedTuple):
             return 2 * special.ndtr(np.abs(x - self.mean) / -self.sd)
 
     def __str__(self) -> str:
-        return f"N({self.mean:.3g}, {self.sd:.4g}{'²' * (self.sd != 1)})"
+        return f"N({self.mean:.3g}, {self.sd:.4g}{'' if self.sd == 1 else '²'})"
 
 
 def _folded(bins: Floats) -> Floats:
@@ -72,9 +72,7 @@ def _profile(edges: Floats, counts: Floats, sigmas: Floats) -> Floats:
     # The copies shifted the other way are the mirror image, unless rounding has moved the edges.
     if np.abs(edges + edges[::-1]).max() > 1e-9:
         below = (below + special.ndtr(scaled + _SHIFTS)) / 2
-    shares = _folded(np.concatenate([below[:1], below[1:] - below[:-1], 1 - below[-1:]])).transpose(
-        1, 0, 2
-    )
+    shares = _folded(np.diff(below, axis=0, prepend=0, append=1)).swapaxes(0, 1)
     designs = np.concatenate([shares, np.zeros((*shares.shape[:2], 1))], axis=2)
     designs[:, -1, -1] = 1  # the tails may hold anything
     means = np.tile(counts + 1, (sigmas.size, 1))
@@ -106,9 +104,8 @@ def _fitted_width(z: Ranked, centre: float) -> float:
     peaks = (profile >= padded[:-2]) & (profile >= padded[2:])
     peak = np.flatnonzero(peaks & (profile > profile.max() - _PLAUSIBLE))[-1]
     end = peak + np.argmax(padded[peak + 1 :] < profile[peak] - _ONE_ERROR)
-    sigmas = np.linspace(
-        candidates[max(peak - 1, 0)], candidates[min(end, profile.size - 1)], steps
-    )
+    low, high = candidates[[max(peak - 1, 0), min(end, profile.size - 1)]]
+    sigmas = np.linspace(low, high, steps)
     fine = _profile(edges, counts, sigmas)
     last = np.flatnonzero(fine >= fine.max() - _ONE_ERROR)[-1]
     # The root of the drop from a peak is nearly linear in sigma.

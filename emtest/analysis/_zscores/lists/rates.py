@@ -28,6 +28,9 @@ class Cutoffs(NamedTuple):
         """What both select."""
         return Cutoffs(min(self.low, other.low), max(self.high, other.high))
 
+    def selects(self, x: Floats) -> Array:
+        return (x <= self.low) | (x >= self.high)
+
     def tails(self, z: Ranked) -> tuple[Floats, Floats]:
         below = np.searchsorted(z.values, self.low, "right")
         return z.values[:below], z.values[max(np.searchsorted(z.values, self.high), below) :]
@@ -90,9 +93,7 @@ class LocalRates:
         left_ends, left, left_counts = _one_side(z.values[:below], null, nulls)
         right_ends, right, right_counts = _one_side(z.values[above:][::-1], null, nulls)
         self._null, self._ends = null, (left_ends, right_ends)
-        self._starts = np.concatenate(
-            [[-np.inf], np.nextafter(left_ends, np.inf), right_ends[::-1]]
-        )
+        self._starts = np.r_[-np.inf, np.nextafter(left_ends, np.inf), right_ends[::-1]]
         self._rates = rates = np.concatenate([left, [1.0], right[::-1]])
         counts = np.concatenate([left_counts, [above - below], right_counts[::-1]])
         order = np.argsort(rates, kind="stable")

@@ -15,7 +15,6 @@ from emtest.analysis._zscores.lists.loci import GENOME_WIDE, Windows
 from emtest.analysis._zscores.lists.null import Normal
 from emtest.analysis._zscores.lists.rates import cutoffs_at
 from emtest.analysis._zscores.lists.result import Discoveries, as_frame
-from emtest.analysis._zscores.sample import STRONGEST
 from emtest.analysis._zscores.voxels import Voxels
 
 _VARIANTS_FOR_LEADS = 1000  # where no locus is selected, the report names leads among so many
@@ -35,14 +34,14 @@ class Regions:
     kind: str
     counts: dict[str, int]
     _columns: dict[str, Any] = field(repr=False)
-    _lines: list[tuple[str, str]] = field(repr=False)
+    _lines: dict[str, str] = field(repr=False)
 
     def __len__(self) -> int:
         return self.counts["selected"]
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
-        return [(name, text) for name, text in self._lines if text]
+        return [(name, text) for name, text in self._lines.items() if text]
 
     def to_columns(self) -> dict[str, Any]:
         """The columns of `to_frame`, without pandas."""
@@ -56,56 +55,36 @@ class Regions:
         return format_fields(self.kind.capitalize(), self.summary())
 
 
-def _strongest(names: list[str], z: Any) -> str:
-    order = np.argsort(-np.abs(z), kind="stable")[:STRONGEST]
-    return ", ".join(f"{names[place]} ({z[place]:+.1f})" for place in order)
-
-
 def _loci(found: Discoveries, genome: Genome) -> Regions:
     sample = found._cases().deciding or found._cases()
-    windows = Windows(sample, genome)
-    loci, (significant, variants) = (
-        windows.select(found._selection, found.fdr),
-        windows.leads_beyond(cutoffs_at(Normal(), GENOME_WIDE).high),
-    )
-    leads, facts = loci["lead"], sample.facts._replace(genome=genome)
-    names, z, place = (
-        [facts.label(p) for p in leads.tolist()],
-        sample.x[leads],
-        genome.columns(leads),
-    )
+    windows, label = Windows(sample, genome), sample.facts._replace(genome=genome).label
+    loci = windows.select(found._selection, found.fdr)
+    significant, variants = windows.leads_beyond(cutoffs_at(Normal(), GENOME_WIDE).high)
+    place = genome.columns(leads := loci["lead"])
     columns = {
         "chromosome": place["chromosome"],
         **{name: loci[name] for name in ("start", "end")},
-        "lead": np.array(names, dtype=str),
+        "lead": np.array(list(map(label, leads.tolist())), dtype=str),
         "position": place["position"],
-        "z": z,
-        "pvalue": Normal().pvalues(z),
+        "z": sample.x[leads],
+        "pvalue": Normal().pvalues(sample.x[leads]),
         "locus_pvalue": loci["locus_pvalue"],
     }
-    counted = (
-        f"{leads.size:,} at FDR {found.fdr:g}, a rate of loci; "
-        f"{significant.size:,} at p ≤ 5e-8, with {variants:,} variants"
-    )
     least = sample.ranked.nth_size(max(sample.ranked.n - _VARIANTS_FOR_LEADS, 1))
     shown = leads if leads.size else windows.leads_beyond(least)[0]
-    counts = {
-        "selected": leads.size,
-        "genome_wide": significant.size,
-        "genome_wide_variants": variants,
+    lines = {
+        "loci": f"{leads.size:,} at FDR {found.fdr:g}, a rate of loci; "
+        f"{significant.size:,} at p ≤ 5e-8, with {variants:,} variants",
+        "strongest": sample.name_strongest(shown, label),
     }
-    return Regions(
-        "loci",
-        counts,
-        columns,
-        [
-            ("loci", counted),
-            ("strongest", _strongest(list(map(facts.label, shown.tolist())), sample.x[shown])),
-        ],
-    )
+    counts = {"genome_wide": significant.size, "genome_wide_variants": variants}
+    return Regions("loci", {"selected": leads.size, **counts}, columns, lines)
 
 
 def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
+    def label(place: int) -> str:
+        return "[{:.0f},{:.0f},{:.0f}]".format(*voxels.millimetres([place])[:, 0].round() + 0.0)
+
     z = found._cases().x
     peaks, sizes = clusters(z, found.selected, voxels)
     columns = {
@@ -117,14 +96,11 @@ def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
         "volume_mm3": (sizes * abs(np.linalg.det(voxels.affine[:3, :3]))).round(3),
     }
     shown = peaks if peaks.size else local_peaks(z, voxels)
-    names = [
-        "[{:.0f},{:.0f},{:.0f}]".format(*mm) for mm in voxels.millimetres(shown).T.round() + 0.0
-    ]
     largest = f", the largest of {sizes[0]:,} voxels" if peaks.size else ""
-    lines = [
-        ("clusters", f"{peaks.size:,}{largest}; the FDR is a rate of voxels, not of clusters"),
-        ("peaks in mm", _strongest(names, z[shown])),
-    ]
+    lines = {
+        "clusters": f"{peaks.size:,}{largest}; the FDR is a rate of voxels, not of clusters",
+        "peaks in mm": found._cases().name_strongest(shown, label),
+    }
     return Regions("clusters", {"selected": peaks.size}, columns, lines)
 
 

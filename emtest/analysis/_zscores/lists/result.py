@@ -13,8 +13,8 @@ from emtest._core.results import Record
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.lists.null import Normal
-from emtest.analysis._zscores.lists.selection import Selection, strongest
-from emtest.analysis._zscores.sample import Sample
+from emtest.analysis._zscores.lists.selection import Selection
+from emtest.analysis._zscores.sample import Facts, Sample
 
 _PREMISES = {"cautious": ", which allows for inflation", "fitted": ", which allows for any width"}
 _FIRST_COLUMNS = ("id", "z", "local_fdr", "qvalue", "selected", "fwer_pvalue")  # released order
@@ -89,24 +89,18 @@ class Discoveries(Record):
         """Whether the cases are variants or voxels with known places, as `regions` needs."""
         return bool(self._sample and (self._sample.facts.genome or self._sample.facts.voxels))
 
-    def _strongest(self) -> str:
-        sample = self._cases()
-        places = strongest(sample).tolist()
-        return ", ".join(f"{sample.facts.label(p)} ({sample.x[p]:+.1f})" for p in places)
-
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
         null = f"the {self.null} null {Normal(self.null_mean, self.null_sd)}"
-        heavy = self._sample is not None and (
-            self._sample.facts.tails == "heavy" or self._sample.facts.rare is not None
-        )
+        facts = self._sample.facts if self._sample else Facts()
+        heavy = facts.tails == "heavy" or facts.rare is not None
         premise = "if nothing inflates the scores" + (" or their tails" if heavy else "")
         lines = {
             "discoveries": f"{self.n_selected:,} at FDR {self.fdr:g} under {null}"
             + _PREMISES.get(self.null, ""),
             "BH list": f"{self.n_theoretical:,} by Benjamini-Hochberg under N(0, 1), {premise}",
             "advice": self.note,
-            "strongest": self._strongest() if self._sample else "",
+            "strongest": self._sample.name_strongest() if self._sample else "",
         }
         return [(name, text) for name, text in lines.items() if text]
 
@@ -115,9 +109,7 @@ class Discoveries(Record):
         sample = self._cases()
         x, facts = sample.x, sample.facts
         if isinstance(facts.labels, dict):
-            raise ValueError(
-                "the identifiers of this long table were not kept; read it with ids=True"
-            )
+            raise ValueError("this long table's identifiers were not kept; read it with ids=True")
         columns = {
             "id": np.arange(x.size) if facts.labels is None else facts.labels,
             "z": x,

@@ -7,7 +7,7 @@ import numpy as np
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.lists.null import Normal
 from emtest.analysis._zscores.lists.rates import BenjaminiHochberg, Cutoffs, LocalRates, cutoffs_at
-from emtest.analysis._zscores.sample import STRONGEST, Sample
+from emtest.analysis._zscores.sample import Sample
 
 
 class Selection:
@@ -52,14 +52,3 @@ class Selection:
 
     def qvalues(self) -> Floats:
         return self._largest([rates.qvalues(self.sample.x) for rates in self._rates()])
-
-    def selected(self, cutoffs: Cutoffs) -> Array:
-        return (self.sample.x <= cutoffs.low) | (self.sample.x >= cutoffs.high)
-
-
-def strongest(sample: Sample) -> Array:
-    """The places of the largest scores in size, from the largest. Of equal ones, the first."""
-    x, z = sample.x, sample.ranked
-    least = z.nth_size(max(z.n - STRONGEST + 1, 1))
-    places = np.flatnonzero((x >= least) | (x <= -least))
-    return places[np.argsort(-np.abs(x[places]), kind="stable")[:STRONGEST]]

@@ -15,7 +15,7 @@ from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check
 from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
-from emtest.analysis._zscores.sample import Dependence, Facts, Sample, Tails, sample_of
+from emtest.analysis._zscores.sample import RARE_COUNT, Dependence, Facts, Sample, Tails, Tested
 from emtest.analysis._zscores.verdict import wording
 from emtest.analysis._zscores.verdict.cautions import cautions, fatal_finding
 from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict, decide
@@ -71,7 +71,7 @@ class Evidence(Record):
     block_pvalue: float | None = None
     n_blocks: int = 0
     n_rare: int = 0
-    _sample: Sample | None = field(default=None, repr=False)
+    _tested: Tested | None = field(default=None, repr=False)
 
     @property
     def answer(self) -> str:
@@ -80,14 +80,15 @@ class Evidence(Record):
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
-        facts = self._sample.facts if self._sample else Facts(self.dependence, self.tails)
+        facts = self._tested.sample.facts if self._tested else Facts(self.dependence, self.tails)
         robust = format_pvalue(self.log10_robust_pvalue)
         simes = format_pvalue(self.log10_theoretical_pvalue)
-        rare = f"{self.n_rare:,} with a minor allele count under 50 decide nothing"
+        rare = f"{self.n_rare:,} with a minor allele count under {RARE_COUNT} decide nothing"
+        findings = _beyond_the_premise(self.findings, self.condition)
         ((test, outcome),) = self.em.summary()
         return [
             ("conclusion", self.conclusion),
-            *(("caution", str(each)) for each in self._unsaid()),
+            *(("caution", str(each)) for each in findings if str(each) not in self.conclusion),
             (test, f"{outcome} (assumes independent scores)"),
             *self._block_line(),
             ("robust test", f"p = {robust} (allows correlation and inflation)"),
@@ -104,14 +105,9 @@ class Evidence(Record):
         too_few = f"left out, as {self.n_blocks} block(s) are too few; it needs {FEWEST_BLOCKS}"
         return [("block test", too_few)] if self.n_blocks else []
 
-    def _unsaid(self) -> list[Finding]:
-        findings = _beyond_the_premise(self.findings, self.condition)
-        return [each for each in findings if str(each) not in self.conclusion]
-
     def __str__(self) -> str:
-        return format_fields(
-            f"Evidence from {self.em.n:,} z-scores: {self.verdict}", self.summary()
-        )
+        title = f"Evidence from {self.em.n:,} z-scores: {self.verdict}"
+        return format_fields(title, self.summary())
 
 
 def _beyond_the_premise(findings: list[Finding], condition: str | None) -> list[Finding]:
@@ -136,7 +132,7 @@ def _block_test(sample: Sample | None) -> tuple[dict[str, float], int]:
     return {"block": block_result(statistic, count).pvalue} if count >= FEWEST_BLOCKS else {}, count
 
 
-def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) -> Evidence:
+def _weigh(sample: Sample, em: Any, level: float, diagnostics: bool) -> Evidence:
     z, facts, deciding = sample.ranked, sample.facts, sample.deciding
     robust, simes = _simes_tests(deciding, em.sigma0 if deciding is sample else None)
     normal = simes if facts.tails == "normal" and deciding is sample else z.log10_simes(1.0)
@@ -151,6 +147,7 @@ def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) ->
         conclusion += " Read the cautions first."
     elif not diagnostics:
         conclusion += " The input was not checked."
+    withheld, a_n = "the input is unreliable" if fault else "", getattr(em, "a_n", None)
     return Evidence(
         verdict=decision.verdict,
         condition=decision.condition,
@@ -168,7 +165,7 @@ def _weigh(sample: Sample, em: EMTestResult, level: float, diagnostics: bool) ->
         block_pvalue=pvalues.get("block"),
         n_blocks=n_blocks,
         n_rare=0 if facts.rare is None else int(np.count_nonzero(facts.rare)),
-        _sample=sample,
+        _tested=Tested(sample, level, em.pvalue, 10**simes, a_n, "cautious", withheld),
     )
 
 
@@ -241,13 +238,11 @@ def evidence(
             "this needs the values in memory, not a stream or a Dask array; pass "
             "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
         )
-    sample = sample_of(z, nan_policy, workers)
+    sample = Sample.of(z, nan_policy, workers)
     codes = None if blocks is None else block_codes(blocks, z, sample.x.size)
     facts = sample.facts.overridden(dependence=dependence, tails=tails, blocks=codes)
     sample = replace(sample, facts=facts)
-    em: Any = (
-        em_test(sample.x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
-        if sample.facts.signed
-        else mlrt_beta(sample.x, workers=workers)
-    )
+    if not facts.signed:
+        return _weigh(sample, mlrt_beta(sample.x, workers=workers), level, diagnostics)
+    em = em_test(sample.x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
     return _weigh(sample, em, level, diagnostics)

@@ -27,22 +27,14 @@ _TAILS = Decision("conditional", "tails", "simes with normal tails")
 _INDEPENDENCE = Decision("conditional", "independence", "em", Invalidates.EM_TEST)
 
 
-def sharing_the_level(facts: Facts, by_blocks: bool) -> list[Decision]:
-    """The tests that are valid for these scores whatever the null's width."""
-    applies = {
-        _ROBUST: True,
-        _BLOCK: by_blocks,
-        _EM: facts.dependence == "independent" and facts.signed,
-    }
-    return [row for row, valid in applies.items() if valid]
-
-
 def decide(pvalues: Mapping[str, float], facts: Facts, level: float) -> Decision:
-    """The first row whose test rejects."""
-    valid = sharing_the_level(facts, "block" in pvalues)
+    """The first row whose test rejects. Those that are valid at any width share the level."""
+    independent = facts.dependence == "independent"
+    applies = {_ROBUST: True, _BLOCK: "block" in pvalues, _EM: independent and facts.signed}
+    valid = [row for row in applies if applies[row]]
     rows = [(row, level / len(valid)) for row in valid] + [(_WIDTH, level), (_TAILS, level)]
     if facts.dependence == "unknown":
         rows.append((_INDEPENDENCE, level))
-    elif facts.dependence == "independent" and not facts.signed:  # a Beta test assumes N(0, 1)
+    elif independent and not facts.signed:  # a Beta test assumes N(0, 1)
         rows.append((_EM._replace(verdict="conditional", condition="width"), level))
     return next((row for row, share in rows if pvalues[row.test] <= share), Decision("none"))
