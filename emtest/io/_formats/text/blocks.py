@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from emtest.io._common.cells import MISSING_AS_WRITTEN
+from emtest.io._common.cells import MISSING_AS_WRITTEN, is_number
 from emtest.io._common.errors import LineError
 from emtest.io._common.table import Block, Row, Wanted
 from emtest.io._formats.header import (
@@ -103,7 +103,7 @@ def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
     return block_of_lines(rows, dialect.names, wanted, len(lines), len(lines) - len(rows) - spanned)
 
 
-def read_columns(data: bytes, dialect: Dialect, types: dict[int, Any], comma: bool = False) -> Any:
+def _read_columns(data: bytes, dialect: Dialect, types: dict[int, Any], comma: bool = False) -> Any:
     # One thread and one block each, because the pieces are already parsed in parallel.
     table = arrow_csv.read_csv(
         pa.BufferReader(data),
@@ -144,20 +144,23 @@ def _is_regular(data: bytes, dialect: Dialect, rows: int) -> bool:
     return True
 
 
-def ends_with_total(data: bytes, dialect: Dialect) -> bool:
+def hides_other_rows(data: bytes, dialect: Dialect) -> bool:
+    """Whether a total, or a repeated header of numbers, would pass for data."""
     last_line = data[data.rfind(b"\n", 0, -1) + 1 :].decode().rstrip()
-    return is_total(last_line.split(dialect.separator))
+    names = dialect.separator.join(dialect.names[1:]).encode()
+    repeated = is_number(dialect.names[-1]) and names in data.replace(b'"', b"")
+    return repeated or is_total(last_line.split(dialect.separator))
 
 
 def _parse_quickly(data: bytes, dialect: Dialect, wanted: Wanted, typed: bool) -> Block | None:
-    if ends_with_total(data, dialect):
+    if hides_other_rows(data, dialect):
         return None
     marks = set(wanted.numbers.values())
     needed = {*wanted.numbers} - {*wanted.spare}
     as_numbers = needed - {*wanted.text} if typed and len(marks) == 1 else set()
     types = {c: pa.float64() if c in as_numbers else pa.string() for c in {*needed, *wanted.text}}
     try:
-        columns = read_columns(data, dialect, types, marks == {True})
+        columns = _read_columns(data, dialect, types, marks == {True})
     except pa.ArrowInvalid:
         return None
     rows = len(columns[min(columns)])
@@ -173,7 +176,7 @@ def _parse_quickly(data: bytes, dialect: Dialect, wanted: Wanted, typed: bool) -
         return None
 
     def as_written(column: int) -> Any:
-        return read_columns(data, dialect, {column: pa.string()})[column]
+        return _read_columns(data, dialect, {column: pa.string()})[column]
 
     return Block(columns, range(rows), rows, as_written=as_written)
 
@@ -187,5 +190,5 @@ def parse_piece(dialect: Dialect, piece: bytes, wanted: Wanted) -> Block:
     if block is None and b' "' not in data.replace(b'" "', b""):
         block = _parse_quickly(data, dialect, wanted, typed=False)
     block = block or _parse_slowly(data, dialect, wanted)
-    block.notes = (LEGACY_NOTE,) * guessed
+    block.notes = (LEGACY_NOTE,) if guessed else ()
     return block

@@ -3,7 +3,9 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,15 +26,15 @@ from emtest.io._formats.text.separator import (
     split_head,
 )
 from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
-from emtest.io._formats.text.wide import parse_wide
 
 _FIRST_ROWS = 1000
+_WIDE = 300  # columns; with more, PyArrow's cost for each column outweighs that of its cells
 _HELD_IN_MEMORY = 1 << 24  # bytes; a longer text is surveyed while it is read
 _NO_LINE_END = "The last line has no line end; check that the file is complete."
 
 
 def _offer_few_lines(lowest: Lowest[bytes], piece: bytes) -> None:
-    """Slower than `long.offer_lines`, but with nothing to compile."""
+    """Slower than `PlainParser.offer_lines`, but with nothing to compile."""
     lines = with_line_feeds(piece).removesuffix(b"\n").split(b"\n")
     checksums = pa.array(np.fromiter(map(zlib.crc32, lines), np.int64, len(lines)))
     lowest.offer(hash_rows([checksums], len(lines)), lambda places: [lines[i] for i in places])
@@ -57,7 +59,8 @@ class TextTable(Table):
         lines = first_lines(first, _FIRST_ROWS + (options.header_line or 0))
         header = find_header(split_head(lines, separator), options.is_name, options.header_line)
         *top, body = head.split(b"\n", header.line + (frame.skipped if frame else 0))
-        super().__init__(header.names, header.data, [LEGACY_NOTE] * as_utf8(b"\n".join(top))[1])
+        guessed = as_utf8(b"\n".join(top))[1]
+        super().__init__(header.names, header.data, [LEGACY_NOTE] if guessed else [])
         if header.titles:
             self.notes.append(f"Skipped {header.titles} title line(s) at the top.")
         self.lines_before, self._bytes_before = before + len(top), whole - len(body)
@@ -70,9 +73,6 @@ class TextTable(Table):
         for piece in self._rest:
             self._held.append(piece)
             if (size := size + len(piece)) > _HELD_IN_MEMORY:
-                from emtest.io._formats.text import long  # it loads Numba
-
-                self._long_text, self._plain = long, long.PlainParser()
                 self.large, self.surveyed, self._started = True, False, False
                 return
         for piece in self._checked(iter(self._held)):
@@ -114,16 +114,20 @@ class TextTable(Table):
         held, self._held = self._held, []
         return self._checked(chain((held.pop(0) for _ in range(len(held))), self._rest))
 
+    @cached_property
+    def _plain(self) -> Any:
+        from emtest.io._formats.text.plain import PlainParser  # it loads Numba
+
+        return PlainParser(self._dialect)
+
     def parse(self, piece: bytes, wanted: Wanted) -> Block:
-        if wide := parse_wide(piece, self._dialect, wanted):
-            return wide
-        if not self.large:
+        if not (self.large or (wanted.as_matrix and len(wanted.numbers) >= _WIDE)):
             return parse_piece(self._dialect, piece, wanted)
-        piece = with_line_feeds(piece)
+        plain = self._plain
+        plain.load(piece := with_line_feeds(piece))
         if not self.surveyed:
-            self._long_text.offer_lines(self._lowest, piece)
-        plain = self._plain.parse(piece, self._dialect, wanted)
-        return plain or parse_piece(self._dialect, piece, wanted)
+            plain.offer_lines(self._lowest)
+        return plain.parse(wanted) or parse_piece(self._dialect, piece, wanted)
 
     def end_of_map(self) -> None:
         if not self.surveyed:
@@ -132,7 +136,8 @@ class TextTable(Table):
     def survey(self) -> None:
         if not self.surveyed:
             for piece in self.pieces(Wanted({})):
-                self._long_text.offer_lines(self._lowest, with_line_feeds(piece))
+                self._plain.load(with_line_feeds(piece))
+                self._plain.offer_lines(self._lowest)
             self._adopt_sample()
 
     def share_read(self) -> float:

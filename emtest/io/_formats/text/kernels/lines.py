@@ -2,60 +2,33 @@
 
 from typing import Any
 
-import numba
 import numpy as np
+from numba import int64, uint8, uint64
 
 from emtest._core.types import Array
-from emtest._jit import entry, inline, plain_int, reads, writes
-from emtest.io._formats.text.kernels.raw_bytes import WORD, trailing_zeros, word_at
+from emtest._jit import entry, inline, reads, writes
+from emtest.io._formats.text.kernels import raw_bytes as raw
 
-_LINE_FEED = 10
-_ONES = np.uint64(0x0101010101010101)
-_FEEDS, _HIGH_BITS = np.uint64(_LINE_FEED) * _ONES, np.uint64(0x80) * _ONES
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
-_ONE, _BYTE, _HALF = np.uint64(1), np.uint64(8), np.uint64(32)
-
-
-@inline
-def _next_word(text: Array, place: int) -> Any:
-    """Past the end of the text, the word is filled with line feeds."""
-    if place + WORD <= text.size:
-        return word_at(text, place)
-    word = _FEEDS
-    for i in range(text.size - 1, place - 1, -1):
-        word = (word << _BYTE) | np.uint64(text[i])
-    return word
 
 
 @inline
 def _mixed(value: Any, word: Any) -> Any:
-    return ((value ^ (value >> _HALF)) + word) * _MIXER
+    return ((value ^ (value >> np.uint64(32))) + word) * _MIXER
 
 
-@inline
-def _hash_line(text: Array, place: int) -> tuple[Any, int]:
-    """The hash of the line that starts here, and the place of its end."""
-    value = _MIXER
-    while True:
-        word = _next_word(text, place)
-        other = word ^ _FEEDS
-        feeds = (other - _ONES) & ~other & _HIGH_BITS  # its lowest bit marks the first line feed
-        if feeds:
-            length = trailing_zeros(feeds) // _BYTE
-            rest = word & ((_ONE << (_BYTE * length)) - _ONE)
-            return _mixed(_mixed(value, rest), _ONE), place + plain_int(length)
-        value, place = _mixed(value, word), place + WORD
-
-
-@entry(reads(1, numba.uint8), numba.uint64, writes(1, numba.uint64), writes(1, numba.int64))
-def lowest_lines(text: Array, ceiling: Any, hashes: Array, starts: Array) -> int:
-    """Store the lines whose hash is at most `ceiling`, while there is room. Returns their count."""
-    count, start = 0, plain_int(0)
-    while start < text.size:
-        value, end = _hash_line(text, start)
-        if value <= ceiling:
-            if count < hashes.size:
-                hashes[count], starts[count] = value, start
-            count += 1
-        start = end + 1
+@entry(reads(1, uint8), int64, uint64, writes(1, uint64), writes(1, int64))
+def lowest_lines(text: Array, size: int, ceiling: Any, hashes: Array, starts: Array) -> int:
+    """Store the lines whose hash is at most `ceiling`. Returns their count."""
+    count = start = 0
+    for place in range(0, size, raw.VECTOR):
+        feeds = raw.bytes_equal(text, place, raw.LINE_FEED)
+        while feeds:
+            end, value, at = place + raw.trailing_zeros(feeds), _MIXER, start
+            while at + raw.WORD <= end:
+                value, at = _mixed(value, raw.word_at(text, at)), at + raw.WORD
+            rest = raw.word_at(text, at) & ((raw.ONE << np.uint64(8 * (end - at))) - raw.ONE)
+            hashes[count], starts[count] = _mixed(_mixed(value, rest), raw.ONE), start
+            count += hashes[count] <= ceiling
+            start, feeds = end + 1, feeds & (feeds - raw.ONE)
     return count
