@@ -81,10 +81,8 @@ def _cost(experiment: Experiment, samples: int) -> float:
 
 def _blocks(experiments: Sequence[Experiment], entropy: Entropy) -> Iterator[_Block]:
     for number, experiment in enumerate(experiments):
-        size, rows = (
-            max(experiment.n, experiment.settings.trace_size),
-            range(experiment.n_resamples),
-        )
+        size = max(experiment.n, experiment.settings.trace_size)
+        rows = range(experiment.n_resamples)
         height = max(1, min(_VALUES_A_BLOCK // size, _MOST_ROWS_A_BLOCK))
         yield from (
             _Block(experiment, entropy, number, rows[i : i + height]) for i in rows[::height]
@@ -101,10 +99,8 @@ def simulate(
     results = [
         np.empty((len(experiment.tests), experiment.n_resamples)) for experiment in experiments
     ]
-    total, converged = (
-        sum(_cost(experiment, experiment.n_resamples) for experiment in experiments),
-        [],
-    )
+    total = sum(_cost(experiment, experiment.n_resamples) for experiment in experiments)
+    converged = []
     outcomes = runner.map(
         label,
         _run_block,

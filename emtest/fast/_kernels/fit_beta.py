@@ -59,10 +59,8 @@ def _from_logits(logits: Floats) -> Floats:
     for i in range(logits.shape[1]):
         logit = logits[X, i]
         shared = math.log1p(math.exp(-abs(logit)))
-        points[_LOG_P, i], points[_LOG_REST, i] = (
-            min(logit, 0.0) - shared,
-            min(-logit, 0.0) - shared,
-        )
+        points[_LOG_P, i] = min(logit, 0.0) - shared
+        points[_LOG_REST, i] = min(-logit, 0.0) - shared
         points[WEIGHT, i] = logits[WEIGHT, i]
     return points
 

@@ -28,11 +28,9 @@ Four = tuple[Lanes, Lanes, Lanes, Lanes]
 def _recurrence(sums: Floats) -> tuple[Four, Four]:
     """Chebyshev's algorithm: the orthogonal polynomials' centres, and their norms."""
     per_count = 1.0 / load(sums, 0)
-    m1, m2, m3 = (
-        load(sums, WIDTH) * per_count,
-        load(sums, 2 * WIDTH) * per_count,
-        load(sums, 3 * WIDTH) * per_count,
-    )
+    m1 = load(sums, WIDTH) * per_count
+    m2 = load(sums, 2 * WIDTH) * per_count
+    m3 = load(sums, 3 * WIDTH) * per_count
     m4, m5 = load(sums, 4 * WIDTH) * per_count, load(sums, 5 * WIDTH) * per_count
     m6, m7 = load(sums, 6 * WIDTH) * per_count, load(sums, 7 * WIDTH) * per_count
     # pk, qk and rk are the means of dᵏ times the polynomials of degree 1, 2 and 3.

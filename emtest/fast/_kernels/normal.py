@@ -109,15 +109,11 @@ def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
     lower = (log_alpha - log_rest, -math.inf, floor, floor)
     upper = (log_alpha - log_rest, math.inf, _UNBOUNDED, _UNBOUNDED)
     if kind == FREE_ALPHA:
-        lower, upper = (
-            (-_UNBOUNDED, -math.inf, floor, floor),
-            (0.0, math.inf, _UNBOUNDED, _UNBOUNDED),
-        )
+        lower = (-_UNBOUNDED, -math.inf, floor, floor)
+        upper = (0.0, math.inf, _UNBOUNDED, _UNBOUNDED)
     elif kind == EQUAL_VARIANCES:
-        lower, upper = (
-            (-_UNBOUNDED, -math.inf, _LOG_VARIANCE_FLOOR, 0.0),
-            (_UNBOUNDED, math.inf, _UNBOUNDED, 0.0),
-        )
+        lower = (-_UNBOUNDED, -math.inf, _LOG_VARIANCE_FLOOR, 0.0)
+        upper = (_UNBOUNDED, math.inf, _UNBOUNDED, 0.0)
     return Problem(kind, n, penalty, lower, upper, alpha, log_alpha, log_rest, usual_roughness(n))
 
 

@@ -37,10 +37,8 @@ _BACKGROUND = 0.9  # the share of the flanks' level that a start leaves to the n
 @kernel
 def _from_run(problem: Problem, running: Floats, low: int, high: int, inside: bool) -> Four:
     """The split that gives the second component the points from low to high, or all others."""
-    mass, first = (
-        running[high, _MASS] - running[low, _MASS],
-        running[high, _SUM] - running[low, _SUM],
-    )
+    mass = running[high, _MASS] - running[low, _MASS]
+    first = running[high, _SUM] - running[low, _SUM]
     second = running[high, _SQUARES] - running[low, _SQUARES]
     if inside:
         return from_split(problem, mass, first, second)
@@ -105,10 +103,8 @@ def _add_windows(
             high = _advance(points, size, max(high, i + 1), centre + _HALF * sigma)
             after = _advance(points, size, max(after, high), centre + 3 * _HALF * sigma)
             mass = running[high, _MASS] - running[low, _MASS]
-            left, right = (
-                running[low, _MASS] - running[before, _MASS],
-                running[after, _MASS] - running[high, _MASS],
-            )
+            left = running[low, _MASS] - running[before, _MASS]
+            right = running[after, _MASS] - running[high, _MASS]
             flank = math.sqrt((left + _EMPTY) * (right + _EMPTY))
             # With less mass, the penalty would not let a component be this narrow.
             if sigma * sigma * (3 * mass + 2 * a) < a or mass < _LEAST_RISE * flank:

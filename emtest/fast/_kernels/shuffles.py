@@ -1,7 +1,7 @@
 """The inner loops of a permutation test: a matrix product, and z-scores from correlations.
 
-BLAS would start threads of its own under each worker, and could round differently on each machine
-of a cluster.
+BLAS ties with `multiply` alone, but starts threads of its own under each worker, and the test then
+takes 1.4 to 2.2 times as long. It could also round differently on each machine of a cluster.
 """
 
 import math
@@ -71,17 +71,6 @@ def _series(table: Floats, place: Lanes, terms: Floats) -> Lanes:
     return newer - place * older
 
 
-@inline
-def _two_series(table: Floats, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    """`_series` for a table of one column. Each step waits for the last, so two run abreast."""
-    older_a = older_b = newer_a = newer_b = spread(0.0)
-    twice_a, twice_b = 2.0 * a, 2.0 * b
-    for k in range(table.shape[0] - 1, -1, -1):
-        older_a, newer_a = newer_a, twice_a * newer_a + (table[k, 0] - older_a)
-        older_b, newer_b = newer_b, twice_b * newer_b + (table[k, 0] - older_b)
-    return newer_a - a * older_a, newer_b - b * older_b
-
-
 @entry(reads(2), reads(2), reads(2), reads(1), writes(2), int64)
 def look_up(r: Floats, roots: Floats, table: Floats, bounds: Floats, z: Floats, start: int) -> None:
     """z[b, start + i] = r[i, b] √df times the table's series; NaN outside its bounds.
@@ -94,19 +83,7 @@ def look_up(r: Floats, roots: Floats, table: Floats, bounds: Floats, z: Floats, 
     per_square, done = 2 / bounds[LARGEST_SQUARE], np.empty((WIDTH, width))
     for first in range(0, r.shape[0], WIDTH):
         count = min(WIDTH, r.shape[0] - first)
-        paired = count - count % 2 if table.shape[1] == 1 and roots.shape[0] == 1 else 0
-        for i in range(0, paired, 2):
-            for b in range(0, width, WIDTH):
-                value, other = (
-                    load(r, (first + i) * width + b),
-                    load(r, (first + i + 1) * width + b),
-                )
-                along, beside = value * value * per_square - 1.0, other * other * per_square - 1.0
-                sums, root = _two_series(table, along, beside), load(roots, b)
-                store(done, i * width + b, where_less(along, 1.0, value * root * sums[0], math.nan))
-                other = where_less(beside, 1.0, other * root * sums[1], math.nan)
-                store(done, (i + 1) * width + b, other)
-        for i in range(first + paired, first + count):
+        for i in range(first, first + count):
             for b in range(0, width, WIDTH):
                 value = load(r, i * width + b)
                 root = load(roots, min(i, roots.shape[0] - 1) * width + b)
@@ -114,9 +91,8 @@ def look_up(r: Floats, roots: Floats, table: Floats, bounds: Floats, z: Floats, 
                 if table.shape[1] > 1:
                     across = (1.0 / (root * root) - middle) * per_half
                     _chebyshev_terms(across, table.shape[1], terms)
-                value = where_less(
-                    along, 1.0, value * root * _series(table, along, terms), math.nan
-                )
+                value = value * root * _series(table, along, terms)
+                value = where_less(along, 1.0, value, math.nan)
                 value = where_less(magnitude(across), 1.0, value, math.nan)
                 store(done, (i - first) * width + b, value)
         for b in range(z.shape[0]):
