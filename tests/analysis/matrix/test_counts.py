@@ -132,9 +132,9 @@ def test_matrices_of_other_kinds(counts):
         permutation_test(counts, GROUPS.rename({"a": "A"}))
 
 
-@pytest.mark.parametrize("spoil", [lambda values: 2**values, lambda values: 0 * values])
-def test_a_failed_sample_is_named(counts, spoil):
+@pytest.mark.parametrize("distort", [lambda values: 2**values, lambda values: 0 * values])
+def test_a_failed_sample_is_named(counts, distort):
     x = log_counts(counts)
     assert permutation_test(x, GROUPS).findings == []
-    result = permutation_test(x.assign(c=spoil(x.c)), GROUPS)
+    result = permutation_test(x.assign(c=distort(x.c)), GROUPS)
     assert "others: 'c'." in " ".join(each.message for each in result.findings)

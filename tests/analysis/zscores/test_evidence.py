@@ -47,7 +47,7 @@ def test_each_verdict_and_its_condition():
 
 
 @pytest.mark.parametrize(
-    ("spoil", "cause"),
+    ("distort", "cause"),
     [
         (lambda z: 2 * stats.norm.sf(abs(z)), "p-values"),
         (np.abs, "same sign"),
@@ -56,15 +56,15 @@ def test_each_verdict_and_its_condition():
         (lambda z: np.clip(z.round(), -2, 2), "distinct values"),
     ],
 )
-def test_broken_premises_give_no_conclusion(spoil, cause):
-    result = evidence(spoil(emtest.Mixture(0.05, 5).rvs(4000, rng=0)))
+def test_broken_premises_give_no_conclusion(distort, cause):
+    result = evidence(distort(emtest.Mixture(0.05, 5).rvs(4000, rng=0)))
     assert result.verdict == "unreliable"
     assert cause in result.conclusion
 
 
-@pytest.mark.parametrize("spoil", [np.round, lambda z: z * (np.arange(z.size) % 10 > 0)])
-def test_ties_and_rounding_do_not_hide_strong_signal(spoil):
-    assert evidence(spoil(emtest.Mixture(0.02, 6).rvs(4000, rng=0))).verdict == "signal"
+@pytest.mark.parametrize("distort", [np.round, lambda z: z * (np.arange(z.size) % 10 > 0)])
+def test_ties_and_rounding_do_not_hide_strong_signal(distort):
+    assert evidence(distort(emtest.Mixture(0.02, 6).rvs(4000, rng=0))).verdict == "signal"
 
 
 def test_the_verdict_holds_on_real_noise(leukemia, rng):
