@@ -50,9 +50,8 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def print_warnings(messages: list[str], about: str = "") -> None:
     for message in messages:
-        print(
-            f"emtest: warning: {printable(about + ': ' * bool(about) + message)}", file=sys.stderr
-        )
+        line = f"{about}: {message}" if about else message
+        print(f"emtest: warning: {printable(line)}", file=sys.stderr)
 
 
 def _finite(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import gzip
+import importlib.util
 import io
 import os
 from collections.abc import Callable
@@ -62,14 +63,10 @@ class Outputs(NamedTuple):
         return [*(path for path in self._replace(maps=None) if path is not None), *maps]
 
     def check_formats(self) -> None:
-        if self.plot is not None:
-            try:
-                import matplotlib  # noqa: F401
-            except ImportError:
-                message = "--plot needs the 'plot' extra: pip install matplotlib"
-                raise MissingExtraError(message) from None
-            if _suffix(self.plot) not in _PLOT_FORMATS:
-                raise ValueError(f"--plot {self.plot}: end the name with .png, .svg or .pdf")
+        if self.plot is not None and not importlib.util.find_spec("matplotlib"):
+            raise MissingExtraError("--plot needs the 'plot' extra: pip install matplotlib")
+        if self.plot is not None and _suffix(self.plot) not in _PLOT_FORMATS:
+            raise ValueError(f"--plot {self.plot}: end the name with .png, .svg or .pdf")
         for option, table in (("--discoveries", self.discoveries), ("--regions", self.regions)):
             if table is not None and (suffix := _table_suffix(table)) not in _SEPARATORS:
                 raise ValueError(
@@ -127,9 +124,8 @@ def _as_text(batch: Any, separator: str) -> bytes:
     from pyarrow import csv as arrow_csv
 
     with suppress(pa.ArrowInvalid):
-        options = arrow_csv.WriteOptions(
-            include_header=False, delimiter=separator, quoting_style="none"
-        )
+        style: dict[str, Any] = {"delimiter": separator, "quoting_style": "none"}
+        options = arrow_csv.WriteOptions(include_header=False, **style)
         arrow_csv.write_csv(batch, written := io.BytesIO(), options)
         return written.getvalue()
     columns = (column.cast(pa.string()).to_pylist() for column in batch.columns)

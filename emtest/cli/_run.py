@@ -10,33 +10,15 @@ from typing import Any
 import numpy as np
 
 import emtest
+from emtest.cli import _console as console
 from emtest.cli import _sections as sections
-from emtest.cli._console import (
-    BAD_INPUT,
-    USER_ERRORS,
-    Report,
-    collected_warnings,
-    complain,
-    print_warnings,
-)
+from emtest.cli._console import Report
 from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
 from emtest.io import ZScores, merge_zscores, read_zscores, read_zscores_by
 
-_READER_OPTIONS = (
-    *("z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p", "term"),
-    *(
-        "sheet",
-        "separator",
-        "decimal",
-        "encoding",
-        "header_line",
-        "pooled",
-        "mask",
-        "min_maf",
-        "volume",
-    ),
-)
+_COLUMNS = "z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p"
+_ROWS = "term", "pooled", "min_maf", "volume"
 
 
 def _add_source(report: Report, table: ZScores) -> None:
@@ -69,13 +51,9 @@ def _add_audit(
         "agrees": agrees,
         "trace": reference.trace.to_dict(),
     }
-    verdict = (
-        "every step agrees" if agrees else "THE TWO DISAGREE, which is a bug; please report it"
-    )
-    report.add(
-        "audit",
-        f"the reference gives {reference.statistic:.7f}, which is {difference:.1e} off; {verdict}",
-    )
+    words = "every step agrees" if agrees else "THE TWO DISAGREE, which is a bug; please report it"
+    found = f"{reference.statistic:.7f}, which is {difference:.1e} off"
+    report.add("audit", f"the reference gives {found}; {words}")
     report.add("test's fit", f"{fast.fit}; it stays near its start, and is not the share of signal")
     report.add("its trace", reference.trace)
 
@@ -111,7 +89,7 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
 
 
 def _read_one(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
-    arguments = {name: getattr(options, name) for name in _READER_OPTIONS}
+    arguments = sections.given(options, *_COLUMNS, *_ROWS, *sections.FILE_OPTIONS)
     arguments |= {"allow_unsigned": options.all_tests, "where": {}}
     arguments["ids"] = options.id or bool(options.discoveries or options.regions)
     for column, value in options.where:
@@ -152,8 +130,8 @@ def _title(files: list[str]) -> str:
 
 def _hint_at_merging(files: list[str]) -> None:
     stems = {re.sub(r"(?i)chr(om)?[._-]?(\d+|[XY]|MT?)", "", file) for file in files}
-    if len(set(files)) > 1 == len(stems):
-        print_warnings(["these files look like one scan's chromosomes; --merge tests them as one"])
+    hint = "these files look like one scan's chromosomes; --merge tests them as one"
+    console.print_warnings([hint] if len(set(files)) > 1 == len(stems) else [])
 
 
 def _inputs(options: argparse.Namespace) -> list[str]:
@@ -167,8 +145,8 @@ def _complaining(about: str, failures: list[BaseException]) -> Iterator[None]:
         yield
     except BrokenPipeError:
         raise
-    except USER_ERRORS as error:
-        complain(error, about)
+    except console.USER_ERRORS as error:
+        console.complain(error, about)
         failures.append(error)
 
 
@@ -186,10 +164,10 @@ def execute(options: argparse.Namespace) -> int:
         with _complaining(_title(files) if len(files) == 1 else "", failures):
             for report, table, each in _jobs(files, named, options):
                 with _complaining(report.title, failures):
-                    with collected_warnings() as warned:
+                    with console.collected_warnings() as warned:
                         _analyse(report, table, each, options)
                     if shown and not options.json:
                         print()
                     report.show(options.json, warned)
                     shown = True
-    return BAD_INPUT if failures else 0
+    return console.BAD_INPUT if failures else 0

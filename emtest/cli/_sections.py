@@ -9,6 +9,7 @@ from emtest import Discoveries, Evidence, PermutationResult
 from emtest.cli._console import Report
 from emtest.cli._exports import Outputs, map_paths, save_image, save_plot, save_table
 
+FILE_OPTIONS = "sheet", "separator", "decimal", "encoding", "header_line", "mask"
 _EVIDENCE_KEYS = (
     *("robust_pvalue", "theoretical_pvalue", "inflation", "dependence", "tails"),
     *("block_pvalue", "n_blocks", "n_rare"),
@@ -64,10 +65,9 @@ def add_discoveries(
 ) -> Discoveries:
     found = emtest.discoveries(result, **given(options, "fdr", "null", "method"))
     report.lines += found.summary()
-    record = {"file": None, "selected": found.n_selected}
     if options.json:  # only it shows the fit, which takes time
-        report.record["discoveries"] = record | {"fit": found.fit.to_dict()}
-        report.record["discoveries"] |= {key: getattr(found, key) for key in _LIST_KEYS}
+        record = {"file": None, "selected": found.n_selected, "fit": found.fit.to_dict()}
+        report.record["discoveries"] = record | {key: getattr(found, key) for key in _LIST_KEYS}
     return found
 
 
