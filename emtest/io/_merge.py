@@ -34,12 +34,9 @@ def _labels(tables: list[ZScores]) -> Any:
     starts = accumulate(map(len, tables), initial=0)
     named: dict[int, str] = {}
     for table, each, start in zip(tables, labels, starts, strict=False):
-        places = (
-            each
-            if isinstance(each, dict)
-            else np.argsort(-np.abs(table.z), kind="stable")[:STRONGEST].tolist()
-        )
-        named |= {start + place: str(each[place]) for place in places}
+        if not isinstance(each, dict):
+            each = {at: each[at] for at in np.argsort(-abs(table.z), kind="stable")[:STRONGEST]}
+        named |= {start + int(place): str(name) for place, name in each.items()}
     return named
 
 

@@ -11,12 +11,11 @@ from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT
 from emtest.analysis._matrix.images import subjects_of, voxel_matrix
 from emtest.analysis._zscores.voxels import is_image
 from emtest.io._common.cells import is_missing
-from emtest.io._common.errors import listed
 from emtest.io._datasets.dataset import Dataset, dataset_of
 from emtest.io._datasets.design import Choices, SheetDesign, read_design
 from emtest.io._datasets.groups import names_groups
 from emtest.io._datasets.matching import names_in_sheet, refuse_transposed
-from emtest.io._datasets.matrix import Matrix, read_matrix
+from emtest.io._datasets.matrix import Matrix, note_unused, read_matrix
 from emtest.io._datasets.sheet import Sheet, spelling
 from emtest.io._datasets.subjects import match_subjects
 from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
@@ -31,26 +30,19 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
     if counts and choices.one_sample:
         raise ValueError("--counts and --one-sample do not go together: log counts are not changes")
     if groups is None and choices != Choices(one_sample=True):
-        raise ValueError(
-            "--groups must name the sample sheet; only a plain --one-sample needs none"
-        )
+        raise ValueError("--groups must name the sample sheet; only a bare --one-sample needs none")
 
 
 def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:
-    rows = (
-        [] if sheet is None else read_rows(sheet, Format(names_groups, encoding=options.encoding))
-    )
+    form = Format(names_groups, encoding=options.encoding)
+    rows = [] if sheet is None else read_rows(sheet, form)
     cells = {spelling(cell) for row in rows for cell in row if not is_missing(cell)}
-    with open_table(
-        matrix, options._replace(is_name=lambda cell: spelling(cell) in cells)
-    ) as table:
+    with open_table(matrix, options._replace(is_name=lambda c: spelling(c) in cells)) as table:
         if sheet is None:
             return read_matrix(table, None)
         refuse_transposed(table, rows)
         written, table.names = table.names, names_in_sheet(table.names, rows)
-        for path, name in [
-            pair for pair in zip(written, table.names, strict=True) if len(set(pair)) > 1
-        ][:1]:
+        for path, name in [(a, b) for a, b in zip(written, table.names, strict=True) if a != b][:1]:
             table.notes.append(f"The columns are named by path: {path!r} is the sample {name!r}.")
         with naming(sheet):
             design = read_design(Sheet(rows, table.names), choices)
@@ -73,10 +65,7 @@ def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> M
             design = read_design(Sheet(rows, names), choices)
         notes = [how, *design.notes]
     design = design or SheetDesign(names)
-    if unused := [name for name in names if name not in design.samples]:
-        notes.append(
-            f"Left out {len(unused)} image(s) that the design does not use: {listed(unused, 4)}."
-        )
+    notes += note_unused(unused := [name for name in names if name not in design.samples], "image")
     used = [s._replace(name=n) for s, n in zip(subjects, names, strict=True) if n not in unused]
     with image_errors():
         found = voxel_matrix(used, load_mask(mask), None)

@@ -33,9 +33,8 @@ def tidy(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < _LONGEST_NUMBER and bool(
-        _ANY_NUMBER.match(cell) or _ANY_NUMBER.match(tidy(cell))
-    )
+    short = len(cell) < _LONGEST_NUMBER
+    return short and bool(_ANY_NUMBER.match(cell) or _ANY_NUMBER.match(tidy(cell)))
 
 
 def is_missing(cell: str) -> bool:

@@ -45,3 +45,9 @@ def with_nearest(name: str, known: Iterable[str]) -> str:
 def listed(texts: Iterable[str], most: int = 12) -> str:
     first = list(islice(texts, most + 1))
     return ", ".join(map(shown, first[:most])) + (", ..." if len(first) > most else "")
+
+
+def damaged(what: str, error: Exception) -> ReadError:
+    cause = (str(error) or type(error).__name__).splitlines()[0]
+    problem = "cannot be read" if getattr(error, "errno", 0) else "is truncated or damaged"
+    return ReadError(f"{what} {problem} ({cause}); copy or download it again")

@@ -51,19 +51,15 @@ def id_columns(table: Columns, used: list[int]) -> list[int]:
     known.sort(key=lambda c: order.index(normalise(table.names[c])))
     text = [c for c in free if not holds_numbers(table.cells(c)[:_CELLS_JUDGED])]
     row_names = [0] if not table.names[0] and 0 in free else []
-    place = [
-        c for role in ("chromosome", "position") for c in [c for c in free if roles[c] == role][:1]
-    ]
+    places = [[c for c in free if roles[c] == role][:1] for role in ("chromosome", "position")]
     axes = [c for axis in "xyz" for c in free if normalise(table.names[c]) == axis]
-    labels = [c for c in [*(c for c in row_names if c in text), *known] if c in free]
-    choices = [[c] for c in labels] + [place] * (len(place) == 2) + [row_names] * bool(row_names)
-    choices += [[c] for c in text[:_MOST_TEXTS]] + [axes] * (len(axes) > 1)
-    counts = [_distinct(table, choice) for choice in choices]
+    choices = [[c] for c in [*(c for c in row_names if c in text), *known]]
+    choices += [places[0] + places[1] if all(places) else [], row_names]
+    choices += [[c] for c in text[:_MOST_TEXTS]] + [axes if len(axes) > 1 else []]
+    counts = {tuple(choice): _distinct(table, choice) for choice in choices if choice}
     # Row numbers tell all rows apart, but say less than a name that nearly does.
-    most = max(
-        (n for n, c in zip(counts, choices, strict=True) if c != row_names or 0 in text), default=0
-    )
-    return next((c for n, c in zip(counts, choices, strict=True) if n >= 0.9 * most), [])
+    most = max((n for c, n in counts.items() if [*c] != row_names or 0 in text), default=0)
+    return next(([*choice] for choice, count in counts.items() if count >= 0.9 * most), [])
 
 
 def _distinct(table: Columns, columns: list[int]) -> int:

@@ -32,12 +32,12 @@ class SheetDesign:
     tested: str = ""  # the name of the column
     levels: list[str] = field(default_factory=list)
     groups: dict[str, str] | None = None
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
     trait: Mapping[str, Any] | None = None
     blocks: dict[str, str] | None = None
     pairs: dict[str, str] | None = None
     covariates: dict[str, Mapping[str, Any]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
 
 
 def _labels(
@@ -53,9 +53,8 @@ def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign
         column, cautions = find_group_column(sheet, taken, choices.compare)
     else:
         column, cautions = sheet.find(choices.group, "--group-column"), []
-    levels = (
-        compared_levels(sheet, column, choices.compare) if choices.compare else sheet.levels(column)
-    )
+    compare = choices.compare
+    levels = compared_levels(sheet, column, compare) if compare else sheet.levels(column)
     if levels is None or len(levels) != 2:
         raise ReadError(
             f"{sheet.label(column)} has the group(s) {listed(sheet.levels(column))}, and the test "
@@ -63,9 +62,7 @@ def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign
         )
     notes: list[str] = []
     groups = {s: g for s, g in _labels(sheet, column, notes, levels).items() if g in levels}
-    return SheetDesign(
-        list(groups), sheet.title(column), levels, groups, notes=notes, cautions=cautions
-    )
+    return SheetDesign([*groups], sheet.title(column), levels, groups, notes, cautions)
 
 
 def _strata(sheet: Sheet, column: int, design: SheetDesign) -> dict[str, str]:
@@ -112,9 +109,8 @@ def _values(sheet: Sheet, column: int, design: SheetDesign, kind: str) -> Mappin
     labels = _without_thousands(sheet, column, labels, design.notes)
     words = [name for name, cell in labels.items() if not is_number(cell)]
     # Among many different numbers, a word is a slip, and not one more level.
-    if words and (
-        kind or (len(words) <= len(labels) / 2 and len({*filter(is_number, labels.values())}) > 2)
-    ):
+    numeric = len(words) <= len(labels) / 2 and len({*filter(is_number, labels.values())}) > 2
+    if words and (kind or numeric):
         raise ReadError(
             f"{sheet.label(column)} is {shown(labels[words[0]])} for {shown(words[0])}, which is "
             f"not a number; correct it, or write NA{'' if kind else ', or name it in --factors'}"
@@ -132,11 +128,12 @@ def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
     )
     covariates = [sheet.find(name, "--covariates") for name in choices.covariates]
     factors = [sheet.find(name, "--factors") for name in choices.factors]
-    covariates = list(dict.fromkeys(covariates + factors))
     if choices.one_sample or trait is not None:
         design = SheetDesign(list(sheet.samples), "" if trait is None else sheet.title(trait))
     else:
-        taken = [c for c in (sheet.name_column, block, pair, *covariates) if c is not None]
+        taken = [
+            c for c in (sheet.name_column, block, pair, *covariates, *factors) if c is not None
+        ]
         design = _two_groups(sheet, choices, taken)
     if absent := [name for name in design.samples if name not in sheet.known]:
         spare = sheet.known - set(sheet.samples)
@@ -145,12 +142,9 @@ def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
             f"{len(absent)} sample(s) are not in the matrix: {names}; "
             "correct their names, or remove them"
         )
-    design.blocks, design.pairs = (
-        None if c is None else _strata(sheet, c, design) for c in (block, pair)
-    )
+    design.blocks = None if block is None else _strata(sheet, block, design)
+    design.pairs = None if pair is None else _strata(sheet, pair, design)
     design.trait = None if trait is None else _values(sheet, trait, design, "number")
-    design.covariates = {
-        sheet.title(c): _values(sheet, c, design, "factor" if c in factors else "")
-        for c in covariates
-    }
+    kinds = dict.fromkeys(covariates, "") | dict.fromkeys(factors, "factor")
+    design.covariates = {sheet.title(c): _values(sheet, c, design, kinds[c]) for c in kinds}
     return design

@@ -44,7 +44,7 @@ def compared_levels(sheet: Sheet, column: int, compare: Sequence[str]) -> list[s
     found = []
     for name in wanted:
         alike = [level for level in levels if level.casefold() == name.casefold()]
-        found += [name] if name in levels else alike * (len(alike) == 1)
+        found += [name] if name in levels else alike if len(alike) == 1 else []
     return found if len(set(found)) == 2 else None
 
 
@@ -79,4 +79,4 @@ def find_group_column(
         f"The groups are taken from {sheet.label(candidates[0])}. The sheet also has "
         f"{with_levels(sheet, others)}; choose with --group-column."
     )
-    return candidates[0], [caution] * bool(others)
+    return candidates[0], [caution] if others else []

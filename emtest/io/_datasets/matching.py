@@ -1,7 +1,7 @@
 """Match a sample sheet's names to the columns of a matrix."""
 
 import re
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.table import Columns, Row
@@ -30,9 +30,7 @@ def names_in_sheet(names: Row, rows: list[Row]) -> Row:
     paths = [name for name in names if _FILE.fullmatch(name)]
     if len(paths) < 2 or len(cells.intersection(paths)) > 1:
         return names
-    columns = (
-        {row[i] for row in rows if i < len(row)} for i in range(max(map(len, rows), default=0))
-    )
+    columns = map(set, zip_longest(*rows, fillvalue=""))
     # Row numbers may match too, as in 'rep_1', and then the longer names are meant.
     matches = (_within_paths(column, paths) for column in columns)
     best = max(matches, key=lambda m: (len(m), sum(map(len, m.values()))), default={})

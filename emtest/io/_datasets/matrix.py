@@ -71,6 +71,11 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
             )
 
 
+def note_unused(names: list[str], kind: str) -> list[str]:
+    note = f"Left out {len(names)} {kind}(s) that the design does not use: {listed(names, 4)}."
+    return [note] if names else []
+
+
 def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
     """Without a design, every column of measurements is a sample."""
     names = [spelling(name) or str(c + 1) for c, name in enumerate(table.names)]
@@ -89,8 +94,5 @@ def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
         _check_all_are_samples(x, samples)
         design = SheetDesign(samples, notes=[f"Took as samples the columns {listed(samples)}."])
     notes = [*table.notes, *table.notes_of_rows, *design.notes]
-    if unused := [names[c] for c in others if c not in ids]:
-        notes.append(
-            f"Left out {len(unused)} column(s) that the design does not use: {listed(unused, 4)}."
-        )
+    notes += note_unused([names[c] for c in others if c not in ids], "column")
     return Matrix(x, features, samples, design, notes)

@@ -34,9 +34,7 @@ def _column_of_names(rows: list[Row], known: set[str]) -> int:
             f"{listed(sorted(known), 5)}; the matrix needs a row a feature and a column a sample"
         )
     distinct = {i: len({row[i] for row in rows if i < len(row)} & known) for i in hits}
-    return max(
-        sorted(hits), key=lambda i: (distinct[i], _is_named(rows, i), not _counts_up(rows, i))
-    )
+    return max(hits, key=lambda i: (distinct[i], _is_named(rows, i), not _counts_up(rows, i), -i))
 
 
 def _first_sample(rows: list[Row], column: int, known: set[str], corner: str) -> int:
@@ -64,18 +62,14 @@ class Sheet(Columns):
         rows = [[spelling(cell) for cell in row] for row in written]
         self.known = {spelling(name) for name in matrix_names if name}
         self.name_column = _column_of_names(rows, self.known)
-        first, width = (
-            _first_sample(rows, self.name_column, self.known, spelling(matrix_names[0])),
-            len(rows[-1]),
-        )
+        first = _first_sample(rows, self.name_column, self.known, spelling(matrix_names[0]))
+        width = len(rows[-1])
         names = rows[first - 1] if first and len(rows[first - 1]) >= width - 1 else []
         super().__init__([""] * (width - len(names)) + names[:width], rows[first:])
         self.written = written[first:]
         for row in self.rows:
             if len(row) != width:
-                raise ReadError(
-                    f"the row of {shown(row[0])} has {len(row)} field(s), and not {width}"
-                )
+                raise ReadError(f"the row of {shown(row[0])} has {len(row)} field(s), not {width}")
         self.samples = self.cells(self.name_column)
         if repeated := [name for name, count in Counter(self.samples).items() if count > 1]:
             raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")

@@ -33,11 +33,8 @@ def match_subjects(names: Row, written: list[Row], folder: str) -> tuple[Row, li
             f"it has {len(rows)} rows, for {len(names)} images; give it a header and a row "
             "for each volume in order, or name each subject's file"
         )
-    if (
-        len(rows) == len(names)
-        and not set(rows[0]) & {c for row in rows[1:] for c in row}
-        and any(map(str.isalpha, "".join(rows[0])))
-    ):
+    unique = not set(rows[0]) & {cell for row in rows[1:] for cell in row}
+    if len(rows) == len(names) and unique and any(map(str.isalpha, "".join(rows[0]))):
         raise ReadError(
             f"it has a header and {len(rows) - 1} rows, for {len(names)} images; add the row"
         )

@@ -1,5 +1,6 @@
 """Tables whose columns are typed: Parquet files, data frames and arrays."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
-from emtest.io._common.errors import ReadError
+from emtest.io._common.errors import damaged
 from emtest.io._common.names import role_of, roles_hinted
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
@@ -75,10 +76,7 @@ def _parquet_errors() -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError) as error:
-        cause = str(error).splitlines()[0]
-        raise ReadError(
-            f"the Parquet file is truncated or damaged ({cause}); copy it again"
-        ) from None
+        raise damaged("the Parquet file", error) from None
 
 
 def _plain(column: Any) -> Any:
@@ -98,20 +96,14 @@ def _may_matter(file: Any, is_name: NameCheck) -> list[int] | None:
         for chunk in map(group.column, range(group.num_columns)):
             sizes[chunk.path_in_schema] += chunk.total_uncompressed_size - _PAGE_OVERHEAD
     texts = [i for i, kind in enumerate(schema.types) if "string" in str(kind)]
-    return [
-        column
-        for column, (name, kind) in enumerate(zip(schema.names, schema.types, strict=True))
-        if is_name(name)
-        or role_of(name)
-        or roles_hinted(name)
-        or _TELLING.search(name)
-        or column in texts[:2]
-        or (
-            name in sizes
-            and not pa.types.is_floating(kind)
-            and sizes[name] < file.metadata.num_rows
-        )
-    ]
+
+    def matters(column: int, name: str) -> bool:
+        named = is_name(name) or role_of(name) or roles_hinted(name) or _TELLING.search(name)
+        small = sizes.get(name, math.inf) < file.metadata.num_rows
+        label = small and not pa.types.is_floating(schema.types[column])
+        return bool(named or label or column in texts[:2])
+
+    return [column for column, name in enumerate(schema.names) if matters(column, name)]
 
 
 def open_parquet(source: Source, options: Format) -> Table:
@@ -147,11 +139,7 @@ def table_of_arrays(names: Row, arrays: Sequence[Array]) -> Table:
 
 
 def is_frame(value: Any) -> bool:
-    return hasattr(value, "__arrow_c_stream__") or hasattr(value, "to_frame") or _is_pandas(value)
-
-
-def _is_pandas(value: Any) -> bool:
-    return hasattr(value, "iloc")
+    return any(hasattr(value, name) for name in ("__arrow_c_stream__", "to_frame", "iloc"))
 
 
 def _from_pandas(frame: Any) -> Any:
@@ -173,7 +161,7 @@ def _from_pandas(frame: Any) -> Any:
 def open_frame(frame: Any) -> Table:
     """A pandas, Polars or Arrow table."""
     frame = frame.to_frame() if hasattr(type(frame), "to_frame") else frame
-    table = _from_pandas(frame) if _is_pandas(frame) else pa.table(frame)
+    table = _from_pandas(frame) if hasattr(frame, "iloc") else pa.table(frame)
 
     def batches(columns: Sequence[int]) -> Iterator[list[Any]]:
         for batch in table.select(list(columns)).to_batches(_BATCH):

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -49,9 +48,7 @@ def is_blank(cells: Row) -> bool:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip(" \t")
-    return line.startswith("#") and re.split(r"[\s,;|]", line[:12].lower())[0] not in (
-        SPREADSHEET_ERRORS
-    )
+    return line[:1] == "#" and re.split(r"[\s,;|]", line[:12].lower())[0] not in SPREADSHEET_ERRORS
 
 
 def is_total(cells: Row) -> bool:
@@ -136,9 +133,7 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
     judged = body[-min(_ROWS_JUDGED, (len(body) + 1) // 2) :]
     some = {*range(width)[:_COLUMNS_JUDGED], *range(width)[-_COLUMNS_JUDGED:]}
     # Of a wide table, the rest count only where the first row has a name that is looked for.
-    some.update(
-        islice((i for i, cell in enumerate(body[0]) if is_name(cell.strip())), _COLUMNS_JUDGED)
-    )
+    some.update([i for i, cell in enumerate(body[0]) if is_name(cell.strip())][:_COLUMNS_JUDGED])
     columns = {i: [row[i] for row in judged] for i in sorted(some)}
     numeric = [i for i, cells in columns.items() if holds_numbers(cells)]
     last_is_empty = not any(tidy(row[-1]) for row in body)

@@ -11,7 +11,7 @@ from typing import Any
 
 from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
-from emtest.io._common.errors import ReadError
+from emtest.io._common.errors import ReadError, damaged
 from emtest.io._common.table import Declared
 from emtest.io._formats.source import Source, too_large
 
@@ -45,20 +45,19 @@ def needs_its_path(file: Any) -> bool:
 
 
 @contextmanager
-def image_errors() -> Iterator[None]:
+def image_errors() -> Iterator[Any]:
+    """Gives nibabel."""
     nibabel = require("nibabel", "nifti", "reading NIfTI")
     damage = nibabel.spatialimages.HeaderDataError, nibabel.filebasedimages.ImageFileError
     try:
-        yield
+        yield nibabel
     except FileNotFoundError as error:
         raise ReadError(f"{error}; check the path, and keep a .hdr beside its .img") from None
     except (KeyError, OSError, EOFError, zlib.error, *damage) as error:
-        cause = str(error).splitlines()[0]
-        raise ReadError(f"the volume is truncated or damaged ({cause}); copy it again") from None
+        raise damaged("the volume", error) from None
     except ValueError as error:
-        damaged = not isinstance(error, ReadError) and "enough data" in str(error)
-        cause = f"the volume is truncated ({error}); copy it again" if damaged else str(error)
-        raise ReadError(cause) from None
+        cut = not isinstance(error, ReadError) and "enough data" in str(error)
+        raise damaged("the volume", error) if cut else ReadError(str(error)) from None
 
 
 def _check(header: Any, held: int) -> None:
@@ -75,8 +74,8 @@ def image_from_path(file: Any) -> Any:
     for pattern, refusal in _OTHER_FORMATS.items():
         if _ends_with(file, pattern):
             raise ReadError(refusal)
-    with image_errors():
-        image = require("nibabel", "nifti", "reading NIfTI").load(file, keep_file_open=False)
+    with image_errors() as nibabel:
+        image = nibabel.load(file, keep_file_open=False)
         if not hasattr(image, "affine"):
             raise ReadError(_CIFTI)
         _check(image.header, 3)
@@ -85,9 +84,8 @@ def image_from_path(file: Any) -> Any:
 
 
 def image_from_source(source: Source) -> Any:
-    nibabel = require("nibabel", "nifti", "reading NIfTI")
-    kind = nibabel.Nifti2Image if source.head.startswith(b"n+2", 4) else nibabel.Nifti1Image
-    with image_errors():
+    with image_errors() as nibabel:
+        kind = nibabel.Nifti2Image if source.head.startswith(b"n+2", 4) else nibabel.Nifti1Image
         size = kind.header_class.sizeof_hdr
         header = kind.header_class.from_fileobj(io.BytesIO(source.head[:size]), check=False)
         _check(header, 7)

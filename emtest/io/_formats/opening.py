@@ -45,9 +45,8 @@ def _open(source: Source, options: Format) -> Table:
         array = load_array(source)
         # Its shape alone does not tell a slice of a volume from a table.
         is_volume = array.ndim > 2 or options.mask is not None
-        if is_volume and not array.dtype.names:
-            return open_array_volume(array, options.mask)
-        return open_array(array)
+        is_volume &= not array.dtype.names
+        return open_array_volume(array, options.mask) if is_volume else open_array(array)
     if source.format == "hdf5":
         raise ReadError(
             "HDF5 files, such as .h5ad, are not read. Cells are not replicates, so first sum the "
@@ -75,9 +74,7 @@ def open_table(file: Any, options: Format) -> Iterator[Table]:
         else:
             table = _open(stack.enter_context(open_source(file)), options)
         if options.mask is not None and not table.cases:
-            raise ReadError(
-                "--mask applies to volumes, and this is a table; drop it, or use --where"
-            )
+            raise ReadError("--mask applies to volumes, not to tables; drop it, or use --where")
         if options.volume is not None and table.voxels is None:
             raise ReadError("--volume applies to NIfTI images, and this is none; drop it")
         if not table.rows:

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, TypeAlias
 
 import pyarrow as pa
 
-from emtest.io._common.errors import ReadError
+from emtest.io._common.errors import ReadError, damaged
 
 Input: TypeAlias = str | os.PathLike[str] | BinaryIO
 
@@ -121,7 +121,7 @@ def _open(source: Input, stack: ExitStack) -> tuple[Any, str | None]:
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
             raise TypeError(
-                f"pass a path, a binary file or a data frame, not a {type(source).__name__}"
+                f"pass a path, binary file or data frame, not a {type(source).__name__}"
             )
         return source, None
     path = os.fspath(source)
@@ -169,13 +169,10 @@ def open_source(source: Input) -> Iterator[Source]:
         def from_start() -> Source:
             if path:
                 opened.seek(0)
-            return _uncompressed(
-                opened if path else _Replay(opened, spool), path, stack, from_start
-            )
+            stream = opened if path else _Replay(opened, spool)
+            return _uncompressed(stream, path, stack, from_start)
 
         try:
             yield from_start()
         except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            problem = "cannot be read" if getattr(error, "errno", 0) else "is truncated or damaged"
-            cause = str(error).splitlines()[0] if str(error) else type(error).__name__
-            raise ReadError(f"the file {problem} ({cause}); copy or download it again") from None
+            raise damaged("the file", error) from None

@@ -78,9 +78,7 @@ def open_image(image: Any, mask: Any, volume: int | None) -> Table:
     number, mask = _chosen_volume(count_volumes(image), volume), load_mask(mask)
     with nifti.image_errors():
         values = read_volume(image, number)
-        given = (
-            np.ones(values.shape, dtype=bool) if mask is None else inside(mask, "the map", image)
-        )
+        given = np.ones(values.shape, bool) if mask is None else inside(mask, "the map", image)
     voxels = Voxels.of(image, np.unravel_index(_places(values, given, "F"), values.shape, "F"))
     declared, scores = nifti.declared(image.header), values[tuple(voxels.indices)]
     name = declared.column if declared else ""

@@ -33,7 +33,7 @@ def _effect_gap(effects: Floats, z: Floats) -> float:
         return 0.0
     near_zero = np.mean(z < 0.37 * np.median(z))  # a fifth of normal scores
     goes_with_z = near_zero < 0.15 or rank_correlation(sizes, z) > 3.5 / math.sqrt(z.size)
-    return float(least) * goes_with_z
+    return float(least) if goes_with_z else 0.0
 
 
 def _is_shifted(wald: Floats, z: Floats) -> bool:
@@ -105,14 +105,9 @@ def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Find
 
 
 def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
-    marked = [
-        c for c, name in enumerate(table.names) if SHRINKAGE_COLUMNS.fullmatch(normalise(name))
-    ]
-    if (
-        statistic.se is None
-        or not marked
-        or ("effect" in chosen and statistic.column not in marked)
-    ):
+    marked = [c for c, n in enumerate(table.names) if SHRINKAGE_COLUMNS.fullmatch(normalise(n))]
+    overruled = "effect" in chosen and statistic.column not in marked
+    if statistic.se is None or not marked or overruled:
         return None
     return Finding(
         "shrunken",

@@ -8,20 +8,13 @@ import numpy as np
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, roles_hinted
-from emtest.io._results import messages
+from emtest.io._results import messages, naming
 from emtest.io._results.convert import PValues, Reading, Signed, Trust
 from emtest.io._results.final_pvalues import RELATED, are_opposite, final_pvalues
-from emtest.io._results.naming import (
-    EFFECTS,
-    SIGNS,
-    NamedColumns,
-    Roles,
-    is_decoy,
-    name_columns,
-    option_for,
-    with_choices,
-)
+from emtest.io._results.naming import EFFECTS, SIGNS, NamedColumns, Roles
 from emtest.io._results.preview import Preview, median
+
+Chosen = Mapping[str, int]  # the user's columns, by role
 
 _SAME_ORDER = 0.98  # the rank correlation of a statistic's sizes with those of its p-values
 _PLAUSIBLE_SIZES = (0.3, 3.0)  # of the median |z|, which is 0.67 under the null
@@ -32,17 +25,12 @@ class Analysis:
     """The columns with one affix. `reading` is None if they give no scores."""
 
     def __init__(
-        self,
-        preview: Preview,
-        named: NamedColumns,
-        affix: str,
-        chosen: Mapping[str, int],
-        df: float | None,
+        self, preview: Preview, named: NamedColumns, affix: str, chosen: Chosen, df: float | None
     ) -> None:
         self._preview, self._chosen, self._df = preview, chosen, df
         self.notes: list[str] = []
         plain = {r: c for r, c in named.analyses[""].items() if not (affix and r in SIGNS)}
-        self.roles: Roles = with_choices(plain | named.analyses.get(affix, {}), chosen)
+        self.roles: Roles = naming.with_choices(plain | named.analyses.get(affix, {}), chosen)
         names = self._pvalue_names(named, affix)
         self._find_ratios(next((PValues("p", c) for c, m in names.items() if m.role == "p"), None))
         self.signs = [Signed(role, c) for role in SIGNS for c in self.roles.get(role, [])]
@@ -61,9 +49,8 @@ class Analysis:
             pair = (c for c in others if are_opposite(self._preview, first, PValues(first.role, c)))
             return own | {column: others[column] for column in pair}
         whole = bool(affix or self._statistics()) or not set(SIGNS) & set(self.roles)
-        return {
-            c: m for c, m in free.items() if not (m.affix and whole and m.affix in named.analyses)
-        }
+        claimed = {*named.analyses} - {""} if whole else set()
+        return {column: name for column, name in free.items() if name.affix not in claimed}
 
     def _find_ratios(self, pvalues: PValues | None) -> None:
         table = self._preview.table
@@ -88,9 +75,8 @@ class Analysis:
         ratios = [effect._replace(se=se) for effect, se in effects]
         if self._df is not None:
             return [each._replace(df=self._df) for each in of("t", "statistic") + ratios]
-        with_df = product(
-            of("t", *["statistic"] * ("df" in self._chosen)) + ratios, self.roles.get("df", [])
-        )
+        ts = of("t", "statistic") if "df" in self._chosen else of("t")
+        with_df = product(ts + ratios, self.roles.get("df", []))
         converted = [each._replace(df_column=df) for each, df in with_df]
         signed = list(filter(self._preview.has_both_signs, of("statistic")))
         return converted if "df" in self._chosen else of("z") + signed + converted + ratios
@@ -101,30 +87,23 @@ class Analysis:
         for role in alike[0].columns:
             if len(columns := sorted({each.columns[role] for each in alike})) > 1:
                 labels = " and ".join(map(self._preview.table.label, columns[:12]))
-                raise ReadError(f"{labels} could each be meant; choose with {option_for(role)}")
+                raise ReadError(
+                    f"{labels} could each be meant; choose with {naming.option_for(role)}"
+                )
         return options[0]
 
     def _alone(self, statistics: list[Signed]) -> Signed | None:
         """The statistic that needs no p-values to show that it is z."""
         doubted = {"t", "statistic"} & set(self.roles) and "se" not in self._chosen
-        sure = [
-            each
-            for each in statistics
-            if each.role == "z"
-            or each.df
-            or "df" in each.columns
-            or (each.se is not None and not doubted)
-        ]
+        showing = {"z", "df"} if doubted else {"z", "df", "se"}
+        sure = [each for each in statistics if each.df or showing & each.columns.keys()]
         return self._only(sure) if sure else None
 
     def _unnamed_statistic(self, pvalues: PValues) -> list[Signed]:
         table = self._preview.table
         columns = measurement_columns(table)[:_MOST_TRIED] if not {*self._chosen} & {*SIGNS} else []
-        others = (
-            Signed("statistic", column)
-            for column in columns
-            if not meanings(table.names[column]) and not is_decoy(table, column)
-        )
+        free = (c for c in columns if not (meanings(table.names[c]) or naming.is_decoy(table, c)))
+        others = (Signed("statistic", column) for column in free)
         return [each for each in others if self._follows(each, pvalues)][:1]
 
     def _follows(self, signed: Signed, pvalues: PValues) -> bool:
@@ -151,11 +130,8 @@ class Analysis:
             return float(np.sum(products < 0) / max(np.sum(np.abs(products) == 1), 1))
 
         for other in usable:  # signs that are all opposite only count the other way round
-            if (
-                other.role not in EFFECTS
-                and 0 < opposed(other) < 0.9
-                and self._follows(other, pvalues)
-            ):
+            differs = other.role not in EFFECTS and 0 < opposed(other) < 0.9
+            if differs and self._follows(other, pvalues):
                 label = preview.table.label((first := other).column)
                 self.notes.append(f"The p-values are those of {label}, so it gives the signs.")
                 break
@@ -173,11 +149,8 @@ class Analysis:
             statistic = self._alone(statistics)
             return statistic and Reading(statistic=statistic)
         unnamed = self._unnamed_statistic(pvalues[0])
-        statistics = [
-            s
-            for s in statistics
-            if s.role != "z" or preview.has_both_signs(s) or len(self.signs) == 1
-        ]
+        if len(self.signs) != 1:
+            statistics = [s for s in statistics if s.role != "z" or preview.has_both_signs(s)]
         trusts = {each: preview.trust(each, pvalues[0]) for each in statistics + unnamed}
         best = max(trusts, key=trusts.__getitem__, default=None)
         trust = Trust.NONE if best is None else trusts[best]
@@ -239,11 +212,9 @@ def _lone_column(preview: Preview, df: float | None, notes: list[str]) -> Readin
     return Reading(statistic=Signed(role, columns[0], df=df))
 
 
-def choose(
-    preview: Preview, chosen: Mapping[str, int], df: float | None
-) -> tuple[Reading, Roles, list[str]]:
-    """With the columns of that analysis, and notes. `chosen` has the user's columns by role."""
-    table, named = preview.table, name_columns(preview.table)
+def choose(preview: Preview, chosen: Chosen, df: float | None) -> tuple[Reading, Roles, list[str]]:
+    """With the columns of that analysis, and notes."""
+    table, named = preview.table, naming.name_columns(preview.table)
 
     def analysis(affix: str, named: NamedColumns = named) -> Analysis:
         return Analysis(preview, named, affix, chosen, df)
@@ -256,7 +227,7 @@ def choose(
         whole = [a for a in with_pvalues if a in own_pvalues or len(named.analyses[a]) > 1]
         for group in (whole, affixes):
             yield _only_confirmed(preview, list(map(analysis, group)))
-        yield analysis("", name_columns(table, hopeful=True))
+        yield analysis("", naming.name_columns(table, hopeful=True))
 
     own_pvalues = {meaning.affix for meaning in named.pvalues.values()}
     known = {*named.analyses, *own_pvalues}

@@ -13,6 +13,8 @@ from emtest.analysis._zscores.convert import SMALLEST_PVALUE, size_from_neg_log1
 from emtest.io._common.cells import decimal_parts
 from emtest.io._common.errors import RowError
 
+Marks = dict[str, Array]  # masks of the rows that got special treatment, by its name
+
 _SMALLEST_NORMAL = 1e-300
 _SINGLE_PRECISION = 1e-6  # tools often compute in it, however many digits they write
 _UNDERFLOW_SIZE = 8.0  # a tool that computes 1 - Φ(z) writes p = 0 from here on
@@ -67,7 +69,7 @@ class Signed(NamedTuple):
         with np.errstate(divide="ignore"):
             return np.log(cells.checked(self.column, lambda x: x < 0, rule))
 
-    def scores(self, cells: Cells, marks: dict[str, Array]) -> Floats:
+    def scores(self, cells: Cells, marks: Marks) -> Floats:
         if self.role == "odds_ratio":
             z = self.values(cells)
         else:
@@ -231,9 +233,7 @@ def _differ(sizes: Floats, others: Floats) -> Array:
     return np.abs(others - sizes) > _DIFFERENCE + _DIFFERENCE_SHARE * sizes
 
 
-def _from_statistic(
-    reading: Reading, cells: Cells, marks: dict[str, Array]
-) -> tuple[Floats, Floats]:
+def _from_statistic(reading: Reading, cells: Cells, marks: Marks) -> tuple[Floats, Floats]:
     assert reading.statistic is not None
     z = reading.statistic.scores(cells, marks)
     if reading.pvalues:
@@ -243,9 +243,7 @@ def _from_statistic(
     return z, z
 
 
-def _with_statistic(
-    reading: Reading, cells: Cells, sizes: Floats, marks: dict[str, Array]
-) -> Floats:
+def _with_statistic(reading: Reading, cells: Cells, sizes: Floats, marks: Marks) -> Floats:
     """The p-values' sizes, with what the statistic may add to them."""
     assert reading.statistic is not None
     pvalues, own = reading.pvalues[0], np.abs(reading.statistic.scores(cells.lenient, marks))
@@ -267,11 +265,8 @@ def _with_statistic(
     return np.where(taken, own, sizes)
 
 
-def convert(reading: Reading, cells: Cells, marks: dict[str, Array]) -> tuple[Floats, Floats]:
-    """Each row's score, or NaN; and its size, which a row without a sign has too.
-
-    `marks` gains masks of the rows that got special treatment.
-    """
+def convert(reading: Reading, cells: Cells, marks: Marks) -> tuple[Floats, Floats]:
+    """Each row's score, or NaN; and its size, which a row without a sign has too."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if not reading.uses_pvalues:
             return _from_statistic(reading, cells, marks)

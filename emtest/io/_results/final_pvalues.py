@@ -9,13 +9,12 @@ from scipy import special
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
 from emtest.io._results.convert import PValues, Signed
+from emtest.io._results.naming import option_for
 from emtest.io._results.preview import Preview, median, rank_correlation
 
 RELATED = 0.3  # the least rank correlation of an effect's sizes with those of its p-values
-_UP, _DOWN = (
-    "pos|up|greater|right|high|enrich|gain|inc",
-    "neg|down|dn|less|left|low|deplet|loss|dec",
-)
+_UP = "pos|up|greater|right|high|enrich|gain|inc"
+_DOWN = "neg|down|dn|less|left|low|deplet|loss|dec"
 
 
 def _log_base(preview: Preview, column: int, statistics: list[Signed]) -> str | None:
@@ -63,10 +62,8 @@ def _one_sided_pair(
         with np.errstate(invalid="ignore"):
             lean = sum(rank_correlation(e, pair.directions(preview.cells)) for e in effects)
         if abs(lean) < RELATED:
-            up, down = (
-                [bool(re.search(side, names[p.column].affix)) for p in (a, b)]
-                for side in (_UP, _DOWN)
-            )
+            affixes = names[a.column].affix, names[b.column].affix
+            up, down = ([bool(re.search(side, each)) for each in affixes] for side in (_UP, _DOWN))
             lean = up[0] + down[1] - up[1] - down[0]
         if not lean:
             labels = " and ".join(preview.table.label(each.column) for each in (a, b))
@@ -113,7 +110,7 @@ def _ranked(preview: Preview, found: list[PValues], names: dict[int, Meaning]) -
     sizes = [preview.sizes(each) for each in rivals]
     if not all(np.allclose(each, sizes[0], atol=0.02, equal_nan=True) for each in sizes):
         labels = " and ".join(preview.table.label(each.column) for each in rivals[:12])
-        option = "--" + rivals[0].role.replace("_", "-")
+        option = option_for(rivals[0].role)
         raise ReadError(f"{labels} could each be the final p-value; choose with {option}")
     return found
 
@@ -146,14 +143,8 @@ def final_pvalues(
         )
     if pair := _one_sided_pair(preview, found, names, signs):
         return [pair]
-    found = [
-        each
-        for each in found
-        if chosen
-        or role_of(table.names[each.column])
-        or names[each.column].stage
-        or _belongs(preview, each, signs, statistics)
-    ]
+    sure = {c for c, name in names.items() if chosen or name.stage or role_of(table.names[c])}
+    found = [p for p in found if p.column in sure or _belongs(preview, p, signs, statistics)]
     if not found:
         return []
     first, *others = _ranked(preview, found, names)

@@ -29,9 +29,7 @@ def _candidates(table: Columns) -> str:
 
 
 def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
-    problems = [
-        f"{table.label(roles[r][0])} {text}" for r, text in _NO_SCORES.items() if roles.get(r)
-    ]
+    problems = [f"{table.label(roles[r][0])} {_NO_SCORES[r]}" for r in _NO_SCORES if roles.get(r)]
     if df is not None:
         problems = ["--df applies to t statistics, and none were found; name them with --t"]
     problems.append(

@@ -63,9 +63,8 @@ def name_columns(table: Columns, hopeful: bool = False) -> NamedColumns:
                 pvalues[column] = meaning
             else:
                 # Without an error beside it, ES is an enrichment score and no effect size.
-                role = (
-                    "sign" if normalise(name) == "es" and not named(table, "se") else meaning.role
-                )
+                bare = normalise(name) == "es" and not named(table, "se")
+                role = "sign" if bare else meaning.role
                 analyses.setdefault(meaning.affix, {}).setdefault(role, []).append(column)
     affixes = {*analyses, *(meaning.affix for meaning in pvalues.values())} - {""}
     for column, name in enumerate(map(normalise, table.names)):

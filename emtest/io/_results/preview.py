@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array, Floats
+from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
 from emtest.io._common.cells import decimal_parts, parse_numbers
 from emtest.io._common.table import Table
 from emtest.io._results.convert import Cells, PValues, Reading, Signed, Trust, convert
@@ -94,7 +95,7 @@ class Preview:
         """Whether the sign tells on which side of ½ a p-value lies."""
         sizes, values = self.sizes(pvalues), signed.values(self.cells)
         known = ~np.isnan(sizes) & (np.abs(values) > 0)
-        small, positive = sizes[known] > 0.6745, values[known] > 0
+        small, positive = sizes[known] > NORMAL_QUARTILE, values[known] > 0
         mixed = min(small.sum(), (~small).sum()) >= _FEWEST_PAIRS
         return bool(mixed and not 0.03 < np.mean(small == positive) < 0.97)
 

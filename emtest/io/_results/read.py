@@ -50,12 +50,20 @@ class Options(NamedTuple):
     min_maf: float | None
 
 
+class _Plan(NamedTuple):
+    """What the table's sampled rows settle."""
+
+    settings: ScanSettings
+    roles: Roles
+    notes: list[str]
+    reasons: dict[str, str]
+
+
 def _effect(roles: Roles) -> Signed | None:
     return next((Signed(r, roles[r][0]) for r in (*EFFECTS, "sign") if roles.get(r)), None)
 
 
-def _settle(table: Table, options: Options) -> tuple[ScanSettings, Roles, list[str]]:
-    """From the table's sample of rows. Also gives the columns by role, and notes."""
+def _plan(table: Table, options: Options) -> _Plan:
     chosen = {role: table.find(name, option_for(role)) for role, name in options.columns.items()}
     check.refuse_declared(table, chosen)
     by = None if options.by is None else table.find(options.by, "--by")
@@ -83,37 +91,27 @@ def _settle(table: Table, options: Options) -> tuple[ScanSettings, Roles, list[s
     keys = keys._replace(suspects=() if options.pooled else keys.suspects)
     if table.large and not keys.suspects:
         keys = stacks.Keys()
-    is_genetic = reasons_to_assume(table).get("dependence") == "variants"
-    variants = variant_columns(preview, is_genetic, options.min_maf)
+    reasons = reasons_to_assume(table)
+    variants = variant_columns(preview, reasons.get("dependence") == "variants", options.min_maf)
     used |= variants.numbers
     spare |= {effect.column} if effect else set()
-    text = [
-        *(ids if all_ids else []),
-        *sorters,
-        *keys.suspects,
-        *sum(keys.ids, ()),
-        *variants.texts,
-    ]
-    wanted = table.want(sorted(used | spare), text)._replace(spare=sorted({*spare, *ids} - used))
-    return (
-        ScanSettings(reading, rules, by, ids, all_ids, effect, keys, variants, wanted),
-        roles,
-        notes,
-    )
+    text = [*sorters, *keys.suspects, *sum(keys.ids, ()), *variants.texts]
+    wanted = table.want(sorted(used | spare), ids + text if all_ids else text)
+    wanted = wanted._replace(spare=sorted({*spare, *ids} - used))
+    settings = ScanSettings(reading, rules, by, ids, all_ids, effect, keys, variants, wanted)
+    return _Plan(settings, roles, notes, reasons)
 
 
-def _scan(table: Table, options: Options) -> tuple[Scan, Roles, list[str]]:
+def _scan(table: Table, options: Options) -> tuple[Scan, _Plan]:
     """A long text is read by what its first rows say, and again only if the whole disagrees."""
     scan = None
     if not table.surveyed:
         with suppress(ReadError):
-            scan = Scan(table, _settle(table, options)[0], options.progress)
+            scan = Scan(table, _plan(table, options).settings, options.progress)
         table.survey()
-    settings, roles, notes = _settle(table, options)
-    if scan is None or scan.settings != settings:
-        del scan
-        return Scan(table, settings, options.progress), roles, notes
-    return scan, roles, notes
+    plan = _plan(table, options)
+    scan = scan if scan and scan.settings == plan.settings else None  # frees its memory first
+    return scan or Scan(table, plan.settings, options.progress), plan
 
 
 def _check_rules(table: Table, scan: Scan) -> list[str]:
@@ -141,10 +139,8 @@ def _left_out(table: Table, scan: Scan, counts: Counter[str], kept: int) -> dict
     return {reason: count for reason, count in reasons.items() if count}
 
 
-def _findings(
-    table: Table, options: Options, scan: Scan, roles: Roles, group: str
-) -> list[Finding]:
-    settings, counts = scan.settings, scan.counts[group]
+def _findings(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> list[Finding]:
+    settings, counts, roles = scan.settings, scan.counts[group], plan.roles
     rows = kept_in_sample(table, settings.rules)
     if settings.by is not None:
         rows &= [canonical(cell) == group for cell in table.cells(settings.by)]
@@ -159,28 +155,20 @@ def _voxels(table: Table, scan: Scan, rows: Any) -> Any:
     return table.voxels._replace(indices=table.voxels.indices[:, scan.columns["kept"]][:, rows])
 
 
-def _one_set(
-    table: Table, options: Options, scan: Scan, roles: Roles, notes: list[str], group: str
-) -> ZScores:
+def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> ZScores:
     reading, keys, counts = scan.settings.reading, scan.settings.keys, scan.counts[group]
     rows: Any = slice(None)
     z, ids, zero_sign = scan.z, scan.ids, scan.zero_sign
     if scan.settings.by is not None:
         rows = np.flatnonzero(scan.columns["group"] == list(scan.counts).index(group))
-        z, ids, zero_sign = (
-            z[rows],
-            ids.take(pa.array(rows)),
-            np.flatnonzero(np.isin(rows, zero_sign)),
-        )
+        z = z[rows]
+        ids = ids.take(pa.array(rows))
+        zero_sign = np.flatnonzero(np.isin(rows, zero_sign))
     hashes = {key: scan.columns[key][rows] for key in keys.ids}
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
-    findings = _findings(table, options, scan, roles, group)
-    notes = [
-        *table.notes,
-        *notes,
-        *table.notes_of_rows,
-        *messages.treatments(table, reading, counts),
-    ]
+    findings = _findings(table, options, scan, plan, group)
+    notes = [*table.notes, *plan.notes, *table.notes_of_rows]
+    notes += messages.treatments(table, reading, counts)
     repeated = stacks.share_repeated(table, list(hashes.values()), z)
     if repeated >= _MANY_REPEATS:
         message = f"About {repeated:.0%} of the rows repeat another row, as after a join."
@@ -189,7 +177,7 @@ def _one_set(
     elif repeated:
         notes.append("A few rows repeat another row.")
     alternate_signs(z, zero_sign)
-    reasons, genome = reasons_to_assume(table), scan.genome
+    reasons, genome = plan.reasons, scan.genome
     genome = genome if scan.settings.by is None or genome is None else Genome([genome.part(rows)])
     genome = genome if genome and genome.placed_chromosomes else None
     if genome and len(genome.placed_chromosomes) == 1:
@@ -223,11 +211,8 @@ def _natural_order(text: str) -> list[tuple[int, str]]:
 
 def sets_of_scores(table: Table, options: Options) -> dict[str, ZScores]:
     """One for each value of the `by` column; without it, one under the name ""."""
-    scan, roles, notes = _scan(table, options)
-    notes += _check_rules(table, scan)
+    scan, plan = _scan(table, options)
+    plan.notes.extend(_check_rules(table, scan))
     asked = [rule.reason for rule in scan.settings.rules if rule.option]
     groups = [g for g, n in scan.counts.items() if n["rows"] > sum(n[reason] for reason in asked)]
-    return {
-        group: _one_set(table, options, scan, roles, notes, group)
-        for group in sorted(groups, key=_natural_order)
-    }
+    return {g: _one_set(table, options, scan, plan, g) for g in sorted(groups, key=_natural_order)}

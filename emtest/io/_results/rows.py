@@ -64,15 +64,8 @@ def find_rules(
     wanted: dict[int, set[str]] = {}
     for name, values in where.items():
         wanted.setdefault(table.find(name, "--where"), set()).update(map(canonical, values))
-    rules = [
-        Rule(
-            c,
-            frozenset(values),
-            f"{table.label(c)} is not {' or '.join(sorted(values))}",
-            "--where",
-        )
-        for c, values in wanted.items()
-    ]
+    reasons = {c: f"{table.label(c)} is not {' or '.join(sorted(wanted[c]))}" for c in wanted}
+    rules = [Rule(c, frozenset(values), reasons[c], "--where") for c, values in wanted.items()]
     taken = [*wanted, *([] if by is None else [by])]
     rules += _term_rule(table, term, taken)
     names = [normalise(name) for name in table.names]

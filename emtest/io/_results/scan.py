@@ -91,11 +91,8 @@ class Scan:
             for key, column in (part.columns | more).items():
                 columns[key].extend(numbers[column] if key == "group" else column)
         self.columns = {key: column.values for key, column in columns.items()}
-        self.z, self.zero_sign = (
-            self.columns.pop("z", np.empty(0)),
-            self.columns.pop("zero_sign", np.empty(0)),
-        )
-        self.zero_sign = self.zero_sign.astype(np.int64)
+        self.z = self.columns.pop("z", np.empty(0))
+        self.zero_sign = self.columns.pop("zero_sign", np.empty(0, np.int64))
         self.genome = None
         if self._chromosomes and self.z.size:
             places = self.columns.pop("chromosome"), self.columns.pop("position")

@@ -64,7 +64,7 @@ def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
         levels = Counter[str]()
         for cell, count in Counter(cells).items() if 3 * len(distinct) < len(cells) else ():
             levels[canonical(cell)] += count
-        suspects += [column] * _is_suspect(name, levels)
+        suspects += [column] if _is_suspect(name, levels) else []
         whole = column == 0 and all(cell.strip().isdecimal() for cell in cells)
         is_id = role_of(name) == "id" or whole or not holds_numbers(cells[:50])
         filled = 2 * sum(map(is_missing, cells[:50])) < len(cells[:50])
@@ -98,9 +98,8 @@ def _telling_columns(
         for column in columns:
             keys = mixed(keys, levels[column][distinct])
         # The least share of rows that repeat, and the most of those that may remain.
-        least, most = (
-            (0.05, 0.2) if all(_is_telling(table.names[c]) for c in columns) else (0.3, 0.01)
-        )
+        telling = all(_is_telling(table.names[column]) for column in columns)
+        least, most = (0.05, 0.2) if telling else (0.3, 0.01)
         if repeats >= max(least * ids.size, 5) and (left := _repeats(keys)) <= most * repeats:
             remains[columns] = left
     return min(remains, key=remains.__getitem__, default=())
@@ -113,15 +112,13 @@ def refuse_stacks(
     levels = {column: values for column, values in levels.items() if np.any(values != values[:1])}
     if not levels:
         return
-    found: list[tuple[int, ...]] = [
-        (c,) for c in levels if _ALWAYS.fullmatch(normalise(table.names[c]))
-    ]
+    found: list[tuple[int, ...]]
+    found = [(c,) for c in levels if _ALWAYS.fullmatch(normalise(table.names[c]))]
     for key, hashes in ids.items():
         others = {column: values for column, values in levels.items() if column not in key}
         found.append(_telling_columns(table, hashes, z, others))
-    only_row_numbers = all(
-        key == (0,) and not table.names[0] and holds_numbers(table.cells(0)) for key in ids
-    )
+    numbered = not table.names[0] and holds_numbers(table.cells(0))
+    only_row_numbers = all(key == (0,) and numbered for key in ids)
     found += [(c,) for c in levels if only_row_numbers and _is_telling(table.names[c])]
     if columns := next(filter(None, found), None):
         first = table.title(columns[0])

@@ -1,7 +1,7 @@
 """A variant's place and frequency, from a table's columns or its identifiers."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -43,18 +43,14 @@ class VariantColumns(NamedTuple):
 
     @property
     def numbers(self) -> set[int]:
-        return {
-            c
-            for c in (self.position, self.frequency, self.allele_count, *self.sizes)
-            if c is not None
-        }
+        columns = self.position, self.frequency, self.allele_count, *self.sizes
+        return {column for column in columns if column is not None}
 
     def places(self, block: Block, cells: Cells) -> tuple[list[str], Array, Array] | None:
         """A part of a `Genome`."""
         if self.identifier is not None:
-            parts = pc.extract_regex(
-                pc.ascii_trim_whitespace(block.text(self.identifier)), _LOCATED
-            )
+            text = pc.ascii_trim_whitespace(block.text(self.identifier))
+            parts = pc.extract_regex(text, _LOCATED)
             text, positions = pc.struct_field(parts, 0), to_floats(pc.struct_field(parts, 1))
         elif self.chromosome is not None and self.position is not None:
             text, positions = block.text(self.chromosome), cells.numbers(self.position) * self.unit
@@ -96,9 +92,7 @@ def _located_by_name(preview: Preview) -> int | None:
     for column in range(0 if table.cases else min(len(table.names), _MOST_COLUMNS_TRIED)):
         found = [pattern.match(cell.strip()) for cell in table.cells(column)[:200]]
         # Well and plot labels such as 3-12 have no long number.
-        if 2 * sum(match is not None and len(match["position"]) > 3 for match in found) > len(
-            found
-        ):
+        if 2 * sum(len(match["position"]) > 3 for match in found if match) > len(found):
             return column
     return None
 
@@ -113,22 +107,17 @@ def variant_columns(preview: Preview, is_genetic: bool, min_maf: float | None) -
     if position is not None and (chromosomes := named(table, "chromosome")):
         values = np.nan_to_num(preview.numbers(position))
         megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
-        found = found._replace(
-            chromosome=chromosomes[0], position=position, unit=1e6 if megabases else 1
-        )
+        found = VariantColumns(chromosomes[0], position, 1e6 if megabases else 1, min_maf=min_maf)
     else:
         found = found._replace(identifier=_located_by_name(preview))
     frequency, count = first("frequency"), first("allele_count")
     if frequency is not None and np.any(preview.numbers(frequency) > 1):
         frequency = None
     totals = ([first("sample_size")], [first("cases"), first("controls")])
-    sizes = next(
-        (tuple(c for c in each if c is not None) for each in totals if None not in each), ()
-    )
+    sizes: Any = next((tuple(each) for each in totals if None not in each), ())
     if min_maf is not None and frequency is None and (count is None or not sizes):
         raise ReadError("--min-maf needs a column of allele frequencies, named like MAF or A1FREQ")
-    if min_maf is None and not (
-        is_genetic and (count is not None or (sizes and frequency is not None))
-    ):
+    has_counts = count is not None or (sizes and frequency is not None)
+    if min_maf is None and not (is_genetic and has_counts):
         return found
     return found._replace(frequency=frequency, allele_count=count, sizes=sizes)

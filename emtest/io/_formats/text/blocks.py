@@ -105,26 +105,18 @@ def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
 
 def _read_columns(data: bytes, dialect: Dialect, types: dict[int, Any], comma: bool = False) -> Any:
     # One thread and one block each, because the pieces are already parsed in parallel.
-    table = arrow_csv.read_csv(
-        pa.BufferReader(data),
-        arrow_csv.ReadOptions(
-            use_threads=False,
-            block_size=len(data) + 1,
-            column_names=[str(i) for i in range(dialect.width)],
-        ),
-        arrow_csv.ParseOptions(delimiter=dialect.separator, ignore_empty_lines=False),
-        arrow_csv.ConvertOptions(
-            check_utf8=False,
-            column_types={str(column): kind for column, kind in types.items()},
-            null_values=MISSING_AS_WRITTEN,
-            decimal_point="," if comma else ".",
-            include_columns=[str(column) for column in types],
-        ),
+    names = [str(i) for i in range(dialect.width)]
+    reading = arrow_csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names)
+    parsing = arrow_csv.ParseOptions(delimiter=dialect.separator, ignore_empty_lines=False)
+    converting = arrow_csv.ConvertOptions(
+        check_utf8=False,
+        column_types={str(column): kind for column, kind in types.items()},
+        null_values=MISSING_AS_WRITTEN,
+        decimal_point="," if comma else ".",
+        include_columns=[str(column) for column in types],
     )
-    return {
-        column: values.chunk(0) if values.num_chunks == 1 else values.combine_chunks()
-        for column, values in zip(types, table.columns, strict=True)
-    }
+    table = arrow_csv.read_csv(pa.BufferReader(data), reading, parsing, converting).combine_chunks()
+    return {column: values.chunk(0) for column, values in zip(types, table.columns, strict=True)}
 
 
 def _is_regular(data: bytes, dialect: Dialect, rows: int) -> bool:
@@ -165,10 +157,8 @@ def _parse_quickly(data: bytes, dialect: Dialect, wanted: Wanted, typed: bool) -
         return None
     rows = len(columns[min(columns)])
     for column in needed - as_numbers:  # a repeated header would pass as text
-        if (
-            dialect.names[column]
-            and pc.any(pc.match_substring(columns[column], dialect.names[column])).as_py()
-        ):
+        name = dialect.names[column]
+        if name and pc.any(pc.match_substring(columns[column], name)).as_py():
             return None
     # A row that is no data would show as missing numbers, or by a quote or a hash.
     plain = any(not columns[c].null_count for c in as_numbers)

@@ -1,6 +1,7 @@
 """Find the separator of delimited text, and split its first lines."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterator
 
@@ -16,12 +17,7 @@ from emtest.io._formats.header import (
 )
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
-from emtest.io._formats.text.blocks import (
-    NO_SEPARATOR,
-    SPACES,
-    split_lines,
-    squeeze,
-)
+from emtest.io._formats.text.blocks import NO_SEPARATOR, SPACES, split_lines, squeeze
 from emtest.io._formats.text.stream import as_utf8, pieces, with_line_feeds
 
 _CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)
@@ -68,7 +64,7 @@ def decoded_lines(parts: list[bytes], separator: str) -> list[str]:
     return (squeeze(data) if separator == SPACES else data).decode().split("\n")
 
 
-def split_head(lines: list[bytes], separator: str) -> list[Line]:
+def split_head(lines: list[bytes], separator: str, enough: float = _FEWEST_ROWS) -> list[Line]:
     text = decoded_lines(lines, separator)
     check_width(1 + max(0 if is_comment(line) else line.count(separator) for line in text))
     rows: list[Line] = []
@@ -76,7 +72,7 @@ def split_head(lines: list[bytes], separator: str) -> list[Line]:
         rows.extend(split_lines(text, separator))
     except LineError as error:
         # Among the data, the full read reports it, or finds the end of the quote further down.
-        if len(rows) < _FEWEST_ROWS:
+        if len(rows) < enough:
             raise ReadError(f"line {error.row + 1}: {error.problem}") from None
     return rows
 
@@ -84,29 +80,17 @@ def split_head(lines: list[bytes], separator: str) -> list[Line]:
 def _has_empty_cells(rows: list[Line]) -> bool:
     """Whether the rows are of one width, and a column is filled in some and empty in others."""
     body = [line.cells for line in rows if not line.comment]
-    body = body[min(len(body) // 3, 5) :] + [
-        cells for cells in body[:5] if len(cells) == len(body[-1])
-    ]
-    if len(set(map(len, body))) != 1:
-        return False
-    return any(any(column) and not all(column) for column in zip(*body, strict=True))
+    body = body[min(len(body) // 3, 5) :] + [row for row in body[:5] if len(row) == len(body[-1])]
+    columns = zip(*body, strict=True) if len(set(map(len, body))) == 1 else ()
+    return any(any(column) and not all(column) for column in columns)
 
 
 def _evidence(header: Header, separator: str, share: float) -> tuple[int, ...]:
     """A separator is likelier if it splits the header and each row alike, and cuts no number."""
-    digits = sum(
-        len(cell.strip())
-        for row in header.data[-20:]
-        for cell in row[:_CELLS_COUNTED]
-        if is_number(cell)
-    )
-    return (
-        digits > 0,
-        header.named > 1 or separator == "\t",
-        share == 1,
-        header.named == len(header.names),
-        digits,
-    )
+    cells = (cell for row in header.data[-20:] for cell in row[:_CELLS_COUNTED])
+    digits = sum(len(cell.strip()) for cell in cells if is_number(cell))
+    named = header.named > 1 or separator == "\t"
+    return digits > 0, named, share == 1, header.named == len(header.names), digits
 
 
 def _find_separator(head: bytes, options: Format) -> str:
@@ -143,17 +127,13 @@ def settle_separator(head: bytes, options: Format) -> tuple[bytes, str]:
     separator = options.separator
     if hint := re.match(rb'"?sep=([^"\n])"?[^\w\n]*\n', head, re.IGNORECASE):
         head, separator = head[hint.end() - 1 :], separator or hint[1].decode("latin-1")
-    return head, _find_separator(head, options) if separator is None else _given_separator(
-        separator
-    )
+    if separator is None:
+        return head, _find_separator(head, options)
+    return head, _given_separator(separator)
 
 
 def read_all_rows(source: Source, options: Format) -> list[Line]:
     """Every row of a small file, with no judgement of its header."""
     stream = pieces(source, options.encoding)
     head, separator = settle_separator(read_head(stream), options)
-    text = decoded_lines([head, *map(with_line_feeds, stream)], separator)
-    try:
-        return list(split_lines(text, separator))
-    except LineError as error:
-        raise ReadError(f"line {error.row + 1}: {error.problem}") from None
+    return split_head([head, *map(with_line_feeds, stream)], separator, math.inf)

@@ -43,9 +43,8 @@ class VcfTable(Table):
 
     def _sample(self) -> list[Row]:
         def unpacked(row: Row, column: int, key: str) -> str:
-            return dict(zip(row[_FORMAT].split(":"), row[column].split(":"), strict=False)).get(
-                key, ""
-            )
+            values = dict(zip(row[_FORMAT].split(":"), row[column].split(":"), strict=False))
+            return values.get(key, "")
 
         rows = self._text.rows
         return [row[:_FORMAT] + [unpacked(row, *each) for each in self._packed] for row in rows]

@@ -14,14 +14,7 @@ from emtest._core.bounds import LARGEST
 from emtest._core.types import Array
 from emtest.io._common.table import Row
 from emtest.io._formats.source import XLS_START, too_large
-from emtest.io._formats.workbook.extents import (
-    cell_name,
-    check_extent,
-    check_ods,
-    check_xls,
-    check_xlsb,
-    linked_parts,
-)
+from emtest.io._formats.workbook import extents
 
 _FILLED_CELL = re.compile(
     rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>(?!</)(?s:.*?)</(?:\w+:)?c>'
@@ -37,7 +30,7 @@ def _column_number(letters: bytes) -> int:
 def _isolated(places: Array) -> Array:
     """Along one axis: the cells of small clusters, if there is a large one."""
     lines, line_of, counts = np.unique(places, return_inverse=True, return_counts=True)
-    cluster = np.cumsum(np.diff(lines, prepend=lines[0]) > _FAR)
+    cluster = np.cumsum(np.diff(lines, prepend=lines[:1]) > _FAR)
     small = np.bincount(cluster, counts) <= _MOST_STRAYS
     return (small[cluster] & (counts == 1) & ~small.all())[line_of]
 
@@ -46,14 +39,12 @@ def _find_strays(rows: Array, columns: Array) -> tuple[Array, list[str]]:
     """Which of the filled cells are strays, and their names."""
     stray = _isolated(rows) | _isolated(columns)
     stray &= not stray.all()
-    return stray, [cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
+    return stray, [extents.cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
 
 
 def blank_strays(grid: list[Row], first_row: int, first_column: int) -> list[str]:
     """Empty the stray cells of a sheet that has been loaded, and name them."""
     rows, columns = np.nonzero([list(map(bool, row)) for row in grid] or [[]])
-    if not rows.size:
-        return []
     stray, names = _find_strays(rows + first_row, columns + first_column)
     for row, column in zip(rows[stray], columns[stray], strict=True):
         grid[row][column] = ""
@@ -70,8 +61,8 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
     stray, names = _find_strays(rows, columns)
     rows, columns = rows[~stray], columns[~stray]
     far = np.argmax(rows * columns)
-    farthest = cell_name(rows[far], columns[far])
-    check_extent(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
+    farthest = extents.cell_name(rows[far], columns[far])
+    extents.check_extent(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
     if names:
         dropped = iter(stray.tolist())
         xml = _FILLED_CELL.sub(lambda cell: b"" if next(dropped) else cell[0], xml)
@@ -80,14 +71,10 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     """The file within an .xlsx for each sheet's name."""
-    targets = linked_parts(archive, "workbook.xml")
+    targets = extents.linked_parts(archive, "workbook.xml")
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    return {
-        sheet.get("name", ""): targets[value]
-        for sheet in sheets
-        for key, value in sheet.items()
-        if key.endswith("}id")
-    }
+    links = ((s, link) for s in sheets for key, link in s.items() if key.endswith("}id"))
+    return {sheet.get("name", ""): targets[link] for sheet, link in links}
 
 
 class Workbook:
@@ -97,7 +84,7 @@ class Workbook:
         self._file, self._parts = file, {}
         self.strays: dict[str, list[str]] = {}
         if file.getvalue().startswith(XLS_START):
-            check_xls(file.getvalue())
+            extents.check_xls(file.getvalue())
         if not zipfile.is_zipfile(file):
             return
         archive, most = zipfile.ZipFile(file), LARGEST["workbook bytes"]
@@ -106,9 +93,9 @@ class Workbook:
         if "xl/workbook.xml" in archive.namelist():
             self._parts = _sheet_parts(archive)
         elif "xl/workbook.bin" in archive.namelist():
-            check_xlsb(archive)
+            extents.check_xlsb(archive)
         elif "content.xml" in archive.namelist():
-            check_ods(archive)
+            extents.check_ods(archive)
 
     def cleared(self, sheets: list[str]) -> io.BytesIO:
         changed = {}

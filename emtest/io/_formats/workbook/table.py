@@ -42,12 +42,8 @@ def _lines(sheet: Any, most: int | None = None) -> tuple[list[Line], list[str]]:
     grid = [[_as_text(cell) for cell in row] for row in rows]
     first_row, first_column = (place + 1 for place in sheet.start)
     strays = blank_strays(grid, first_row, first_column)
-    lines = [
-        Line(number, cells, is_comment(cells[0]))
-        for number, cells in enumerate(grid, start=first_row)
-        if not is_blank(cells)
-    ]
-    return lines, strays
+    lines = (Line(at, cells, is_comment(cells[0])) for at, cells in enumerate(grid, first_row))
+    return [line for line in lines if not is_blank(line.cells)], strays
 
 
 def _candidates(book: Any, options: Format) -> list[str]:
@@ -72,11 +68,8 @@ def _choose_sheet(load_sheet: Callable[[str], Any], names: list[str], options: F
     filled = [name for name in names if tops[name]]
     if not filled:
         raise ReadError("the visible sheets are empty; name a hidden one with --sheet")
-    tables = [
-        name
-        for name in filled
-        if any(options.is_name(cell.strip()) for line in tops[name][:-9] for cell in line.cells)
-    ] or filled
+    cells = {name: (cell for line in tops[name][:-9] for cell in line.cells) for name in filled}
+    tables = [n for n in filled if any(options.is_name(c.strip()) for c in cells[n])] or filled
     if len(tables) > 1:
         raise ReadError(f"several sheets could be meant: {listed(tables)}; choose one with --sheet")
     return str(tables[0])
