@@ -1,0 +1,46 @@
+# The public names. `__init__.py` reads this list too, to import each at its first use.
+from emtest import fast as fast
+from emtest import io as io
+from emtest import reference as reference
+from emtest import study as study
+from emtest._core.alerts import ConvergenceWarning as ConvergenceWarning
+from emtest._core.alerts import DataWarning as DataWarning
+from emtest._core.alerts import EmtestWarning as EmtestWarning
+from emtest._core.alerts import ModelWarning as ModelWarning
+from emtest._core.alerts import SmallSampleWarning as SmallSampleWarning
+from emtest._core.blocks import BlockTestResult as BlockTestResult
+from emtest._core.extras import MissingExtraError as MissingExtraError
+from emtest._core.limit import NullDistribution as NullDistribution
+from emtest._core.limit import null_distribution as null_distribution
+from emtest._core.mixture import BetaMixture as BetaMixture
+from emtest._core.mixture import Mixture as Mixture
+from emtest._core.results import EMTestResult as EMTestResult
+from emtest._core.results import HomogeneityResult as HomogeneityResult
+from emtest._core.results import Trace as Trace
+from emtest._core.settings import TESTS as TESTS
+from emtest._core.settings import check_option as check_option
+from emtest.analysis._matrix.counts import log_counts as log_counts
+from emtest.analysis._matrix.permutation import permutation_test as permutation_test
+from emtest.analysis._matrix.result import PermutationResult as PermutationResult
+from emtest.analysis._matrix.scores import z_from_groups as z_from_groups
+from emtest.analysis._plots.plot import plot as plot
+from emtest.analysis._zscores.checks.findings import Finding as Finding
+from emtest.analysis._zscores.convert import z_from_p as z_from_p
+from emtest.analysis._zscores.convert import z_from_t as z_from_t
+from emtest.analysis._zscores.diagnose import diagnose as diagnose
+from emtest.analysis._zscores.lists.clusters import maps as maps
+from emtest.analysis._zscores.lists.discoveries import discoveries as discoveries
+from emtest.analysis._zscores.lists.regions import Regions as Regions
+from emtest.analysis._zscores.lists.regions import regions as regions
+from emtest.analysis._zscores.lists.result import Discoveries as Discoveries
+from emtest.analysis._zscores.mixture_fit import fit_mixture as fit_mixture
+from emtest.analysis._zscores.monte_carlo import MonteCarloResult as MonteCarloResult
+from emtest.analysis._zscores.monte_carlo import monte_carlo_test as monte_carlo_test
+from emtest.analysis._zscores.verdict.evidence import Evidence as Evidence
+from emtest.analysis._zscores.verdict.evidence import evidence as evidence
+from emtest.fast import em_test as em_test
+from emtest.study import PowerResult as PowerResult
+from emtest.study import power as power
+from emtest.study import sample_size as sample_size
+
+__version__: str
