@@ -117,10 +117,8 @@ def check_axis(shape: tuple[int, ...], axis: Any) -> int:
         raise ValueError(f"axis {axis} is out of range for z of shape {shape}")
     axis %= len(shape)
     if shape[axis] < SMALLEST_SAMPLE:
-        message = f"z has {shape[axis]} value(s)"
-        if len(shape) > 1:
-            message += f" along axis {axis}"
-        message += f"; the test needs at least {SMALLEST_SAMPLE}"
+        along = f" along axis {axis}" if len(shape) > 1 else ""
+        message = f"z has {shape[axis]} value(s){along}; the test needs at least {SMALLEST_SAMPLE}"
         if max(shape) >= SMALLEST_SAMPLE:
             longest = shape.index(max(shape))
             message += f". Its shape is {shape}: pass axis={longest}, or flatten it with ravel()"

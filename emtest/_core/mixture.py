@@ -146,9 +146,8 @@ class BetaMixture(_Model):
     def __str__(self) -> str:
         if np.broadcast(self.alpha, self.a, self.b).ndim:
             return repr(self)
-        return (
-            f"{1 - self.alpha:.3f} U(0, 1) + {_share(self.alpha)} Beta({self.a:.4g}, {self.b:.4g})"
-        )
+        beta = f"Beta({self.a:.4g}, {self.b:.4g})"
+        return f"{1 - self.alpha:.3f} U(0, 1) + {_share(self.alpha)} {beta}"
 
 
 def _share(alpha: float) -> str:

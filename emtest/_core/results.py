@@ -11,18 +11,13 @@ from emtest._core.alerts import ConvergenceWarning, warn
 from emtest._core.inputs import warn_if_small
 from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
 from emtest._core.mixture import BetaMixture, Mixture
-from emtest._core.settings import Settings
+from emtest._core.settings import TESTS, Settings
 from emtest._core.text import format_fields, format_pvalue, format_table
 from emtest._core.types import Array, Floats, PerSample
 
 Fit = TypeVar("Fit", Mixture, BetaMixture)
 
-LIMITS = {
-    "mlrt_normal": CHI2_1,
-    "d_test_normal": CHI2_1,
-    "mlrt_beta": CHI2_2,
-    "d_test_beta": CHI2_2,
-}
+LIMITS = {test: CHI2_2 if "beta" in test else CHI2_1 for test in TESTS[1:]}
 TITLES = {
     "em": "EM-test",
     "mlrt_normal": "MLRT, normal",
@@ -123,10 +118,8 @@ class HomogeneityResult(Record, Generic[Fit]):
         return [(TITLES[self.test], outcome)]
 
     def __repr__(self) -> str:
-        shown = ", ".join(
-            f"{name}={getattr(self, name)!r}" for name in ("statistic", "pvalue", "n")
-        )
-        return f"{type(self).__name__}({shown}, fit={self.fit!r})"
+        shown = (f"{name}={getattr(self, name)!r}" for name in ("statistic", "pvalue", "n", "fit"))
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def __str__(self) -> str:
         title = TITLES[self.test]
@@ -203,9 +196,8 @@ class Fits(NamedTuple):
 
 def warn_if_unconverged(converged: Array) -> None:
     if np.count_nonzero(converged) < converged.size:
-        which = (
-            f" on {(~converged).sum()} of {converged.size} samples" if converged.size > 1 else ""
-        )
+        count = converged.size
+        which = f" on {(~converged).sum()} of {count} samples" if count > 1 else ""
         warn(
             f"the solver did not converge to full accuracy{which}, so the result may be wrong; "
             "see result.converged, and compare with the other implementation",

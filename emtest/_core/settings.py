@@ -40,11 +40,8 @@ class Settings(NamedTuple):
 
 
 def check_settings(alphas: Any, k: Any, a_n: Any) -> Settings:
-    return Settings(
-        check_alphas(alphas),
-        check_count("k", k),
-        None if a_n is None else check_positive("a_n", a_n),
-    )
+    a_n = None if a_n is None else check_positive("a_n", a_n)
+    return Settings(check_alphas(alphas), check_count("k", k), a_n)
 
 
 def check_alphas(alphas: Any) -> tuple[float, ...]:
@@ -133,14 +130,9 @@ def check_option(name: str, value: Any) -> Any:
     return _CHECKS[name](name, value)
 
 
-def _formula(n: Any) -> Any:
-    return np.exp(1.747 - 843.681 / n) + 1.4
-
-
 def penalty_weights(a_n: float | None, n: Array) -> Floats:
     """The a_n in force for samples of the sizes `n`."""
     if a_n is not None:
         return np.full(n.shape, a_n)
-    if n.size == 1:  # spares a small test most of NumPy's overhead
-        return np.array([_formula(max(n.item(), 1.0))])
-    return _formula(np.maximum(n, 1.0))
+    sizes = max(n.item(), 1.0) if n.size == 1 else np.maximum(n, 1.0)  # a scalar is quicker
+    return np.array(np.exp(1.747 - 843.681 / sizes) + 1.4, ndmin=1)

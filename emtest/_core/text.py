@@ -1,8 +1,8 @@
 """Numbers and tables as text."""
 
 import math
-import textwrap
 from collections.abc import Iterable, Sequence
+from textwrap import TextWrapper
 
 _WIDEST = 100
 
@@ -25,13 +25,12 @@ def format_fields(title: str, fields: Iterable[tuple[str, object]]) -> str:
     pairs = list(fields)
     width = max(len(name) for name, _ in pairs) + 2
     indent = "\n" + " " * (width + 2)
+    wrapper = TextWrapper(_WIDEST - width - 2, break_long_words=False, break_on_hyphens=False)
     lines = []
     for name, value in pairs:
         parts = str(value).split("\n")
         if len(parts) == 1:
-            parts = textwrap.wrap(
-                parts[0], _WIDEST - width - 2, break_long_words=False, break_on_hyphens=False
-            )
+            parts = wrapper.wrap(parts[0])
         lines.append(f"  {name:<{width}}" + indent.join(parts))
     return "\n".join([title, *lines])
 

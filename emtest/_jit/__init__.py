@@ -23,12 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # or infinity, or reorder sums, which would break the rounding trick in `exp_negative`.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # The kernels have no array expressions to rewrite, and looking for them slows the first run.
-_ENTRY = {
-    **_OPTIONS,
-    "no_rewrites": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": EntryCompiler,
-}
+_ENTRY = _OPTIONS | {"no_rewrites": True, "no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
 _INNER = {**_ENTRY, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 # Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
 plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)

@@ -35,9 +35,7 @@ def _merge_tallies(bits: int, *tallies: _Tally) -> _Tally:
 
 
 def _tally(z: Any, bits: int, centre: float = 0.0) -> Any:
-    level = [
-        dask.delayed(_summarise_chunk)(chunk, bits, centre) for chunk in z.to_delayed().ravel()
-    ]
+    level = [dask.delayed(_summarise_chunk)(each, bits, centre) for each in z.to_delayed().flat]
     while len(level) > 1:
         groups = (level[i : i + _FAN_IN] for i in range(0, len(level), _FAN_IN))
         level = [dask.delayed(_merge_tallies)(bits, *group) for group in groups]
@@ -91,11 +89,8 @@ def solve_dask(
         if rows.numblocks[1] > 1:
             rows = rows.rechunk({0: max(1, rows.chunksize[0] // rows.numblocks[1]), 1: -1})
         offsets = np.cumsum((0, *rows.chunks[0][:-1]))
-        outcomes = dask.compute(
-            *(
-                dask.delayed(_solve_block)(job, block, int(offset), nan_policy)
-                for block, offset in zip(rows.to_delayed().ravel(), offsets, strict=True)
-            )
-        )
+        blocks = zip(rows.to_delayed().flat, offsets, strict=True)
+        solve = dask.delayed(_solve_block)
+        outcomes = dask.compute(*(solve(job, block, int(at), nan_policy) for block, at in blocks))
     solution = join(job, [solution for solution, _ in outcomes])
     return solution, np.concatenate([n for _, n in outcomes]), length, shape

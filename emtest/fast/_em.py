@@ -9,7 +9,7 @@ from emtest._core.axes import along_one_axis, kept_shape
 from emtest._core.results import EMTestResult, Fits, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_settings
 from emtest._core.types import Array, Floats, NanPolicy
-from emtest.fast._fitting import best_start, fit
+from emtest.fast._fitting import fit
 from emtest.fast._kernels.normal import FIXED_ALPHA, FREE_ALPHA
 from emtest.fast._solver import Job
 
@@ -87,7 +87,7 @@ def em_test(
     settings = check_settings(alphas, k, a_n)
     fits, shape = fit(em_job(settings), *along_one_axis(z, axis), nan_policy, workers)
     shape = kept_shape(z, axis, shape) if keepdims else shape
-    return em_result(fits, best_start(fits), settings, shape)
+    return em_result(fits, fits.final_statistics.argmax(axis=1), settings, shape)
 
 
 def em_statistics(

@@ -10,7 +10,6 @@ from emtest._core.inputs import NAN_POLICIES, as_samples
 from emtest._core.parallel import count_workers
 from emtest._core.results import ALPHA, Fits
 from emtest._core.settings import check_choice, penalty_weights
-from emtest._core.types import Array
 from emtest.fast._arrays import solve_samples
 from emtest.fast._kernels.report import SIGMA0, STANDARD_MU, STANDARD_V1
 from emtest.fast._solver import BETA, Job, is_trusted
@@ -57,8 +56,3 @@ def fit(
     sigma0 = solution.reports[:, SIGMA0]
     standard = solution.reports[:, STANDARD_MU], solution.reports[:, STANDARD_V1]
     return Fits(solution.steps, sigma0, penalties, n, length - n, converged, standard), shape
-
-
-def best_start(fits: Fits) -> Array:
-    """Each sample's j with the largest M_n^(K)."""
-    return fits.final_statistics.argmax(axis=1)

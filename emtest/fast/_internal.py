@@ -1,4 +1,5 @@
 """All that the layers above may use of the engine, beside its public names."""
+# ruff: noqa: F401
 
 from emtest.fast._blocks import block_statistic
 from emtest.fast._em import converged_fit, em_statistics
@@ -6,16 +7,3 @@ from emtest.fast._fitting import is_out_of_memory
 from emtest.fast._kernels.lanes import WIDTH
 from emtest.fast._kernels.shuffles import look_up, multiply
 from emtest.fast._simulation import STANDARD_NORMAL, Experiment, simulate
-
-__all__ = [
-    "STANDARD_NORMAL",
-    "WIDTH",
-    "Experiment",
-    "block_statistic",
-    "converged_fit",
-    "em_statistics",
-    "is_out_of_memory",
-    "look_up",
-    "multiply",
-    "simulate",
-]

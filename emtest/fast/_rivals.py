@@ -47,12 +47,15 @@ def rival_statistics(test: str, fits: Fits) -> Floats:
     return _beta_distance(fits) if "beta" in test else _normal_distance(fits)
 
 
-def _run(
-    test: str, z: ArrayLike, penalty: float, axis: int | None, nan_policy: str, workers: int | None
-) -> tuple[Fits, tuple[int, ...]]:
-    fits, shape = fit(rival_job(test, penalty), z, axis, nan_policy, workers)
+def _result(test: str, fits: Fits, shape: tuple[int, ...]) -> HomogeneityResult[Any]:
+    fits = fits._replace(steps=fits.steps.copy())
     fits.only_steps[:, STATISTIC] = rival_statistics(test, fits)
-    return fits, shape
+    model: Any = BetaMixture if "beta" in test else Mixture
+    return rival_result(test, model, fits, shape)
+
+
+def _run(test: str, penalty: float, *arguments: Any) -> HomogeneityResult[Any]:
+    return _result(test, *fit(rival_job(test, penalty), *arguments))
 
 
 def rival_tests(
@@ -70,14 +73,7 @@ def rival_tests(
     """
     tests = [test for test in TESTS[1:] if signed or "beta" in test]
     fitted = {job: fit(job, z, 0, "raise", workers) for job in set(map(rival_job, tests))}
-    results = []
-    for test in tests:
-        fits, shape = fitted[rival_job(test)]
-        fits = fits._replace(steps=fits.steps.copy())
-        fits.only_steps[:, STATISTIC] = rival_statistics(test, fits)
-        model: Any = BetaMixture if "beta" in test else Mixture
-        results.append(rival_result(test, model, fits, shape))
-    return results
+    return [_result(test, *fitted[rival_job(test)]) for test in tests]
 
 
 def mlrt_normal(
@@ -110,8 +106,7 @@ def mlrt_normal(
     >>> emtest.fast.mlrt_normal(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    test = "mlrt_normal"
-    return rival_result(test, Mixture, *_run(test, z, penalty, axis, nan_policy, workers))
+    return _run("mlrt_normal", penalty, z, axis, nan_policy, workers)
 
 
 def d_test_normal(
@@ -132,8 +127,7 @@ def d_test_normal(
     >>> emtest.fast.d_test_normal(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    test = "d_test_normal"
-    return rival_result(test, Mixture, *_run(test, z, penalty, axis, nan_policy, workers))
+    return _run("d_test_normal", penalty, z, axis, nan_policy, workers)
 
 
 def mlrt_beta(
@@ -168,8 +162,7 @@ def mlrt_beta(
     >>> emtest.fast.mlrt_beta(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    test = "mlrt_beta"
-    return rival_result(test, BetaMixture, *_run(test, z, penalty, axis, nan_policy, workers))
+    return _run("mlrt_beta", penalty, z, axis, nan_policy, workers)
 
 
 def d_test_beta(
@@ -191,5 +184,4 @@ def d_test_beta(
     >>> emtest.fast.d_test_beta(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    test = "d_test_beta"
-    return rival_result(test, BetaMixture, *_run(test, z, penalty, axis, nan_policy, workers))
+    return _run("d_test_beta", penalty, z, axis, nan_policy, workers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from emtest._core.mixture import Mixture
 from emtest._core.resampling import Entropy, Runner, generator_for
-from emtest._core.results import Fits, warn_if_unconverged
+from emtest._core.results import warn_if_unconverged
 from emtest._core.settings import Settings, check_count
 from emtest._core.types import Array, Floats
 from emtest.fast._em import em_job
@@ -63,30 +63,24 @@ def _run_block(block: _Block) -> tuple[Floats, Array]:
     jobs = dict.fromkeys(map(experiment.job, experiment.tests))
     streamed = experiment.n > _LONGEST_HELD and all(job.kind != BETA for job in jobs)
     held = None if streamed else np.hstack(list(_chunks(block)))
-    fits: dict[Job, Fits] = {
-        job: fit(job, _chunks(block) if streamed else held, -1, "raise", 1)[0] for job in jobs
-    }
-    statistics = [
-        fits[experiment.job(test)].final_statistics.max(axis=1)
-        if test == "em"
-        else rival_statistics(test, fits[experiment.job(test)])
-        for test in experiment.tests
-    ]
-    return np.array(statistics), np.all([found.converged for found in fits.values()], axis=0)
+    fits = {job: fit(job, _chunks(block) if streamed else held, -1, "raise", 1)[0] for job in jobs}
+
+    def statistics(test: str) -> Floats:
+        found = fits[experiment.job(test)]
+        return found.final_statistics.max(axis=1) if test == "em" else rival_statistics(test, found)
+
+    converged = np.all([found.converged for found in fits.values()], axis=0)
+    return np.array(list(map(statistics, experiment.tests))), converged
 
 
-def _cost(experiment: Experiment, samples: int) -> float:
-    return samples * len(experiment.tests) * (experiment.n + _SEARCH_COST)
+def _cost(block: _Block) -> float:
+    return len(block.rows) * len(block.experiment.tests) * (block.experiment.n + _SEARCH_COST)
 
 
-def _blocks(experiments: Sequence[Experiment], entropy: Entropy) -> Iterator[_Block]:
-    for number, experiment in enumerate(experiments):
-        size = max(experiment.n, experiment.settings.trace_size)
-        rows = range(experiment.n_resamples)
-        height = max(1, min(_VALUES_A_BLOCK // size, _MOST_ROWS_A_BLOCK))
-        yield from (
-            _Block(experiment, entropy, number, rows[i : i + height]) for i in rows[::height]
-        )
+def _blocks(whole: _Block) -> Iterator[_Block]:
+    size, rows = max(whole.experiment.n, whole.experiment.settings.trace_size), whole.rows
+    height = max(1, min(_VALUES_A_BLOCK // size, _MOST_ROWS_A_BLOCK))
+    return (whole._replace(rows=rows[i : i + height]) for i in rows[::height])
 
 
 def simulate(
@@ -96,19 +90,10 @@ def simulate(
     for experiment in experiments:
         if any(experiment.job(test).kind == BETA for test in experiment.tests):
             check_count("n, for the Beta tests,", experiment.n, limit="n held in memory")
-    results = [
-        np.empty((len(experiment.tests), experiment.n_resamples)) for experiment in experiments
-    ]
-    total = sum(_cost(experiment, experiment.n_resamples) for experiment in experiments)
-    converged = []
-    outcomes = runner.map(
-        label,
-        _run_block,
-        _blocks(experiments, entropy),
-        lambda b: _cost(b.experiment, len(b.rows)),
-        total,
-    )
-    for block, (statistics, solved) in outcomes:
+    wholes = [_Block(e, entropy, i, range(e.n_resamples)) for i, e in enumerate(experiments)]
+    results, converged = [np.empty((len(e.tests), e.n_resamples)) for e in experiments], []
+    blocks, total = (block for whole in wholes for block in _blocks(whole)), sum(map(_cost, wholes))
+    for block, (statistics, solved) in runner.map(label, _run_block, blocks, _cost, total):
         results[block.number][:, block.rows.start : block.rows.stop] = statistics
         converged.append(solved)
     warn_if_unconverged(np.concatenate(converged))

@@ -30,7 +30,9 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
     if counts and choices.one_sample:
         raise ValueError("--counts and --one-sample do not go together: log counts are not changes")
     if groups is None and choices != Choices(one_sample=True):
-        raise ValueError("--groups must name the sample sheet; only a bare --one-sample needs none")
+        raise ValueError(
+            "--groups must name the sample sheet; only a plain --one-sample needs none"
+        )
 
 
 def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:

@@ -18,26 +18,7 @@ def fourth_order_term(u: Floats) -> Floats:
 def block_test(
     z: ArrayLike, blocks: ArrayLike, *, nan_policy: Literal["raise", "omit"] = "raise"
 ) -> BlockTestResult:
-    """Test for many weak effects among scores that are dependent only within blocks.
-
-    This is emtest's extension of the EM-test, and not the paper's. It sums the paper's term
-    V = (u⁴ - 6u² + 3) / 24, with u = z / s0, within blocks, and asks whether their mean is above 0.
-
-    Parameters
-    ----------
-    z : array_like
-        One sample of z-scores.
-    blocks : array_like
-        A label for each score. Different blocks must be nearly independent; use 20 or more.
-    nan_policy : {"raise", "omit"}
-
-    Examples
-    --------
-    >>> import emtest, numpy as np
-    >>> z = emtest.Mixture(0.1, sigma2=2).rvs(6000, rng=1)
-    >>> emtest.reference.block_test(z, np.arange(6000) // 100).pvalue < 0.001
-    True
-    """
+    """A t test that the blocks' sums of V_i have a mean above 0; see `emtest.fast.block_test`."""
     x, labels = scores_in_blocks(z, blocks, nan_policy)
     x, labels = x[~np.isnan(x)], labels[~np.isnan(x)]
     v = fourth_order_term(x / null_sigma(x))

@@ -117,9 +117,8 @@ def _estimator(
             rate = limiting_rate(found[0], significance, test, settings.alphas)
         else:
             rejections_allowed(n_resamples, significance)
-            found, nulls = simulate(
-                [experiment, experiment._replace(source=null)], entropy, runner, label
-            )
+            both = [experiment, experiment._replace(source=null)]
+            found, nulls = simulate(both, entropy, runner, label)
             rate = calibrated_rate(found[0], nulls[0], significance)
         return PowerResult(*rate, n, test, significance, critical, n_resamples)
 

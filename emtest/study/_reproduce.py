@@ -113,9 +113,8 @@ def _table_2(count: int, entropy: Entropy, runner: Runner) -> Comparison:
         for width, tests in nulls
     ]
     rates: dict[int, list[Rate]] = {n: [] for n in _paper.TABLE_2}
-    for experiment, found in zip(
-        experiments, simulate(experiments, entropy, runner, "Table 2"), strict=True
-    ):
+    outcomes = simulate(experiments, entropy, runner, "Table 2")
+    for experiment, found in zip(experiments, outcomes, strict=True):
         rates[experiment.n] += map(limiting_rate, found, [_LEVEL] * len(found), experiment.tests)
     others = [f"{name} {width}" for width in _paper.OTHER_WIDTHS for name in _SHORT_NAMES[3:]]
     return _compare_percentages(

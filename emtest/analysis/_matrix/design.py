@@ -228,7 +228,9 @@ def build_design(x: Any, matrix: Floats, terms: Terms) -> Design:
         unit, regressor = float(np.abs(regressor).max()), _centred(regressor)
     basis = _basis(terms, regressor, covariates, flips)
     if not terms.equal_var and min(regressor.sum(), count - regressor.sum()) < 2:
-        raise ValueError("a group has only one sample, and Welch's t needs two samples in each")
+        raise ValueError(
+            "a group has only one sample, and Welch's t needs two samples in each group"
+        )
     matrix = np.ascontiguousarray(matrix if units.shape == (1, count) else of_units(matrix.T).T)
     strata = strata[units[0]]
     return Design(matrix, regressor, basis, strata, flips, levels, terms, units.size, unit)

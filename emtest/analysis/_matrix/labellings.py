@@ -52,7 +52,9 @@ class Labellings:
         self.exact = self.distinct <= n_resamples + 1
         self.count = self.distinct - 1 if self.exact else n_resamples
         if not self.count:
-            raise ValueError("no block holds both groups, so no label can move; merge the blocks")
+            raise ValueError(
+                "no block holds both groups, so no label can move; merge or drop blocks"
+            )
 
     @property
     def floor(self) -> float:

@@ -43,9 +43,8 @@ class Grid(NamedTuple):
 def _activity(nearest: Lanes) -> Lanes:
     """A power of two that is at least min(1, 8 exp(-nearest))."""
     halvings = nearest * _LOG2_E - _LOG2_HEIGHT
-    halvings = where_less(
-        0.0, halvings, where_less(halvings, BIAS - 1.0, halvings, BIAS - 1.0), 0.0
-    )
+    halvings = where_less(0.0, halvings, halvings, 0.0)
+    halvings = where_less(halvings, BIAS - 1.0, halvings, BIAS - 1.0)
     return shift_bits_left((float(BIAS) - halvings) + _ROUNDER, MANTISSA)
 
 
@@ -74,9 +73,8 @@ def summary_error(points: Floats, grid: Grid, state: State) -> float:
         rule = _activity(magnitude(q) - 2.0 * h * slope) * (square * square) * (square * square)
         # Rounding in the power sums shows once a component is far narrower than its cell.
         excess = h * h * where_less(0.0, q, precision2, precision1) - 1.0
-        both = rule * (_ENVELOPE / _GAUSS_DIVISOR) + _ROUNDING * where_less(
-            0.0, excess, excess, 0.0
-        )
+        excess = where_less(0.0, excess, excess, 0.0)
+        both = rule * (_ENVELOPE / _GAUSS_DIVISOR) + _ROUNDING * excess
         error = error + load(points, size + i) * both
     return total(error)
 

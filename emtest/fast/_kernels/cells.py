@@ -75,11 +75,8 @@ def _locate(x: Lanes, grid: tuple[float, float, float, int], ring: Floats, slot:
     u, next_row = magnitude(x) * scale + offset, from_bits(WIDTH)
     side = where_less(u, top, where_less(x, 0.0, next_row, 0.0), where_less(0.0, u, 0.0, next_row))
     u = where_less(u, top, u, top)
-    store(
-        ring,
-        slot + _ROWS,
-        or_bits(shift_bits_left(shift_bits_right(u, MANTISSA - bits), _CELL_BITS), side),
-    )
+    cell = shift_bits_left(shift_bits_right(u, MANTISSA - bits), _CELL_BITS)
+    store(ring, slot + _ROWS, or_bits(cell, side))
     d = or_bits(shift_bits_right(shift_bits_left(u, _HEAD + bits), _HEAD), spread(2.0)) - 3.0
     store_powers(ring, slot + _LOW, d)
     store(ring, slot + _FOURTH, (d * d) * (d * d))
@@ -155,13 +152,12 @@ def _read_table(table: Floats, scale: float, offset: float, bits: int) -> Floats
     rows = np.empty(table.size // WIDTH, np.int64)
     filled, count = _list_filled(table, rows), plain_int(0)
     points, rules = new_points(plain_int(2), ORDER * filled), scratch(RULE_SIZE)
+    grid = scale, offset, bits
     for first in range(0, filled, WIDTH):
         lanes = min(WIDTH, filled - first)
         gauss_rules(table, rows, first, lanes, rules)
         for lane in range(lanes):
-            count = _place_rule(
-                rows[first + lane], rules, lane, (scale, offset, bits), points, count
-            )
+            count = _place_rule(rows[first + lane], rules, lane, grid, points, count)
     trimmed = new_points(plain_int(2), count)
     for i in range(trimmed.shape[1]):
         trimmed[X, i] = points[X, min(i, count - 1)]

@@ -54,9 +54,8 @@ def _climb(
             knee = _COARSE_KNEE if needed == _COARSE_BITS else 1.0
             bits, summary = needed, compress(exact.points, knee, needed, n)
         problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
-        found = search_normal(
-            summary, exact.points, problem, quick_starts(summary, problem, long), report
-        )
+        starts = quick_starts(summary, problem, long)
+        found = search_normal(summary, exact.points, problem, starts, report)
         sound, resolved = record_fit(given, exact, problem, found, steps[j], report)
         passed &= sound and resolved
     return passed

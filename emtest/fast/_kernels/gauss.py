@@ -59,9 +59,8 @@ def _diagonalise(size: int, work: Floats) -> None:
             first -= 1
         gap = 0.5 * (work[NODES + last - 1] - work[NODES + last])
         square = work[_COUPLING + last - 1] * work[_COUPLING + last - 1]
-        shift = work[NODES + last] - square / (
-            gap + math.copysign(math.sqrt(gap * gap + square), gap)
-        )
+        root = math.copysign(math.sqrt(gap * gap + square), gap)
+        shift = work[NODES + last] - square / (gap + root)
         keep, bulge = work[NODES + first] - shift, work[_COUPLING + first]
         for i in range(first, last):
             length = math.sqrt(keep * keep + bulge * bulge)

@@ -113,9 +113,8 @@ def propose(
         (d0, d1, d2, d3), length = _damped_step(here, free, used)
         if length <= min(radius, _LONGEST_STEP) or not used < _MOST_DAMPING:
             break
-        used = max(
-            _DAMPING_RATIO * used, damping / (_DAMPING_RATIO * _DAMPING_RATIO), 1 / _MOST_DAMPING
-        )
+        least = max(damping / (_DAMPING_RATIO * _DAMPING_RATIO), 1 / _MOST_DAMPING)
+        used = max(_DAMPING_RATIO * used, least)
     gain = 0.5 * (g0 * d0 + g1 * d1 + g2 * d2 + g3 * d3)
     moved = (t0 + d0, t1 + d1 * here.unit, t2 + d2, t3 + d3)
     return clip(moved, problem), length, gain, used

@@ -42,9 +42,8 @@ def _from_run(problem: Problem, running: Floats, low: int, high: int, inside: bo
     second = running[high, _SQUARES] - running[low, _SQUARES]
     if inside:
         return from_split(problem, mass, first, second)
-    return from_split(
-        problem, problem.n - mass, running[-1, _SUM] - first, running[-1, _SQUARES] - second
-    )
+    first, second = running[-1, _SUM] - first, running[-1, _SQUARES] - second
+    return from_split(problem, problem.n - mass, first, second)
 
 
 @kernel
@@ -67,9 +66,8 @@ def _add_peelings(
                 theta = _from_run(problem, running, low, high, family == _CORE)
                 count = put(starts, count, theta, float(family))
                 # Geometric steps, from both ends of the range of masses.
-                target = min(
-                    peeled * _MASS_RATIO, peeled + n * _LONGEST_PEEL, n - (n - peeled) / _MASS_RATIO
-                )
+                target = min(peeled * _MASS_RATIO, n - (n - peeled) / _MASS_RATIO)
+                target = min(target, peeled + n * _LONGEST_PEEL)
     return count
 
 
@@ -94,9 +92,8 @@ def _add_windows(
         previous = -math.inf
         for i in range(size):
             centre = points[X, i]
-            if centre < previous + _STRIDE * sigma or abs(centre - grid.centre) > sigma * (
-                1 << bits
-            ):
+            unresolved = abs(centre - grid.centre) > sigma * (1 << bits)
+            if centre < previous + _STRIDE * sigma or unresolved:
                 continue
             before = _advance(points, size, before, centre - 3 * _HALF * sigma)
             low = _advance(points, size, low, centre - _HALF * sigma)

@@ -195,19 +195,12 @@ def build_search(objective: Objective, name: str) -> Callable[..., Found]:
         """`work` is a report, which counts the passes and the points that they visit."""
         total = starts.shape[0]
         peaks, scores = np.empty((total, _PEAK_SIZE)), np.empty(total)
-        none, steps = plain_int(0), plain_int(_MOST_STEPS)
+        none, few, steps = plain_int(0), plain_int(_SCREENING_STEPS), plain_int(_MOST_STEPS)
         for i in range(total):
             theta, scores[i] = clip(theta_of(starts, i), problem), 0.0
             if starts[i, FAMILY] != ALWAYS:
                 theta, scores[i], _, _ = climb(
-                    summary,
-                    problem,
-                    theta,
-                    none + _SCREENING_STEPS,
-                    problem.rough,
-                    peaks,
-                    none,
-                    work,
+                    summary, problem, theta, few, problem.rough, peaks, none, work
                 )
             put(peaks, i, theta, 0.0)
 

@@ -69,9 +69,8 @@ def add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) -
             if side * x < _FAR or count == starts.shape[0]:
                 break
             mass, first, second = mass + weight, first + weight * x, second + weight * x * x
-            if second / 2 - _COST_A_VALUE * mass > price and (
-                side * x > inner + _GAP or inner < _FAR
-            ):
+            apart = side * x > inner + _GAP or inner < _FAR
+            if apart and second / 2 - _COST_A_VALUE * mass > price:
                 count = put(starts, count, from_split(problem, mass, first, second), ALWAYS)
     return count
 

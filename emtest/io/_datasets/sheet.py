@@ -69,7 +69,9 @@ class Sheet(Columns):
         self.written = written[first:]
         for row in self.rows:
             if len(row) != width:
-                raise ReadError(f"the row of {shown(row[0])} has {len(row)} field(s), not {width}")
+                raise ReadError(
+                    f"the row of {shown(row[0])} has {len(row)} field(s), and not {width}"
+                )
         self.samples = self.cells(self.name_column)
         if repeated := [name for name, count in Counter(self.samples).items() if count > 1]:
             raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")

@@ -74,7 +74,9 @@ def open_table(file: Any, options: Format) -> Iterator[Table]:
         else:
             table = _open(stack.enter_context(open_source(file)), options)
         if options.mask is not None and not table.cases:
-            raise ReadError("--mask applies to volumes, not to tables; drop it, or use --where")
+            raise ReadError(
+                "--mask applies to volumes, and this is a table; drop it, or use --where"
+            )
         if options.volume is not None and table.voxels is None:
             raise ReadError("--volume applies to NIfTI images, and this is none; drop it")
         if not table.rows:

@@ -121,7 +121,7 @@ def _open(source: Input, stack: ExitStack) -> tuple[Any, str | None]:
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
             raise TypeError(
-                f"pass a path, binary file or data frame, not a {type(source).__name__}"
+                f"pass a path, a binary file or a data frame, not a {type(source).__name__}"
             )
         return source, None
     path = os.fspath(source)

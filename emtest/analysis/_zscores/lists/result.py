@@ -79,6 +79,12 @@ class Discoveries(Record):
     _sample: Sample | None = field(default=None, repr=False)
     _selection: Selection | None = field(default=None, repr=False)  # None if it is withheld
 
+    def __getattribute__(self, name: str) -> Any:
+        """The arrays and `fit` may be given as calls. For a long table, a report needs none."""
+        if isinstance(value := super().__getattribute__(name), partial):
+            value = vars(self)[name] = value()
+        return value
+
     def _cases(self) -> Sample:
         if self._sample is None:
             raise ValueError("this result holds no scores; get it from emtest.discoveries")
@@ -109,7 +115,9 @@ class Discoveries(Record):
         sample = self._cases()
         x, facts = sample.x, sample.facts
         if isinstance(facts.labels, dict):
-            raise ValueError("this long table's identifiers were not kept; read it with ids=True")
+            raise ValueError(
+                "the identifiers of this long table were not kept; read it with ids=True"
+            )
         columns = {
             "id": np.arange(x.size) if facts.labels is None else facts.labels,
             "z": x,
@@ -135,25 +143,3 @@ class Discoveries(Record):
 
     def __str__(self) -> str:
         return format_fields(f"Discoveries by {self.method}", self.summary())
-
-
-class _OnDemand:
-    """A field that may be given as a call, which is made at its first use."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __get__(self, found: Discoveries | None, owner: type) -> Any:
-        if found is None:
-            return self
-        if isinstance(value := vars(found)[self._name], partial):
-            value = vars(found)[self._name] = value()
-        return value
-
-    def __set__(self, found: Discoveries, value: Any) -> None:
-        vars(found)[self._name] = value
-
-
-# A report needs none of these, and for a long table they would cost most of its time and memory.
-for _name in ("local_fdr", "qvalue", "selected", "fit"):
-    setattr(Discoveries, _name, _OnDemand(_name))
