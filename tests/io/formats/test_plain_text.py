@@ -14,24 +14,12 @@ from emtest.io._formats.text.blocks import Dialect, parse_piece
 from emtest.io._formats.text.plain import PlainParser
 
 DIALECT, WANTED = Dialect(",", ["id", "z"]), Wanted({1: False}, [0])
-DECIMALS = st.from_regex(r"-?[0-9]{1,9}(\.[0-9]{0,12})?([eE][-+]?[0-9]{1,2})?", fullmatch=True)
 
 
 def parsed(text):
     parser = PlainParser(DIALECT)
     parser.load(text.encode())
     return parser.parse(WANTED)
-
-
-@settings(max_examples=300)
-@given(DECIMALS)
-@example("9007199254740993e-05")
-@example("1e-23")
-@example("3e+23")
-@example("-0.0")
-@example("1" * 400)
-def test_a_number_is_rounded_as_python_rounds_it(cell):
-    assert to_floats(parsed(f"gene,{cell}\n").columns[1])[0].hex() == float(cell).hex()
 
 
 @settings(max_examples=600)

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emtest._core.types import Array, Floats
+from emtest._core.types import Array
 from emtest.io._common.cells import MISSING_AS_WRITTEN, to_floats
 from emtest.io._common.sampling import Lowest
 from emtest.io._common.table import Block, Wanted
 from emtest.io._formats.text.blocks import Dialect, hides_other_rows
-from emtest.io._formats.text.kernels.fields import NOT_PLAIN, copy_cells, find_fields, parse_cells
+from emtest.io._formats.text.kernels.fields import NOT_PLAIN, copy_cells, find_fields
 from emtest.io._formats.text.kernels.lines import lowest_lines
 from emtest.io._formats.text.kernels.raw_bytes import VECTOR
 
@@ -50,33 +50,30 @@ class PlainParser(threading.local):
         buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(self._data[: offsets[-1]].copy())]
         return pa.Array.from_buffers(pa.string(), filled.size, buffers)
 
-    def _numbers(self, columns: list[int]) -> Floats:
-        values = np.empty((self._rows, len(columns)))
-        if parse_cells(self._text, self._ends, self._dialect.width, np.array(columns), values):
-            return values
+    def _numbers(self, columns: list[int]) -> Any:
         cells = self._cells(columns, with_nulls=True)
         try:
-            return to_floats(cells).reshape(values.shape)
+            return cells.cast(pa.float64())
         except pa.ArrowInvalid:
             missing = pc.is_in(cells, pa.array(MISSING_AS_WRITTEN))
-            return to_floats(pc.if_else(missing, None, cells)).reshape(values.shape)
+            return pc.if_else(missing, None, cells).cast(pa.float64())
 
     def parse(self, wanted: Wanted) -> Block | None:
         """None unless every line is plainly a row of data. It lasts until the next `load`."""
-        numbers, dialect = [*({*wanted.numbers} - {*wanted.spare} - {*wanted.text})], self._dialect
+        numbers, dialect = {*wanted.numbers} - {*wanted.spare} - {*wanted.text}, self._dialect
         if not numbers or any(wanted.numbers.values()):
             return None
         layout = len(self._piece), ord(dialect.separator), dialect.width
         self._rows = rows = find_fields(self._text, *layout, self._ends)
         if rows == NOT_PLAIN or hides_other_rows(self._piece, dialect):
             return None
-        columns = {column: self._cells([column]) for column in wanted.text}
+        texts = {column: self._cells([column]) for column in wanted.text}
+        block = Block(texts, range(rows), rows, as_written=lambda column: self._cells([column]))
         try:
-            matrix = self._numbers(list(wanted.numbers)) if wanted.as_matrix else None
-            for column in () if wanted.as_matrix else numbers:
-                columns[column] = pa.array(self._numbers([column])[:, 0])
+            if wanted.as_matrix:
+                block.matrix = to_floats(self._numbers([*wanted.numbers])).reshape(rows, -1)
+            else:
+                block.columns = texts | {column: self._numbers([column]) for column in numbers}
         except pa.ArrowInvalid:
             return None
-        block = Block(columns, range(rows), rows, matrix=matrix)
-        block.as_written = lambda column: self._cells([column])
         return block

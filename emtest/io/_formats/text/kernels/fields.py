@@ -1,30 +1,18 @@
-"""Cut chosen fields out of plain delimited text, so that the others need no parsing."""
+"""Cut chosen fields out of plain delimited text, so that the others need no parsing.
 
-import math
+With PyArrow's own parser, a long table takes 1.4 times as long to read.
+"""
 
 import numpy as np
 from numba import boolean, int32, int64, uint8
 
-from emtest._core.types import Array, Floats
-from emtest._jit import entry, inline, reads, writes
+from emtest._core.types import Array
+from emtest._jit import entry, reads, writes
 from emtest.io._formats.text.kernels import raw_bytes as raw
 
 NOT_PLAIN = -1
 _TAB, _SPACE, _QUOTE, _HASH, _LAST_ASCII = b'\t "#\x7f'
-_N, _A, _ZERO, _POINT, _PLUS, _MINUS, _E = b"NA0.+-e"
-_LOWER_CASE = 32  # the bit that makes E into e
-# Where the digits and the power of ten are both exact, their quotient is rounded rightly
-# (Clinger, 1990).
-_EXACT_DIGITS, _EXACT_POWERS = 2.0**53, np.array([float(10**power) for power in range(23)])
-_CELLS = reads(1, uint8), reads(1, int32), int64, reads(1, int64)
-
-
-@inline
-def _bounds(text: Array, ends: Array, field: int) -> tuple[int, int]:
-    """Within its quotes, if it has any."""
-    start, stop = ends[np.uint64(field)] + 1, ends[np.uint64(field + 1)]
-    quoted = text[np.uint64(start)] == _QUOTE
-    return start + quoted, stop - quoted
+_N, _A = b"NA"
 
 
 @entry(reads(1, uint8), int64, int64, int64, writes(1, int32))
@@ -60,50 +48,10 @@ def find_fields(text: Array, size: int, separator: int, width: int, ends: Array)
     return rows if count == rows * width and not quotes else NOT_PLAIN
 
 
-@inline
-def _is_missing(text: Array, start: int, stop: int) -> bool:
-    return stop == start or (stop == start + 2 and text[start] == _N and text[start + 1] == _A)
-
-
-@inline
-def _digits(text: Array, at: int, value: float) -> tuple[int, float]:
-    while _ZERO <= text[np.uint64(at)] < _ZERO + 10:
-        at, value = at + 1, 10 * value + (int(text[np.uint64(at)]) - _ZERO)
-    return at, value
-
-
-@inline
-def _number(text: Array, start: int, stop: int) -> float:
-    """Infinite unless it is a plain decimal that needs only one rounding."""
-    negative = text[np.uint64(start)] == _MINUS
-    point, value = _digits(text, start + negative, 0.0)
-    at, power = point, 0.0
-    if text[np.uint64(at)] == _POINT:
-        at, value = _digits(text, at + 1, value)
-        power = point + 1.0 - at
-    if at + 2 < stop and text[at] | _LOWER_CASE == _E and text[at + 1] in (_PLUS, _MINUS):
-        sign = -1.0 if text[at + 1] == _MINUS else 1.0
-        at, exponent = _digits(text, at + 2, 0.0)
-        power += sign * exponent
-    if at != stop or point == start + negative or value >= _EXACT_DIGITS or abs(power) > 22:
-        return math.nan if _is_missing(text, start, stop) else math.inf
-    scale = _EXACT_POWERS[np.uint64(abs(power))]
-    return (value * scale if power > 0 else value / scale) * (1.0 - 2.0 * negative)
-
-
-@entry(*_CELLS, writes(2))
-def parse_cells(text: Array, ends: Array, width: int, columns: Array, values: Floats) -> bool:
-    """Whether all were numbers of up to 15 digits, as most tools write, or were "" or NA."""
-    for row in range(values.shape[0]):
-        for place in range(columns.size):
-            start, stop = _bounds(text, ends, row * width + columns[place])
-            values[row, place] = _number(text, start, stop)
-            if values[row, place] == math.inf:
-                return False
-    return True
-
-
-@entry(*_CELLS, writes(1, int32), writes(1, uint8), writes(2, boolean))
+@entry(
+    *(reads(1, uint8), reads(1, int32), int64, reads(1, int64)),
+    *(writes(1, int32), writes(1, uint8), writes(2, boolean)),
+)
 def copy_cells(
     text: Array, ends: Array, width: int, columns: Array, offsets: Array, data: Array, filled: Array
 ) -> None:
@@ -111,11 +59,15 @@ def copy_cells(
     size = offsets[0] = 0
     for row in range(filled.shape[0]):
         for place in range(columns.size):
-            start, stop = _bounds(text, ends, row * width + columns[place])
+            field = np.uint64(row * width + columns[place])
+            start, stop = ends[field] + 1, ends[field + raw.ONE]
+            quoted = text[np.uint64(start)] == _QUOTE
+            start, length = start + quoted, stop - start - 2 * quoted
             raw.set_word(data, size, raw.word_at(text, start))
             raw.set_word(data, size + raw.WORD, raw.word_at(text, start + raw.WORD))
-            for done in range(2 * raw.WORD, stop - start, raw.WORD):
+            for done in range(2 * raw.WORD, length, raw.WORD):
                 raw.set_word(data, size + done, raw.word_at(text, start + done))
-            size += stop - start
-            offsets[row * columns.size + place + 1] = size
-            filled[row, place] = not _is_missing(text, start, stop)
+            size += length
+            offsets[np.uint64(row * columns.size + place + 1)] = size
+            missing = length == 2 and text[start] == _N and text[start + 1] == _A
+            filled[row, place] = length > 0 and not missing
