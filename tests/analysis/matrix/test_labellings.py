@@ -16,6 +16,8 @@ DESIGNS = {
     "unbalanced": {"groups": [1, 0, 1, 1, 0, 1]},
     "blocks": {"groups": [0, 1, 0, 1, 1, 0], "blocks": list("aabbbb")},
     "one unbalanced block": {"groups": [0, 1, 0, 1, 1, 1], "blocks": list("aabbbb")},
+    "blocks without a mirror image": {"groups": [0, 1, 0, 1, 1, 0], "blocks": list("aabbbc")},
+    "one lopsided block": {"trait": [-1, 1, -2, 1, 1, 0], "blocks": list("aabbbc")},
     "even trait": {"trait": [1, 2, 2, 3, 3, 4]},
     "uneven trait": {"trait": [-1e-12, -2e-12, -2e-12, -3e-12, -3e-12, -9e-12]},
     "covariate": {"groups": [0, 1, 1, 0, 0, 1], "covariates": list("aaabbb")},

@@ -4,11 +4,14 @@ import warnings
 
 import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import emtest
 from emtest import discoveries
+from emtest.analysis._zscores.lists.null import nulls_for
+from emtest.analysis._zscores.ranked import Ranked
 from emtest.io import read_zscores
 from tests.analysis.zscores.test_rule import QUANTILES, table
 
@@ -75,9 +78,7 @@ def test_a_gate_equal_to_the_level_opens():
     [(0, 1.3, 0, 0), (0, 1.3, 0.3, 3), (0, 2, 0.1, 20), (0.8, 1.3, 0.1, 4)],
 )
 def test_the_null_is_found_and_errs_to_the_wide_side(n, centre, sd, share, shift):
-    signal = quantiles(round(n * share / 2)) + shift
-    z = centre + sd * np.r_[quantiles(round(n * (1 - share))), signal, -signal]
-    found = discoveries(z)
+    found = discoveries(centre + sd * two_sided(n, share, shift))
     assert found.null_mean == pytest.approx(centre, abs=0.02)
     assert 0.5 < (found.null_sd / sd - 1) * np.sqrt(min(n, 100_000)) < 2.5
 
@@ -89,6 +90,38 @@ def test_the_null_is_found_and_errs_to_the_wide_side(n, centre, sd, share, shift
 def test_rounding_and_zeros_do_not_move_the_null(distort):
     z = np.r_[1.5 * quantiles(6000), np.linspace(6, 9, 100), np.linspace(-9, -6, 100)]
     assert discoveries(distort(z)).null_sd == pytest.approx(discoveries(z).null_sd, rel=0.01)
+
+
+def two_sided(n, share, shift):
+    signal = quantiles(round(n * share / 2)) + shift
+    return np.r_[quantiles(round(n * (1 - share))), signal, -signal]
+
+
+def fitted_null(z):
+    return nulls_for(Ranked.of(z), "fitted")[0]
+
+
+@pytest.mark.parametrize("step", [1e-9, 0.3, 0.7])
+@pytest.mark.parametrize(
+    ("centre", "share", "shift", "widths"),
+    [
+        (0, 0, 0, (1, 1.04)),
+        (0.8, 0, 0, (1, 1.04)),
+        (0.8, 0.4, 2, (0.9, 1.8)),
+        (0, 0.55, 3, (1, 1.4)),
+    ],
+)
+def test_the_null_follows_the_scores_sign_and_units(step, centre, share, shift, widths):
+    z = ((two_sided(6000, share, shift) + centre) / step).round() * step
+    mean, sd = fitted_null(z)
+    assert widths[0] < sd < widths[1]
+    for factor in (-16, 1 / 64):
+        expected = factor * mean, abs(factor) * sd
+        assert fitted_null(factor * z) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_null_that_holds_a_minority_is_not_trusted_to_be_narrow():
+    assert fitted_null(two_sided(6000, 0.7, 4)).sd > 3
 
 
 def test_off_centre_a_case_must_stand_out_from_both_centres():
@@ -123,6 +156,10 @@ STRONG = np.r_[QUANTILES, np.linspace(5, 9, 40)]
         (1.6 * QUANTILES, {}, "the longer list is the one to use"),
         (1.6 * STRONG, {}, "from confounding or from true effects"),
         (np.r_[QUANTILES, 4.1], {"null": "theoretical"}, "finds no signal under this null"),
+        (STRONG, {"null": (0, 3)}, "the longer list is the one to use"),
+        (np.r_[QUANTILES, 4.1], {"null": (0, 1.1)}, "finds no signal under this null"),
+        (np.r_[QUANTILES, 4.5], {"null": (0, 1.3)}, "the longer list is the one to use"),
+        (STRONG, {"null": (-2, 1)}, "rests on the null N(-2, 1)"),
         (STRONG, {"null": (0, 0.7)}, "rests on the null N(0, 0.7²)"),
         (np.r_[QUANTILES, QUANTILES[::4] + 2], {"null": "theoretical"}, "threshold for each side"),
     ],
@@ -205,7 +242,19 @@ def test_joined_windows_count_once_towards_the_rate():
     assert counts == [2, 1]
 
 
-def test_loci_are_withheld_with_the_list_but_the_strongest_are_named():
+def test_loci_are_withheld_with_an_unreliable_list_or_a_shut_gate():
+    place = {"chromosome": np.ones(STRONG.size), "position": 1 + np.arange(STRONG.size) * 10**6}
+    results = [table(STRONG), table(STRONG, "filtered"), table(STRONG, tails="heavy")]
+    counts = [len(emtest.regions(emtest.evidence(z, significance=1e-4), **place)) for z in results]
+    assert (counts[0] >= 40, counts[1:]) == (True, [0, 0])
+    rare = emtest.regions(table(STRONG, rare=STRONG > 7), **place)
+    assert (len(rare) >= 20, rare.to_frame().z.max() < 7) == (True, True)
+    for short in place:
+        with pytest.raises(ValueError, match="must each have a value"):
+            emtest.regions(STRONG, **place | {short: None})
+
+
+def test_without_loci_the_strongest_are_named():
     found = loci({505: 3.9})
     assert len(found) == 0
     assert dict(found.summary())["strongest"].startswith("1:50500000 (+3.9)")
@@ -214,13 +263,35 @@ def test_loci_are_withheld_with_the_list_but_the_strongest_are_named():
 def test_clusters_part_by_sign_and_join_at_corners():
     values = np.random.default_rng(0).permutation(quantiles(8000)).reshape(20, 20, 20)
     quiet = emtest.regions(read_zscores(nibabel.Nifti1Image(values.copy(), np.eye(4))))
-    peak = "[{},{},{}]".format(*np.unravel_index(values.argmax(), values.shape))
-    assert (len(quiet), peak in dict(quiet.summary())["peaks in mm"]) == (0, True)
+    for place in (values.argmin(), values.argmax()):
+        assert "[{},{},{}]".format(*np.unravel_index(place, values.shape)) in str(quiet)
+    assert len(quiet) == 0
     values[2, 2, 2], values[3, 3, 3], values[9, 9, 9:12], values[9, 9, 12] = 8, 9, (-7, -9, -8), 12
+    values[1, 1, 1] = -7
     found = emtest.regions(read_zscores(nibabel.Nifti1Image(values, np.diag([-2, 2, 3, 1]))))
     assert found.to_frame().values.tolist() == [
         [1, 3, -1, -9, -18, 18, 30, 36],
         [2, 2, 1, 9, -6, 6, 9, 24],
         [3, 1, 1, 12, -18, 18, 36, 12],
+        [4, 1, -1, -7, -2, 2, 3, 12],
     ]
-    assert "3, the largest of 3 voxels" in str(found)
+    assert "4, the largest of 3 voxels" in str(found)
+    assert str(found).count("[") == 4
+
+
+def test_a_list_reads_as_its_fields_say():
+    empty = discoveries(QUANTILES, null=(0, 1))
+    assert (empty.null, empty.thresholds, empty.has_places) == ("given", (-np.inf, np.inf), False)
+    assert "given null N(0, 1)" in str(empty)
+    found = discoveries(z := np.r_[STRONG, -8, -9], null=None)
+    assert (found.null, found.thresholds) == ("cautious", (-8, z[found.selected & (z > 0)].min()))
+    assert found.to_frame().index.tolist() == list(range(z.size))
+    assert "their tails" in str(discoveries(emtest.evidence(z, tails="heavy")))
+
+
+def test_labels_of_several_levels_index_the_table():
+    labels = pd.MultiIndex.from_product([["a", "b"], range(1020)], names=["set", "gene"])
+    assert discoveries(pd.Series(STRONG, labels)).to_frame().index.equals(labels)
+    for name, kept in (("gene", "gene"), ("id", None)):
+        index = pd.Index(range(5, 2045), name=name)
+        assert discoveries(pd.Series(STRONG, index)).to_frame().index.name == kept

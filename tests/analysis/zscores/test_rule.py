@@ -113,7 +113,10 @@ def test_correlation_excuses_a_somewhat_narrow_null(width, dependence, found):
 def test_cautions_that_depend_on_what_decides():
     assert codes(evidence(np.r_[1.4 * QUANTILES, 12, 13, 14])) == []
     assert "heavy_tails" in codes(evidence(WEAK, dependence="independent", tails="heavy"))
-    assert codes(evidence(table(QUANTILES, "maybe_t"))) == []
+    assert [codes(evidence(table(z, "maybe_t"))) for z in (QUANTILES, CASES["robust"][0])] == [
+        [],
+        ["maybe_t"],
+    ]
     assert codes(evidence(table(np.r_[QUANTILES, 7], "hole"))) == ["hole"]
     tied = np.r_[QUANTILES, np.full(40, 0.01)]
     assert [codes(evidence(tied, dependence=d)) for d in ("correlated", "unknown")] == [
@@ -159,3 +162,15 @@ def test_rare_variants_are_left_out_of_both_of_simes_s_tests():
     assert (only_rare.condition, only_rare.robust_pvalue, only_rare.n_blocks) == ("tails", 1, 0)
     assert "only rare variants stand out" in only_rare.conclusion
     assert "nearly every variant is rare" in emtest.discoveries(only_rare).note
+
+
+def test_a_rare_variant_neither_hides_nor_causes_a_fragile_answer():
+    z, rare = np.r_[QUANTILES, 7, 20, 21, 22], np.arange(2004) > 2000
+    result = evidence(table(z, rare=rare))
+    assert (result.verdict, codes(result)) == ("signal", ["fragile"])
+    assert "3 with a minor allele count under 50" in str(result)
+
+
+def test_a_narrow_null_does_not_sharpen_the_robust_test():
+    result = evidence(np.r_[0.8 * QUANTILES, 4], dependence="correlated")
+    assert (result.verdict, result.robust_pvalue) == ("none", result.theoretical_pvalue)

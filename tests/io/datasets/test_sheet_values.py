@@ -6,7 +6,7 @@ import pytest
 
 from emtest.io import ReadError, read_dataset
 
-MATRIX = b"gene,s1,s2,s3,s4,s5,s6\ng1,1.5,2,3,4,5,6\ng2,2.5,1,4,3,6,5\n"
+MATRIX = b"gene,s1,s2,s3,s4,s5,s6,s7\ng1,1.5,2,3,4,5,6,7\ng2,2.5,1,4,3,6,5,1\n"
 
 
 def read(name, cells, **options):
@@ -28,6 +28,7 @@ def read(name, cells, **options):
         ("reads", "1 200,5|2 500|2|3|4|5", [1200.5, 2500, 2, 3, 4, 5]),
         ("batch", "1|1.0|2,0|2|x|3", ["1", "1", "2", "2", "x", "3"]),
         ("batch", "1|1.5|2|2|3|3", [1, 1.5, 2, 2, 3, 3]),
+        ("grade", "1|2|3|u|v|v|w", [*"123uvvw"]),
         ("stage", "1|2|late|1|2|late", ["1", "2", "late", "1", "2", "late"]),
     ],
 )
@@ -42,6 +43,8 @@ def test_a_covariate(name, cells, expected):
         ("1.200|850|2|3|4|5", {"covariates": ["x"]}, "a decimal or a thousand"),
         ("1|2|3|u|v|w", {"covariates": ["x"]}, "not a number.*--factors"),
         ("1|2|1|2|1|u", {"trait_column": "x"}, "not a number; correct it, or write NA$"),
+        ("u|v|w|u|v|w", {"group_column": "x"}, "name two of them"),
+        ("u|v|u|v|u|v", {"group_column": "x", "compare": ["u", "w"]}, "name two of them"),
         ("1|1|2|2|3|NA", {"pair_column": "x"}, "'s6' have no 'x'"),
     ],
 )
@@ -52,7 +55,8 @@ def test_refusals(cells, options, message):
 
 def test_the_use_of_a_column_overrules_its_name():
     cells = "1|2|3|1|2|3"
-    assert read("run", cells, trait_column="run").design == {"trait": [1, 2, 3, 1, 2, 3]}
+    trait = read("run", cells, trait_column="run")
+    assert (trait.tested, trait.design) == ("run", {"trait": [1, 2, 3, 1, 2, 3]})
     assert read("dose", cells, factors=["dose"], covariates=["dose"]).factor_levels == {"dose": 3}
     assert read("x", cells, one_sample=True).design == {"one_sample": True}
     blocked = read("status", "u|u|u|v|v|v", block_column="status")
