@@ -1,7 +1,4 @@
-"""The Gauss rules of eight cells at once, which saves a small test a sixth of its time.
-
-A cell on which this falls short goes to `gauss.py`.
-"""
+"""The Gauss rules of eight cells at once. A cell on which this falls short goes to `gauss.py`."""
 
 from emtest._core.types import Array, Floats
 from emtest._jit import inline, kernel

@@ -1,7 +1,7 @@
 """The inner loops of a permutation test: a matrix product, and z-scores from correlations.
 
-BLAS ties with `multiply` alone, but starts threads of its own under each worker, and the test then
-takes 1.4 to 2.2 times as long. It could also round differently on each machine of a cluster.
+BLAS ties with `multiply` alone, but would start threads of its own under each worker, and could
+round differently on each machine of a cluster.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Measure a workbook's sheets before they are loaded.
 
-Calamine fills the rectangle that the cells span: an .ods of 47 kB with a far cell takes 5.9 GB.
+The library fills the whole rectangle that a sheet's cells span, however few of them hold a value.
 """
 
 import io

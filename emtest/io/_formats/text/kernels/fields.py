@@ -1,7 +1,4 @@
-"""Cut chosen fields out of plain delimited text, so that the others need no parsing.
-
-With PyArrow's own parser, a long table takes 1.4 times as long to read.
-"""
+"""Cut chosen fields out of plain delimited text, so that the others need no parsing."""
 
 import numpy as np
 from numba import boolean, int32, int64, uint8
