@@ -232,7 +232,7 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 _COMMANDS = {
     "demo": (_add_demo, "test a simulated sample"),
     "run": (_add_run, "test the z-scores in tables of results"),
-    "permute": (_add_permute, "test a design on a matrix or on images, allowing for correlation"),
+    "permute": (_add_permute, "test a design on a data matrix or images, allowing for correlation"),
     "power": (_add_power, "simulate a test's power, or find a sample size"),
     "reproduce": (_add_reproduce, "simulate the paper's tables, beside its values"),
 }
