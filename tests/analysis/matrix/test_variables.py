@@ -102,3 +102,14 @@ def test_raw_counts_are_doubted_only_where_the_depth_follows_the_groups(rng):
         ("conditional", "depth"),
     ]
     assert all(result.conclusion.endswith("Read the cautions first.") for result in results)
+
+
+def test_the_effect_of_a_negative_trait_is_its_slope():
+    result = permutation_test(X, trait=-1 - AGE, n_resamples=19, rng=0)
+    slopes = np.polyfit(-1 - AGE, X.T, 1)[0]
+    np.testing.assert_allclose(emtest.discoveries(result).to_frame().effect, slopes)
+
+
+def test_totals_that_follow_the_groups_are_no_doubt_about_logged_values():
+    result = permutation_test(X + 2 * GROUPS, GROUPS)
+    assert (result.verdict, result.findings[0].code) == ("signal", "off_centre")

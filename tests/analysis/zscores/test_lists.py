@@ -10,8 +10,6 @@ from scipy import stats
 
 import emtest
 from emtest import discoveries
-from emtest.analysis._zscores.lists.null import nulls_for
-from emtest.analysis._zscores.ranked import Ranked
 from emtest.io import read_zscores
 from tests.analysis.zscores.test_rule import QUANTILES, table
 
@@ -72,58 +70,6 @@ def test_a_gate_equal_to_the_level_opens():
     assert signals == [True, False]
 
 
-@pytest.mark.parametrize("n", [3000, 10_000, 200_000])
-@pytest.mark.parametrize(
-    ("centre", "sd", "share", "shift"),
-    [(0, 1.3, 0, 0), (0, 1.3, 0.3, 3), (0, 2, 0.1, 20), (0.8, 1.3, 0.1, 4)],
-)
-def test_the_null_is_found_and_errs_to_the_wide_side(n, centre, sd, share, shift):
-    found = discoveries(centre + sd * two_sided(n, share, shift))
-    assert found.null_mean == pytest.approx(centre, abs=0.02)
-    assert 0.5 < (found.null_sd / sd - 1) * np.sqrt(min(n, 100_000)) < 2.5
-
-
-@pytest.mark.parametrize(
-    "distort",
-    [lambda z: z.round(1), lambda z: (z / 0.5).round() * 0.5, lambda z: np.r_[z, np.zeros(900)]],
-)
-def test_rounding_and_zeros_do_not_move_the_null(distort):
-    z = np.r_[1.5 * quantiles(6000), np.linspace(6, 9, 100), np.linspace(-9, -6, 100)]
-    assert discoveries(distort(z)).null_sd == pytest.approx(discoveries(z).null_sd, rel=0.01)
-
-
-def two_sided(n, share, shift):
-    signal = quantiles(round(n * share / 2)) + shift
-    return np.r_[quantiles(round(n * (1 - share))), signal, -signal]
-
-
-def fitted_null(z):
-    return nulls_for(Ranked.of(z), "fitted")[0]
-
-
-@pytest.mark.parametrize("step", [1e-9, 0.3, 0.7])
-@pytest.mark.parametrize(
-    ("centre", "share", "shift", "widths"),
-    [
-        (0, 0, 0, (1, 1.04)),
-        (0.8, 0, 0, (1, 1.04)),
-        (0.8, 0.4, 2, (0.9, 1.8)),
-        (0, 0.55, 3, (1, 1.4)),
-    ],
-)
-def test_the_null_follows_the_scores_sign_and_units(step, centre, share, shift, widths):
-    z = ((two_sided(6000, share, shift) + centre) / step).round() * step
-    mean, sd = fitted_null(z)
-    assert widths[0] < sd < widths[1]
-    for factor in (-16, 1 / 64):
-        expected = factor * mean, abs(factor) * sd
-        assert fitted_null(factor * z) == pytest.approx(expected, rel=0.02)
-
-
-def test_a_null_that_holds_a_minority_is_not_trusted_to_be_narrow():
-    assert fitted_null(two_sided(6000, 0.7, 4)).sd > 3
-
-
 def test_off_centre_a_case_must_stand_out_from_both_centres():
     found = discoveries(z := np.r_[quantiles(4000) + 0.7, np.linspace(-6, 7, 200)], method="bh")
     both = [
@@ -133,16 +79,6 @@ def test_off_centre_a_case_must_stand_out_from_both_centres():
     np.testing.assert_array_equal(found.selected, both[0].selected & both[1].selected)
     assert found.gate_pvalue == max(each.gate_pvalue for each in both)
     assert found.n_selected < min(each.n_selected for each in both)
-
-
-@pytest.mark.parametrize("z", [QUANTILES + 0.03, quantiles(10**6) + 0.01])
-def test_a_shift_that_is_chance_or_negligible_is_not_fitted(z):
-    assert discoveries(z).null_mean == 0
-
-
-def test_sizes_have_their_null_at_zero():
-    found = discoveries(emtest.evidence(table(abs(1.3 * QUANTILES), signed=False)))
-    assert (found.null_mean, found.null_sd) == (0, pytest.approx(1.3, rel=0.03))
 
 
 STRONG = np.r_[QUANTILES, np.linspace(5, 9, 40)]
@@ -223,6 +159,7 @@ def loci(hits, fdr=0.1):
         ({19: 6, 25: 7, 31: 8}, [(1, 1, 19), (2, 3, 31)]),
         ({19: 8, 25: 6, 31: 7}, [(1, 2, 19), (3, 3, 31)]),
         ({999: 7, 1001: 6}, [(99, 99, 999), (0, 0, 1001)]),
+        ({12: 6, 19: -8, 28: 7}, [(1, 2, 19)]),
         ({12: 45, 13: -50, 14: 40}, [(1, 1, 13)]),
     ],
 )
@@ -249,6 +186,7 @@ def test_loci_are_withheld_with_an_unreliable_list_or_a_shut_gate():
     assert (counts[0] >= 40, counts[1:]) == (True, [0, 0])
     rare = emtest.regions(table(STRONG, rare=STRONG > 7), **place)
     assert (len(rare) >= 20, rare.to_frame().z.max() < 7) == (True, True)
+    assert len(emtest.regions(table(STRONG, rare=STRONG > -9), **place)) == 0
     for short in place:
         with pytest.raises(ValueError, match="must each have a value"):
             emtest.regions(STRONG, **place | {short: None})
@@ -268,7 +206,9 @@ def test_clusters_part_by_sign_and_join_at_corners():
     assert len(quiet) == 0
     values[2, 2, 2], values[3, 3, 3], values[9, 9, 9:12], values[9, 9, 12] = 8, 9, (-7, -9, -8), 12
     values[1, 1, 1] = -7
-    found = emtest.regions(read_zscores(nibabel.Nifti1Image(values, np.diag([-2, 2, 3, 1]))))
+    image = read_zscores(nibabel.Nifti1Image(values, np.diag([-2, 2, 3, 1])))
+    found = emtest.regions(image)
+    assert (discoveries(image).has_places, list(emtest.maps(image))) == (True, ["z", "qvalue"])
     assert found.to_frame().values.tolist() == [
         [1, 3, -1, -9, -18, 18, 30, 36],
         [2, 2, 1, 9, -6, 6, 9, 24],

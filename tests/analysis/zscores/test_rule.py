@@ -136,6 +136,7 @@ def test_sizes_without_signs_get_the_beta_test():
     result = evidence(table(sizes, signed=False, dependence="independent"))
     assert (result.em.test, result.condition, codes(result)) == ("mlrt_beta", "width", [])
     assert "only the Beta test" in evidence(table(sizes, signed=False)).conclusion
+    assert "off_centre" not in codes(evidence(table(abs(QUANTILES + 2), signed=False)))
     assert codes(evidence(table(abs(1.6 * QUANTILES), signed=False))) == ["scale"]
 
 
