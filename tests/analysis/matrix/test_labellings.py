@@ -22,6 +22,11 @@ DESIGNS = {
     "ties up to rounding": {"trait": [0.1 + 0.2, 0.3, 0, -0.3, -0.3, 0]},
     "mirrored up to rounding": {"trait": [0.1, 0.2, 0.3, 0.3, 0.4, 0.5]},
     "pairs with a falling trait": {"trait": [1, 2, 3, 1, 0, 0], "pairs": list("abcabc")},
+    "pairs and a covariate": {
+        "groups": GROUPS,
+        "pairs": [*"abcabc"],
+        "covariates": [0, 0, 0, 1, 1, 3],
+    },
     "even trait": {"trait": [1, 2, 2, 3, 3, 4]},
     "uneven trait": {"trait": [-1e-12, -2e-12, -2e-12, -3e-12, -3e-12, -9e-12]},
     "covariate": {"groups": [0, 1, 1, 0, 0, 1], "covariates": list("aaabbb")},

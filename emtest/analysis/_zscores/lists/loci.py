@@ -38,7 +38,7 @@ class Windows:
         _, firsts, counts = np.unique(self._numbers[places], return_index=True, return_counts=True)
         ranks = np.arange(places.size) - np.repeat(firsts, counts) + 1
         ratios = pvalues * self._sizes[self._numbers[places]] / ranks
-        return places[firsts], np.minimum.reduceat(ratios, firsts) if firsts.size else ratios
+        return places[firsts], np.minimum.reduceat(ratios, firsts)
 
     def _owners(self, leads: Array) -> Array:
         """For windows in order: each joins a stronger neighbour whose lead is near its own."""
@@ -82,5 +82,5 @@ class Windows:
             "lead": leads[owners],
             "start": np.ma.array(np.maximum(window[firsts], 1), mask=unplaced),
             "end": np.ma.array(window[firsts + sizes - 1] + WINDOW - 1, mask=unplaced),
-            "locus_pvalue": np.minimum.reduceat(simes, firsts) if count else simes,
+            "locus_pvalue": np.minimum.reduceat(simes, firsts),
         }
