@@ -42,16 +42,18 @@ class PlainParser(threading.local):
         count = lowest_lines(self._text, len(piece), lowest.ceiling, self._hashes, self._starts)
         lowest.offer(self._hashes[:count], fetch)
 
-    def _cells(self, columns: list[int], with_nulls: bool = False) -> Any:
+    def _cells(self, columns: list[int], as_numbers: bool = False) -> Any:
+        """Cells that are to be numbers have nulls, and last only until the next call."""
         filled = np.empty((self._rows, len(columns)), dtype=bool)
         offsets, places = np.empty(filled.size + 1, np.int32), np.array(columns)
         copy_cells(self._text, self._ends, self._dialect.width, places, offsets, self._data, filled)
-        valid = pa.py_buffer(np.packbits(filled, bitorder="little")) if with_nulls else None
-        buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(self._data[: offsets[-1]].copy())]
+        valid = pa.py_buffer(np.packbits(filled, bitorder="little")) if as_numbers else None
+        data = self._data[: offsets[-1]]
+        buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(data if as_numbers else data.copy())]
         return pa.Array.from_buffers(pa.string(), filled.size, buffers)
 
     def _numbers(self, columns: list[int]) -> Any:
-        cells = self._cells(columns, with_nulls=True)
+        cells = self._cells(columns, as_numbers=True)
         try:
             return cells.cast(pa.float64())
         except pa.ArrowInvalid:
