@@ -8,7 +8,7 @@ __version__ = "0.2.0"
 
 # Each name is imported at its first use, so that the reference and --help never load Numba.
 _STUB = _pkgutil.get_data(__name__, "__init__.pyi").decode()
-_HOMES = {name: home for home, name in _re.findall(r"from (\S+) import (\w+)", _STUB)}
+_HOMES = {name: home for home, name in _re.findall(r"from (\S+) import\W+(\w+)", _STUB)}
 __all__ = sorted(_HOMES.keys() - {"io", "study"})  # `import *` must not hide Python's own io
 
 
