@@ -46,9 +46,9 @@ class Labellings:
         self._entropy, strata = entropy, design.strata
         self._blocks = [np.flatnonzero(strata == block) for block in np.unique(strata)]
         self._kinds = [np.unique(self._true[block], return_counts=True) for block in self._blocks]
-        orders = [_arrangements(counts.tolist()) for _, counts in self._kinds]
+        self._orders = [_arrangements(counts.tolist()) for _, counts in self._kinds]
         self._movers = np.flatnonzero(np.abs(self._true) > _SAME * np.abs(self._true).max())
-        self.distinct = 2**self._movers.size if self._flips else math.prod(orders)
+        self.distinct = 2**self._movers.size if self._flips else math.prod(self._orders)
         self.exact = self.distinct <= n_resamples + 1
         self.count = self.distinct - 1 if self.exact else n_resamples
         if not self.count:
@@ -86,7 +86,8 @@ class Labellings:
         if self._flips:
             row[self._movers] *= 1 - 2 * (rank >> np.arange(self._movers.size) & 1)
             return row
-        for block, (values, counts) in zip(self._blocks, self._kinds, strict=True):
-            rank, within = divmod(rank, _arrangements(counts.tolist()))
+        blocks = zip(self._blocks, self._orders, self._kinds, strict=True)
+        for block, orders, (values, counts) in blocks:
+            rank, within = divmod(rank, orders)
             row[block] = values[_arrangement(counts.tolist(), within)]
         return row
