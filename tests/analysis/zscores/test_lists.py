@@ -235,3 +235,8 @@ def test_labels_of_several_levels_index_the_table():
     for name, kept in (("gene", "gene"), ("id", None)):
         index = pd.Index(range(5, 2045), name=name)
         assert discoveries(pd.Series(STRONG, index)).to_frame().index.name == kept
+
+
+def test_the_result_of_a_bare_test_is_the_wrong_type():
+    with pytest.raises(TypeError, match="EMTestResult"):
+        discoveries(emtest.em_test(QUANTILES))

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Literal, TypeAlias
 
 from emtest._core.alerts import ModelWarning, warn
-from emtest._core.results import Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_option
 from emtest._core.text import format_pvalue
 from emtest.analysis._zscores.checks.findings import Invalidates, joined, worst
@@ -18,7 +17,7 @@ from emtest.analysis._zscores.lists.selection import Selection
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.sample import Tested
-from emtest.analysis._zscores.verdict.evidence import evidence
+from emtest.analysis._zscores.verdict.evidence import Evidence, evidence
 
 Null: TypeAlias = Literal["cautious", "fitted", "theoretical"] | tuple[float, float]
 
@@ -175,7 +174,7 @@ def discoveries(
     choice = None if null is None or null is _CAUTIOUS else check_option("null", null)
     settings = {"significance": significance, "alphas": alphas, "k": k, "a_n": a_n}
     if not isinstance(tested := getattr(z, "_tested", None), Tested):
-        if isinstance(z, Record):
+        if isinstance(z, Evidence):
             raise ValueError("this result holds no scores; pass the scores themselves")
         tested = _tested_scores(z, choice, nan_policy=nan_policy, **settings)
     if significance is not _LEVEL:
