@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import emtest
 
@@ -20,6 +21,11 @@ any_size = pytest.mark.filterwarnings("ignore::emtest.SmallSampleWarning")
 
 def case(name):
     return np.loadtxt(SAMPLES / "cases" / f"{name}.csv", skiprows=1)
+
+
+def quantiles(n):
+    """Standard normal scores with no noise."""
+    return stats.norm.ppf((np.arange(n) + 0.5) / n)
 
 
 def assert_agree(actual, expected):

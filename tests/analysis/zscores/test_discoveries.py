@@ -11,6 +11,7 @@ import emtest
 from benchmarks._scenarios import OFF_CENTRE, WITH_SIGNAL, from_matrix, read_brains
 from benchmarks.error_rates import list_rates
 from emtest import discoveries
+from tests.helpers import quantiles
 
 MODEL = emtest.Mixture(0.08, mu=5, sigma1=1.2)
 
@@ -89,7 +90,7 @@ def test_the_rate_holds_on_real_correlation(leukemia, rng):
 
 
 def test_the_gate_is_simes_under_the_chosen_null():
-    z = np.r_[stats.norm.ppf((np.arange(2000) + 0.5) / 2000), 4.1]
+    z = np.r_[quantiles(2000), 4.1]
     found = discoveries(z, null="theoretical", method="bh")
     assert found.gate_pvalue == pytest.approx(2001 * 2 * stats.norm.sf(4.1))
     assert (found.qvalue.min() <= 0.1, found.selected.sum()) == (True, 0)
@@ -147,7 +148,7 @@ def test_planted_voxels_in_brain_noise(real_data, rng):
 
 
 def test_a_result_brings_its_tails_its_level_and_its_verdict():
-    z = np.r_[stats.norm.ppf((np.arange(2000) + 0.5) / 2000), 5, 5.5, -6]
+    z = np.r_[quantiles(2000), 5, 5.5, -6]
     assert discoveries(emtest.evidence(z)).n_selected == discoveries(z).n_selected == 3
     assert discoveries(emtest.evidence(z, tails="heavy")).n_selected == 0
     assert discoveries(emtest.evidence(z, significance=1e-9)).n_selected == 0

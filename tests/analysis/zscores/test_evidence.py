@@ -9,6 +9,7 @@ import emtest
 from benchmarks._scenarios import WITHOUT_SIGNAL, from_matrix
 from benchmarks.error_rates import verdict_rates
 from emtest import evidence
+from tests.helpers import quantiles
 
 
 def simes(z):
@@ -35,7 +36,7 @@ def test_the_police_and_leukemia_data(police, leukemia):
 
 
 def test_each_verdict_and_its_condition():
-    z = stats.norm.ppf((np.arange(6000) + 0.5) / 6000)
+    z = quantiles(6000)
     assert evidence(z).verdict == "none"
     assert evidence(np.r_[z, 7, -7]).verdict == "signal"
     shape, wide = evidence(z + 1.0 * (np.arange(6000) % 15 == 7)), evidence(1.4 * z)
@@ -95,7 +96,7 @@ def test_data_out_of_memory_is_refused_by_name(rng):
             evidence(source)
 
 
-QUANTILES = stats.norm.ppf((np.arange(6000) + 0.5) / 6000)
+QUANTILES = quantiles(6000)
 WEAK = QUANTILES + 1.0 * (np.arange(6000) % 15 == 7)
 
 

@@ -12,8 +12,9 @@ from scipy import stats
 import emtest
 from benchmarks.genome_rates import answer_rates, cross, locus_rates, read_panel
 from emtest.io import ReadError, merge_zscores, read_zscores
+from tests.helpers import quantiles
 
-NOISE = np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(4800) + 0.5) / 4800))
+NOISE = np.random.default_rng(0).permutation(quantiles(4800))
 CHROMOSOME = np.repeat([*map(str, range(1, 23)), "X", "MT"], 200)
 POSITION = np.tile(np.arange(1, 201) * 100_000, 24)
 

@@ -12,10 +12,7 @@ import emtest
 from emtest import discoveries
 from emtest.io import read_zscores
 from tests.analysis.zscores.test_rule import QUANTILES, table
-
-
-def quantiles(n):
-    return stats.norm.ppf((np.arange(n) + 0.5) / n)
+from tests.helpers import quantiles
 
 
 def grenander(pvalues, nulls):

@@ -8,8 +8,8 @@ import emtest
 from emtest import discoveries
 from emtest.analysis._zscores.lists import null
 from emtest.analysis._zscores.ranked import Ranked
-from tests.analysis.zscores.test_lists import quantiles
 from tests.analysis.zscores.test_rule import QUANTILES, table
+from tests.helpers import quantiles
 
 
 @pytest.mark.parametrize("n", [3000, 10_000, 200_000])

@@ -11,8 +11,9 @@ from emtest import Finding, evidence
 from emtest.analysis._zscores.sample import Facts
 from emtest.analysis._zscores.verdict.rule import decide
 from emtest.io import ZScores
+from tests.helpers import quantiles
 
-QUANTILES = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+QUANTILES = quantiles(2000)
 WEAK = QUANTILES + 1.5 * (np.arange(2000) % 15 == 7)
 BLOCKS = np.random.default_rng(0).permutation(2000) % 20
 TESTS = ["robust", "block", "em", "simes", "simes with normal tails"]
