@@ -1,24 +1,60 @@
 """Is there any signal among these z-scores? The EM-test of Niu, Li and Fu (2019)."""
 
-import importlib as _importlib
-import pkgutil as _pkgutil
-import re as _re
+from importlib import import_module as _import_module
 
 __version__ = "0.2.0"
 
+_SUBPACKAGES = ("fast", "io", "reference", "study")
+
 # Each name is imported at its first use, so that the reference and --help never load Numba.
-_STUB = _pkgutil.get_data(__name__, "__init__.pyi").decode()
-_HOMES = {name: home for home, name in _re.findall(r"from (\S+) import\W+(\w+)", _STUB)}
-__all__ = sorted(_HOMES.keys() - {"io", "study"})  # `import *` must not hide Python's own io
+# `__init__.pyi` tells type checkers the same, and a test holds the two together.
+_NAMES_BY_MODULE = {
+    "_core.alerts": (
+        "ConvergenceWarning",
+        "DataWarning",
+        "EmtestWarning",
+        "ModelWarning",
+        "SmallSampleWarning",
+    ),
+    "_core.blocks": ("BlockTestResult",),
+    "_core.extras": ("MissingExtraError",),
+    "_core.limit": ("NullDistribution", "null_distribution"),
+    "_core.mixture": ("BetaMixture", "Mixture"),
+    "_core.results": ("EMTestResult", "HomogeneityResult", "Trace"),
+    "_core.settings": ("TESTS", "check_option"),
+    "analysis._matrix.counts": ("log_counts",),
+    "analysis._matrix.permutation": ("permutation_test",),
+    "analysis._matrix.result": ("PermutationResult",),
+    "analysis._matrix.scores": ("z_from_groups",),
+    "analysis._plots.plot": ("plot",),
+    "analysis._zscores.checks.findings": ("Finding",),
+    "analysis._zscores.convert": ("z_from_p", "z_from_t"),
+    "analysis._zscores.diagnose": ("diagnose",),
+    "analysis._zscores.lists.clusters": ("maps",),
+    "analysis._zscores.lists.discoveries": ("discoveries",),
+    "analysis._zscores.lists.regions": ("Regions", "regions"),
+    "analysis._zscores.lists.result": ("Discoveries",),
+    "analysis._zscores.mixture_fit": ("fit_mixture",),
+    "analysis._zscores.monte_carlo": ("MonteCarloResult", "monte_carlo_test"),
+    "analysis._zscores.verdict.evidence": ("Evidence", "evidence"),
+    "fast": ("em_test",),
+    "study": ("PowerResult", "power", "sample_size"),
+}
+_MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+# Without `io`, as `import *` must not hide Python's own.
+__all__ = sorted([*_MODULE_OF, "fast", "reference"])
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name in _SUBPACKAGES:
+        return _import_module(f"emtest.{name}")
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'emtest' has no attribute {name!r}")
-    if _HOMES[name] == __name__:
-        return _importlib.import_module(f"emtest.{name}")
-    return globals().setdefault(name, getattr(_importlib.import_module(_HOMES[name]), name))
+    value = getattr(_import_module(f"emtest.{_MODULE_OF[name]}"), name)
+    globals()[name] = value
+    return value
 
 
 def __dir__() -> list[str]:
-    return sorted([*_HOMES, "__version__"])
+    return sorted([*_MODULE_OF, *_SUBPACKAGES, "__version__"])

@@ -1,4 +1,4 @@
-# The public names. `__init__.py` reads this list too, to import each at its first use.
+# The public names, for type checkers. `__init__.py` imports each at its first use.
 from emtest import fast as fast
 from emtest import io as io
 from emtest import reference as reference
