@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from emtest._core.alerts import SmallSampleWarning, warn
-from emtest._core.labels import is_partly_tested
+from emtest._core.filtered import is_filtered
 from emtest._core.settings import check_choice, check_count
 from emtest._core.types import Array, Floats
 
@@ -49,8 +49,6 @@ def with_masks(values: Any) -> Any:
         return values
     if isinstance(getattr(values, "_meta", None), np.ndarray):
         return values.compute()
-    if is_partly_tested(values):
-        return np.ma.masked_where(np.isnan(scores := np.asarray(values)), scores, copy=False)
     if hasattr(values, "toarray"):  # a SciPy sparse matrix
         return values.toarray()
     if not isinstance(values, list | tuple) or not _NESTING.intersection(map(type, values)):
@@ -100,6 +98,11 @@ class Samples:
         if self.mask is not None:
             return np.where(self.mask[rows, columns], np.nan, values)
         return values if values.flags.aligned else values.copy()
+
+    def left_out(self, rows: slice | int, columns: slice = slice(None)) -> Array:
+        """Which values are masked or were filtered out. No `nan_policy` applies to those."""
+        filtered = is_filtered(self.rows[rows, columns])
+        return filtered if self.mask is None else filtered | self.mask[rows, columns]
 
     def index_of(self, row: int, column: int) -> str:
         if not self.shape:
@@ -223,7 +226,7 @@ def take_census(samples: Samples) -> Census:
                 census.nonzero[rows] |= values.any(axis=1)
             continue
         complete = False
-        shown = np.ones_like(finite) if samples.mask is None else ~samples.mask[rows, columns]
+        shown = ~samples.left_out(rows, columns)
         nans, infinities = np.isnan(values) & shown, np.isinf(values) & shown
         census.masked[rows] += (~shown).sum(axis=1)
         census.nans[rows] += nans.sum(axis=1)

@@ -71,10 +71,13 @@ def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple
     """The fit, and the number of values used."""
     summarise = partial(summarise_row, samples, row, workers)
     first = summarise(REFINEMENTS[0])
-    masked = 0 if samples.mask is None else int(np.count_nonzero(samples.mask[row]))
-    census = count_summary(first, samples.rows.shape[1])
-    census.nans -= masked
-    census.masked += masked
+    length = samples.rows.shape[1]
+    census = count_summary(first, length)
+    if census.nans[0] and samples.nan_policy != "omit":
+        pieces = _parts(length, _CONVERTED_AT_ONCE)
+        left_out = sum(np.count_nonzero(samples.left_out(row, piece)) for piece in pieces)
+        census.nans -= left_out
+        census.masked += left_out
     n = int(census.n[0])
     try:
         usable = census.usable(samples.nan_policy, samples.shape)[0]
@@ -85,7 +88,7 @@ def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple
     if not usable:
         return blank_solution(job, 1), n
     solution = solve_summary(job, n, first, summarise)
-    if not is_trusted(solution)[0] and samples.rows.shape[1] <= _LONGEST_FALLBACK:
+    if not is_trusted(solution)[0] and length <= _LONGEST_FALLBACK:
         solution = solve_rows(job, samples.block(slice(row, row + 1)), np.array([n]))
     return solution, n
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
+from emtest._core.filtered import FILTERED
+from emtest._core.frames import index_of, labelled_like, names_of
 from emtest._core.inputs import as_floats
-from emtest._core.labels import index_of, labelled_like, names_of
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
 
@@ -90,6 +91,6 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
     if not kept.all():
         which = f"{np.sum(~kept)} of {kept.size} features"
         warn(f"{which} have too few counts or are summary rows, and are NaN", DataWarning)
-    result = np.full(counts.shape, np.nan)
+    result = np.full(counts.shape, FILTERED)
     result[kept] = values
     return labelled_like(x, result)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emtest._core.frames import index_of, names_of
 from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.labels import index_of, names_of
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
 from emtest._core.types import Floats, Seed

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
-from emtest._core.labels import index_of, labelled_scores
+from emtest._core.filtered import FILTERED, is_filtered
+from emtest._core.frames import index_of, with_index
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
 from emtest.analysis._matrix.images import matrix_of_images
@@ -96,16 +97,15 @@ def estimates(design: Design) -> Estimates:
 
 def labelled(x: Any, design: Design, values: Floats) -> Any:
     """One value for each feature, with the features' labels."""
-    filtered = bool(np.isnan(design.x[np.isnan(values)]).all(axis=1).any())
-    return labelled_scores(values, index_of(x), filtered)
+    return with_index(np.where(is_filtered(design.x[:, 0]), FILTERED, values), index_of(x))
 
 
 def reported_scores(design: Design, found: Estimates) -> Floats:
     """The z-scores, with a warning for each kind of feature that needed special treatment."""
     z = found.z()
     missing = np.isnan(design.x)
-    # A row with no value at all was filtered out, and has been reported there.
-    gaps, undefined = missing.any(axis=1), np.isnan(z) & ~missing.all(axis=1)
+    # A row that was filtered out has been reported there.
+    gaps, undefined = missing.any(axis=1), np.isnan(z) & ~is_filtered(design.x[:, 0])
     where = "within both groups" if design.is_two_groups else "but for the design's terms"
     treatments = [
         (gaps & ~np.isnan(z), "have missing values; each uses its other samples, and its own df"),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from emtest._core.bounds import LARGEST
+from emtest._core.frames import aligned, category_order, index_of, names_of
 from emtest._core.inputs import as_floats, with_masks
-from emtest._core.labels import aligned, category_order, index_of, names_of
 from emtest._core.types import Array, Floats
 
 

@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from emtest._core.frames import index_of
 from emtest._core.inputs import SMALLEST_SAMPLE, one_sample
-from emtest._core.labels import index_of
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.genome import Genome

@@ -138,3 +138,33 @@ def test_a_failed_sample_is_named(counts, distort):
     assert permutation_test(x, GROUPS).findings == []
     result = permutation_test(x.assign(c=distort(x.c)), GROUPS)
     assert "others: 'c'." in " ".join(each.message for each in result.findings)
+
+
+@pytest.mark.filterwarnings("ignore::emtest.DataWarning")
+@pytest.mark.parametrize("module", [emtest.fast, emtest.reference])
+@pytest.mark.parametrize("copies", [1, 40])  # a long sample takes another route
+@pytest.mark.parametrize("labelled", [True, False])
+def test_nan_policy_governs_the_nan_that_log_counts_did_not_make(counts, module, copies, labelled):
+    x = log_counts(counts if labelled else counts.to_numpy())
+    z = emtest.z_from_groups(x, GROUPS.to_numpy())
+    z = pd.concat([z] * copies) if labelled else np.tile(z, copies)
+    tested = np.flatnonzero(~np.isnan(z))
+    assert tested.size < z.size
+    for policy in ("raise", "propagate", "omit"):
+        assert module.em_test(-z, nan_policy=policy, k=1).n == tested.size
+
+    z = z.mask(np.arange(z.size) == tested[0]) if labelled else np.r_[z, np.nan]
+    with pytest.raises(ValueError, match="holds 1 NaN"):
+        module.em_test(z, nan_policy="raise")
+    assert np.isnan(module.em_test(z, nan_policy="propagate").statistic)
+    with pytest.raises(ValueError, match="holds 1 NaN"):
+        discoveries(z, nan_policy="raise")
+
+
+def test_a_row_that_the_user_left_empty_is_reported_and_not_dropped_unasked(rng):
+    x = rng.normal(size=(200, 8))
+    x[3] = np.nan
+    with pytest.warns(emtest.DataWarning, match="1 of 200 features"):
+        z = emtest.z_from_groups(x, GROUPS.to_numpy())
+    with pytest.raises(ValueError, match="holds 1 NaN"):
+        emtest.em_test(z, nan_policy="raise")

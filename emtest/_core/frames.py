@@ -4,24 +4,41 @@ import sys
 from difflib import get_close_matches
 from typing import Any
 
-import numpy as np
+_LABELS_SHOWN = 5
 
-_SHOWN = 5
-_FILTERED = "emtest_filtered"
+
+def is_pandas(values: Any) -> bool:
+    """Whether this is a Series or a DataFrame."""
+    return hasattr(type(values), "iloc")
+
+
+def is_index(values: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(values, sys.modules["pandas"].Index)
 
 
 def index_of(values: Any, axis: int = 0) -> Any:
     """The labels along an axis of a Series or a DataFrame; None for anything else."""
-    axes = values.axes if hasattr(type(values), "iloc") else ()
-    return axes[axis] if axis < len(axes) else None
+    if is_pandas(values) and axis < len(values.axes):
+        return values.axes[axis]
+    return None
 
 
-def _numbers_rows(index: Any) -> bool:
+def _are_row_numbers(index: Any) -> bool:
     return index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
 
 
 def _is_default(index: Any) -> bool:
-    return _numbers_rows(index) and (not len(index) or (index[0], index[-1]) == (0, len(index) - 1))
+    if not _are_row_numbers(index):
+        return False
+    return len(index) == 0 or (index[0] == 0 and index[-1] == len(index) - 1)
+
+
+def _mismatch(index: Any, target: Any) -> str:
+    lacking = target[~target.isin(index)][:_LABELS_SHOWN].tolist()
+    if not lacking:
+        return "repeats some, in another order"
+    spare = index[~index.isin(target)].tolist()
+    return "lacks " + ", ".join(f"{label!r}{nearest(label, spare)}" for label in lacking)
 
 
 def aligned(values: Any, name: str, target: Any, owner: str, axis: int = 0) -> Any:
@@ -32,18 +49,14 @@ def aligned(values: Any, name: str, target: Any, owner: str, axis: int = 0) -> A
     index = index_of(values, axis)
     if index is None or target is None or index.equals(target):
         return values
-    if index.is_unique and target.is_unique and target.isin(index).all():
+    shared = target.isin(index)
+    if index.is_unique and target.is_unique and shared.all():
         return values.take(index.get_indexer(target), axis=axis)
-    if not target.isin(index).any() and (_numbers_rows(index) or _is_default(target)):
+    if not shared.any() and (_are_row_numbers(index) or _is_default(target)):
         return values
-    spare = index[~index.isin(target)].tolist()
-    lacking = ", ".join(
-        f"{name!r}{nearest(name, spare)}" for name in target[~target.isin(index)][:_SHOWN].tolist()
-    )
-    problem = f"lacks {lacking}" if lacking else "repeats some, in another order"
     raise ValueError(
-        f"the labels of {name} do not match those of {owner}: it {problem}. Give both the same "
-        f"labels, or pass {name}.to_numpy() to pair them by position"
+        f"the labels of {name} do not match those of {owner}: it {_mismatch(index, target)}. Give "
+        f"both the same labels, or pass {name}.to_numpy() to pair them by position"
     )
 
 
@@ -55,32 +68,20 @@ def category_order(labels: Any) -> list[Any] | None:
     return None
 
 
-class _PartlyTested(np.ndarray):
-    """Scores whose NaN stand for features that were filtered out, and are no fault."""
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array[()] if not array.ndim else array.view(np.ndarray)
-
-
-def labelled_scores(values: Any, index: Any, filtered: bool = False) -> Any:
-    """A Series, if there is an index. With `filtered`, the tests leave out its NaN unasked."""
+def with_index(values: Any, index: Any) -> Any:
+    """A Series, if there is an index."""
     if index is None:
-        return values.view(_PartlyTested) if filtered else values
-    series = sys.modules["pandas"].Series(values, index)
-    series.attrs.update({_FILTERED: True} if filtered else {})
-    return series
-
-
-def is_partly_tested(values: Any) -> bool:
-    marked = hasattr(type(values), "iloc") and _FILTERED in values.attrs
-    return marked or isinstance(values, _PartlyTested)
+        return values
+    return sys.modules["pandas"].Series(values, index)
 
 
 def labelled_like(x: Any, values: Any) -> Any:
     """A matrix in the kind of data frame that x is, if it is one."""
-    if hasattr(type(x), "iloc"):
+    if is_pandas(x):
         return type(x)(values, index=x.index, columns=x.columns)
-    return type(x)(values, x.columns, orient="row") if hasattr(type(x), "lazy") else values
+    if hasattr(type(x), "lazy"):  # Polars
+        return type(x)(values, x.columns, orient="row")
+    return values
 
 
 def names_of(x: Any, axis: int) -> Any:
