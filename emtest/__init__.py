@@ -1,6 +1,9 @@
 """Is there any signal among these z-scores? The EM-test of Niu, Li and Fu (2019)."""
 
+import sys as _sys
 from importlib import import_module as _import_module
+
+from emtest._core.migrations import FormerModules as _FormerModules
 
 __version__ = "0.2.0"
 
@@ -44,6 +47,8 @@ _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for nam
 
 # Without `io`, as `import *` must not hide Python's own.
 __all__ = sorted([*_MODULE_OF, "fast", "reference"])
+
+_sys.meta_path.append(_FormerModules())  # so that the pickles of earlier releases open
 
 
 def __getattr__(name: str) -> object:

@@ -10,11 +10,13 @@ from scipy import special
 from emtest._core.frames import aligned, index_of
 from emtest._core.inputs import one_sample
 from emtest._core.results import Record
+from emtest._core.stored import public
 from emtest._core.types import Array, Floats
 
 FEWEST_BLOCKS = 20  # with fewer, the sums are too skewed for the t distribution
 
 
+@public("emtest")
 @dataclass(frozen=True)
 class BlockTestResult(Record):
     """The outcome of `block_test`.

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from emtest._core.settings import DEFAULT_ALPHAS, check_alphas
+from emtest._core.stored import Stored, public
 from emtest._core.types import Floats, PerSample
 
 
+@public("emtest")
 @dataclass(frozen=True)
-class NullDistribution:
+class NullDistribution(Stored):
     """The distribution `shift` + w χ²₁ + (1 - w) χ²₂, a mixture with w = `weight`."""
 
     shift: float

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from emtest._core.inputs import as_floats
+from emtest._core.stored import Stored, public
 from emtest._core.types import Floats, PerSample, Seed
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
+class _Model(Stored):
     alpha: PerSample
 
     @classmethod
@@ -53,6 +54,7 @@ class _Model:
         return {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class Mixture(_Model):
     """The distribution (1 - alpha) N(0, sigma1²) + alpha N(mu, sigma2²).
@@ -130,6 +132,7 @@ class Mixture(_Model):
         )
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class BetaMixture(_Model):
     """The distribution (1 - alpha) U(0, 1) + alpha Beta(a, b) of two-sided p-values."""

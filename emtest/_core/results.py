@@ -12,6 +12,7 @@ from emtest._core.inputs import warn_if_small
 from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.settings import TESTS, Settings
+from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields, format_pvalue, format_table
 from emtest._core.types import Array, Floats, PerSample
 
@@ -27,7 +28,7 @@ TITLES = {
 }
 
 
-class Record:
+class Record(Stored):
     """Base of the result dataclasses."""
 
     def to_dict(self: Any) -> dict[str, Any]:
@@ -46,6 +47,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class Trace(Record):
     """Every step of the EM-test. Each field is indexed ``[..., j, k - 1]``.
@@ -75,6 +77,7 @@ class Trace(Record):
         return format_table(["j", "k", "alpha", "mu", "sigma1", "sigma2", "M_n^(k)"], rows)
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class HomogeneityResult(Record, Generic[Fit]):
     """The outcome of a test. Unpacks as ``statistic, pvalue``.
@@ -143,6 +146,7 @@ class HomogeneityResult(Record, Generic[Fit]):
         return format_fields(title, lines)
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False, repr=False)
 class EMTestResult(HomogeneityResult[Mixture]):
     """The outcome of the EM-test: a `HomogeneityResult` with its settings and its steps.

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from emtest._core.mixture import Mixture
 from emtest._core.results import TITLES, EMTestResult, HomogeneityResult, Record
+from emtest._core.stored import public
 from emtest._core.text import format_pvalue, format_table
 from emtest.fast import em_test, rival_tests
 from emtest.study import _paper
@@ -15,6 +16,7 @@ POLICE_MODEL = Mixture(*_paper.POLICE_FIT)
 POLICE_SIZE = _paper.POLICE_SIZE
 
 
+@public("emtest.study")
 @dataclass(frozen=True, eq=False)
 class PoliceExample(Record):
     """The five tests, which print beside the paper's values.

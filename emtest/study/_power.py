@@ -22,6 +22,7 @@ from emtest._core.settings import (
     check_proportion,
     check_settings,
 )
+from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Seed
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
@@ -31,6 +32,7 @@ _PILOT_RESAMPLES = 500
 _SIZE_RESOLUTION = 1.02
 
 
+@public("emtest")
 @dataclass(frozen=True)
 class PowerResult(Record):
     """A simulated rejection rate.

@@ -12,6 +12,7 @@ from emtest._core.mixture import Mixture
 from emtest._core.resampling import Entropy, Runner, draw_entropy
 from emtest._core.results import Record
 from emtest._core.settings import TESTS, Settings, check_count
+from emtest._core.stored import public
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats, Seed
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
@@ -24,6 +25,7 @@ _SHORT_NAMES = ("EM", "MLRT-N", "D-N", "MLRT-B", "D-B")
 _BETA_TESTS = TESTS[3:]
 
 
+@public("emtest.study")
 @dataclass(frozen=True, eq=False)
 class Comparison(Record):
     """One of the paper's tables beside a new simulation.

@@ -10,6 +10,7 @@ from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.results import Record
 from emtest._core.settings import check_count, check_proportion
+from emtest._core.stored import public
 from emtest._core.text import format_table
 from emtest._core.types import Floats, Seed
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
@@ -19,6 +20,7 @@ SIZE_RESAMPLES = 100_000
 _LONGEST_AT_FULL_COUNT = 10_000
 
 
+@public("emtest.study")
 @dataclass(frozen=True, eq=False)
 class SizeTable(Record):
     """`rates` of false rejection, with a row for each of `sizes` and a column for each level."""

@@ -20,6 +20,7 @@ from emtest._core.settings import (
     check_proportion,
     check_settings,
 )
+from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats, PerSample, Seed
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
@@ -27,6 +28,7 @@ from emtest.study._paper import TUNING_RESAMPLES, TUNING_SIZES, TUNING_WEIGHTS
 from emtest.study._rates import limiting_rate
 
 
+@public("emtest.study")
 @dataclass(frozen=True, eq=False)
 class TuningResult(Record):
     """The regression y = b₀ + b₁ / n + b₂ log(a_n - floor), and the a_n at which it gives 0.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emtest._core.results import Record
+from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
@@ -15,6 +16,7 @@ from emtest.analysis._zscores.verdict.rule import Condition, Verdict
 from emtest.analysis._zscores.verdict.wording import answer
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class PermutationResult(Record):
     """The outcome of `permutation_test`. `discoveries` takes it.

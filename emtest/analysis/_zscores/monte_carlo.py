@@ -15,6 +15,7 @@ from emtest._core.progress import Progress
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.results import Record, warn_if_unconverged
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_count, check_settings
+from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats, Seed
 from emtest.analysis._zscores.resampled_pvalues import rank_pvalues
@@ -23,6 +24,7 @@ from emtest.fast._internal import STANDARD_NORMAL, Experiment, em_statistics, si
 _VALUES_AT_ONCE = 1 << 21
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class MonteCarloResult(Record):
     """The outcome of `monte_carlo_test`. Unpacks as ``statistic, pvalue``.

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from emtest._core.stored import Stored, public
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.counts import SUMMARY_ROWS, normalised
 from emtest.io._datasets.matrix import Matrix
 
 
+@public("emtest.io")
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class Dataset(Stored):
     """A data matrix and its design. Test it with ``permutation_test(dataset, **dataset.design)``.
 
     Attributes

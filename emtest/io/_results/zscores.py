@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emtest._core.stored import Stored, public
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.genome import Genome
@@ -16,8 +17,9 @@ ONE_CHROMOSOME = (
 )
 
 
+@public("emtest.io")
 @dataclass(frozen=True, eq=False)
-class ZScores:
+class ZScores(Stored):
     """The z-scores of a table, and how they were read. NumPy and the tests take it as an array.
 
     Attributes
@@ -66,14 +68,14 @@ class ZScores:
     rare: Array | None = field(default=None, repr=False)
     _genome: Genome | None = field(default=None, repr=False)
     _voxels: Any = field(default=None, repr=False)
-    _reasons: Mapping[str, str] = field(default_factory=dict, repr=False)
+    _reasons: Mapping[str, str] | None = field(default=None, repr=False)
     _labels: Any = field(default=None, repr=False)
 
     def _facts(self) -> Facts:
         labels = self._labels if self.ids is None else self.ids
         columns = {} if self.effect is None else {"effect": self.effect}
         rare = self.rare if self.rare is not None and self.rare.any() else None
-        assumed = self.dependence, self.tails, self._reasons, self.findings, self.signed
+        assumed = self.dependence, self.tails, self._reasons or {}, self.findings, self.signed
         return Facts(*assumed, labels, columns, self.blocks, rare, self._genome, self._voxels)
 
     @property

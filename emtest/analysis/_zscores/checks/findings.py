@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from emtest._core.results import Record
+from emtest._core.stored import public
 
 
 class Invalidates(IntEnum):
@@ -23,6 +24,7 @@ _CODES = {
 }
 
 
+@public("emtest")
 @dataclass(frozen=True)
 class Finding(Record):
     """Something in the input that could make a test mislead.

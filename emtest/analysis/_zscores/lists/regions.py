@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.inputs import as_floats
+from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
 from emtest.analysis._zscores.genome import Genome, chromosome_name
 from emtest.analysis._zscores.lists.clusters import clusters, local_peaks
@@ -20,8 +21,9 @@ from emtest.analysis._zscores.voxels import Voxels
 _VARIANTS_FOR_LEADS = 1000  # where no locus is selected, the report names leads among so many
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
-class Regions:
+class Regions(Stored):
     """The outcome of `regions`. Its length is the number of loci or clusters.
 
     Attributes

@@ -10,6 +10,7 @@ import numpy as np
 from emtest._core.extras import require
 from emtest._core.mixture import Mixture
 from emtest._core.results import Record
+from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.lists.null import Normal
@@ -25,6 +26,7 @@ def as_frame(columns: dict[str, Any]) -> Any:
     return require("pandas", "pandas", "to_frame").DataFrame(arrays)
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class Discoveries(Record):
     """The outcome of `discoveries`. The arrays are in input order, with NaN for missing scores.
@@ -73,7 +75,7 @@ class Discoveries(Record):
     null_share: float = 1.0
     gate_pvalue: float = 1.0
     thresholds: tuple[float, float] = (-math.inf, math.inf)
-    n_theoretical: int = 0
+    n_theoretical: int | None = 0
     note: str = ""
     n_selected: int = 0
     _sample: Sample | None = field(default=None, repr=False)
@@ -104,7 +106,9 @@ class Discoveries(Record):
         lines = {
             "discoveries": f"{self.n_selected:,} at FDR {self.fdr:g} under {null}"
             + _PREMISES.get(self.null, ""),
-            "BH list": f"{self.n_theoretical:,} by Benjamini-Hochberg under N(0, 1), {premise}",
+            "BH list": ""
+            if self.n_theoretical is None
+            else f"{self.n_theoretical:,} by Benjamini-Hochberg under N(0, 1), {premise}",
             "advice": self.note,
             "strongest": self._sample.name_strongest() if self._sample else "",
         }

@@ -12,6 +12,7 @@ from scipy import linalg
 from emtest._core.blocks import FEWEST_BLOCKS, block_codes, block_result
 from emtest._core.results import EMTestResult, Record
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_proportion
+from emtest._core.stored import public
 from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
@@ -23,6 +24,7 @@ from emtest.fast import em_test, mlrt_beta
 from emtest.fast._internal import block_statistic, is_out_of_memory
 
 
+@public("emtest")
 @dataclass(frozen=True, eq=False)
 class Evidence(Record):
     """The outcome of `evidence`. `discoveries` takes it.

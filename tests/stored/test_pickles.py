@@ -1,0 +1,93 @@
+"""What users pickled with a release opens in every later one."""
+
+import dataclasses
+import doctest
+import lzma
+import pickle
+from pathlib import Path
+
+import pytest
+
+import emtest
+from emtest._core.migrations import FORMAT
+from tests.helpers import python
+from tests.stored.make import plain
+
+pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
+
+FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in (1, 2, 3)}
+STORED = {
+    number: pickle.loads(lzma.decompress(path.read_bytes())) for number, path in FILES.items()
+}
+
+
+def opened(number, name):
+    return pickle.loads(STORED[number][name][0])
+
+
+def assert_holds(actual, expected):
+    """A later release may have more fields."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(actual[key], value)
+    else:
+        assert actual == expected
+
+
+@pytest.mark.parametrize(("number", "name"), [(n, name) for n in STORED for name in STORED[n]])
+def test_a_stored_result_opens_whole(number, name):
+    result, expected = opened(number, name), STORED[number][name][1]
+    assert_holds(plain(result), expected)
+    assert str(result)
+    assert repr(result)
+    if hasattr(result, "to_dict"):
+        assert_holds(plain(result.to_dict()), expected)
+    assert plain(pickle.loads(pickle.dumps(result))) == plain(result)
+
+
+@pytest.mark.parametrize("number", STORED)
+def test_a_stored_result_says_what_it_said(number):
+    found = opened(number, "discoveries")
+    assert found.n_selected == found.selected.sum() > 9
+    assert f" {found.n_selected} " in str(found)
+    assert opened(number, "permutation_test").answer == "Yes, there is signal"
+    if number > 1:
+        assert opened(number, "conditional evidence").condition == "width"
+
+
+@pytest.mark.parametrize("number", STORED)
+@pytest.mark.parametrize("name", ["table", "table with ids", "scan"])
+def test_a_stored_table_gives_a_list(number, name):
+    found = emtest.discoveries(opened(number, name))
+    assert found.selected[:12].sum() >= 9
+    assert len(found.to_frame()) == 120
+
+
+def test_a_pickle_opens_before_anything_is_imported():
+    script = (
+        "import lzma, pickle, sys\n"
+        "for path in sys.argv[1:]:\n"
+        "    for data, _ in reversed(pickle.load(lzma.open(path)).values()):\n"
+        "        print(type(pickle.loads(data)).__module__)"
+    )
+    modules = python("-c", script, *FILES.values()).split()
+    assert len(modules) == sum(map(len, STORED.values()))
+
+
+def test_a_pickle_of_a_later_format_is_refused():
+    state = emtest.Mixture(0.1).__getstate__() | {"format": FORMAT + 1}
+    with pytest.raises(ValueError, match="later release"):
+        emtest.Mixture(0.1).__setstate__(state)
+
+
+def test_the_examples_of_public_classes_run():
+    """doctest passes over a class whose `__module__` is not its file's."""
+    modules = (emtest, emtest.io, emtest.study)
+    values = {getattr(module, name) for module in modules for name in module.__all__}
+    runner = doctest.DocTestRunner()
+    for cls in filter(dataclasses.is_dataclass, values):
+        if isinstance(cls, type):
+            for example in doctest.DocTestFinder().find(cls, module=False, globs={}):
+                runner.run(example)
+    assert runner.tries > 0
+    assert runner.failures == 0
