@@ -26,6 +26,8 @@ _COMMANDS = {
 
 def _arguments(name, function):
     for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.name.startswith("_"):
+            continue
         yield f"{name}({each.name})"
         if each.kind == each.POSITIONAL_OR_KEYWORD:
             yield f"{name}({each.name}) at {place}"

@@ -34,6 +34,7 @@ DESIGN = {
     "pairs": np.arange(8) % 4,
     "moderated": True,
     "mask": np.ones(1),
+    "blocks": np.arange(8) % 2,
 }
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
 POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
@@ -100,10 +101,7 @@ CASES = {
     emtest.z_from_groups: ({"x": X, "groups": GROUPS}, DESIGN),
     emtest.permutation_test: (
         {"x": X, "groups": GROUPS} | SIMULATED,
-        DESIGN
-        | EM
-        | SEEDED
-        | {"blocks": np.arange(8) % 2, "significance": 0.999, "recentre": True},
+        DESIGN | EM | SEEDED | {"diagnostics": False, "significance": 0.999, "recentre": True},
     ),
     emtest.power: ({"mixture": emtest.Mixture(0.1, 2), "n": 100} | SIMULATED, POWER | {"n": 110}),
     emtest.sample_size: (

@@ -4,6 +4,10 @@ import sys
 from difflib import get_close_matches
 from typing import Any
 
+import numpy as np
+
+from emtest._core.extras import require
+
 _LABELS_SHOWN = 5
 
 
@@ -14,6 +18,11 @@ def is_pandas(values: Any) -> bool:
 
 def is_index(values: Any) -> bool:
     return "pandas" in sys.modules and isinstance(values, sys.modules["pandas"].Index)
+
+
+def as_index(labels: Any) -> Any:
+    """Only for a caller that was given a pandas object."""
+    return sys.modules["pandas"].Index(np.asarray(labels))
 
 
 def index_of(values: Any, axis: int = 0) -> Any:
@@ -75,6 +84,11 @@ def with_index(values: Any, index: Any) -> Any:
     return sys.modules["pandas"].Series(values, index)
 
 
+def as_frame(columns: dict[str, Any]) -> Any:
+    arrays = {name: np.asanyarray(values) for name, values in columns.items()}
+    return require("pandas", "pandas", "to_frame").DataFrame(arrays)
+
+
 def labelled_like(x: Any, values: Any) -> Any:
     """A matrix in the kind of data frame that x is, if it is one."""
     if is_pandas(x):
@@ -82,12 +96,6 @@ def labelled_like(x: Any, values: Any) -> Any:
     if hasattr(type(x), "lazy"):  # Polars
         return type(x)(values, x.columns, orient="row")
     return values
-
-
-def names_of(x: Any, axis: int) -> Any:
-    """The labels of a matrix's features or samples, from pandas or from `emtest.io.Dataset`."""
-    index = index_of(x, axis)
-    return getattr(x, ("ids", "samples")[axis], None) if index is None else index
 
 
 def nearest(name: Any, known: Any) -> str:

@@ -16,6 +16,7 @@ TESTS = ("em", "mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
 NULLS = ("cautious", "fitted", "theoretical")
 DEFAULT_ALPHAS = (0.05, 0.15, 0.25)
 DEFAULT_K = 3
+DEFAULT_LEVEL = 0.05
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
 

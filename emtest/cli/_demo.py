@@ -22,6 +22,6 @@ def execute(options: argparse.Namespace) -> int:
         report.add("sample", f"{z.size:,} z-scores, simulated with seed {options.seed}")
         report.add("model", f"{POLICE_MODEL}, the paper's fit to the police data")
         if options.plot:
-            add_score_plot(report, options.plot, z, evidence, found)
+            add_score_plot(report, options.plot, emtest.ZScores(z), evidence, found)
     report.show(options.json, warned)
     return 0

@@ -1,7 +1,6 @@
 """`emtest permute`."""
 
 import argparse
-from dataclasses import fields
 from functools import partial
 
 import emtest
@@ -14,18 +13,22 @@ from emtest.io import Dataset, read_dataset
 
 _COLUMNS = "group_column", "trait_column", "pair_column", "block_column", "covariates", "factors"
 _READING = *_COLUMNS, "compare", "one_sample", "counts", "min_count", *sections.FILE_OPTIONS
-_NOT_IN_JSON = ("z", "null_", "fwer_pvalues", "findings", "_")
+_RESULT_KEYS = (
+    *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
+    *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
+    *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
+)
 
 
 def _test(report: Report, data: Dataset, options: argparse.Namespace) -> PermutationResult:
     settings = sections.settings_of(options)
     how = sections.given(options, "moderated", "recentre", "significance", "n_resamples", "workers")
     how |= {"equal_var": not options.welch, "rng": options.seed}
+    how["diagnostics"] = not options.no_diagnostics
     result = emtest.permutation_test(data, **data.design, **settings, **how)
     if options.json:  # only it shows the fit
         report.record["fit"] = emtest.em_test(result.z, nan_policy="omit", **settings).fit.to_dict()
-    names = (field.name for field in fields(result) if not field.name.startswith(_NOT_IN_JSON))
-    report.record |= {name: getattr(result, name) for name in names}
+    report.record |= {key: getattr(result, key) for key in _RESULT_KEYS}
     report.record["signal"] = result.combined_pvalue <= options.significance
     sections.add_answer(report, result, options.significance, not options.no_diagnostics)
     return result
@@ -37,7 +40,7 @@ def _describe_scores(data: Dataset, sizes: dict[str, int], options: argparse.Nam
         words = ["Welch's"]
     elif "pairs" in data.design:
         words.append("paired")
-    elif sizes and not data.covariates:
+    elif sizes and not data.covariates and "blocks" not in data.design:
         words.append("pooled")
     kind = " ".join([*words, "moderated"] if options.moderated else words)
     if sizes:
@@ -61,12 +64,14 @@ def _add_dataset(
         levels = {name: f" with {count} levels" for name, count in data.factor_levels.items()}
         uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in data.covariates.items())
         report.add("adjusted for", ", ".join(uses))
-    if blocks := data.design.get("blocks"):
-        report.add("shuffled", f"within {len(set(blocks))} blocks")
+    if "blocks" in data.design:
+        n_blocks = len(set(data.design["blocks"]))
+        report.add("shuffled", f"within {n_blocks} blocks, each with a mean of its own")
     untested = {"no t statistic": result.n_omitted} if result.n_omitted else {}
     sections.add_rows(report, data.rows, result.n, data.left_out | untested)
     report.lines += [("note", note) for note in data.notes]
-    report.lines += [("caution", caution) for caution in data.cautions]
+    if not options.no_diagnostics:
+        report.lines += [("caution", caution) for caution in data.cautions]
 
 
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:

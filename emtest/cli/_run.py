@@ -73,6 +73,9 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
         raise ValueError(
             "--plot, --discoveries, --regions, --maps and --audit need signed scores; drop them"
         )
+    for values in (table.z, table.effect):
+        if values is not None:
+            values.flags.writeable = False  # which spares the results a copy of a long table
     evidence = _evidence(table, options)
     sections.add_evidence(report, evidence, not options.no_diagnostics)
     found = sections.add_discoveries(report, evidence, options)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import emtest
-from emtest import Discoveries, Evidence, PermutationResult
+from emtest import Discoveries, Evidence, PermutationResult, ZScores
 from emtest.cli._console import Report
 from emtest.cli._exports import Outputs, map_paths, save_image, save_plot, save_table
 
@@ -64,7 +64,8 @@ def add_discoveries(
     report: Report, result: Evidence | PermutationResult, options: argparse.Namespace
 ) -> Discoveries:
     found = emtest.discoveries(result, **given(options, "fdr", "null", "method"))
-    report.lines += found.summary()
+    # Where cases have places, the leads of their regions say more than a few neighbours of one.
+    report.lines += found.summary(cases=not found.has_places)
     if options.json:  # only it shows the fit, which takes time
         record = {"file": None, "selected": found.n_selected, "fit": found.fit.to_dict()}
         report.record["discoveries"] = record | {key: getattr(found, key) for key in _LIST_KEYS}
@@ -86,8 +87,6 @@ def add_places(report: Report, found: Discoveries, outputs: Outputs) -> None:
 
 
 def _add_regions(report: Report, regions: emtest.Regions, path: str | None) -> None:
-    # Their leads take the place of a few neighbours of one.
-    report.lines = [line for line in report.lines if line[0] != "strongest"]
     report.lines += regions.summary()
     report.record["regions"] = {"kind": regions.kind, "file": path, **regions.counts}
     if path:
@@ -108,8 +107,8 @@ def add_plot(report: Report, path: str, answer: str, *panels: Any, below: Any = 
 
 
 def add_score_plot(
-    report: Report, path: str, z: Any, evidence: Evidence, found: Discoveries
+    report: Report, path: str, z: ZScores, evidence: Evidence, found: Discoveries
 ) -> None:
     draw = partial(emtest.plot, z, fit=evidence.em, discoveries=found)
-    manhattan = None if getattr(z, "position", None) is None else partial(draw, "manhattan")
+    manhattan = None if z.genome is None else partial(draw, "manhattan")
     add_plot(report, path, evidence.answer, draw, partial(draw, "qq"), below=manhattan)

@@ -4,12 +4,12 @@ from emtest._core.extras import require as _require
 
 _require("pyarrow", "cli", "reading files")
 
+from emtest.analysis._matrix.data import Dataset  # noqa: E402
+from emtest.analysis._zscores.scores import ZScores  # noqa: E402
 from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
-from emtest.io._datasets.dataset import Dataset  # noqa: E402
 from emtest.io._merge import merge_zscores  # noqa: E402
 from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402
 from emtest.io._read_dataset import read_dataset  # noqa: E402
-from emtest.io._results.zscores import ZScores  # noqa: E402
 
 __all__ = [
     "Dataset",

@@ -48,20 +48,29 @@ class Signature(NamedTuple):
     """It matches if each of `columns`, a pattern, names a column, or if the cells match `ids`."""
 
     name: str
-    columns: tuple[str, ...]
+    columns: tuple[str, ...] = ()
     ids: str = ""
 
 
+def _any_name(role: str) -> str:
+    return "|".join(NAMES[role].split())
+
+
+VARIANTS = "variants"
+# The first that matches names the cases. Expression comes before places, as genes have those too.
 CORRELATED = (
-    Signature("variants", ("(rs|snp|variant|marker)(ids?|name|s)?|a1|allele1|effectallele",),
-              r"rs\d+|(chr)?(\d\d?|X|Y|MT?)[:_]\d{3,}([:_/]\w+)*"),
-    Signature("variants", tuple(NAMES[r].replace(" ", "|") for r in ("chromosome", "position"))),
-    Signature("genes", (".*(log2?fc|log2?foldchange|lfcse|basemean|aveexpr|logcpm).*|"
-                        "(ensembl|entrez)?(gene|probe|probeset|transcript|target)(s|id|name|symbol)?|symbol",),
-              r"ENS[A-Z]*[GT]\d+(\.\d+)?|\w+_at|ILMN_\d+|cg\d{8}"),
+    Signature(VARIANTS, ("(rs|snp|variant|marker)(ids?|name|s)?|a1|allele1|effectallele",)),
+    Signature("genes", (".*(log2?fc|log2?foldchange|lfcse|basemean|aveexpr|logcpm).*",)),
+    Signature(VARIANTS, ids=r"rs\d+|(chr)?(\d\d?|X|Y|MT?)[:_]\d{3,}([:_/]\w+)*"),
+    Signature(VARIANTS, (_any_name("chromosome"), _any_name("position"))),
+    Signature(
+        "genes",
+        ("(ensembl|entrez)?(gene|probe|probeset|transcript|target)(s|id|name|symbol)?|symbol",),
+        ids=r"ENS[A-Z]*[GT]\d+(\.\d+)?|\w+_at|ILMN_\d+|cg\d{8}",
+    ),
     Signature("voxels", ("voxel(id|index)?|vertex",)),
     Signature("voxels", ("x|i", "y|j", "z|k")),
-)  # fmt: skip
+)
 # These treat an estimated dispersion as known, so their far tails are too heavy on real noise.
 HEAVY_TAILED = (
     Signature("DESeq2's test", (".*(basemean|lfcse).*",)),

@@ -1,47 +1,125 @@
 """One table of results from many files."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from emtest.analysis._zscores.genome import Genome
-from emtest.analysis._zscores.sample import STRONGEST
-from emtest.io._results.zscores import ONE_CHROMOSOME, ZScores
+from emtest._core.types import Array
+from emtest.analysis._zscores.checks.findings import Finding, present
+from emtest.analysis._zscores.places.genome import Genome, Variants, genome_of
+from emtest.analysis._zscores.places.stretches import independent_blocks
+from emtest.analysis._zscores.scores import STRONGEST, ZScores, labels_of
+from emtest.io._common.sampling import hash_rows, mixed
+from emtest.io._results.messages import ONE_CHROMOSOME
+from emtest.io._results.stacks import repeats_finding
+
+_RUN = 6  # so many scores in a row tell a case apart, even if they have one decimal
 
 
 def _check_apart(genomes: list[Genome]) -> None:
-    seen: dict[str, list[tuple[int, int, int]]] = {}
+    seen: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
     for number, genome in enumerate(genomes, start=1):
         for name, first, last in zip(genome.names, *genome.extents, strict=True):
-            for other, low, high in seen.get(name, []) if last else []:
-                if min(last, high) - max(first, low) >= (min(last - first, high - low) + 1) // 2:
+            if not last:
+                continue
+            for other, other_first, other_last in seen[name]:
+                overlap = min(last, other_last) - max(first, other_first)
+                shorter = min(last - first, other_last - other_first)
+                if 2 * overlap >= shorter:
                     raise ValueError(
                         f"--merge: files {other} and {number} cover the same part of chromosome "
                         f"{name}, so they are not parts of one scan; test each on its own"
                     )
-            seen.setdefault(name, []).append((number, first, last))
+            seen[name].append((number, first, last))
 
 
-def _labels(tables: list[ZScores]) -> Any:
-    labels = [table._labels for table in tables]
-    if not any(isinstance(each, dict) for each in labels):
-        return pa.chunked_array([chunk for each in labels for chunk in each.chunks], pa.string())
-    starts = accumulate(map(len, tables), initial=0)
-    named: dict[int, str] = {}
-    for table, each, start in zip(tables, labels, starts, strict=False):
-        if not isinstance(each, dict):
-            each = {at: each[at] for at in np.argsort(-abs(table.z), kind="stable")[:STRONGEST]}
-        named |= {start + int(place): str(name) for place, name in each.items()}
-    return named
+def _all_labels(table: ZScores) -> Any:
+    """As one Arrow array of text; None if they were not kept."""
+    labels = labels_of(table)
+    if labels is None or isinstance(labels, Mapping):
+        return None
+    if isinstance(labels, pa.ChunkedArray):
+        return labels.combine_chunks()
+    return pa.array(labels).cast(pa.string())
+
+
+def _strongest_labels(table: ZScores) -> Mapping[int, Any]:
+    labels = labels_of(table)
+    if labels is None or isinstance(labels, Mapping):
+        return labels or {}
+    strongest = np.argsort(-np.abs(table.z), kind="stable")[:STRONGEST]
+    return {index: labels[index] for index in strongest.tolist()}
+
+
+def _joined_labels(tables: list[ZScores]) -> Any:
+    parts = [_all_labels(table) for table in tables]
+    if all(part is not None for part in parts):
+        return pa.concat_arrays(parts)
+    labels: dict[int, str] = {}
+    start = 0
+    for table in tables:
+        labels |= {start + i: str(label) for i, label in _strongest_labels(table).items()}
+        start += len(table)
+    return labels
+
+
+def _are_row_numbers(labels: Any, rows: int) -> bool:
+    ends = [labels[0].as_py(), labels[-1].as_py()] if len(labels) else []
+    return all(label.isdecimal() and int(label) <= rows for label in ends)
+
+
+def _hashes_of_cases(tables: list[ZScores]) -> list[Array]:
+    """Of each score with its identifier, or else with the scores that follow it."""
+    labels = [_all_labels(table) for table in tables]
+    identified = all(
+        each is not None and not _are_row_numbers(each, table.rows)
+        for each, table in zip(labels, tables, strict=True)
+    )
+    hashes = []
+    for table, ids in zip(tables, labels, strict=True):
+        bits = np.ascontiguousarray(table.z, np.float64).view(np.uint64)
+        if identified:
+            context = hash_rows([ids], len(table))
+        else:
+            context = np.zeros(len(table), np.uint64)
+            for step in range(1, _RUN):
+                context = mixed(context, np.roll(bits, -step))
+        hashes.append(np.sort(mixed(context, bits)[table.z != 0]))
+    return hashes
+
+
+def _repeats_across(tables: list[ZScores]) -> Finding | None:
+    def count_repeats(ordered: Array) -> int:
+        return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
+
+    hashes = _hashes_of_cases(tables)
+    in_all = count_repeats(np.sort(np.concatenate(hashes)))
+    within_files = sum(map(count_repeats, hashes))
+    share = (in_all - within_files) / max(sum(map(len, tables)), 1)
+    return repeats_finding(share, "a row of another file")
+
+
+def _joined_notes(tables: list[ZScores]) -> tuple[str, ...]:
+    notes = Counter(note for table in tables for note in table.notes)
+    del notes[ONE_CHROMOSOME]  # its advice has been taken
+    return tuple(f"In {count} of {len(tables)} files: {note}" for note, count in notes.items())
+
+
+def _joined_rare(tables: list[ZScores]) -> Array | None:
+    if all(table.rare is None for table in tables):
+        return None
+    parts = [np.zeros(len(table), bool) if table.rare is None else table.rare for table in tables]
+    return np.concatenate(parts)
 
 
 def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
     """The parts of one table of results, such as one for each chromosome, as one.
+
+    Rows that stand in more than one part give the finding "repeats".
 
     Examples
     --------
@@ -52,30 +130,45 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
     ['1', '1', '2', '2']
     """
     tables = list(tables)
-    if len({(table.signed, table._genome is None) for table in tables}) != 1:
+    if len({(table.signed, table.genome is None) for table in tables}) != 1:
         raise ValueError(
             "--merge needs tables of one kind: all signed or none, all with positions or none"
         )
-    genomes = [table._genome for table in tables if table._genome]
-    _check_apart(genomes)
-    genome = Genome(each.part() for each in genomes) if genomes else None
-    z, labels = np.concatenate([table.z for table in tables]), _labels(tables)
+    z = np.concatenate([table.z for table in tables])
+    findings = [finding for table in tables for finding in table.findings]
+
+    genome = None
+    blocks = None
+    genomes = [table.genome for table in tables if table.genome is not None]
+    if genomes:
+        _check_apart(genomes)
+        genome = genome_of([Variants.of(each) for each in genomes])
+        if all(table.blocks is not None for table in tables):
+            blocks = independent_blocks(genome, z)
+    else:
+        findings += present([_repeats_across(tables)])
+
+    labels = _joined_labels(tables)
+    has_ids = all(table.ids is not None for table in tables)
     effects = [table.effect for table in tables if table.effect is not None]
-    rare = [np.zeros(len(table), bool) if table.rare is None else table.rare for table in tables]
-    notes = Counter(note for table in tables for note in table.notes if note != ONE_CHROMOSOME)
+    left_out = sum((Counter(table.left_out) for table in tables), Counter[str]())
+    most_cautious = max(
+        tables, key=lambda table: (table.tails == "heavy", table.dependence == "correlated")
+    )
     return replace(
-        max(tables, key=lambda table: (table.tails == "heavy", table.dependence == "correlated")),
+        most_cautious,
         z=z,
-        ids=None if any(table.ids is None for table in tables) else labels,
+        ids=pa.chunked_array([labels]) if has_ids else None,
+        labels=None if has_ids else labels,
         method="; ".join(dict.fromkeys(table.method for table in tables)),
         rows=sum(table.rows for table in tables),
-        left_out=dict(sum((Counter(table.left_out) for table in tables), Counter[str]())),
-        notes=tuple(f"In {count} of {len(tables)} files: {note}" for note, count in notes.items()),
-        findings=tuple({each.code: each for table in tables for each in table.findings}.values()),
+        left_out=dict(left_out),
+        notes=_joined_notes(tables),
+        findings=tuple({finding.code: finding for finding in findings}.values()),
         effect=np.concatenate(effects) if len(effects) == len(tables) else None,
-        blocks=genome.blocks(z) if genome else None,
-        rare=np.concatenate(rare) if any(table.rare is not None for table in tables) else None,
-        _genome=genome,
-        _voxels=None,
-        _labels=labels,
+        blocks=blocks,
+        rare=_joined_rare(tables),
+        genome=genome,
+        voxels=None,
+        statistics={},
     )

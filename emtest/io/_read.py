@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 from emtest._core.settings import check_option, check_positive
+from emtest.analysis._zscores.scores import ZScores
 from emtest.io._common.names import names_a_number
 from emtest.io._formats.opening import open_table
 from emtest.io._formats.options import Format
 from emtest.io._results.naming import option_for
 from emtest.io._results.read import Options, sets_of_scores
-from emtest.io._results.zscores import ZScores
 
 Column: TypeAlias = str | int | None
 

@@ -8,10 +8,12 @@ import pyarrow as pa
 
 from emtest._core.settings import check_option
 from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT
-from emtest.analysis._matrix.images import subjects_of, voxel_matrix
-from emtest.analysis._zscores.voxels import is_image
+from emtest.analysis._matrix.data import Dataset
+from emtest.analysis._matrix.images import read_subjects, subjects_of
+from emtest.analysis._zscores.places.images import is_image
+from emtest.analysis._zscores.places.voxels import voxel_labels
 from emtest.io._common.cells import is_missing
-from emtest.io._datasets.dataset import Dataset, dataset_of
+from emtest.io._datasets.dataset import dataset_of
 from emtest.io._datasets.design import Choices, SheetDesign, read_design
 from emtest.io._datasets.groups import names_groups
 from emtest.io._datasets.matching import names_in_sheet, refuse_transposed
@@ -70,9 +72,10 @@ def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> M
     notes += note_unused(unused := [name for name in names if name not in design.samples], "image")
     used = [s._replace(name=n) for s, n in zip(subjects, names, strict=True) if n not in unused]
     with image_errors():
-        found = voxel_matrix(used, load_mask(mask), None)
-    ids = pa.chunked_array([found.ids], pa.string())
-    return Matrix(found.x, ids, found.samples, design, notes, found.left_out, found._voxels)
+        read = read_subjects(used, load_mask(mask), None)
+    ids = pa.chunked_array([voxel_labels(read.voxels)], pa.string())
+    samples = [subject.name for subject in used]
+    return Matrix(read.values, ids, samples, design, notes, read.left_out, read.voxels)
 
 
 def read_dataset(

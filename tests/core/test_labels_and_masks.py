@@ -25,8 +25,8 @@ def test_groups_and_blocks_follow_the_columns(frame):
     expected = emtest.permutation_test(x.to_numpy(), groups.tolist(), blocks=blocks.tolist())
     found = emtest.permutation_test(x, groups.iloc[order], blocks=blocks.sort_values())
     np.testing.assert_allclose(found.null_statistics, expected.null_statistics, atol=1e-6)
-    np.testing.assert_allclose(emtest.z_from_groups(x, groups.iloc[order]), expected.z)
-    np.testing.assert_allclose(emtest.z_from_groups(x, groups.reset_index(drop=True)), expected.z)
+    for each in (groups.iloc[order], groups.reset_index(drop=True)):
+        np.testing.assert_allclose(emtest.z_from_groups(x, each, blocks=blocks), expected.z)
 
 
 def test_labels_that_do_not_match_are_refused(frame):

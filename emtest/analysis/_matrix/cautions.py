@@ -1,23 +1,39 @@
 """What in a data matrix could make a permutation test mislead."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
 from emtest._core.types import Floats
+from emtest.analysis._matrix.data import DataMatrix
 from emtest.analysis._matrix.design import Design
+from emtest.analysis._matrix.estimates import ordinary_estimates
 from emtest.analysis._matrix.regression import rescaled
-from emtest.analysis._matrix.scores import ordinary_scores
-from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding, present
+from emtest.analysis._zscores.checks.shape import hole
 from emtest.analysis._zscores.ranked import Ranked
 
 _ROWS_SEEN = 2000
-_LARGEST_LOG = 50  # log2 intensities stay below about 35
+_FEWEST_ROWS = 10
+
 _LARGEST_CODE = 20  # whole numbers up to this may be genotypes or ratings
+_LARGEST_LOG = 50  # log2 intensities stay below about 35
+_LARGEST_INTENSITY = 1e100  # the squares of more would overflow
+_GROWING_SPREAD = 1.5  # of the top quarter of the features by mean, over the bottom quarter's
+_TELLING_DEPTH = 1.96  # the |z| of the samples' totals, at the 5% level
+
+_FEWEST_FOR_A_VARIANCE = 3
+# From these ratios of the groups' sizes and of their variances on, the pooled t is off.
+_UNBALANCED = 1.3
+_UNEQUAL = 2.0
+
+_FEWEST_ROWS_FOR_DISTANCES = 50
+_MOST_PEERS = 300
+_FARTHEST_NEIGHBOUR = 3  # so that two or three failed samples cannot vouch for each other
 _FAR = 3.0  # times the usual distance between samples
-_FEWEST_ROWS, _MOST_PEERS = 50, 300
-_UNBALANCED, _UNEQUAL = 1.3, 2.0  # ratios of the groups' sizes, and of their variances
+_SAMPLES_SHOWN = 8
+
+_TELLING_MODE = 1.0  # in z; correlation alone seldom moves the bulk so far
+_MODE_ERRORS = 4
 
 
 def _some_rows(x: Floats) -> Floats:
@@ -25,10 +41,21 @@ def _some_rows(x: Floats) -> Floats:
     return rows[np.sum(~np.isnan(rows), axis=1) > 1]
 
 
-def unlogged(x: Floats) -> Finding | None:
+def _spread_grows_with_mean(rows: Floats) -> bool:
+    means = np.nanmean(rows, axis=1)
+    spreads = np.nanstd(rows, axis=1)
+    low = np.median(spreads[means <= np.quantile(means, 0.25)])
+    high = np.median(spreads[means >= np.quantile(means, 0.75)])
+    return bool(high > _GROWING_SPREAD * low)
+
+
+def _unlogged(x: Floats) -> Finding | None:
     """Counts and intensities are never negative, and their spread grows with their mean."""
     rows = _some_rows(x)
-    if len(rows) < 10 or np.nanmin(rows) < 0 or not _LARGEST_CODE < np.nanmax(rows) < 1e100:
+    if len(rows) < _FEWEST_ROWS or np.nanmin(rows) < 0:
+        return None
+    largest = np.nanmax(rows)
+    if not _LARGEST_CODE < largest < _LARGEST_INTENSITY:
         return None
     if np.array_equal(rows, np.rint(rows), equal_nan=True):
         return Finding(
@@ -36,10 +63,7 @@ def unlogged(x: Floats) -> Finding | None:
             "The matrix looks like raw counts, in which sequencing depth alone passes for signal.",
             "Pass --counts, or use emtest.log_counts.",
         )
-    means, spreads = np.nanmean(rows, axis=1), np.nanstd(rows, axis=1)
-    low, high = means <= np.quantile(means, 0.25), means >= np.quantile(means, 0.75)
-    grows = np.median(spreads[high]) > 1.5 * np.median(spreads[low])
-    if np.nanmax(rows) < _LARGEST_LOG or not grows:
+    if largest < _LARGEST_LOG or not _spread_grows_with_mean(rows):
         return None
     return Finding(
         "unlogged",
@@ -48,24 +72,37 @@ def unlogged(x: Floats) -> Finding | None:
     )
 
 
-def depth_follows_design(design: Design) -> bool:
-    """Whether the samples' totals differ with the tested term, at the 5% level."""
+def depth_confounds(findings: list[Finding], design: Design) -> bool:
+    """Whether the matrix is not normalised, and its samples' totals differ with the tested term."""
+    if not any(finding.code in ("counts", "unlogged") for finding in findings):
+        return False
     totals = np.nansum(design.x, axis=0)[None]
-    return bool(abs(ordinary_scores(totals, design.regressor, design)[0]) > 1.96)
+    (z,) = ordinary_estimates(totals, design.regressor, design).z()
+    return bool(abs(z) > _TELLING_DEPTH)
 
 
-def unequal_variances(design: Design) -> Finding | None:
-    second = design.regressor > 0
-    sizes = np.sum(~second), np.sum(second)
-    if not (design.is_two_groups and design.terms.equal_var) or min(sizes) < 3:
+def _ratio_of_variances(design: Design) -> float:
+    """The typical feature's, of the first group to the second; 1 if too few features tell."""
+    rows, _ = rescaled(_some_rows(design.x))
+    first = rows[:, design.regressor == 0]
+    second = rows[:, design.regressor == 1]
+    has_both = (np.isfinite(first).sum(axis=1) > 1) & (np.isfinite(second).sum(axis=1) > 1)
+    first_variance = np.nanvar(first[has_both], axis=1, ddof=1)
+    second_variance = np.nanvar(second[has_both], axis=1, ddof=1)
+    varies = (first_variance > 0) & (second_variance > 0)
+    if varies.sum() < _FEWEST_ROWS:
+        return 1.0
+    median_if_equal = special.fdtri(first.shape[1] - 1, second.shape[1] - 1, 0.5)
+    return float(np.median(first_variance[varies] / second_variance[varies]) / median_if_equal)
+
+
+def _unequal_variances(design: Design) -> Finding | None:
+    if not (design.is_two_groups and design.equal_var):
         return None
-    rows = rescaled(_some_rows(design.x))[0]
-    rows = rows[np.minimum(*(np.isfinite(rows[:, g]).sum(1) for g in (second, ~second))) > 1]
-    a, b = (np.nanvar(rows[:, group], axis=1, ddof=1) for group in (~second, second))
-    varies = (a > 0) & (b > 0)
-    if max(sizes) < _UNBALANCED * min(sizes) or varies.sum() < 10:
+    sizes = design.group_sizes
+    if min(sizes) < _FEWEST_FOR_A_VARIANCE or max(sizes) < _UNBALANCED * min(sizes):
         return None
-    ratio = np.median(a[varies] / b[varies]) / special.fdtri(sizes[0] - 1, sizes[1] - 1, 0.5)
+    ratio = _ratio_of_variances(design)
     if 1 / _UNEQUAL < ratio < _UNEQUAL:
         return None
     return Finding(
@@ -79,27 +116,28 @@ def unequal_variances(design: Design) -> Finding | None:
 def _distances_to_neighbours(rows: Floats, rank: int) -> Floats:
     """Each sample's distance to its neighbour of that rank."""
     rows = np.nan_to_num(rows - np.nanmedian(rows, axis=1, keepdims=True))
-    rows /= max(np.abs(rows).max(), 1e-300)
+    rows /= max(np.abs(rows).max(), np.finfo(float).tiny)
     peers = np.arange(rows.shape[1])[:: 1 + rows.shape[1] // _MOST_PEERS]
     squares = np.einsum("ij,ij->j", rows, rows)
     distances = squares[:, None] + squares[peers] - 2 * rows.T @ rows[:, peers]
-    distances[peers, np.arange(peers.size)] = np.inf
+    distances[peers, np.arange(peers.size)] = np.inf  # a sample is not its own neighbour
     return np.sqrt(np.maximum(np.sort(distances, axis=1)[:, rank - 1], 0))
 
 
-def failed_samples(x: Floats, names: Any, design: Design) -> Finding | None:
+def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
     """One wild sample inflates every feature's variance, and so hides signal."""
-    rows, count = _some_rows(x), x.shape[1]
+    rows = _some_rows(matrix.values)
+    count = rows.shape[1]
     # A sample's neighbours are in its own group, so a lone one has none.
-    rank = min(3, max(count // 4, 1), min(design.group_sizes, default=count) - 1)
-    if len(rows) < _FEWEST_ROWS or count < 4 or rank < 1:
+    rank = min(_FARTHEST_NEIGHBOUR, count // 4, min(design.group_sizes, default=count) - 1)
+    if len(rows) < _FEWEST_ROWS_FOR_DISTANCES or rank < 1:
         return None
     distances = _distances_to_neighbours(rows, rank)
-    flat = np.fmax.reduce(rows, axis=0) == np.fmin.reduce(rows, axis=0)
-    far = np.flatnonzero((distances > _FAR * np.median(distances)) | flat)
+    is_flat = np.fmax.reduce(rows, axis=0) == np.fmin.reduce(rows, axis=0)
+    far = np.flatnonzero((distances > _FAR * np.median(distances)) | is_flat)
     if not far.size or 2 * far.size >= count:
         return None
-    shown = ", ".join(f"column {i + 1}" if names is None else repr(names[i]) for i in far[:8])
+    shown = ", ".join(map(matrix.sample_name, far[:_SAMPLES_SHOWN]))
     return Finding(
         "outlier",
         f"{far.size} sample(s) are far from all the others: {shown}.",
@@ -107,11 +145,28 @@ def failed_samples(x: Floats, names: Any, design: Design) -> Finding | None:
     )
 
 
-def shifted_bulk(z: Ranked) -> Finding | None:
-    if abs(mode := z.mode[0]) < max(1.0, 4 * z.mode[1]):
+def _shifted_bulk(z: Ranked) -> Finding | None:
+    if abs(z.mode.centre) < max(_TELLING_MODE, _MODE_ERRORS * z.mode.error):
         return None
     return Finding(
         "off_centre",
-        f"Most features move the same way: the scores are centred near {mode:.2g}.",
+        f"Most features move the same way: the scores are centred near {z.mode.centre:.2g}.",
         "If that is no true effect but a difference between the samples' scales, pass --recentre.",
     )
+
+
+def check_matrix(
+    matrix: DataMatrix, design: Design, z: Ranked, centre_matters: bool
+) -> list[Finding]:
+    scale = _unlogged(matrix.values)
+    # In raw counts, depth alone sets samples far apart.
+    raw_counts = scale is not None and scale.code == "counts"
+    findings = [
+        scale,
+        None if raw_counts else _failed_samples(matrix, design),
+        _unequal_variances(design),
+        _shifted_bulk(z) if centre_matters else None,
+        # Shuffles are valid for scores of any shape, but not for rows chosen by their scores.
+        hole(z),
+    ]
+    return present(findings)

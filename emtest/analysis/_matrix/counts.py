@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.filtered import FILTERED
-from emtest._core.frames import index_of, labelled_like, names_of
+from emtest._core.frames import index_of, labelled_like
 from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
+from emtest.analysis._matrix.data import sample_names
 
 _OFFSET = 0.5  # with it, the mean logarithm of a Poisson count does not lean with the depth
 LEAST_MEAN_COUNT = 3  # below that, it does lean
 _SHALLOW = 0.25  # a quantile of the depths
-_LARGEST_LOG = 40
+_LARGEST_LOG = 40  # log2 of any count or intensity stays below this
 _HTSEQ = "no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
 # The rows in which HTSeq and STAR count the reads of no gene.
 SUMMARY_ROWS = f"^((__)?({_HTSEQ})|N_(unmapped|multimapping|noFeature|ambiguous))$"
@@ -31,7 +32,8 @@ def _check(counts: Floats, samples: Sequence[Any] | None) -> None:
             "the values are small and not whole, so they are logarithms already, and no counts; "
             "test them as they are, without --counts or log_counts"
         )
-    if (empty := np.flatnonzero(np.nansum(counts, axis=0) == 0)).size:
+    empty = np.flatnonzero(np.nansum(counts, axis=0) == 0)
+    if empty.size:
         name = f"in column {empty[0] + 1}" if samples is None else repr(samples[empty[0]])
         raise ValueError(f"the sample {name} has no counts; drop it")
 
@@ -42,12 +44,14 @@ def normalised(
     """The log counts per million of the features that have enough counts, and which those are."""
     _check(counts, samples)
     totals = np.nansum(counts, axis=0)
-    shares = np.nansum(counts / totals, axis=1) / np.maximum(np.sum(~np.isnan(counts), axis=1), 1)
-    kept = (shares * np.quantile(totals, _SHALLOW) >= min_count) & (shares > 0)
+    n_present = np.sum(~np.isnan(counts), axis=1)
+    mean_shares = np.nansum(counts / totals, axis=1) / np.maximum(n_present, 1)
+    kept = (mean_shares * np.quantile(totals, _SHALLOW) >= min_count) & (mean_shares > 0)
     if not kept.any():
         raise ValueError(f"no feature has a mean count of {min_count:g}; are these raw counts?")
     logs = np.log2(counts[kept] + _OFFSET)
-    log_depths = np.nanmedian(logs - np.nanmean(logs, axis=1, keepdims=True), axis=0)
+    log_ratios = logs - np.nanmean(logs, axis=1, keepdims=True)
+    log_depths = np.nanmedian(log_ratios, axis=0)
     return logs - log_depths - np.log2(totals / 1e6).mean(), kept
 
 
@@ -83,11 +87,13 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
      [18.19 18.19]
      [19.19 19.19]]
     """
-    counts, index = as_floats(x, "x"), index_of(x)
-    if index is not None:
-        summary = np.array([bool(re.match(SUMMARY_ROWS, str(name))) for name in index], dtype=bool)
-        counts = np.where(summary[:, None], np.nan, counts) if summary.any() else counts
-    values, kept = normalised(counts, check_option("min_count", min_count), names_of(x, 1))
+    counts = as_floats(x, "x")
+    ids = index_of(x)
+    if ids is not None:
+        summary = np.array([bool(re.match(SUMMARY_ROWS, str(name))) for name in ids], dtype=bool)
+        if summary.any():
+            counts = np.where(summary[:, None], np.nan, counts)
+    values, kept = normalised(counts, check_option("min_count", min_count), sample_names(x))
     if not kept.all():
         which = f"{np.sum(~kept)} of {kept.size} features"
         warn(f"{which} have too few counts or are summary rows, and are NaN", DataWarning)

@@ -1,72 +1,49 @@
-"""A design: what is tested, what is adjusted for, and what may be shuffled."""
+"""The design: what is tested, what is adjusted for, and what may be shuffled.
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+It is built once, in the steps of `build_design`. The shuffles, the model and the list all read it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
-from emtest._core.bounds import LARGEST
-from emtest._core.inputs import as_floats
 from emtest._core.types import Array, Floats
-from emtest.analysis._matrix.variables import Variables
+from emtest.analysis._matrix.basis import centred, checked_basis
+from emtest.analysis._matrix.data import DataMatrix
+from emtest.analysis._matrix.options import DesignOptions
+from emtest.analysis._matrix.variables import Variables, indicators
 
-_COLLINEAR = 1e-9  # a share of a column's length that is only rounding
-
-
-class Terms(NamedTuple):
-    """The arguments that describe a design, as the user gave them."""
-
-    groups: Any = None
-    trait: Any = None
-    one_sample: bool = False
-    covariates: Any = None
-    pairs: Any = None
-    blocks: Any = None
-    equal_var: bool = True
-    moderated: bool = False
-
-    @property
-    def unit(self) -> str:
-        return "sample" if self.pairs is None else "pair"
-
-    def given(self) -> set[str]:
-        values = self._asdict() | {"equal_var=False (--welch)": not self.equal_var}
-        flags = (bool, np.bool_)
-        return {k for k, v in values.items() if (v if isinstance(v, flags) else v is not None)}
-
-
-_TESTED = ("groups", "trait", "one_sample")
-_EXCLUSIONS = {
-    "equal_var=False (--welch)": (
-        ("trait", "one_sample", "covariates", "pairs", "moderated"),
-        "Welch's t is for two plain groups",
-    ),
-    "one_sample": (("pairs", "blocks"), "each sample's sign is flipped on its own"),
-}
+_LABELS_SHOWN = 5
+# A factor with so few samples a level is a matching, such as of pairs or litters. A shuffle across
+# its levels loses much of its length to the factor, and then gives yes too often.
+_LARGEST_MATCHED_SET = 3
+_FEWEST_MATCHED_SETS = 3  # two levels are a sex or a batch
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Every design is a regression of x's rows on `regressor` and the columns of `basis`.
+    """A regression of each row of `x` on `regressor` and on the orthonormal columns of `basis`.
 
-    Pairs have become their differences. The basis is orthonormal. With `flips`, it holds no
-    intercept, and shuffles change signs; otherwise they move values within `strata`.
+    A column of `x` is a unit: a sample, or the difference within a pair. With `flips`, the basis
+    has no intercept, and shuffles change signs. Otherwise it holds a mean for each block, and
+    shuffles move the regressor within `blocks`.
     """
 
     x: Floats
+    tested: Literal["groups", "trait", "mean"]
     regressor: Floats
+    regressor_scale: float  # its 1, in the trait's own units
+    levels: tuple[Any, ...]  # of the groups, which the regressor codes as 0 and 1
     basis: Floats
-    strata: Array
+    has_covariates: bool
+    blocks: list[Array]
     flips: bool
-    levels: tuple[Any, ...]
-    terms: Terms
+    unit: Literal["sample", "pair"]
     n_samples: int
-    regressor_unit: float  # in the trait's own units
-
-    @property
-    def adjusted(self) -> bool:
-        return self.basis.shape[1] > (0 if self.flips else 1)
+    equal_var: bool
+    moderated: bool
 
     @property
     def df(self) -> int:
@@ -74,163 +51,221 @@ class Design:
 
     @property
     def is_two_groups(self) -> bool:
-        """With no pairs and no covariates."""
-        return bool(self.levels) and not self.flips and not self.adjusted
+        """In any blocks, but with no pairs and no covariates."""
+        return self.tested == "groups" and not self.flips and not self.has_covariates
 
     @property
     def group_sizes(self) -> tuple[int, ...]:
-        second = int(self.regressor.sum()) if self.levels else 0
-        return (self.n_samples - second, second) if self.levels else ()
+        if self.tested != "groups":
+            return ()
+        second = int(self.regressor.sum())
+        return self.n_samples - second, second
 
     def adjust(self, regressors: Floats) -> Floats:
         """The part of each row that the basis does not explain."""
         weights = np.einsum("...j,jk->...k", regressors, self.basis)
         return regressors - np.einsum("...k,jk->...j", weights, self.basis)
 
-
-def _check_combination(terms: Terms) -> None:
-    given = terms.given()
-    if len(tested := [name for name in _TESTED if name in given]) != 1:
-        found = f", not {' and '.join(tested)}" if tested else ""
-        raise ValueError(f"give one of groups, trait and one_sample=True{found}")
-    for name, (rivals, reason) in _EXCLUSIONS.items():
-        for rival in filter(given.__contains__, rivals if name in given else ()):
-            raise ValueError(f"{name} and {rival} do not go together, as {reason}; drop one")
-
-
-def checked_matrix(x: Any) -> Floats:
-    matrix = as_floats(x, "x")
-    if matrix.ndim != 2:
-        raise ValueError(f"x must be a matrix of features by samples, not of shape {matrix.shape}")
-    infinite = np.isinf(matrix)
-    if infinite.any():
-        row, column = divmod(int(infinite.argmax()), matrix.shape[1])
-        raise ValueError(
-            f"x holds {infinite.sum()} infinite value(s), the first at index ({row}, {column}); "
-            "if they are logarithms of 0, add a constant first, or set them to NaN"
-        )
-    return matrix
+    def in_second_group(self, regressors: Floats) -> Array:
+        """For two groups: the labels that some shuffled or rescaled regressors stand for."""
+        second = np.empty(regressors.shape, dtype=bool)
+        for block in self.blocks:
+            values = regressors[..., block]
+            if np.ptp(self.regressor[block]):
+                second[..., block] = values > values.mean(axis=-1, keepdims=True)
+            else:
+                second[..., block] = self.regressor[block] > 0
+        return second
 
 
-def _tested(terms: Terms, variables: Variables, count: int) -> tuple[Floats, tuple[Any, ...]]:
-    if terms.groups is None:
-        return np.ones(count) if terms.one_sample else variables.numbers(terms.trait, "trait"), ()
-    levels, codes = variables.labels(terms.groups, "groups")
+@dataclass(frozen=True, eq=False)
+class _Units:
+    """A design while it is built. Each array has a row for each unit."""
+
+    columns: Array  # of the matrix: a unit's one sample, or a pair's first and second
+    regressor: Floats
+    covariates: dict[str, Floats]
+    block: Array
+
+    @property
+    def are_pairs(self) -> bool:
+        return self.columns.shape[1] == 2
+
+    def take(self, rows: Array) -> "_Units":
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
+        return _Units(self.columns[rows], self.regressor[rows], covariates, self.block[rows])
+
+
+def _members(codes: Array) -> list[Array]:
+    """The rows that have each code."""
+    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
+
+
+def _tested_term(options: DesignOptions, variables: Variables) -> tuple[Floats, tuple[Any, ...]]:
+    """The regressor, and the groups' labels if there are groups."""
+    if options.one_sample:
+        return np.ones(variables.n_samples), ()
+    if options.trait is not None:
+        return variables.numbers(options.trait, "trait"), ()
+    levels, codes = variables.labels(options.groups, "groups")
     if len(levels) != 2:
-        shown = ", ".join(map(repr, levels[:5])) + (", ..." if len(levels) > 5 else "")
+        shown = [repr(level) for level in levels[:_LABELS_SHOWN]]
+        if len(levels) > _LABELS_SHOWN:
+            shown.append("...")
         raise ValueError(
-            f"groups must hold exactly two labels, but holds {len(levels)} ({shown}); "
+            f"groups must hold exactly two labels, but holds {len(levels)} ({', '.join(shown)}); "
             "keep the samples of the two groups to compare"
         )
     return codes.astype(float), tuple(levels)
 
 
-def _partners(terms: Terms, variables: Variables, regressor: Floats, strata: Array) -> Array:
-    """The columns of each pair's first and second sample, as two rows."""
-    names, codes = variables.labels(terms.pairs, "pairs")
-    for pair, name in enumerate(names):
-        members = np.flatnonzero(codes == pair)
-        mixed = terms.groups is None or regressor[members].sum() == 1
-        if members.size != 2 or not mixed or strata[members[0]] != strata[members[1]]:
-            need = "two samples" if terms.groups is None else "one sample of each group"
-            need += "" if terms.blocks is None else " in one block"
+def _with_matching_as_blocks(samples: _Units) -> _Units:
+    """Shuffle within the levels of a covariate that matches samples, if those lie within blocks."""
+    count = samples.regressor.size
+    for columns in sorted(samples.covariates.values(), key=lambda each: -each.shape[1]):
+        n_levels = columns.shape[1]
+        if n_levels < _FEWEST_MATCHED_SETS or count > _LARGEST_MATCHED_SET * n_levels:
+            break
+        codes = np.where(np.isnan(columns[:, 0]), n_levels, columns.argmax(axis=1))
+        if not any(np.ptp(samples.block[rows]) for rows in _members(codes)):
+            return replace(samples, block=codes)
+    return samples
+
+
+def _is_pair(samples: _Units, rows: Array, options: DesignOptions) -> bool:
+    if rows.size != 2 or np.ptp(samples.block[rows]):
+        return False
+    return options.groups is None or samples.regressor[rows].sum() == 1
+
+
+def _pair_codes(samples: _Units, options: DesignOptions, variables: Variables) -> Array | None:
+    """Each sample's pair, whether the pairs were given as such or are the blocks."""
+    if options.pairs is None:
+        blocks = _members(samples.block)
+        are_pairs = len(blocks) > 1 and all(_is_pair(samples, rows, options) for rows in blocks)
+        return samples.block if are_pairs else None
+    names, codes = variables.labels(options.pairs, "pairs")
+    for name, rows in zip(names, _members(codes), strict=True):
+        if not _is_pair(samples, rows, options):
+            has = " and ".join(map(variables.sample, rows[:_LABELS_SHOWN]))
+            needs = "two samples" if options.groups is None else "one sample of each group"
+            where = "" if options.blocks is None else " in one block"
             raise ValueError(
-                f"the pair {name!r} has {' and '.join(map(variables.sample, members[:5]))}, but "
-                f"needs {need}; match or drop them"
+                f"the pair {name!r} has {has}, but needs {needs}{where}; match or drop them"
             )
-    return np.lexsort((regressor, codes)).reshape(-1, 2).T
+    return codes
 
 
-def _orthonormal(columns: list[Floats], count: int) -> Floats:
-    matrix = np.column_stack([np.empty((count, 0)), *columns])
-    matrix = matrix[:, matrix.any(axis=0)]
-    if not matrix.size:
-        return matrix
-    vectors, sizes, _ = np.linalg.svd(matrix / np.abs(matrix).max(axis=0), full_matrices=False)
-    return vectors[:, sizes > _COLLINEAR * sizes[0]]
+def _differences(samples: _Units, pair_codes: Array) -> _Units:
+    partners = np.lexsort((samples.regressor, pair_codes)).reshape(-1, 2)
+    first, second = partners.T
+    return _Units(
+        columns=partners,
+        regressor=samples.regressor[second] - samples.regressor[first],
+        covariates={name: each[second] - each[first] for name, each in samples.covariates.items()},
+        block=np.zeros(len(partners), np.int64),  # a block's mean cancels within each pair
+    )
 
 
-def _explains(columns: list[Floats], regressor: Floats) -> bool:
-    basis = _orthonormal(columns, regressor.size)
-    rest = regressor - basis @ (regressor @ basis)
-    return bool(np.linalg.norm(rest) <= 100 * _COLLINEAR * np.linalg.norm(regressor))
+def _lacks_a_value(units: _Units) -> Array:
+    return np.isnan(np.column_stack([units.regressor, *units.covariates.values()])).any(axis=1)
 
 
-def _basis(terms: Terms, regressor: Floats, covariates: dict[str, Floats], flips: bool) -> Floats:
-    """Refuses a design in which the tested term has no t statistic."""
-    count, intercept = regressor.size, [] if flips else [np.ones(regressor.size)]
-    width, most = sum(c.shape[1] for c in covariates.values()), LARGEST["covariate levels"]
-    if width > most:
-        raise ValueError(f"the covariates have {width:,} levels in all, and the limit is {most:,}")
-    basis = _orthonormal([*intercept, *covariates.values()], count)
-    tested, unit = "the groups" if terms.trait is None else "the trait", terms.unit
-    if count < basis.shape[1] + 2:
-        beside = f" beside the covariates {', '.join(covariates)}" if covariates else ""
-        raise ValueError(
-            f"{count} {unit}(s) leave no residual degrees of freedom{beside}; t needs at least "
-            f"{basis.shape[1] + 2}, so add {unit}s{' or drop covariates' if covariates else ''}"
-        )
-    if _explains(intercept, regressor):
-        raise ValueError(f"there is no variation in {tested} among the {unit}s that are used")
-    if _explains([basis], regressor):
-        culprits = dict(covariates)
-        for name in covariates:
-            if _explains([*intercept, *(c for n, c in culprits.items() if n != name)], regressor):
-                del culprits[name]
-        raise ValueError(
-            f"the covariate(s) {', '.join(culprits)} are wholly confounded with {tested}, so no "
-            "test can tell them apart; drop them, knowing that their effect then counts too"
-        )
-    return basis
-
-
-def _centred(values: Floats) -> Floats:
-    """Exactly 0 where the values are constant, and safe from overflow."""
-    values = values / np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)
-    values = values - values[0]
-    return values - values.mean(axis=0)
-
-
-def build_design(x: Any, matrix: Floats, terms: Terms) -> Design:
-    """`matrix` is x as `checked_matrix` gives it; x itself has the labels."""
-    _check_combination(terms)
-    count = matrix.shape[1]
-    variables = Variables(x, matrix.shape, *terms[:2], terms.covariates, terms.pairs, terms.blocks)
-    regressor, levels = _tested(terms, variables, count)
-    covariates, strata = variables.covariates(terms.covariates), np.zeros(count, dtype=np.int64)
-    if terms.blocks is not None:
-        strata = variables.labels(terms.blocks, "blocks")[1]
-    units = np.arange(count)[None]
-    if terms.pairs is not None:
-        units = _partners(terms, variables, regressor, strata)
-    lacking = np.isnan(np.column_stack([regressor, *covariates.values()])).any(axis=1)
-    units = units[:, ~lacking[units].any(axis=0)]
-    if not units.size:
+def _complete(units: _Units, samples: _Units, variables: Variables) -> _Units:
+    complete = units.take(np.flatnonzero(~_lacks_a_value(units)))
+    if not complete.columns.size:
         raise ValueError("no sample has its trait and every covariate; drop the empty column")
-    if lacking.any():
-        first = variables.sample(int(lacking.argmax()))
+    n_left_out = units.columns.size - complete.columns.size
+    if n_left_out:
+        first = variables.sample(int(_lacks_a_value(samples).argmax()))
         warn(
-            f"{count - units.size} of {count} samples are left out for a missing covariate or "
-            f"trait (the first is {first})",
+            f"{n_left_out} of {variables.n_samples} samples are left out for a missing covariate "
+            f"or trait (the first is {first})",
             DataWarning,
         )
+    return complete
 
-    def of_units(values: Floats) -> Floats:
-        return values[units[0]] if terms.pairs is None else values[units[1]] - values[units[0]]
 
-    flips, regressor = bool(terms.one_sample) or terms.pairs is not None, of_units(regressor)
-    covariates = {
-        n: of_units(c) if terms.pairs is not None else _centred(of_units(c))
-        for n, c in covariates.items()
-    }
-    unit = 1.0
-    if terms.trait is not None and not flips:
-        unit, regressor = float(np.abs(regressor).max()), _centred(regressor)
-    basis = _basis(terms, regressor, covariates, flips)
-    if not terms.equal_var and min(regressor.sum(), count - regressor.sum()) < 2:
-        raise ValueError(
-            "a group has only one sample, and Welch's t needs two samples in each group"
-        )
-    matrix = np.ascontiguousarray(matrix if units.shape == (1, count) else of_units(matrix.T).T)
-    strata = strata[units[0]]
-    return Design(matrix, regressor, basis, strata, flips, levels, terms, units.size, unit)
+def _adjusted_for(units: _Units, options: DesignOptions) -> dict[str, Floats]:
+    """The covariates and the blocks, by their names in messages."""
+    if units.are_pairs:
+        return units.covariates
+    columns = dict(units.covariates)
+    blocks = _members(units.block)
+    if options.blocks is not None and len(blocks) > 1:
+        if not any(np.ptp(units.regressor[rows]) for rows in blocks):
+            raise ValueError(
+                "no block holds both groups, so no label can move; merge or drop blocks"
+            )
+        columns["blocks"] = indicators(units.block)
+    return {name: centred(values) for name, values in columns.items()}
+
+
+def _check_welch(units: _Units) -> None:
+    for group in (0, 1):
+        blocks = units.block[units.regressor == group]
+        if blocks.size == np.unique(blocks).size:
+            where = " in each of its blocks" if blocks.size > 1 else ""
+            raise ValueError(
+                f"a group has only one sample{where}, and Welch's t needs two samples in each "
+                "group; drop equal_var=False (--welch)"
+            )
+
+
+def _values_of(units: _Units, values: Floats) -> Floats:
+    if units.are_pairs:
+        values = values[:, units.columns[:, 1]] - values[:, units.columns[:, 0]]
+    elif len(units.columns) < values.shape[1]:
+        values = values[:, units.columns[:, 0]]
+    return np.ascontiguousarray(values)
+
+
+def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
+    # What each sample is.
+    variables = Variables(matrix, options.per_sample().values())
+    regressor, levels = _tested_term(options, variables)
+    covariates = variables.covariates(options.covariates)
+    block = np.zeros(variables.n_samples, np.int64)
+    if options.blocks is not None:
+        _, block = variables.labels(options.blocks, "blocks")
+    samples = _Units(np.arange(variables.n_samples)[:, None], regressor, covariates, block)
+
+    # What the independent units are, and among which of them labels may move.
+    if not options.one_sample and options.pairs is None:
+        samples = _with_matching_as_blocks(samples)
+    pair_codes = _pair_codes(samples, options, variables)
+    units = samples if pair_codes is None else _differences(samples, pair_codes)
+    units = _complete(units, samples, variables)
+    flips = bool(options.one_sample) or units.are_pairs
+
+    # What is tested, and what is adjusted for.
+    regressor = units.regressor
+    regressor_scale = 1.0
+    if options.trait is not None and not flips:
+        regressor_scale = float(np.abs(regressor).max())
+        regressor = centred(regressor)
+    unit: Literal["sample", "pair"] = "pair" if units.are_pairs else "sample"
+    term = "the groups" if options.trait is None else "the trait"
+    basis = checked_basis(regressor, _adjusted_for(units, options), not flips, term, unit)
+    blocks = _members(units.block)
+    n_means = 1 if options.blocks is None else len(blocks)
+    # The t of differences allows for unequal variances as it is.
+    equal_var = bool(options.equal_var) or units.are_pairs
+    if not equal_var:
+        _check_welch(units)
+
+    return Design(
+        x=_values_of(units, matrix.values),
+        tested=options.tested,
+        regressor=regressor,
+        regressor_scale=regressor_scale,
+        levels=levels,
+        basis=basis,
+        has_covariates=basis.shape[1] > (0 if flips else n_means),
+        blocks=blocks,
+        flips=flips,
+        unit=unit,
+        n_samples=units.columns.size,
+        equal_var=equal_var,
+        moderated=bool(options.moderated),
+    )

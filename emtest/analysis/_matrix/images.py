@@ -1,21 +1,22 @@
 """Subjects' images as a matrix of voxels by subjects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emtest._core.progress import Progress
-from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.voxels import (
-    Voxels,
+from emtest._core.types import Floats
+from emtest.analysis._zscores.places.images import (
     check_same_grid,
     count_volumes,
+    grid_of,
     inside,
-    is_image,
     read_volume,
 )
+from emtest.analysis._zscores.places.voxels import Voxels, voxels_of
+
+_NEVER = "0 or missing in every subject"
 
 
 class Subject(NamedTuple):
@@ -24,73 +25,71 @@ class Subject(NamedTuple):
     volume: int
 
 
-@dataclass(frozen=True, eq=False)
-class VoxelMatrix:
-    """It has the attributes of `emtest.io.Dataset` that the tests read. Voxels are in C order."""
+class VoxelValues(NamedTuple):
+    """The voxels are in C order. `left_out` counts the others, by reason."""
 
-    x: Floats
-    samples: list[str]
+    values: Floats
+    voxels: Voxels
     left_out: dict[str, int]
-    _voxels: Voxels
-
-    @property
-    def ids(self) -> Array:
-        return self._voxels.labels()
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.x, dtype=dtype, copy=copy)
 
 
 def subjects_of(images: Sequence[Any]) -> list[Subject]:
-    subjects: list[Subject] = []
-    for number, image in enumerate(images, start=1):
-        name, count = image.get_filename() or f"image {number}", count_volumes(image)
-        check_same_grid(name, image, subjects[0].name if subjects else name, images[0])
-        if count > 1 and len(images) > 1:
+    names = [image.get_filename() or f"image {i + 1}" for i, image in enumerate(images)]
+    if len(images) == 1 and count_volumes(images[0]) > 1:
+        volumes = range(count_volumes(images[0]))
+        return [Subject(f"volume {volume + 1}", images[0], volume) for volume in volumes]
+    for name, image in zip(names, images, strict=True):
+        check_same_grid(name, image, names[0], images[0])
+        if count_volumes(image) > 1:
             raise ValueError(
-                f"{name} holds {count} volumes; give one 4-D image, or one 3-D image a subject"
+                f"{name} holds {count_volumes(image)} volumes; give one 4-D image, or one 3-D "
+                "image a subject"
             )
-        names = [f"volume {i + 1}" if count > 1 else name for i in range(count)]
-        subjects += [Subject(each, image, i) for i, each in enumerate(names)]
-    return subjects
+    return [Subject(name, image, 0) for name, image in zip(names, images, strict=True)]
 
 
-def voxel_matrix(subjects: Sequence[Subject], mask: Any, progress: bool | None) -> VoxelMatrix:
+def _refuse_empty(subjects: Sequence[Subject], columns: list[Floats]) -> ValueError:
+    culprit = "the images"
+    for subject, column in zip(subjects, columns, strict=True):
+        if np.isnan(column).all():
+            culprit = subject.name
+            break
+    return ValueError(f"no voxel has data in every subject; check {culprit}")
+
+
+def read_subjects(subjects: Sequence[Subject], mask: Any, progress: bool | None) -> VoxelValues:
     """One volume at a time, as the grids of all may not fit in memory."""
     model = subjects[0].image
-    kept = None if mask is None else inside(mask, "the images", model)
-    columns, seen = [], np.zeros((*model.shape, 1, 1)[:3], dtype=bool)
+    candidates = None if mask is None else inside(mask, "the images", model)
+    seen = np.zeros(grid_of(model), dtype=bool)
+    columns = []
     with Progress("reading", len(subjects), progress) as bar:
         for subject in subjects:
-            values = read_volume(subject.image, subject.volume)
-            seen |= (present := ~np.isnan(values))
-            kept = present if kept is None else kept
-            columns.append(values[kept])
+            volume = read_volume(subject.image, subject.volume)
+            present = ~np.isnan(volume)
+            seen |= present
+            if candidates is None:  # a voxel that the first subject lacks is out in any case
+                candidates = present
+            columns.append(volume[candidates])
             bar.update(len(columns))
-    assert kept is not None
-    never = "0 or missing in every subject"
+    assert candidates is not None
+
     if mask is None:
         usable = np.logical_and.reduce([~np.isnan(column) for column in columns])
-        reasons = {never: np.sum(~seen), "0 or missing in some subjects": seen.sum() - usable.sum()}
+        reasons = {
+            _NEVER: np.sum(~seen),
+            "0 or missing in some subjects": seen.sum() - usable.sum(),
+        }
     else:  # a subject without data at a voxel is then left out of that voxel alone
-        usable = seen[kept]
-        reasons = {"outside --mask": np.sum(~kept), never: np.sum(~usable)}
+        usable = seen[candidates]
+        reasons = {"outside --mask": np.sum(~candidates), _NEVER: np.sum(~usable)}
     if not usable.any():
-        empty = (s.name for s, x in zip(subjects, columns, strict=True) if np.isnan(x).all())
-        raise ValueError(f"no voxel has data in every subject; check {next(empty, 'the images')}")
-    x = np.empty((np.count_nonzero(usable), len(subjects)))
-    for place in reversed(range(len(subjects))):
-        x[:, place] = columns.pop()[usable]
-    voxels = Voxels.of(model, np.array(np.nonzero(kept))[:, usable])
+        raise _refuse_empty(subjects, columns)
+
+    values = np.empty((np.count_nonzero(usable), len(subjects)))
+    while columns:  # each is freed as soon as it is copied
+        column = columns.pop()
+        values[:, len(columns)] = column[usable]
+    voxels = voxels_of(model, np.array(np.nonzero(candidates))[:, usable])
     left_out = {reason: int(count) for reason, count in reasons.items() if count}
-    return VoxelMatrix(x, [subject.name for subject in subjects], left_out, voxels)
-
-
-def matrix_of_images(x: Any, mask: Any, progress: bool | None = None) -> Any:
-    """x itself, unless it is an image or a list of them."""
-    images = list(x) if isinstance(x, list | tuple) and all(map(is_image, x)) else [x]
-    if images and is_image(images[0]):
-        return voxel_matrix(subjects_of(images), mask, progress)
-    if mask is not None:
-        raise ValueError("mask applies to images, and x is a matrix; drop it, or select x's rows")
-    return x
+    return VoxelValues(values, voxels, left_out)

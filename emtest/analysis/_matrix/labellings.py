@@ -4,6 +4,7 @@ With covariates, what moves is the part of the regressor that they do not explai
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,55 +15,83 @@ from emtest.analysis._matrix.design import Design
 _SAME = 1e-9  # values that differ by less, as a share of the largest, are one
 
 
-def _arrangements(counts: list[int]) -> int:
+def _count_orders(counts: list[int]) -> int:
+    """The distinct orders of items of some kinds that have these counts."""
     return math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
 
 
-def _arrangement(counts: list[int], rank: int) -> list[int]:
-    """The order with this rank, among all orders of items of some kinds that have these counts."""
-    kinds, counts, orders = [], list(counts), _arrangements(counts)
-    for left in range(sum(counts), 0, -1):
-        kind = 0
-        while rank >= (starting_so := orders * counts[kind] // left):
-            kind, rank = kind + 1, rank - starting_so
-        kinds.append(kind)
-        counts[kind], orders = counts[kind] - 1, starting_so
+def _order_with_rank(counts: list[int], rank: int) -> list[int]:
+    """The kinds of the items, in that one of all their orders."""
+    counts = list(counts)
+    orders = _count_orders(counts)
+    kinds = []
+    for n_left in range(sum(counts), 0, -1):
+        for kind, count in enumerate(counts):
+            starting_with_kind = orders * count // n_left
+            if rank < starting_with_kind:
+                kinds.append(kind)
+                counts[kind] -= 1
+                orders = starting_with_kind
+                break
+            rank -= starting_with_kind
     return kinds
 
 
 def _merged(values: Floats) -> Floats:
+    """With exact ties where only rounding tells values apart."""
     order = np.argsort(values)
-    starts = np.r_[True, np.diff(values[order]) > _SAME * np.abs(values).max()]
+    starts_a_run = np.r_[True, np.diff(values[order]) > _SAME * np.abs(values).max()]
     merged = np.empty_like(values)
-    merged[order] = values[order][starts][np.cumsum(starts) - 1]
+    merged[order] = values[order][starts_a_run][np.cumsum(starts_a_run) - 1]
     return merged
 
 
+class _Block(NamedTuple):
+    """Some units, the regressor's distinct values among them, and how those can be ordered."""
+
+    units: Array
+    values: Floats
+    counts: list[int]
+    n_orders: int
+
+    @classmethod
+    def of(cls, units: Array, regressor: Floats) -> "_Block":
+        values, counts = np.unique(regressor[units], return_counts=True)
+        return cls(units, values, counts.tolist(), _count_orders(counts.tolist()))
+
+
 class Labellings:
-    """Shuffles within blocks, or sign flips: all the others if there are few, else random ones."""
+    """Shuffles within blocks, or sign flips: all the others if there are few, else random ones.
+
+    `distinct` is the number that the design has, and `count` the number of others to try.
+    """
 
     def __init__(self, design: Design, n_resamples: int, entropy: Entropy) -> None:
-        self._true, self._flips = _merged(design.adjust(design.regressor)), design.flips
-        self._entropy, strata = entropy, design.strata
-        self._blocks = [np.flatnonzero(strata == block) for block in np.unique(strata)]
-        self._kinds = [np.unique(self._true[block], return_counts=True) for block in self._blocks]
-        self._orders = [_arrangements(counts.tolist()) for _, counts in self._kinds]
-        self._movers = np.flatnonzero(np.abs(self._true) > _SAME * np.abs(self._true).max())
-        self.distinct = 2**self._movers.size if self._flips else math.prod(self._orders)
+        self._true = _merged(design.adjust(design.regressor))
+        self._flips = design.flips
+        self._entropy = entropy
+        self._blocks = [_Block.of(units, self._true) for units in design.blocks]
+        self._largest = np.abs(self._true).max()
+        self._nonzero = np.flatnonzero(np.abs(self._true) > _SAME * self._largest)
+        if self._flips:
+            self.distinct = 2**self._nonzero.size
+        else:
+            self.distinct = math.prod(block.n_orders for block in self._blocks)
         self.exact = self.distinct <= n_resamples + 1
         self.count = self.distinct - 1 if self.exact else n_resamples
-        if not self.count:
-            raise ValueError(
-                "no block holds both groups, so no label can move; merge or drop blocks"
-            )
+
+    def _has_mirror_image(self) -> bool:
+        """Whether the negated regressor is a labelling too."""
+        if self._flips:
+            return True
+        ordered = (np.sort(self._true[block.units]) for block in self._blocks)
+        tolerance = 10 * _SAME * self._largest  # as merging moves both values of a pair
+        return all(np.abs(values + values[::-1]).max() < tolerance for values in ordered)
 
     @property
     def floor(self) -> float:
         """The least p-value of all labellings. A mirror image has the same |z|, and ties."""
-        ordered = (np.sort(self._true[block]) for block in self._blocks)
-        tolerance = 10 * _SAME * np.abs(self._true).max()
-        mirrored = self._flips or all(np.abs(v + v[::-1]).max() < tolerance for v in ordered)
-        return (1 + mirrored) / self.distinct
+        return (2 if self._has_mirror_image() else 1) / self.distinct
 
     def rows(self, numbers: range) -> Floats:
         """A regressor for each number below `count`."""
@@ -73,21 +102,21 @@ class Labellings:
         if self._flips:
             return rows * rng.choice([-1.0, 1.0], rows.shape)
         for block in self._blocks:
-            rows[:, block] = rng.permuted(rows[:, block], axis=1)
+            rows[:, block.units] = rng.permuted(rows[:, block.units], axis=1)
         return rows
 
     def _other(self, number: int) -> Array:
-        row = self._ranked(number)
+        row = self._with_rank(number)
         # The last labelling takes the place of the true one.
-        return self._ranked(self.count) if np.array_equal(row, self._true) else row
+        return self._with_rank(self.count) if np.array_equal(row, self._true) else row
 
-    def _ranked(self, rank: int) -> Array:
+    def _with_rank(self, rank: int) -> Array:
         row = self._true.copy()
         if self._flips:
-            row[self._movers] *= 1 - 2 * (rank >> np.arange(self._movers.size) & 1)
+            bits = (rank >> np.arange(self._nonzero.size)) & 1
+            row[self._nonzero[bits == 1]] *= -1
             return row
-        blocks = zip(self._blocks, self._orders, self._kinds, strict=True)
-        for block, orders, (values, counts) in blocks:
-            rank, within = divmod(rank, orders)
-            row[block] = values[_arrangement(counts.tolist(), within)]
+        for block in self._blocks:
+            rank, rank_in_block = divmod(rank, block.n_orders)
+            row[block.units] = block.values[_order_with_rank(block.counts, rank_in_block)]
         return row

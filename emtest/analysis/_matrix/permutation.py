@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.frames import index_of, names_of
 from emtest._core.inputs import SMALLEST_SAMPLE
+from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
 from emtest._core.types import Floats, Seed
-from emtest.analysis._matrix import cautions, scores
-from emtest.analysis._matrix.conclusion import conclude
-from emtest.analysis._matrix.design import Design, Terms, build_design, checked_matrix
-from emtest.analysis._matrix.images import matrix_of_images
+from emtest.analysis._matrix import cautions, routes, wording
+from emtest.analysis._matrix.data import DataMatrix, data_matrix
+from emtest.analysis._matrix.design import Design, build_design
+from emtest.analysis._matrix.estimates import Estimates, estimate
 from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._matrix.options import DesignOptions
 from emtest.analysis._matrix.recentring import shift_of_bulk
 from emtest.analysis._matrix.result import PermutationResult
-from emtest.analysis._matrix.shuffling import shuffled_pvalues
-from emtest.analysis._zscores.checks.findings import Finding, joined
-from emtest.analysis._zscores.checks.shape import hole
-from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.sample import Facts, Sample, Tested
+from emtest.analysis._matrix.scores import for_each_feature, warn_of_special_features
+from emtest.analysis._matrix.shuffling import shuffle
+from emtest.analysis._matrix.statistics import familywise_pvalues, rank_among
+from emtest.analysis._zscores.scores import ZScores, ranked
+from emtest.analysis._zscores.verdict import rule
+from emtest.analysis._zscores.verdict.wording import closing
 
 _NO_EFFECT = 1e-9  # a score that is only rounding
 
@@ -43,26 +45,26 @@ def _check_testable(z: Floats) -> None:
         )
 
 
-def _findings(
-    x: Any, matrix: Floats, design: Design, listed: Ranked, centred: bool
-) -> list[Finding]:
-    scale = cautions.unlogged(matrix)
-    raw_counts = scale is not None and scale.code == "counts"
-    failed = None if raw_counts else cautions.failed_samples(matrix, names_of(x, 1), design)
-    shifted = cautions.shifted_bulk(listed) if centred else None
-    # Shuffles make the test valid for scores of any shape, but not for rows chosen by their scores.
-    return joined([], [scale, failed, cautions.unequal_variances(design), shifted, hole(listed)])
+def _may_be_normalised(matrix: DataMatrix, design: Design) -> bool:
+    return matrix.voxels is None and design.tested != "mean"
 
 
-def _for_the_list(
-    found: scores.Estimates, facts: Facts, recentre: bool | None
-) -> tuple[Sample, float]:
-    """The scores that the list uses, and the shift taken off their effects."""
-    effects, errors = found.in_units()
-    shift = 0.0 if recentre is False else shift_of_bulk(effects, errors, always=bool(recentre))
-    columns = {**facts.columns, "effect": effects - shift}
-    facts, z = facts._replace(columns=columns, recentred=bool(shift)), found.z(shift)
-    return Sample(z, Ranked.of(z), facts), shift
+def _scores_for_the_list(
+    matrix: DataMatrix, estimates: Estimates, shift: float, statistics: dict[str, Floats]
+) -> ZScores:
+    effects, _ = estimates.in_units()
+    z = estimates.z(shift)
+    z.flags.writeable = False
+    return ZScores(
+        z=z,
+        ids=matrix.ids,
+        rows=z.size,
+        dependence="correlated",
+        effect=effects - shift,
+        voxels=matrix.voxels,
+        statistics=statistics,
+        recentred=bool(shift),
+    )
 
 
 def permutation_test(
@@ -87,14 +89,15 @@ def permutation_test(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: bool | None = None,
+    diagnostics: bool = True,
 ) -> PermutationResult:
     """Test whether a design's term has an effect on any feature, however they are correlated.
 
     Shuffling the labels keeps the correlation. Each p-value is (b + 1) / (B + 1), where b of the
     B other labellings are at least as extreme as the true one. Pairs and one sample have their
     signs flipped. With covariates, the part of the tested term that they do not explain is
-    shuffled, and the test is approximate. A design too small for shuffles to reject is judged by
-    the moderated t.
+    shuffled, and the test is approximate. A design too small for shuffles to reject at the 5% level
+    is judged by the moderated t, whatever the `significance`.
 
     Parameters
     ----------
@@ -105,7 +108,8 @@ def permutation_test(
     rng : int or numpy.random.Generator, optional
         A seed gives the same answer for any `workers` or `executor`.
     blocks : array_like, optional
-        A label for each sample, such as its batch or its pair. Shuffles stay within blocks.
+        A label for each sample, such as its batch or its pair. Each block has a mean of its own,
+        and shuffles stay within blocks.
     recentre : bool, optional
         Whether the list takes the mode of the effects for no effect. The default does so where
         normalising seems to have moved it, and never for one sample or for images.
@@ -115,6 +119,8 @@ def permutation_test(
         Settings of the EM-test.
     workers, executor, progress
         As in `emtest.power`.
+    diagnostics : bool
+        Whether to check the matrix for faults.
 
     Examples
     --------
@@ -125,50 +131,91 @@ def permutation_test(
     >>> result.combined_pvalue, result.verdict
     (0.005, 'signal')
     """
-    x, runner = matrix_of_images(x, mask, progress), Runner(workers, executor, progress)
-    settings, level = check_settings(alphas, k, a_n), check_option("significance", significance)
-    terms = Terms(groups, trait, one_sample, covariates, pairs, blocks, equal_var, moderated)
-    design = build_design(x, matrix := checked_matrix(x), terms)
-    labellings = Labellings(design, check_option("n_resamples", n_resamples), draw_entropy(rng))
-    z = scores.reported_scores(design, found := scores.estimates(design))
-    _check_testable(z)
-    ranked, overall = shuffled_pvalues(z, design, labellings, settings, runner)
-    floor = float(overall.min()) if labellings.exact else max(1 / overall.size, labellings.floor)
-    model = math.nan
-    if by_model := (floor if labellings.exact else labellings.floor) > level:
-        found = scores.moderated_estimates(design)
-        model = 10 ** Ranked.of(found.z()).log10_simes(1.0)
-    pvalue, fwer = model if by_model else overall[0], ranked.pop("fwer_pvalues")
+    runner = Runner(workers, executor, progress)
+    settings = check_settings(alphas, k, a_n)
+    level = check_option("significance", significance)
+    n_resamples = check_option("n_resamples", n_resamples)
+    options = DesignOptions(
+        groups=groups,
+        trait=trait,
+        one_sample=one_sample,
+        covariates=covariates,
+        pairs=pairs,
+        blocks=blocks,
+        equal_var=equal_var,
+        moderated=moderated,
+    )
+    matrix = data_matrix(x, mask, progress)
+    design = build_design(matrix, options)
+    labellings = Labellings(design, n_resamples, draw_entropy(rng))
 
-    voxels = getattr(x, "_voxels", None) if index_of(x) is None else None
-    if recentre is None and (one_sample or voxels):  # nothing was normalised there
-        recentre = False
-    facts = Facts("correlated", labels=names_of(x, 0), columns={"fwer_pvalue": fwer}, voxels=voxels)
-    sample, shift = _for_the_list(found, facts, recentre)
-    centred = pvalue <= level and recentre is None and not shift
-    findings = _findings(x, matrix, design, sample.ranked, centred)
-    verdict, condition, conclusion = conclude(design, pvalue, floor, by_model, findings, level)
-    withheld = "" if verdict == "signal" or condition == "model" else "the answer is not yes"
-    pvalues = ranked["limiting_pvalue"], 10 ** sample.ranked.log10_simes(1.0)
+    # The true labelling, and then the others.
+    estimates = estimate(design)
+    z = estimates.z()
+    warn_of_special_features(matrix, design, z)
+    _check_testable(z)
+    statistics = shuffle(z, design, labellings, settings, runner)
+    pvalues = rank_among(statistics)
+    fwer_pvalues = familywise_pvalues(np.abs(z), statistics.largest)
+    least_pvalue = routes.least_shuffled_pvalue(labellings, pvalues)
+
+    route = routes.choose_route(labellings)
+    if route == "shuffles":
+        outcome = routes.by_shuffles(labellings, pvalues, estimates)
+    else:
+        outcome = routes.by_model(design)
+
+    # The scores of the list.
+    recentre_if_needed = recentre is None and _may_be_normalised(matrix, design)
+    shift = 0.0
+    if recentre or recentre_if_needed:
+        shift = shift_of_bulk(*outcome.estimates.in_units(), always=bool(recentre))
+    scores = _scores_for_the_list(matrix, outcome.estimates, shift, {"fwer_pvalue": fwer_pvalues})
+
+    # The answer.
+    findings = []
+    if diagnostics:
+        centre_matters = outcome.pvalue <= level and recentre_if_needed and not shift
+        findings = cautions.check_matrix(matrix, design, ranked(scores), centre_matters)
+    depth_confounds = cautions.depth_confounds(findings, design)
+    decision = rule.decide_from_matrix(
+        route, outcome.pvalue, outcome.least_pvalue, depth_confounds, level
+    )
+    conclusion = wording.conclusion(decision, design, route, labellings, least_pvalue, level)
+
     return PermutationResult(
-        **ranked,
+        statistic=float(statistics.em[0]),
+        pvalue=float(pvalues.em[0]),
+        limiting_pvalue=float(null_distribution(settings.alphas).sf(statistics.em[0])),
+        sigma0=float(statistics.sigma0[0]),
+        scale_pvalue=float(pvalues.scale[0]),
+        max_z=float(statistics.largest[0]),
+        max_pvalue=float(pvalues.largest[0]),
+        combined_pvalue=float(pvalues.combined[0]),
+        overall_pvalue=float(pvalues.overall[0]),
+        smallest_pvalue=least_pvalue,
+        model_pvalue=outcome.pvalue if route == "model" else math.nan,
+        null_statistics=statistics.em[1:],
+        null_sigma0=statistics.sigma0[1:],
+        null_max_z=statistics.largest[1:],
+        n_resamples=statistics.em.size - 1,
+        exact=labellings.exact,
+        z=for_each_feature(matrix, z),
+        fwer_pvalues=for_each_feature(matrix, fwer_pvalues),
         n=int(np.sum(~np.isnan(z))),
         n_omitted=int(np.sum(np.isnan(z))),
-        n_resamples=overall.size - 1,
-        exact=labellings.exact,
-        smallest_pvalue=floor,
+        left_out=matrix.voxels_left_out,
         groups=design.levels,
         group_sizes=design.group_sizes,
-        z=scores.labelled(x, design, z),
-        fwer_pvalues=scores.labelled(x, design, fwer),
         n_samples=design.n_samples,
-        n_samples_omitted=matrix.shape[1] - design.n_samples,
+        n_samples_omitted=matrix.values.shape[1] - design.n_samples,
         findings=findings,
-        verdict=verdict,
-        conclusion=conclusion,
-        condition=condition,
-        model_pvalue=model,
+        verdict=decision.verdict,
+        condition=decision.condition,
+        conclusion=conclusion + closing(bool(findings), diagnostics),
+        withheld=rule.withheld_by_matrix(decision),
         shift=shift,
-        left_out=x.left_out if voxels else {},
-        _tested=Tested(sample, level, *pvalues, settings.a_n, "theoretical", withheld),
+        significance=level,
+        a_n=settings.a_n,
+        scores=scores,
     )

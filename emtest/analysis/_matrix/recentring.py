@@ -7,40 +7,56 @@ import numpy as np
 from emtest._core.types import Floats
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
 
-_DENSEST_SHARE, _STEPS = 0.3, 30
+_DENSEST_SHARE = 0.3
+_STEPS = 30
+_MOST_PRECISION = 2  # in root terms, of the median's; small errors are often chance
+_NO_WEIGHT = 30  # standard errors; clipping there keeps the squares finite
 _LEAST_SHIFT = 0.15  # of the median standard error; a smaller one adds few false cases
+_CHANCE_SHIFT = 5  # the same, times the root of the number of features
 # Storey's share of null features about the mode must be so large, and so much above that about 0.
 # Otherwise nearly all have moved, and the mode marks nothing.
-_LEAST_NULL_SHARE, _LEAST_GAIN = 0.45, 0.02
-_FEWEST = 100
+_LEAST_NULL_SHARE = 0.45
+_LEAST_GAIN = 0.02
+_FEWEST_FEATURES = 100
+_FEWEST_IF_ASKED = 10
 
 
 def _mode(effects: Floats, errors: Floats) -> float:
     """From the middle of the densest effects, to the shift that leaves the most t near 0."""
-    ordered, span = np.sort(effects), math.ceil(_DENSEST_SHARE * effects.size)
+    ordered = np.sort(effects)
+    span = math.ceil(_DENSEST_SHARE * effects.size)
     start = np.argmin(ordered[span:] - ordered[:-span])
     mode = ordered[start] / 2 + ordered[start + span] / 2
-    precisions = np.minimum(np.median(errors) / errors, 2) ** 2  # small errors are often chance
+    precisions = np.minimum(np.median(errors) / errors, _MOST_PRECISION) ** 2
     for _ in range(_STEPS):
-        weights = precisions * np.exp(-(np.clip((effects - mode) / errors, -30, 30) ** 2) / 2)
+        t = np.clip((effects - mode) / errors, -_NO_WEIGHT, _NO_WEIGHT)
+        weights = precisions * np.exp(-t * t / 2)
         mode = weights @ effects / weights.sum()
     return float(mode)
 
 
-def shift_of_bulk(effects: Floats, errors: Floats, always: bool) -> float:
-    """The effect of the features that stayed, or 0.
+def _null_share(effects: Floats, errors: Floats, centre: float) -> float:
+    return float(2 * np.mean(np.abs(effects - centre) < NORMAL_QUARTILE * errors))
 
-    Normalising leaves the mean effect near 0, or beyond it. A bulk that carries the mean along may
-    have truly moved, and is recentred only if the user asks.
-    """
+
+def _normalising_moved_it(mode: float, effects: Floats, errors: Floats) -> bool:
+    least_shift = max(_LEAST_SHIFT, _CHANCE_SHIFT / math.sqrt(effects.size)) * np.median(errors)
+    if abs(mode) <= least_shift:
+        return False
+    needed = max(_LEAST_NULL_SHARE, _null_share(effects, errors, 0) + _LEAST_GAIN)
+    if _null_share(effects, errors, mode) <= needed:
+        return False
+    # Normalising leaves the mean effect near 0, or beyond it. A bulk that carries the mean along
+    # may have truly moved.
+    return bool(effects.mean() / mode < 0.5)
+
+
+def shift_of_bulk(effects: Floats, errors: Floats, always: bool) -> float:
+    """The effect of the features that stayed, or 0."""
     known = np.isfinite(effects + errors) & (errors > 0)
-    effects, errors = effects[known], errors[known]
-    if effects.size < (10 if always else _FEWEST):
+    effects = effects[known]
+    errors = errors[known]
+    if effects.size < (_FEWEST_IF_ASKED if always else _FEWEST_FEATURES):
         return 0.0
     mode = _mode(effects, errors)
-    least = max(_LEAST_SHIFT, 5 / math.sqrt(effects.size)) * np.median(errors)
-    before, after = (
-        2 * np.mean(np.abs(effects - at) < NORMAL_QUARTILE * errors) for at in (0, mode)
-    )
-    stayed = after > max(_LEAST_NULL_SHARE, before + _LEAST_GAIN)
-    return mode if always or (stayed and abs(mode) > least and effects.mean() / mode < 0.5) else 0.0
+    return mode if always or _normalising_moved_it(mode, effects, errors) else 0.0

@@ -1,179 +1,124 @@
-"""z-scores under many labellings of one matrix, at the speed of a matrix product.
-
-A feature's t depends on a labelling only through its correlation r with the regressor, once the
-covariates are taken out of both. Arrays here are features by labellings, until z is laid out.
-"""
+"""The z-scores of one matrix under many labellings."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from emtest._core.types import Array, Floats
+from emtest._core.types import Floats
+from emtest.analysis._matrix.correlations import (
+    DOUBTFUL,
+    Features,
+    GroupLabels,
+    Regressors,
+    WelchFeatures,
+)
 from emtest.analysis._matrix.design import Design
+from emtest.analysis._matrix.estimates import ordinary_estimates
 from emtest.analysis._matrix.moderation import Moderator
-from emtest.analysis._matrix.regression import Rows, adjusted_rows, sum_of_products
-from emtest.analysis._matrix.scores import ordinary_scores
 from emtest.analysis._matrix.t_table import TTable, exact_z
-from emtest.fast._internal import WIDTH, multiply
 
-_FEATURES_AT_ONCE = 384  # at the longest batch, so that their arrays stay in the cache
-_WHITENING_AT_ONCE = 1 << 22
-_DOUBTFUL = 1e-4  # a share of a sum of squares so small that subtraction would lose its digits
+_WHITENING_AT_ONCE = 1 << 22  # numbers, for the features with missing values
+_RARE_DF = 0.01  # the table leaves out so small a share of the features, which have the fewest df
 
 
-class _Features(NamedTuple):
-    """Some features, as unit vectors. `missing` is a sparse mask, and `leverage` the sparse
-    maps from a regressor to its share along each direction of the basis on the samples present."""
-
-    rows: slice
-    unit: Floats
-    squares: Floats | None
-    df: Floats
-    lengths: Floats
-    missing: Any
-    leverage: list[Any]
+def _parts_of(design: Design, most_features: int) -> list[Features]:
+    fitting_in_memory = _WHITENING_AT_ONCE // (design.basis.shape[1] + 1) ** 2
+    height = int(np.clip(fitting_in_memory, 1, most_features))
+    starts = range(0, len(design.x), height)
+    return [Features(design, slice(start, start + height)) for start in starts]
 
 
-class _Batch(NamedTuple):
-    """Regressors as columns, padded to whole vectors, and the same as panels for `multiply`."""
-
-    columns: Floats
-    panels: Floats
-
-    @classmethod
-    def of(cls, regressors: Floats) -> "_Batch":
-        padded = np.resize(regressors, (-(-len(regressors) // WIDTH) * WIDTH, regressors.shape[1]))
-        panels = padded.reshape(-1, WIDTH, padded.shape[1]).transpose(0, 2, 1)
-        return cls(np.ascontiguousarray(padded.T), np.ascontiguousarray(panels))
-
-    def times(self, x: Floats) -> Floats:
-        out = np.empty((len(x), self.columns.shape[1]))
-        multiply(x, self.panels, out)
-        return out
-
-
-def _gap_maps(rows: Rows, basis: Floats) -> tuple[Any, list[Any]]:
-    if not rows.gaps.size:
-        return None, []
-    missing = sparse.csr_array(~rows.present, dtype=np.float64)
-    weights = np.empty((basis.shape[1], missing.nnz))
-    for row, whitening in zip(rows.gaps, rows.whitening, strict=True):
-        cells = slice(missing.indptr[row], missing.indptr[row + 1])
-        weights[:, cells] = (basis[missing.indices[cells]] @ whitening).T
-    layout = missing.indices, missing.indptr
-    return missing, [sparse.csr_array((each, *layout), missing.shape) for each in weights]
-
-
-def _correlations(part: _Features, batch: _Batch) -> Floats:
-    r = batch.times(part.unit)
-    if part.missing is not None:
-        # The regressor has length 1 on all samples, and less on those that a feature has.
-        length = 1 - part.missing @ batch.columns**2
-        for leverage in part.leverage:
-            length -= np.square(leverage @ batch.columns)
-        length[length < _DOUBTFUL] = np.nan
-        r /= np.sqrt(length, out=length)
-    return r
-
-
-def _welch(part: _Features, batch: _Batch) -> tuple[Floats, Floats]:
-    """The r that gives Welch's t, and its df. The regressors are 1 in the second group, else 0."""
-    assert part.squares is not None
-    total, squares = batch.times(part.unit), batch.times(part.squares)
-    count: Any = len(batch.columns)
-    second = batch.columns[:, 0].sum()
-    if part.missing is not None:
-        second, count = second - part.missing @ batch.columns, part.df + 2
-    first, total_squared = count - second, total * total
-    per_first, per_second = 1 / first, 1 / second
-    v1 = (1 - squares - total_squared * per_first) * (per_first / (first - 1))
-    v2 = (squares - total_squared * per_second) * (per_second / (second - 1))
-    variance = v1 + v2
-    df = variance * variance / (v1 * v1 / (first - 1) + v2 * v2 / (second - 1))
-    if part.missing is not None:
-        df[np.minimum(first, second) < 2] = np.nan
-    total *= per_first + per_second
-    return total / np.sqrt(total * total + df * variance), df
+def _least_usual_df(df: Floats) -> float:
+    if df.max() <= 0:
+        return 1.0
+    return max(float(np.quantile(df[df > 0], _RARE_DF)), 1.0)
 
 
 class Relabelled:
-    def __init__(self, design: Design, shortness: int = 1) -> None:
-        """With batches `shortness` times shorter than the longest, a part has more features."""
-        self.design, self._parts = design, list(self._split(design, _FEATURES_AT_ONCE * shortness))
+    """A design's matrix, prepared once, in parts of at most `features_at_once` rows."""
+
+    def __init__(self, design: Design, features_at_once: int) -> None:
+        self.design = design
+        self._parts = _parts_of(design, features_at_once)
+        self.varies = np.concatenate([part.lengths[:, 0] > 0 for part in self._parts])
+
         df = np.concatenate([part.df[:, 0] for part in self._parts])
-        least = max(float(np.quantile(df[df > 0], 0.01)) if df.max() > 0 else 1.0, 1.0)
-        most, varies = max(design.df, least), any(part.missing is not None for part in self._parts)
-        if design.terms.moderated:
+        least_df = _least_usual_df(df)
+        most_df = max(design.df, least_df)
+        if design.moderated:
             self._moderator = Moderator(df)
-            most, varies = self._moderator.pooled_df, True
-        elif not design.terms.equal_var:
-            smaller = min(design.regressor.mean(), 1 - design.regressor.mean())
-            least, varies = max(smaller * least - 1, 1.0), True
-        self._table = TTable(least, most, varies)
-        self._usable = np.concatenate([part.lengths[:, 0] > 0 for part in self._parts])
+            self._table = TTable(least_df, self._moderator.pooled_df, df_varies=True)
+            # The prior compares features, so their lengths need one unit.
+            largest = max(part.powers.max() for part in self._parts)
+            self._lengths = [np.ldexp(part.lengths, part.powers - largest) for part in self._parts]
+        elif design.equal_var:
+            has_gaps = any(part.missing is not None for part in self._parts)
+            self._table = TTable(least_df, most_df, df_varies=has_gaps)
+        else:
+            self._welch_parts = [WelchFeatures(part, design.blocks) for part in self._parts]
+            smaller_share = min(design.group_sizes) / design.n_samples
+            self._table = TTable(max(smaller_share * least_df - 1, 1.0), most_df, df_varies=True)
 
-    @staticmethod
-    def _split(design: Design, most: int) -> Iterator[_Features]:
-        height = int(np.clip(_WHITENING_AT_ONCE // (design.basis.shape[1] + 1) ** 2, 1, most))
-        largest = np.frexp(max(np.nanmax(design.x), -np.nanmin(design.x)))[1]
-        for start in range(0, len(design.x), height):
-            rows = adjusted_rows(design.x[start : start + height], design)
-            norms = np.sqrt(sum_of_products(rows.residuals, rows.residuals))[:, None]
-            unit = rows.residuals / np.where(norms > 0, norms, 1)
-            powers = rows.powers[:, None] - largest if design.terms.moderated else 0
-            squares = None if design.terms.equal_var else unit * unit
-            place, df = slice(start, start + len(unit)), np.maximum(rows.df, 0)[:, None]
-            gaps = _gap_maps(rows, design.basis)
-            yield _Features(place, unit, squares, df, np.ldexp(norms, powers), *gaps)
+    # Each of the next three gives r and df for each part.
 
-    @property
-    def n_varying(self) -> int:
-        return int(self._usable.sum())
-
-    def _moderated(self, batch: _Batch) -> Iterator[tuple[Floats, Floats]]:
-        """The prior needs every feature, so the correlations are kept for a second round."""
-        found, variances = [], np.empty((self._usable.size, batch.columns.shape[1]))
+    def _ordinary(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
+        batch = Regressors(regressors)
         for part in self._parts:
-            found.append(r := _correlations(part, batch))
-            rest = np.fmin(np.maximum(1 - r * r, 0), 1)
-            np.multiply(rest, part.lengths**2 / np.maximum(part.df, 1), out=variances[part.rows])
+            yield part.correlations(batch), part.df[:1] if part.missing is None else part.df
+
+    def _welch(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
+        labels = GroupLabels(self.design.in_second_group(regressors), self.design.blocks)
+        for part in self._welch_parts:
+            yield part.correlations(labels)
+
+    def _moderated(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """The prior needs every feature, so the correlations are kept for a second round."""
+        batch = Regressors(regressors)
+        variances = np.empty((self.varies.size, batch.columns.shape[1]))
+        correlations = []
+        for part, lengths in zip(self._parts, self._lengths, strict=True):
+            r = part.correlations(batch)
+            correlations.append(r)
+            unexplained = np.fmin(np.maximum(1 - r * r, 0), 1)  # all of it, where r is NaN
+            np.multiply(unexplained, lengths**2 / np.maximum(part.df, 1), out=variances[part.rows])
+
         prior = self._moderator.prior(variances)
-        for part, r in zip(self._parts, found, strict=True):
+        for part, lengths, r in zip(self._parts, self._lengths, correlations, strict=True):
             variance, df = self._moderator.posterior(variances[part.rows], prior, part.rows)
-            r *= part.lengths
-            yield r / np.sqrt(r * r + df * variance), df
+            projection = np.multiply(r, lengths, out=r)
+            yield projection / np.sqrt(projection * projection + df * variance), df
 
-    def _statistics(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """r and df for each part."""
-        if not self.design.terms.equal_var:
-            batch = _Batch.of((regressors > 0).astype(float))
-            return (_welch(part, batch) for part in self._parts)
-        batch = _Batch.of(regressors)
-        if self.design.terms.moderated:
-            return self._moderated(batch)
-        return (
-            (_correlations(part, batch), part.df[:1] if part.missing is None else part.df)
-            for part in self._parts
-        )
-
-    def _mend(self, z: Floats, part: _Features, r: Floats, df: Floats, regressors: Floats) -> None:
+    def _mend(self, z: Floats, rows: slice, r: Floats, df: Floats, regressors: Floats) -> None:
         """Give the scores that the table leaves out: by the t distribution, or by a fit afresh."""
-        labelling, feature = np.nonzero(np.isnan(z) & self._usable[part.rows])
-        r, df = r[feature, labelling], np.broadcast_to(df, r.shape)[feature, labelling]
-        sound: Array = (1 - r * r > (0 if self.design.terms.moderated else _DOUBTFUL)) & (df > 0)
-        z[labelling[sound], feature[sound]] = exact_z(r[sound], df[sound])
-        for b in () if self.design.terms.moderated else np.unique(labelling[~sound]):
-            rows = feature[~sound & (labelling == b)]
-            z[b, rows] = ordinary_scores(self.design.x[part.rows][rows], regressors[b], self.design)
+        labellings, features = np.nonzero(np.isnan(z) & self.varies[rows])
+        df = np.broadcast_to(df, r.shape)[features, labellings]
+        r = r[features, labellings]
+        # A moderated variance is never the small difference of two large numbers.
+        least_unexplained = 0 if self.design.moderated else DOUBTFUL
+        accurate = (1 - r * r > least_unexplained) & (df > 0)
+        z[labellings[accurate], features[accurate]] = exact_z(r[accurate], df[accurate])
+        if self.design.moderated:
+            return
+        for labelling in np.unique(labellings[~accurate]):
+            refitted = features[~accurate & (labellings == labelling)]
+            x = self.design.x[rows][refitted]
+            z[labelling, refitted] = ordinary_estimates(x, regressors[labelling], self.design).z()
 
     def scores(self, regressors: Floats) -> Floats:
-        """A row of z-scores for each regressor, which is adjusted and has length 1."""
-        z = np.empty((len(regressors), self._usable.size))
+        """A row of z-scores for each regressor, which is adjusted and has length 1.
+
+        Only the features that `varies` marks have a column.
+        """
+        if self.design.moderated:
+            statistics = self._moderated(regressors)
+        elif self.design.equal_var:
+            statistics = self._ordinary(regressors)
+        else:
+            statistics = self._welch(regressors)
+        z = np.empty((len(regressors), self.varies.size))
         with np.errstate(divide="ignore", invalid="ignore"):
-            for part, (r, df) in zip(self._parts, self._statistics(regressors), strict=True):
+            for part, (r, df) in zip(self._parts, statistics, strict=True):
                 self._table.fill(z, part.rows.start, r, df)
                 if np.isnan(z[:, part.rows].max()):
-                    self._mend(z[:, part.rows], part, r, df, regressors)
-        return z if self._usable.all() else z.compress(self._usable, axis=1)
+                    self._mend(z[:, part.rows], part.rows, r, df, regressors)
+        return z if self.varies.all() else z.compress(self.varies, axis=1)

@@ -1,24 +1,24 @@
 """What a permutation test returns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from emtest._core.results import Record
+from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.sample import Tested
+from emtest.analysis._zscores.scores import ZScores
+from emtest.analysis._zscores.verdict.result import Answer, ListDefaults
 from emtest.analysis._zscores.verdict.rule import Condition, Verdict
-from emtest.analysis._zscores.verdict.wording import answer
 
 
 @public("emtest")
 @dataclass(frozen=True, eq=False)
-class PermutationResult(Record):
+class PermutationResult(Answer):
     """The outcome of `permutation_test`. `discoveries` takes it.
 
     Attributes
@@ -53,7 +53,7 @@ class PermutationResult(Record):
     fwer_pvalues, null_max_z : ndarray
         Each feature's family-wise p-value, and the largest |z| of each other labelling.
     verdict : {"signal", "conditional", "unreliable", "none"}
-        "unreliable" if `n_resamples` is too small to reject.
+        "unreliable" if there are too few resamples or labellings to reject at the level.
     condition : {"model", "depth"} or None
         The kind of a conditional verdict: the design is too small for shuffles to reject, but the
         moderated t does; or the samples' totals differ with the design.
@@ -70,6 +70,13 @@ class PermutationResult(Record):
         The numbers of samples used in the two groups, if any.
     n_samples, n_samples_omitted : int
         The numbers of samples used, and left out for a missing covariate or trait.
+    significance, a_n
+        The settings in force.
+    withheld : str
+        Why `discoveries` lists nothing; otherwise "".
+    scores : ZScores
+        Those from which a list is made. They differ from `z` where they are recentred, or where
+        the model decides.
     """
 
     statistic: float
@@ -102,35 +109,42 @@ class PermutationResult(Record):
     model_pvalue: float = math.nan
     shift: float = 0.0
     left_out: dict[str, int] = field(default_factory=dict)
-    _tested: Tested | None = field(default=None, repr=False)
+    significance: float = DEFAULT_LEVEL
+    a_n: float | None = None
+    withheld: str = ""
+    scores: InitVar[ZScores | None] = None
 
-    @property
-    def answer(self) -> str:
-        """The first words of the conclusion, as for a figure's title."""
-        return answer(self.verdict, self.condition)
+    def _list_defaults(self) -> ListDefaults:
+        return ListDefaults("theoretical", self.limiting_pvalue, self.a_n)
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
+        lines = [("conclusion", self.conclusion)]
+        lines += [("caution", str(finding)) for finding in self.findings]
+
         limiting = f"{self.limiting_pvalue:.2g} if the rows were independent"
-        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
-        lines = [
-            ("conclusion", self.conclusion),
-            *(("caution", str(finding)) for finding in self.findings),
+        lines += [
             ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g} ({limiting})"),
             ("scale", f"root mean square {self.sigma0:.4g}, p = {self.scale_pvalue:.3g}"),
-            ("largest |z|", f"{self.max_z:.4g}, p = {self.max_pvalue:.3g}"),
-            ("overall p", f"{self.overall_pvalue:.3g}, from {how} labellings"),
         ]
+        if not math.isnan(self.max_pvalue):  # the first release did not test it
+            lines.append(("largest |z|", f"{self.max_z:.4g}, p = {self.max_pvalue:.3g}"))
+        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
+        lines.append(("overall p", f"{self.overall_pvalue:.3g}, from {how} labellings"))
         if not math.isnan(self.model_pvalue):
-            lines += [("t model", f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)")]
-        recentred = (
-            f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves when many move "
-            "the other way. That is taken off for the list, but not for the shuffled p-values."
-        )
-        return [*lines, ("recentred", recentred)] if self.shift else lines
+            model = f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)"
+            lines.append(("t model", model))
+        if self.shift:
+            recentred = (
+                f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves when many "
+                "move the other way. That is taken off for the list, but not for the shuffled "
+                "p-values."
+            )
+            lines.append(("recentred", recentred))
+        return lines
 
     def __str__(self) -> str:
         omitted = f" ({self.n_omitted:,} more have no z-score)" if self.n_omitted else ""
-        voxels = [("left out", f"{count:,}: {why}") for why, count in self.left_out.items()]
         title = f"Permutation test of {self.n:,} features{omitted}: {self.verdict}"
-        return format_fields(title, self.summary() + voxels)
+        left_out = [("left out", f"{count:,}: {why}") for why, count in self.left_out.items()]
+        return format_fields(title, self.summary() + left_out)

@@ -1,14 +1,11 @@
-"""Test every labelling, and rank the true one among them."""
+"""Run through the labellings in batches, on threads or on an executor."""
 
 import math
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
-from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner
 from emtest._core.results import warn_if_unconverged
 from emtest._core.settings import Settings
@@ -16,75 +13,85 @@ from emtest._core.types import Floats
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.relabelled import Relabelled
-from emtest.analysis._zscores.resampled_pvalues import rank_pvalues, smallest_calibrated
-from emtest.fast._internal import WIDTH, em_statistics
+from emtest.analysis._matrix.statistics import Statistics, measure
+from emtest.fast._internal import WIDTH
 
-# Labellings are drawn in runs, each from its own random stream, and tested in batches of runs.
-_VALUES_A_RUN, _LONGEST_RUN = 1 << 18, 64
-_VALUES_A_BATCH, _LONGEST_BATCH = 1 << 21, 120
+# Labellings are drawn in runs, each from its own random stream. Another length would change the
+# p-values that a seed gives.
+_SCORES_A_RUN = 1 << 18
+_LONGEST_RUN = 64
+# They are tested in batches of whole runs.
+_SCORES_A_BATCH = 1 << 21
+_LONGEST_BATCH = 120
+_FEATURES_AT_ONCE = 384  # at the longest batch, so that their arrays stay in the cache
 _MOST_EXECUTOR_TASKS = 128  # each carries the matrix
+_EXPLAINED = 1e-6  # a share of a regressor's length that is only rounding
 
 
-def _outcomes(z: Floats, settings: Settings) -> Floats:
-    """Rows of statistics, s0, convergence and largest |z|; +inf where z cannot be tested."""
-    outcomes, largest = np.full((4, len(z)), math.inf), np.maximum(z.max(axis=1), -z.min(axis=1))
-    testable = largest > 0
-    if np.isnan(largest).any():
-        largest = np.fmax.reduce(np.abs(z), axis=1)
-        testable = (np.sum(~np.isnan(z), axis=1) >= SMALLEST_SAMPLE) & (largest > 0)
-    if testable.any():
-        found = em_statistics(z if testable.all() else z[testable], settings)
-        outcomes[:, testable] = *found, largest[testable]
-    return outcomes
+def _pieces(numbers: range, length: int) -> list[range]:
+    return [numbers[start : start + length] for start in range(0, len(numbers), length)]
 
 
-def _run_batches(
-    data: Relabelled, labellings: Labellings, settings: Settings, run: int, size: int, task: range
-) -> Floats:
-    outcomes = [np.empty((4, 0))]
-    for batch in (task[i : i + size] for i in range(0, len(task), size)):
-        drawn = np.vstack([labellings.rows(batch[i : i + run]) for i in range(0, len(batch), run)])
-        regressors = data.design.adjust(drawn)
+@dataclass(frozen=True)
+class _Shuffler:
+    """All that a worker needs."""
+
+    data: Relabelled
+    labellings: Labellings
+    settings: Settings
+    run_length: int
+    batch_length: int
+
+    def _regressors(self, batch: range) -> Floats:
+        drawn = np.vstack([self.labellings.rows(run) for run in _pieces(batch, self.run_length)])
+        regressors = self.data.design.adjust(drawn)
         lengths = np.linalg.norm(regressors, axis=1)
         # A shuffle that the covariates explain wholly is no design, so it is not counted.
-        if (valid := lengths > 1e-6 * np.linalg.norm(drawn[0])).any():
-            z = data.scores(regressors[valid] / lengths[valid, None])
-            outcomes.append(_outcomes(z, settings))
-    return np.hstack(outcomes)
+        valid = lengths > _EXPLAINED * np.linalg.norm(drawn[0])
+        return regressors[valid] / lengths[valid, None]
+
+    def __call__(self, numbers: range) -> list[Statistics]:
+        outcomes = []
+        for batch in _pieces(numbers, self.batch_length):
+            regressors = self._regressors(batch)
+            if len(regressors):
+                outcomes.append(measure(self.data.scores(regressors), self.settings))
+        return outcomes
 
 
-def shuffled_pvalues(
+def _shuffler(design: Design, labellings: Labellings, settings: Settings) -> _Shuffler:
+    # Many features make the batches shorter, which leaves room in the cache for more at once.
+    shortening = int(np.clip(_LONGEST_BATCH * len(design.x) // _SCORES_A_BATCH, 1, 8))
+    data = Relabelled(design, _FEATURES_AT_ONCE * shortening)
+    n_scores = int(data.varies.sum())
+    run_length = int(np.clip(_SCORES_A_RUN // n_scores, 1, _LONGEST_RUN))
+    batch_length = int(np.clip(_SCORES_A_BATCH // n_scores, WIDTH, _LONGEST_BATCH))
+    batch_length = run_length * max(batch_length // run_length, 1)
+    return _Shuffler(data, labellings, settings, run_length, batch_length)
+
+
+def shuffle(
     z: Floats, design: Design, labellings: Labellings, settings: Settings, runner: Runner
-) -> tuple[dict[str, Any], Floats]:
-    """The result's fields that come from ranks, and every labelling's overall p-value."""
-    shortness = int(np.clip(_LONGEST_BATCH * len(design.x) // _VALUES_A_BATCH, 1, 8))
-    data, numbers = Relabelled(design, shortness), range(labellings.count)
-    run = int(np.clip(_VALUES_A_RUN // data.n_varying, 1, _LONGEST_RUN))
-    size = int(np.clip(_VALUES_A_BATCH // data.n_varying, WIDTH, _LONGEST_BATCH))
-    span = size = run * max(size // run, 1)
+) -> Statistics:
+    """The statistics of the true labelling, whose scores are `z`, and then of the others."""
+    shuffler = _shuffler(design, labellings, settings)
+    task_length = shuffler.batch_length
     if runner.executor is not None:
-        span *= -(-len(numbers[::size]) // _MOST_EXECUTOR_TASKS)
-    tasks = (numbers[start : start + span] for start in numbers[::span])
-    work = partial(_run_batches, data, labellings, settings, run, size)
-    outcomes = [_outcomes(z[None], settings)]
-    outcomes += [each for _, each in runner.map("permuting", work, tasks, len, len(numbers))]
-    statistics, sigma0, converged, largest = np.hstack(outcomes)
-    warn_if_unconverged(converged > 0)
-    if np.isinf(statistics).any():
+        task_length *= math.ceil(labellings.count / (task_length * _MOST_EXECUTOR_TASKS))
+    numbers = range(labellings.count)
+    tasks = (numbers[start : start + task_length] for start in numbers[::task_length])
+
+    parts = [measure(z[None], settings)]
+    for _, outcomes in runner.map("permuting", shuffler, tasks, len, labellings.count):
+        parts += outcomes
+    statistics = Statistics.joined(parts)
+
+    warn_if_unconverged(statistics.converged > 0)
+    n_untestable = np.isinf(statistics.em).sum()
+    if n_untestable:
         warn(
-            f"{np.isinf(statistics).sum()} labelling(s) left too few z-scores to test; they count "
-            "as extreme, which can only raise the p-values",
+            f"{n_untestable} labelling(s) left too few z-scores to test; they count as extreme, "
+            "which can only raise the p-values",
             DataWarning,
         )
-    shape, scale, peak = rank_pvalues(statistics), rank_pvalues(sigma0, 0), rank_pvalues(largest, 0)
-    overall = smallest_calibrated(scale, peak, shape)
-    first = {"statistic": statistics, "sigma0": sigma0, "max_z": largest, "pvalue": shape}
-    first |= {"scale_pvalue": scale, "max_pvalue": peak, "overall_pvalue": overall}
-    first |= {"combined_pvalue": smallest_calibrated(scale, shape)}
-    return {name: float(values[0]) for name, values in first.items()} | {
-        "limiting_pvalue": float(null_distribution(settings.alphas).sf(statistics[0])),
-        "fwer_pvalues": np.where(np.isnan(z), np.nan, rank_pvalues(largest, 0, np.abs(z))),
-        "null_statistics": statistics[1:],
-        "null_sigma0": sigma0[1:],
-        "null_max_z": largest[1:],
-    }, overall
+    return statistics

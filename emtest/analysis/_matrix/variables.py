@@ -1,69 +1,87 @@
 """The values that describe each sample: labels, a trait, and covariates."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from emtest._core.bounds import LARGEST
-from emtest._core.frames import aligned, category_order, index_of, names_of
+from emtest._core.frames import aligned, category_order, index_of, is_pandas
 from emtest._core.inputs import as_floats, with_masks
 from emtest._core.types import Array, Floats
+from emtest.analysis._matrix.data import DataMatrix
 
 
 def _is_missing(label: Any) -> bool:
     return label is None or type(label).__name__ == "NAType" or label != label
 
 
+def indicators(codes: Array) -> Floats:
+    """A column for each level of a factor. A negative code is missing, and gives NaN."""
+    levels = np.arange(max(codes.max() + 1, 1))
+    return np.where(codes[:, None] < 0, np.nan, codes[:, None] == levels)
+
+
 class Variables:
-    """Reads arguments that have an entry for each column of the matrix x."""
+    """Reads arguments that have an entry for each sample of a matrix."""
 
-    def __init__(self, x: Any, shape: tuple[int, ...], *arguments: Any) -> None:
-        # Without labels on x, the first argument that has some gives the order of the others.
-        indexes = index_of(x, 1), *map(index_of, arguments)
-        self._index: Any = next((index for index in indexes if index is not None), None)
-        (self._rows, self._count), self._features = shape, index_of(x)
-        self._names = names_of(x, 1) if self._index is None else self._index.tolist()
+    def __init__(self, matrix: DataMatrix, arguments: Iterable[Any]) -> None:
+        self._n_features, self.n_samples = matrix.values.shape
+        self._feature_index = matrix.feature_index
+        self._index = matrix.sample_index
+        self._names = matrix.samples
+        # Without labels on the matrix, the first argument that has some gives the others' order.
+        for values in arguments:
+            if self._index is None and is_pandas(values):
+                self._index = index_of(values)
+                self._names = self._index.tolist()
 
-    def sample(self, place: int) -> str:
-        return f"column {place + 1}" if self._names is None else repr(self._names[place])
+    def sample(self, column: int) -> str:
+        """What to call a sample in a message."""
+        return f"column {column + 1}" if self._names is None else repr(self._names[column])
 
-    def _matches_rows(self, values: Any) -> bool:
-        index, features = index_of(values), self._features
-        if index is None or features is None or index.dtype.kind in "iu":
-            by_name = index is not None and features is not None and self._index.isin(index).all()
-            return not by_name and np.shape(values)[:1] == (self._rows,) != (self._count,)
-        return bool(features.isin(index).all() and not self._index.isin(index).any())
+    def _describes_features(self, values: Any) -> bool:
+        index = index_of(values)
+        if index is not None and self._feature_index is not None:
+            names_samples = self._index.isin(index)
+            if index.dtype.kind not in "iu":
+                return bool(self._feature_index.isin(index).all() and not names_samples.any())
+            if names_samples.all():
+                return False
+        return np.shape(values)[:1] == (self._n_features,) and self._n_features != self.n_samples
 
     def _items(self, values: Any, name: str) -> list[Any]:
-        if self._matches_rows(values):
+        if self._describes_features(values):
             raise ValueError(
-                f"x is transposed: {name} matches its {self._rows} rows. It must be features by "
-                "samples, so transpose it with x.T"
+                f"x is transposed: {name} matches its {self._n_features} rows. It must be features "
+                "by samples, so transpose it with x.T"
             )
         values = with_masks(aligned(values, name, self._index, "the samples"))
-        if (shape := np.shape(values)) not in ((self._count,), (self._count, 1)):
+        shape = np.shape(values)
+        if shape not in ((self.n_samples,), (self.n_samples, 1)):
             raise ValueError(
-                f"{name} has the shape {shape}, but x has {self._count} columns; x must be "
+                f"{name} has the shape {shape}, but x has {self.n_samples} columns; x must be "
                 "features by samples (transpose it if it is not), with one label for each sample"
             )
         return list(np.ma.asarray(values, dtype=object).ravel().tolist())
 
     def labels(self, values: Any, name: str) -> tuple[list[Any], Array]:
-        """The distinct labels in order, and each sample's place among them."""
-        items, order = self._items(values, name), category_order(values)
-        if missing := [i for i, label in enumerate(items) if _is_missing(label)]:
+        """The distinct labels in order, and each sample's code among them."""
+        items = self._items(values, name)
+        missing = [i for i, label in enumerate(items) if _is_missing(label)]
+        if missing:
             raise ValueError(
                 f"{name} has {len(missing)} missing label(s), the first at index {missing[0]}; "
                 "drop those samples"
             )
+        order = category_order(values)
         try:
             levels = sorted(set(items), key=None if order is None else order.index)
         except TypeError:
             raise TypeError(f"{name} mixes kinds of label; use all text or all numbers") from None
-        places = {label: place for place, label in enumerate(levels)}
-        return levels, np.array([places[label] for label in items], dtype=np.int64)
+        codes = {label: code for code, label in enumerate(levels)}
+        return levels, np.array([codes[label] for label in items], dtype=np.int64)
 
     def numbers(self, values: Any, name: str) -> Floats:
         items = self._items(values, name)
@@ -75,43 +93,55 @@ class Variables:
 
     def _covariate(self, values: Any, name: str) -> Floats:
         """One column for numbers, and one for each level of a factor. NaN where it is missing."""
-        items = self._items(values, name)
-        known = [item for item in items if not _is_missing(item)]
-        categorical = str(getattr(values, "dtype", "")) == "category"
-        numeric = [isinstance(item, numbers.Number) for item in known]
-        if all(numeric) and not categorical:
-            return self.numbers([None if _is_missing(i) else i for i in items], name)[:, None]
-        if any(numeric) and not all(numeric):
+        items = [None if _is_missing(item) else item for item in self._items(values, name)]
+        known = [item for item in items if item is not None]
+        is_number = [isinstance(item, numbers.Number) for item in known]
+        is_categorical = str(getattr(values, "dtype", "")) == "category"
+        if all(is_number) and not is_categorical:
+            return self.numbers(items, name)[:, None]
+        if any(is_number) and not all(is_number):
             raise TypeError(f"{name} mixes numbers and text; use all text or all numbers")
-        levels = {level: place for place, level in enumerate(dict.fromkeys(known))}
-        if len(levels) > LARGEST["covariate levels"]:
+        codes = {level: code for code, level in enumerate(dict.fromkeys(known))}
+        if len(codes) > LARGEST["covariate levels"]:
             raise ValueError(
-                f"{name} has {len(levels):,} levels, and the limit is "
+                f"{name} has {len(codes):,} levels, and the limit is "
                 f"{LARGEST['covariate levels']:,}; pass numbers as numbers, or use blocks"
             )
-        places = np.array([-1 if _is_missing(item) else levels[item] for item in items])[:, None]
-        return np.where(places < 0, np.nan, places == np.arange(max(len(levels), 1)))
+        return indicators(np.array([codes.get(item, -1) for item in items]))
+
+    def _columns_of_array(self, table: Any) -> list[tuple[str, Any]]:
+        array: Any = np.ma.asarray(with_masks(table), dtype=object)
+        if array.ndim not in (1, 2) or len(array) != self.n_samples:
+            raise ValueError(
+                f"covariates has the shape {array.shape}, but needs a row for each of the "
+                f"{self.n_samples} samples, and a column for each covariate"
+            )
+        columns = array.reshape(self.n_samples, -1).T
+        return [(f"column {i + 1}", values) for i, values in enumerate(columns)]
 
     def covariates(self, table: Any) -> dict[str, Floats]:
         """By their names, as messages give them."""
         if table is None:
             return {}
-        if hasattr(type(table), "to_frame"):
+        if hasattr(type(table), "to_frame"):  # a Series
             table = table.to_frame()
-        if hasattr(table, "columns") and index_of(table) is None:  # Polars and Arrow
-            names = getattr(table, "column_names", table.columns)
-            table = {name: np.asarray(table[name], dtype=object) for name in names}
-        if isinstance(table, Mapping) or hasattr(table, "columns"):
+        if isinstance(table, Mapping) or is_pandas(table):
             columns = [(repr(name), values) for name, values in table.items()]
+        elif hasattr(table, "columns"):  # Polars or Arrow
+            names = getattr(table, "column_names", table.columns)
+            columns = [(repr(name), np.asarray(table[name], dtype=object)) for name in names]
         else:
-            array: Any = np.ma.asarray(with_masks(table), dtype=object)
-            if array.ndim not in (1, 2) or len(array) != self._count:
-                raise ValueError(
-                    f"covariates has the shape {array.shape}, but needs a row for each of the "
-                    f"{self._count} samples, and a column for each covariate"
-                )
-            array = array.reshape(self._count, -1)
-            columns = [(f"column {i + 1}", values) for i, values in enumerate(array.T)]
+            columns = self._columns_of_array(table)
         if len(dict(columns)) < len(columns):
             raise ValueError("two covariates have the same name; rename one")
-        return {name: self._covariate(values, f"the covariate {name}") for name, values in columns}
+
+        covariates = {
+            name: self._covariate(values, f"the covariate {name}") for name, values in columns
+        }
+        width = sum(each.shape[1] for each in covariates.values())
+        if width > LARGEST["covariate levels"]:
+            raise ValueError(
+                f"the covariates have {width:,} levels in all, and the limit is "
+                f"{LARGEST['covariate levels']:,}"
+            )
+        return covariates

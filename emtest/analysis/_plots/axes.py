@@ -12,44 +12,66 @@ if TYPE_CHECKING:
 else:
     Axes = "matplotlib.axes.Axes"
 
-BARS, NULL, MIXTURE, SELECTED = "#c5ccd3", "#1f5fa8", "#c8401e", "#d98a00"
+BARS = "#c5ccd3"
+NULL = "#1f5fa8"
+MIXTURE = "#c8401e"
+SELECTED = "#d98a00"
+LEGEND_ROOM = 1.32  # the axis's height over that of what is drawn
+
 _SUBSAMPLE = 200_000
+_REACH = 2.2  # beyond the middle 90% of the values, in its length: about 9 for normal scores
+
+
+def _some_of(x: Floats) -> Floats:
+    return x[:: 1 + x.size // _SUBSAMPLE]
 
 
 def window(x: Floats) -> tuple[float, float]:
     """The range to show: all the values, unless some would squeeze the bulk out of sight."""
-    low, high = np.quantile(x[:: 1 + x.size // _SUBSAMPLE], [0.05, 0.95])
-    reach = 2.2 * (high - low) or float(np.abs(x).max()) or 1.0
-    start, stop = min(low - reach, 0), max(high + reach, 0)
-    shown = (x >= start) & (x <= stop)
-    start, stop = x.min(where=shown, initial=stop), x.max(where=shown, initial=start)
+    low, high = np.quantile(_some_of(x), [0.05, 0.95])
+    reach = _REACH * (high - low) or float(np.abs(x).max()) or 1.0
+    lowest = min(low - reach, 0)
+    highest = max(high + reach, 0)
+    shown = (x >= lowest) & (x <= highest)
+    start = x.min(where=shown, initial=highest)
+    stop = x.max(where=shown, initial=lowest)
     margin = 0.03 * (stop - start) or 0.5 * reach
     return start - margin, stop + margin
 
 
 def note_outside(ax: Axes, x: Floats, low: float, high: float) -> None:
-    sides = [(np.sum(x < low), x.min(), 0.01, "left"), (np.sum(x > high), x.max(), 0.99, "right")]
-    for count, extreme, place, side in sides:
-        if count:
-            text = f"{count:,} more,\nto {extreme:.3g}"
-            text = f"← {text}" if side == "left" else f"{text} →"
-            ax.text(place, 0.64, text, transform=ax.transAxes, ha=side, size="small", color="0.3")
+    def note(text: str, place: float, side: str) -> None:
+        ax.text(place, 0.64, text, transform=ax.transAxes, ha=side, size="small", color="0.3")
+
+    n_below = np.sum(x < low)
+    if n_below:
+        note(f"← {n_below:,} more,\nto {x.min():.3g}", 0.01, "left")
+    n_above = np.sum(x > high)
+    if n_above:
+        note(f"{n_above:,} more,\nto {x.max():.3g} →", 0.99, "right")
+
+
+def _bins(x: Floats, low: float, high: float) -> tuple[float, float, int]:
+    """Where the bins start, their width, and their number."""
+    most = 90 if x.size < 10**5 else 200
+    count = int(np.clip(2 * math.sqrt(x.size), 8, most))
+    width = (high - low) / count
+    distinct = np.unique(_some_of(x))
+    is_rounded = 1 < distinct.size < min(x.size / 3, 20 * count)
+    step = np.median(np.diff(distinct)) if is_rounded else math.inf
+    if step >= (high - low) / 4:
+        return low, width, count
+    # Rounded values need a whole number of steps in each bin, or the bars form a comb.
+    width = step * max(1, round(width / step))
+    an_edge = distinct[distinct.size // 2] + step / 2
+    start = an_edge - width * math.ceil((an_edge - low) / width)
+    return start, width, math.ceil((high - start) / width)
 
 
 def bars(ax: Axes, x: Floats, low: float, high: float, label: str) -> tuple[float, float]:
     """Draw a histogram as a density. Returns its height and the width of a bin."""
-    bins = int(np.clip(2 * math.sqrt(x.size), 8, 90 if x.size < 10**5 else 200))
-    width = (high - low) / bins
-    seen = np.unique(x[:: 1 + x.size // _SUBSAMPLE])
-    if 1 < seen.size < min(x.size / 3, 20 * bins):
-        # Rounded values need a whole number of steps in each bin, or the bars form a comb.
-        step = np.median(np.diff(seen))
-        if step < (high - low) / 4:
-            width = step * max(1, round(width / step))
-            middle = seen[seen.size // 2] + step / 2
-            low = middle - width * math.ceil((middle - low) / width)
-            bins = math.ceil((high - low) / width)
-    counts, edges = np.histogram(x, bins, (low, low + bins * width))
+    start, width, count = _bins(x, low, high)
+    counts, edges = np.histogram(x, count, (start, start + count * width))
     density = counts / (x.size * width)
     ax.stairs(density, edges, fill=True, color=BARS, label=label)
     ax.set_ylabel("density")

@@ -5,16 +5,21 @@ import math
 import numpy as np
 from scipy import special
 
-from emtest._core.types import Floats
+from emtest._core.types import Array, Floats
 from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, Axes
-from emtest.analysis._zscores.genome import Genome
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE
 from emtest.analysis._zscores.lists.regions import regions
 from emtest.analysis._zscores.lists.result import Discoveries
+from emtest.analysis._zscores.places.genome import Genome, variant_slices
 
-_COLUMNS, _ROWS = 1200, 300  # one point is drawn for each cell of this grid that holds any
+# One point is drawn for each cell of this grid that holds any.
+_COLUMNS = 1200
+_ROWS = 300
+_GAP = 0.004  # between chromosomes, as a share of their total length
 _MOST_LABELS = 30
 _BEND = 7.0  # the |z| of about p = 1e-12
+_LEAST_TOP = 6.0  # the |z| up to which the grid reaches in any case
+_LONGEST_LINEAR_AXIS = 60  # in -log10 p; a higher peak would flatten the others
 
 
 def _neg_log10_p(z: Floats) -> Floats:
@@ -23,42 +28,69 @@ def _neg_log10_p(z: Floats) -> Floats:
 
 def _height(z: Floats) -> Floats:
     """Even in -log p at first, and logarithmic later, as the axis is."""
-    return np.log1p(np.minimum(np.abs(z / _BEND), 1e100) ** 2)
+    return np.log1p(np.minimum(np.abs(z / _BEND), 1e100) ** 2)  # the cap keeps the square finite
 
 
-def manhattan(ax: Axes, x: Floats, genome: Genome, found: Discoveries | None) -> None:
-    first, last = genome.extents
-    spans = np.where(last > 0, last - first + 1, 0)
-    slots = np.where(last > 0, spans + 0.004 * spans.sum(), 0)
-    starts, total = np.cumsum(slots) - slots, slots.sum()
-    top = float(_height(np.array([np.nanmax(x), np.nanmin(x), 6])).max())
+class _Layout:
+    """The chromosomes side by side."""
+
+    def __init__(self, genome: Genome) -> None:
+        first, last = genome.extents
+        self.placed = np.flatnonzero(last > 0)
+        self.spans = np.where(last > 0, last - first + 1, 0)
+        slots = np.where(last > 0, self.spans + _GAP * self.spans.sum(), 0)
+        self.starts = np.cumsum(slots) - slots
+        self.length = slots.sum()
+        self._origins = self.starts - first
+
+    def along(self, chromosome: Array, position: Array) -> Floats:
+        return self._origins[chromosome] + position
+
+
+def _thinned_points(z: Floats, genome: Genome, layout: _Layout) -> tuple[Floats, Floats]:
+    top = float(_height(np.array([np.nanmax(z), np.nanmin(z), _LEAST_TOP])).max())
     occupied = np.zeros((_COLUMNS + 1, _ROWS + 1), dtype=bool)
-    for rows in genome.slices():
-        shown = (genome.position[rows] > 0) & ~np.isnan(x[rows])
-        along = (starts - first)[genome.chromosome[rows][shown]] + genome.position[rows][shown]
-        height = _height(x[rows][shown]) * (_ROWS / top) + 0.5
-        occupied[(along * (_COLUMNS / total)).astype(int), height.astype(int)] = True
-    columns, heights = np.nonzero(occupied)
-    along = (columns + 0.5) * total / _COLUMNS
-    logs = _neg_log10_p(_BEND * np.sqrt(np.expm1(heights * top / _ROWS)))
-    placed = np.flatnonzero(last > 0)
-    odd = np.searchsorted(starts[placed], along + total / _COLUMNS) % 2 == 1
-    for side, colour in ((odd, NULL), (~odd, "0.6")):
-        ax.plot(along[side], logs[side], ".", color=colour, markersize=2.5, rasterized=True)
+    for rows in variant_slices(genome):
+        shown = (genome.position[rows] > 0) & ~np.isnan(z[rows])
+        along = layout.along(genome.chromosome[rows][shown], genome.position[rows][shown])
+        column = (along * (_COLUMNS / layout.length)).astype(int)
+        row = np.rint(_height(z[rows][shown]) * (_ROWS / top)).astype(int)
+        occupied[column, row] = True
+    column, row = np.nonzero(occupied)
+    sizes = _BEND * np.sqrt(np.expm1(row * top / _ROWS))
+    return (column + 0.5) * layout.length / _COLUMNS, _neg_log10_p(sizes)
+
+
+def _mark_leads(ax: Axes, found: Discoveries, genome: Genome, layout: _Layout) -> None:
+    loci = regions(found).to_columns()
+    placed = ~np.ma.getmaskarray(loci["position"])
+    chromosome = np.array([genome.names.index(name) for name in loci["chromosome"][placed]], int)
+    along = layout.along(chromosome, loci["position"][placed])
+    label = f"lead variants of {placed.size:,} loci at FDR {found.fdr:g}"
+    ax.plot(along, _neg_log10_p(loci["z"][placed]), "o", color=SELECTED, markersize=4, label=label)
+
+
+def manhattan(ax: Axes, z: Floats, genome: Genome, found: Discoveries | None) -> None:
+    layout = _Layout(genome)
+    along, heights = _thinned_points(z, genome, layout)
+    ordinals = np.searchsorted(layout.starts[layout.placed], along + layout.length / _COLUMNS)
+    is_odd = ordinals % 2 == 1
+    for points, colour in ((is_odd, NULL), (~is_odd, "0.6")):
+        ax.plot(along[points], heights[points], ".", color=colour, markersize=2.5, rasterized=True)
     ax.axhline(-math.log10(GENOME_WIDE), color=MIXTURE, linewidth=0.8, label="p = 5e-8")
     if found is not None:
-        loci = regions(found).to_columns()
-        lead = ~np.ma.getmaskarray(loci["position"])
-        numbers = [genome.names.index(name) for name in loci["chromosome"][lead]]
-        along = (starts - first)[numbers] + loci["position"][lead]
-        label = f"lead variants of {lead.size:,} loci at FDR {found.fdr:g}"
-        peaks = _neg_log10_p(loci["z"][lead])
-        ax.plot(along, peaks, "o", color=SELECTED, markersize=4, label=label)
-    named = placed[np.argsort(-spans[placed], kind="stable")[:_MOST_LABELS]]
+        _mark_leads(ax, found, genome, layout)
+
+    longest_first = np.argsort(-layout.spans[layout.placed], kind="stable")
+    named = layout.placed[longest_first[:_MOST_LABELS]]
     names = [genome.names[number] for number in named]
-    ax.set_xticks((starts + spans / 2)[named], names, size="small", parse_math=False)
-    if (highest := max(logs.max(), 8)) > 60:
+    middles = layout.starts + layout.spans / 2
+    ax.set_xticks(middles[named], names, size="small", parse_math=False)
+    ax.set(xlabel="chromosome", ylabel="-log10 p", xlim=(-0.005 * layout.length, layout.length))
+    highest = max(heights.max(), 8)
+    if highest > _LONGEST_LINEAR_AXIS:
         ax.set_yscale("asinh", linear_width=10)
         ax.yaxis.set_major_formatter("{x:g}")
-    ax.set(xlabel="chromosome", ylabel="-log10 p", xlim=(-0.005 * total, total))
-    ax.set_ylim(0, highest * (3 if highest > 60 else 1.3))
+        ax.set_ylim(0, 3 * highest)
+    else:
+        ax.set_ylim(0, 1.3 * highest)

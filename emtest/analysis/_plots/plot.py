@@ -1,5 +1,7 @@
 """Plots of a sample, its fits, and a resampled null."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,48 +12,96 @@ from emtest._core.mixture import Mixture
 from emtest._core.results import EMTestResult
 from emtest._core.settings import check_choice
 from emtest._core.types import Floats
-from emtest.analysis._plots import scores
+from emtest.analysis._matrix.result import PermutationResult
+from emtest.analysis._plots import resampled, scores
 from emtest.analysis._plots.manhattan import manhattan
-from emtest.analysis._plots.resampled import resampled_null
-from emtest.analysis._zscores.lists import discoveries as lists
+from emtest.analysis._zscores.lists.discoveries import discoveries as list_discoveries
 from emtest.analysis._zscores.lists.result import Discoveries
-from emtest.analysis._zscores.verdict.evidence import Evidence, evidence
+from emtest.analysis._zscores.monte_carlo import MonteCarloResult
+from emtest.analysis._zscores.scores import ZScores
+from emtest.analysis._zscores.verdict.evidence import evidence
+from emtest.analysis._zscores.verdict.result import Evidence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OF_SCORES = {"histogram": scores.histogram, "qq": scores.qq, "fdr": scores.local_fdr}
+_OF_SHUFFLES = {"permutation": resampled.em_statistic, "scale": resampled.scale}
 
 
 def _mixture_of(fit: Any) -> tuple[Mixture | None, str]:
-    """A test's fit stays near its start, so its shares are not shown as if they were estimates."""
+    """The mixture to draw, and its label."""
+    # A test's fit stays near its start, so its shares are not shown as if they were estimates.
+    of_test = "EM-test's mixture"
+    if fit is None:
+        return None, of_test
     result = fit.em if isinstance(fit, Evidence) else fit
-    mixture: Any = getattr(result, "fit", result)
-    if fit is not None and (not isinstance(mixture, Mixture) or np.ndim(mixture.alpha)):
+    mixture = result if isinstance(result, Mixture) else getattr(result, "fit", None)
+    if not isinstance(mixture, Mixture) or np.ndim(mixture.alpha):
         raise TypeError(
             "fit must be one Mixture, or the result of em_test, evidence or discoveries for one "
             f"sample, not this {type(fit).__name__}"
         )
-    tested = fit is None or isinstance(result, EMTestResult)
-    return mixture, "EM-test's mixture" if tested else f"mixture: {mixture}"
+    return mixture, of_test if isinstance(result, EMTestResult) else f"mixture: {mixture}"
 
 
-def _size(found: Discoveries) -> int:
-    return found.qvalue.size if found._sample is None else found._sample.x.size
+def _check_list(found: Any, size: int) -> None:
+    if isinstance(found, Discoveries):
+        cases = found.qvalue if found.scores is None else found.scores
+        if len(cases) == size:
+            return
+    raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
 
 
-def _scene(x: Floats, kind: str, fit: Any, found: Any) -> scores.Scene:
+def _scene(z: Floats, kind: str, fit: Any, found: Discoveries | None) -> scores.Scene:
     mixture, label = _mixture_of(fit)
+    shows_rates = kind == "fdr" and not isinstance(fit, Mixture)
     if found is None and isinstance(fit, Discoveries):
         found = fit
-    if found is None and kind == "fdr" and not isinstance(fit, Mixture):
-        found = lists.discoveries(evidence(x, nan_policy="omit"))
-    if found is not None and (not isinstance(found, Discoveries) or _size(found) != x.size):
-        raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
-    present = ~np.isnan(x)
-    rated = kind == "fdr" and not isinstance(fit, Mixture)
-    rates = found.local_fdr[present] if rated and found is not None else None
-    return scores.Scene(x if present.all() else x[present], mixture, label, found, rates)
+    if found is None and shows_rates:
+        found = list_discoveries(evidence(z, nan_policy="omit"))
+    if found is not None:
+        _check_list(found, z.size)
+    present = ~np.isnan(z)
+    rates = found.local_fdr[present] if shows_rates and found is not None else None
+    return scores.Scene(z if present.all() else z[present], mixture, label, found, rates)
+
+
+def _checked_kind(z: Any, kind: str | None) -> str:
+    if isinstance(z, EMTestResult | Evidence | Discoveries):
+        raise TypeError("plot takes the scores first; call plot(z, fit=result)")
+    if kind == "manhattan":
+        if not isinstance(z, ZScores) or z.genome is None:
+            raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
+        return kind
+    if isinstance(z, PermutationResult):
+        kinds = [*_OF_SHUFFLES, *_OF_SCORES]
+    elif isinstance(z, MonteCarloResult):
+        kinds = ["permutation"]
+    elif kind in _OF_SHUFFLES:
+        raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
+    else:
+        kinds = [*_OF_SCORES, "manhattan"]
+    kind = kinds[0] if kind is None else kind
+    check_choice("kind", kind, kinds)
+    return kind
+
+
+def _panel(
+    z: Any, kind: str, fit: Any, found: Discoveries | None, nan_policy: str
+) -> Callable[["Axes"], None]:
+    """What draws the panel. Bad input is refused here, before a figure is opened."""
+    if kind == "manhattan":
+        return partial(manhattan, z=z.z, genome=z.genome, found=found)
+    if kind in _OF_SHUFFLES:
+        return partial(_OF_SHUFFLES[kind], result=z)
+    if not isinstance(z, PermutationResult):
+        values = one_sample(z, nan_policy)
+    elif isinstance(found, Discoveries) and found.scores is not None:
+        values = found.scores.z  # the list's own, which may be recentred or moderated
+    else:
+        values = one_sample(z.z, "omit")
+    return partial(_OF_SCORES[kind], scene=_scene(values, kind, fit, found))
 
 
 def plot(
@@ -68,7 +118,7 @@ def plot(
 
     Parameters
     ----------
-    z : array_like, PermutationResult or MonteCarloResult
+    z : array_like, ZScores, PermutationResult or MonteCarloResult
     kind : str, optional
         For z-scores: "histogram" (the default, and the paper's Figure 1), "qq", "fdr" or, for a
         table with positions, "manhattan". For a result: "permutation" (the default; the
@@ -99,33 +149,13 @@ def plot(
     >>> emtest.plot(z, "qq", ax=Figure().subplots()).get_xlabel()
     'quantile of N(0, 1)'
     """
-    resampled = hasattr(z, "null_statistics")
-    kinds = list(_OF_SCORES)
-    genome = z._facts().genome if hasattr(type(z), "_facts") else None
-    if kind == "manhattan" and genome is None:
-        raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
-    if resampled:
-        kinds = ["permutation", "scale", *kinds] if hasattr(z, "null_sigma0") else ["permutation"]
-    elif kind in ("permutation", "scale"):
-        raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
-    elif isinstance(z, EMTestResult | Evidence | Discoveries):
-        raise TypeError("a result does not hold its scores; call plot(z, fit=result)")
-    chosen = kinds[0] if kind is None else kind
-    check_choice("kind", chosen, [*kinds, "manhattan"])
-    if chosen in _OF_SCORES:
-        x = one_sample(z.z, "omit") if resampled else one_sample(z, nan_policy)
-        if resampled and isinstance(discoveries, Discoveries) and discoveries._sample:
-            x = discoveries._sample.x  # the list's own, which may be recentred or moderated
-        scene = _scene(x, chosen, fit, discoveries)
+    chosen = _checked_kind(z, kind)
+    draw = _panel(z, chosen, fit, discoveries, nan_policy)
     if ax is None:
-        ax = require("matplotlib.pyplot", "plot", "plotting").subplots(layout="constrained")[1]
-    if chosen in _OF_SCORES:
-        _OF_SCORES[chosen](ax, scene)
-    elif genome is not None:
-        manhattan(ax, z.z, genome, discoveries)
-    else:
-        resampled_null(ax, z, chosen == "scale")
-    corner: Any = "upper right" if chosen in ("permutation", "scale") else "upper left"
+        pyplot = require("matplotlib.pyplot", "plot", "plotting")
+        _, ax = pyplot.subplots(layout="constrained")
+    draw(ax)
+    corner: Any = "upper right" if chosen in _OF_SHUFFLES else "upper left"
     ax.legend(loc=corner, frameon=False, fontsize="small")
     ax.spines[["top", "right"]].set_visible(False)
     if title is not None:

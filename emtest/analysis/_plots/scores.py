@@ -8,9 +8,18 @@ from scipy import special
 
 from emtest._core.mixture import Mixture
 from emtest._core.types import Array, Floats
-from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, Axes, bars, note_outside, window
-from emtest.analysis._zscores.lists.null import Normal
-from emtest.analysis._zscores.lists.rates import Cutoffs
+from emtest.analysis._plots.axes import (
+    LEGEND_ROOM,
+    MIXTURE,
+    NULL,
+    SELECTED,
+    Axes,
+    bars,
+    note_outside,
+    window,
+)
+from emtest.analysis._zscores.lists.cutoffs import Cutoffs
+from emtest.analysis._zscores.lists.null import STANDARD, Normal
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.fast import em_test
@@ -18,33 +27,38 @@ from emtest.reference import null_sigma
 
 _QQ_POINTS = 1000
 _CURVE_POINTS = 800
+_RUG_MARKS = 600
+_VISIBLY_WIDE = 1.1
+_OTHER_UNITS = 5  # a null so many times wider or narrower than N(0, 1) is not of z-scores
+_SQUEEZING = 3  # times the window; scores beyond that get a logarithmic axis
+_USUAL_LOCAL_FDR = 0.2  # Efron's threshold
 
 
 class Scene(NamedTuple):
     """The scores, with what the caller gave to draw over them."""
 
-    x: Floats
+    z: Floats
     mixture: Mixture | None
     mixture_label: str
     found: Discoveries | None
-    local_fdr: Floats | None  # of `found`, for each of x
+    local_fdr: Floats | None  # of `found`, for each of z
 
-    def null(self) -> tuple[float, float, str]:
+    def null(self) -> Normal:
         """The one null of every panel: that of the list, or else the EM-test's."""
-        mean, sd = (self.found.null_mean, self.found.null_sd) if self.found else (0.0, 0.0)
-        sd = sd or float(null_sigma(self.x))
-        return mean, sd, f"null: {Normal(mean, sd)}"
-
-    def selection_label(self) -> str:
-        assert self.found is not None
-        bounds = zip("≤≥", self.found.thresholds, strict=True)
-        sides = [f"z {sign} {bound:.3g}" for sign, bound in bounds if math.isfinite(bound)]
-        text = f"{self.found.n_selected:,} selected at FDR {self.found.fdr:g}"
-        return f"{text}: {' or '.join(sides)}" if sides else text
+        if self.found is None:
+            return Normal(0.0, float(null_sigma(self.z)))
+        return Normal(self.found.null_mean, self.found.null_sd)
 
 
-def _rug(ax: Axes, x: Floats, span: tuple[float, float], height: float, **style: Any) -> None:
-    counts, edges = np.histogram(x, 600, span)
+def _selection_label(found: Discoveries) -> str:
+    bounds = zip("≤≥", found.thresholds, strict=True)
+    sides = [f"z {sign} {bound:.3g}" for sign, bound in bounds if math.isfinite(bound)]
+    text = f"{found.n_selected:,} selected at FDR {found.fdr:g}"
+    return f"{text}: {' or '.join(sides)}" if sides else text
+
+
+def _rug(ax: Axes, z: Floats, span: tuple[float, float], height: float, **style: Any) -> None:
+    counts, edges = np.histogram(z, _RUG_MARKS, span)
     occupied = ((edges[1:] + edges[:-1]) / 2)[counts > 0]
     ax.plot(occupied, np.full(occupied.size, height), "|", markersize=7, **style)
 
@@ -52,29 +66,36 @@ def _rug(ax: Axes, x: Floats, span: tuple[float, float], height: float, **style:
 def _mark_selected(ax: Axes, scene: Scene, span: tuple[float, float], height: float) -> None:
     if scene.found is None:
         return
-    chosen = scene.x[Cutoffs(*scene.found.thresholds).selects(scene.x)]
-    _rug(ax, chosen, span, height, color=SELECTED, label=scene.selection_label())
+    chosen = scene.z[Cutoffs(*scene.found.thresholds).selects(scene.z)]
+    _rug(ax, chosen, span, height, color=SELECTED, label=_selection_label(scene.found))
     for threshold in filter(math.isfinite, scene.found.thresholds):
         ax.axvline(threshold, ymax=0.6, color=SELECTED, linewidth=1)
 
 
 def histogram(ax: Axes, scene: Scene) -> None:
-    x, (mean, sd, null_label) = scene.x, scene.null()
-    low, high = window(x)
-    top, _ = bars(ax, x, low, high, f"{x.size:,} z-scores")
+    z = scene.z
+    low, high = window(z)
+    top, _ = bars(ax, z, low, high, f"{z.size:,} z-scores")
     grid = np.linspace(low, high, _CURVE_POINTS)
-    null, mixed = Mixture(1, mean, sd, sd).pdf(grid), (scene.mixture or em_test(x).fit).pdf(grid)
-    ax.plot(grid, null, color=NULL, label=null_label)
-    ax.plot(grid, mixed, color=MIXTURE, linestyle="--", label=scene.mixture_label)
-    if scene.found is not None and 1.1 < sd < 5:  # the verdict may rest on this narrower null
-        standard = Mixture(0).pdf(grid)
-        ax.plot(grid, standard, color="0.5", linestyle=":", label="N(0, 1)")
-        top = max(top, standard.max() / 1.25)
-    top = max(top, min(max(null.max(), mixed.max()), 4 * top))
+
+    null = scene.null()
+    null_density = Mixture(1, null.mean, null.sd, null.sd).pdf(grid)
+    ax.plot(grid, null_density, color=NULL, label=f"null: {null}")
+    mixture_density = (scene.mixture or em_test(z).fit).pdf(grid)
+    ax.plot(grid, mixture_density, color=MIXTURE, linestyle="--", label=scene.mixture_label)
+    if scene.found is not None and _VISIBLY_WIDE < null.sd < _OTHER_UNITS:
+        # The verdict may rest on this narrower null.
+        standard_density = Mixture(0).pdf(grid)
+        ax.plot(grid, standard_density, color="0.5", linestyle=":", label="N(0, 1)")
+        top = max(top, standard_density.max() / 1.25)
+    highest_curve = max(null_density.max(), mixture_density.max())
+    top = np.clip(highest_curve, top, 4 * top)  # a spike of the fit must not flatten the bars
+
     _mark_selected(ax, scene, (low, high), 0.03 * top)
-    ax.set(xlabel="z", xlim=(low, high), ylim=(0, (1.32 if scene.found is None else 1.42) * top))
+    room = LEGEND_ROOM if scene.found is None else LEGEND_ROOM + 0.1  # for one more line
+    ax.set(xlabel="z", xlim=(low, high), ylim=(0, room * top))
     ax.locator_params("x", nbins=7)
-    note_outside(ax, x, low, high)
+    note_outside(ax, z, low, high)
 
 
 def _thinned_ranks(n: int) -> Array:
@@ -85,32 +106,17 @@ def _thinned_ranks(n: int) -> Array:
     return np.unique(np.clip(np.rint(even * n - 0.5), 0, n - 1).astype(int))
 
 
-def qq(ax: Axes, scene: Scene) -> None:
-    x, n, (mean, sd, null_label) = scene.x, scene.x.size, scene.null()
-    ranks = _thinned_ranks(n)
-    expected, ordered = special.ndtri((ranks + 0.5) / n), np.sort(x)[ranks]
-    ax.plot(expected, ordered, ".", color="0.25", markersize=3, label=f"{n:,} z-scores")
-    ax.plot(expected, mean + sd * expected, color=NULL, linewidth=1.2, label=null_label)
-    # The i-th smallest of n uniform values has the distribution Beta(i, n + 1 - i).
-    band = mean + sd * special.ndtri(special.betaincinv(ranks + 1, n - ranks, [[0.025], [0.975]]))
-    label = "95% band (pointwise, independent scores)"
-    ax.fill_between(expected, *band, color=NULL, alpha=0.18, linewidth=0, label=label)
-    if (mean, sd) != (0, 1) and 0.2 < sd < 5:  # in other units, it says nothing
-        ax.plot(expected, expected, color="0.5", linestyle=":", label="N(0, 1)", scaley=False)
-    if scene.found is not None:
-        lower, upper = scene.found.thresholds
-        chosen, label = Cutoffs(lower, upper).selects(ordered), scene.selection_label()
-        ax.plot(expected[chosen], ordered[chosen], ".", color=SELECTED, markersize=5, label=label)
-        for threshold, stretch in ((lower, (0, 0.3)), (upper, (0.7, 1))):
-            if math.isfinite(threshold):
-                ax.axhline(threshold, *stretch, color=SELECTED, linewidth=0.8, zorder=0)
-    edge = float(np.abs(window(x)).max())
-    squeezed = bool(max(-ordered[0], ordered[-1]) > 3 * edge)
-    if squeezed:
-        ax.set_yscale("asinh", linear_width=edge / 2)
-        ax.yaxis.set_major_formatter("{x:g}")
-    ax.set(xlabel="quantile of N(0, 1)", ylabel="z (logarithmic in the tails)" if squeezed else "z")
-    _leave_room_for_legend(ax, min(ordered[0], band.min()), max(ordered[-1], band.max()))
+def _mark_selected_quantiles(
+    ax: Axes, found: Discoveries, expected: Floats, ordered: Floats
+) -> None:
+    cutoffs = Cutoffs(*found.thresholds)
+    chosen = cutoffs.selects(ordered)
+    label = _selection_label(found)
+    ax.plot(expected[chosen], ordered[chosen], ".", color=SELECTED, markersize=5, label=label)
+    if math.isfinite(cutoffs.low):
+        ax.axhline(cutoffs.low, 0, 0.3, color=SELECTED, linewidth=0.8, zorder=0)
+    if math.isfinite(cutoffs.high):
+        ax.axhline(cutoffs.high, 0.7, 1, color=SELECTED, linewidth=0.8, zorder=0)
 
 
 def _leave_room_for_legend(ax: Axes, low: float, high: float) -> None:
@@ -120,18 +126,51 @@ def _leave_room_for_legend(ax: Axes, low: float, high: float) -> None:
     ax.set_ylim(*scale.inverted().transform(ends))
 
 
+def qq(ax: Axes, scene: Scene) -> None:
+    n = scene.z.size
+    ranks = _thinned_ranks(n)
+    expected = special.ndtri((ranks + 0.5) / n)
+    ordered = np.sort(scene.z)[ranks]
+    ax.plot(expected, ordered, ".", color="0.25", markersize=3, label=f"{n:,} z-scores")
+
+    null = scene.null()
+    line = null.mean + null.sd * expected
+    ax.plot(expected, line, color=NULL, linewidth=1.2, label=f"null: {null}")
+    # The i-th smallest of n uniform values has the distribution Beta(i, n + 1 - i).
+    uniform_band = special.betaincinv(ranks + 1, n - ranks, [[0.025], [0.975]])
+    band = null.mean + null.sd * special.ndtri(uniform_band)
+    label = "95% band (pointwise, independent scores)"
+    ax.fill_between(expected, *band, color=NULL, alpha=0.18, linewidth=0, label=label)
+    if null != STANDARD and 1 / _OTHER_UNITS < null.sd < _OTHER_UNITS:
+        ax.plot(expected, expected, color="0.5", linestyle=":", label="N(0, 1)", scaley=False)
+    if scene.found is not None:
+        _mark_selected_quantiles(ax, scene.found, expected, ordered)
+
+    ax.set(xlabel="quantile of N(0, 1)", ylabel="z")
+    edge = float(np.abs(window(scene.z)).max())
+    if max(-ordered[0], ordered[-1]) > _SQUEEZING * edge:
+        ax.set_yscale("asinh", linear_width=edge / 2)
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylabel("z (logarithmic in the tails)")
+    _leave_room_for_legend(ax, min(ordered[0], band.min()), max(ordered[-1], band.max()))
+
+
 def local_fdr(ax: Axes, scene: Scene) -> None:
-    x, (low, high) = scene.x, window(scene.x)
+    z = scene.z
+    low, high = window(z)
     if scene.local_fdr is None:
-        fit, grid = scene.mixture or fit_mixture(x), np.linspace(low, high, _CURVE_POINTS)
+        fit = scene.mixture or fit_mixture(z)
+        grid = np.linspace(low, high, _CURVE_POINTS)
         ax.plot(grid, fit.local_fdr(grid), color=MIXTURE, label=f"under {fit}")
     else:
-        order = np.argsort(x)[_thinned_ranks(x.size)]
-        label = f"under the {scene.null()[2]}"
-        ax.plot(x[order], scene.local_fdr[order], color=MIXTURE, label=label)
-    ax.axhline(0.2, color="0.5", linestyle=":", label="local fdr = 0.2")
-    _rug(ax, x, (low, high), -0.035, color="0.4")
-    _mark_selected(ax, scene, (low, high), -0.035)
-    ax.set(xlabel="z", ylabel="local fdr", xlim=(low, high), ylim=(-0.07, 1.35))
+        order = np.argsort(z)[_thinned_ranks(z.size)]
+        label = f"under the null: {scene.null()}"
+        ax.plot(z[order], scene.local_fdr[order], color=MIXTURE, label=label)
+    label = f"local fdr = {_USUAL_LOCAL_FDR}"
+    ax.axhline(_USUAL_LOCAL_FDR, color="0.5", linestyle=":", label=label)
+    below_axis = -0.035
+    _rug(ax, z, (low, high), below_axis, color="0.4")
+    _mark_selected(ax, scene, (low, high), below_axis)
+    ax.set(xlabel="z", ylabel="local fdr", xlim=(low, high), ylim=(2 * below_axis, 1.35))
     ax.set_yticks(np.linspace(0, 1, 6))
-    note_outside(ax, x, low, high)
+    note_outside(ax, z, low, high)

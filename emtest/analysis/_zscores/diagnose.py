@@ -6,10 +6,11 @@ from numpy.typing import ArrayLike
 
 from emtest._core.settings import Settings, check_proportion
 from emtest.analysis._zscores.checks import causes
-from emtest.analysis._zscores.checks.findings import Finding, Invalidates, joined, worst
+from emtest.analysis._zscores.checks.findings import Finding, joined
 from emtest.analysis._zscores.checks.shape import shape_findings
-from emtest.analysis._zscores.sample import Sample
+from emtest.analysis._zscores.scores import checked_scores, ranked
 from emtest.analysis._zscores.verdict.evidence import evidence
+from emtest.analysis._zscores.verdict.rule import voids_every_test
 from emtest.fast._internal import em_statistics
 
 
@@ -42,13 +43,17 @@ def diagnose(
     ['unsigned']
     """
     significance = check_proportion("significance", significance)
-    sample = Sample.of(z, nan_policy)
-    if sample.facts.dependence == "correlated":
-        return evidence(z, significance=significance).findings
-    findings = joined(sample.facts.findings, shape_findings(sample.ranked))
-    if worst(findings, Invalidates.EVERYTHING):
+    scores = checked_scores(z, nan_policy)
+    if scores.dependence == "correlated":
+        return evidence(scores, significance=significance, nan_policy=nan_policy).findings
+    ordered = ranked(scores)
+    findings = joined(scores.findings, shape_findings(ordered))
+    if voids_every_test(findings):
         return findings
-    (statistic,), (sigma0,), _ = em_statistics(sample.x[None], Settings(), workers=None)
-    more = causes.centre_behind_em(sample.ranked), causes.scale(sample.ranked.n, sigma0)
-    fragile = causes.extremes_behind_em(sample.ranked, statistic, sigma0, Settings(), significance)
-    return joined(findings, [*more, fragile])
+    (statistic,), (sigma0,), _ = em_statistics(scores.z[None], Settings(), workers=None)
+    possible_causes = [
+        causes.centre_behind_em(ordered),
+        causes.scale(ordered.n, sigma0),
+        causes.extremes_behind_em(ordered, statistic, sigma0, Settings(), significance),
+    ]
+    return joined(findings, possible_causes)

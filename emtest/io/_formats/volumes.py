@@ -6,7 +6,8 @@ import numpy as np
 
 from emtest._core.settings import check_count
 from emtest._core.types import Array
-from emtest.analysis._zscores.voxels import Voxels, count_volumes, inside, is_image, read_volume
+from emtest.analysis._zscores.places.images import count_volumes, inside, is_image, read_volume
+from emtest.analysis._zscores.places.voxels import voxel_labels, voxels_of
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Table
 from emtest.io._formats import nifti
@@ -79,13 +80,13 @@ def open_image(image: Any, mask: Any, volume: int | None) -> Table:
     with nifti.image_errors():
         values = read_volume(image, number)
         given = np.ones(values.shape, bool) if mask is None else inside(mask, "the map", image)
-    voxels = Voxels.of(image, np.unravel_index(_places(values, given, "F"), values.shape, "F"))
+    voxels = voxels_of(image, np.unravel_index(_places(values, given, "F"), values.shape, "F"))
     declared, scores = nifti.declared(image.header), values[tuple(voxels.indices)]
     name = declared.column if declared else ""
     if declared and name == "r":
         with np.errstate(divide="ignore", invalid="ignore"):
             name, scores = "t", scores * np.sqrt(declared.df / (1 - np.float64(scores) ** 2))
-    columns = {name: scores, "id": voxels.labels()}
+    columns = {name: scores, "id": voxel_labels(voxels)}
     if declared and declared.df:
         columns["df"] = np.full(scores.size, declared.df)
     table = _table(columns, given)

@@ -8,6 +8,9 @@ from emtest.io._common.table import Columns
 from emtest.io._results.convert import Reading, Signed, Trust
 from emtest.io._results.naming import Roles, option_for
 
+ONE_CHROMOSOME = (
+    "This is one chromosome. If a scan is in several files, test them as one with --merge."
+)
 _NO_SCORES = {
     "t": "holds t statistics, not z; give their degrees of freedom with --df",
     "statistic": "could be z, t or chi-square, and no p-values tell which; pass it as --z, or as "

@@ -10,12 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.genome import Genome
+from emtest.analysis._zscores.places.genome import Variants, count_chromosomes, genome_of
+from emtest.analysis._zscores.places.stretches import independent_blocks
+from emtest.analysis._zscores.places.voxels import some_voxels
+from emtest.analysis._zscores.scores import ZScores
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.table import Table
 from emtest.io._results import check, messages, stacks
-from emtest.io._results.assumptions import reasons_to_assume
+from emtest.io._results.assumptions import Assumptions, assumptions_for
 from emtest.io._results.choose import choose
 from emtest.io._results.convert import Signed, alternate_signs
 from emtest.io._results.naming import EFFECTS, Roles, option_for
@@ -23,10 +26,8 @@ from emtest.io._results.preview import Preview
 from emtest.io._results.rows import canonical, find_rules, kept_in_sample
 from emtest.io._results.scan import Scan, ScanSettings
 from emtest.io._results.variants import variant_columns
-from emtest.io._results.zscores import ONE_CHROMOSOME, ZScores
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
-_MANY_REPEATS = 0.01
 _LEFT_OUT = {
     "degenerate": "zero or infinite standard error or ratio",
     "withdrawn": "withdrawn by the tool, which gives no p-value",
@@ -56,7 +57,7 @@ class _Plan(NamedTuple):
     settings: ScanSettings
     roles: Roles
     notes: list[str]
-    reasons: dict[str, str]
+    assumptions: Assumptions
 
 
 def _effect(roles: Roles) -> Signed | None:
@@ -91,15 +92,15 @@ def _plan(table: Table, options: Options) -> _Plan:
     keys = keys._replace(suspects=() if options.pooled else keys.suspects)
     if table.large and not keys.suspects:
         keys = stacks.Keys()
-    reasons = reasons_to_assume(table)
-    variants = variant_columns(preview, reasons.get("dependence") == "variants", options.min_maf)
+    assumptions = assumptions_for(table)
+    variants = variant_columns(preview, assumptions.are_variants, options.min_maf)
     used |= variants.numbers
     spare |= {effect.column} if effect else set()
     text = [*sorters, *keys.suspects, *sum(keys.ids, ()), *variants.texts]
     wanted = table.want(sorted(used | spare), ids + text if all_ids else text)
     wanted = wanted._replace(spare=sorted({*spare, *ids} - used))
     settings = ScanSettings(reading, rules, by, ids, all_ids, effect, keys, variants, wanted)
-    return _Plan(settings, roles, notes, reasons)
+    return _Plan(settings, roles, notes, assumptions)
 
 
 def _scan(table: Table, options: Options) -> tuple[Scan, _Plan]:
@@ -152,7 +153,7 @@ def _findings(table: Table, options: Options, scan: Scan, plan: _Plan, group: st
 def _voxels(table: Table, scan: Scan, rows: Any) -> Any:
     if table.voxels is None:
         return None
-    return table.voxels._replace(indices=table.voxels.indices[:, scan.columns["kept"]][:, rows])
+    return some_voxels(table.voxels, np.flatnonzero(scan.columns["kept"])[rows])
 
 
 def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> ZScores:
@@ -170,18 +171,25 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
     notes = [*table.notes, *plan.notes, *table.notes_of_rows]
     notes += messages.treatments(table, reading, counts)
     repeated = stacks.share_repeated(table, list(hashes.values()), z)
-    if repeated >= _MANY_REPEATS:
-        message = f"About {repeated:.0%} of the rows repeat another row, as after a join."
-        advice = "That overstates the evidence; keep one row for each case."
-        findings.append(Finding("repeats", message, advice))
+    repeats = stacks.repeats_finding(repeated, "another row, as after a join")
+    if repeats is not None:
+        findings.append(repeats)
     elif repeated:
         notes.append("A few rows repeat another row.")
     alternate_signs(z, zero_sign)
-    reasons, genome = plan.reasons, scan.genome
-    genome = genome if scan.settings.by is None or genome is None else Genome([genome.part(rows)])
-    genome = genome if genome and genome.placed_chromosomes else None
-    if genome and len(genome.placed_chromosomes) == 1:
-        notes.append(ONE_CHROMOSOME)
+    genome = scan.genome
+    if genome is not None and scan.settings.by is not None:
+        genome = genome_of([Variants.of(genome).take(rows)])
+    if genome is not None and not count_chromosomes(genome):
+        genome = None
+    blocks = None
+    if genome is not None and plan.assumptions.are_variants:
+        blocks = independent_blocks(genome, z)
+        if count_chromosomes(genome) == 1:
+            notes.append(messages.ONE_CHROMOSOME)
+    labels = None
+    if not options.ids:
+        labels = ids if table.large else ids.combine_chunks()
     return ZScores(
         z=z,
         ids=ids if options.ids else None,
@@ -192,15 +200,13 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         notes=tuple(notes),
         signed=reading.signed,
         findings=tuple(findings),
-        dependence="correlated" if "dependence" in reasons else "unknown",
-        tails="heavy" if "tails" in reasons else "normal",
+        **plan.assumptions.as_fields(),
         effect=scan.columns["effect"][rows] if "effect" in scan.columns else None,
-        blocks=genome.blocks(z) if genome else None,
+        blocks=blocks,
         rare=scan.columns["rare"][rows] if "rare" in scan.columns else None,
-        _genome=genome,
-        _voxels=_voxels(table, scan, rows),
-        _reasons=reasons,
-        _labels=ids,
+        genome=genome,
+        voxels=_voxels(table, scan, rows),
+        labels=labels,
     )
 
 

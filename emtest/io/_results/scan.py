@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.genome import Genome
-from emtest.analysis._zscores.sample import STRONGEST
+from emtest.analysis._zscores.places.genome import Variants, genome_of
+from emtest.analysis._zscores.scores import STRONGEST
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import block_ids, finish_ids
 from emtest.io._common.sampling import hash_rows
@@ -67,6 +67,11 @@ class _Growing:
     def values(self) -> Array:
         return self._buffer[: self.size]
 
+    def finished(self) -> Array:
+        """An array that owns its memory, so that a test need not copy it once it is read-only."""
+        self._buffer.resize(self.size, refcheck=False)
+        return self._buffer
+
 
 class Scan:
     """For each value of the `by` column, `counts` and `largest` describe the marked rows."""
@@ -90,13 +95,13 @@ class Scan:
             more = {"z": part.z, "zero_sign": start + part.zero_sign, **self._located(part)}
             for key, column in (part.columns | more).items():
                 columns[key].extend(numbers[column] if key == "group" else column)
-        self.columns = {key: column.values for key, column in columns.items()}
+        self.columns = {key: column.finished() for key, column in columns.items()}
         self.z = self.columns.pop("z", np.empty(0))
         self.zero_sign = self.columns.pop("zero_sign", np.empty(0, np.int64))
         self.genome = None
         if self._chromosomes and self.z.size:
             places = self.columns.pop("chromosome"), self.columns.pop("position")
-            self.genome = Genome([(list(self._chromosomes), *places)])
+            self.genome = genome_of([Variants(list(self._chromosomes), *places)])
         self.ids: Any = {int(place): name for _, place, name in self._strongest}
         if settings.all_ids:
             self.ids = pa.chunked_array(ids, pa.string())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emtest._core.types import Array
+from emtest.analysis._zscores.checks.findings import Finding
 from emtest.io._common.cells import holds_numbers, is_missing
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.kinds import named
@@ -30,6 +31,7 @@ _ALLELES = re.compile("[ACGTDI]+|[-+?]+", re.IGNORECASE)  # or the directions of
 _AXES = {"x", "y", "z", "i", "j", "k", "row", "col", "column"}
 BLANK = np.uint64(0)  # in place of the hash of a missing identifier
 _FEWEST_IDS, _MOST_KEYS, _MOST_SUSPECTS = 10, 4, 6
+_MANY_REPEATS = 0.01  # of the rows; fewer hardly move a test
 _MOST_ROWS = 300_000  # of a longer table, the rows of a share of the identifiers are compared
 
 
@@ -145,3 +147,10 @@ def share_repeated(table: Columns, ids: Sequence[Array], z: Array) -> float:
         share = 1 - len(set(full)) / max(len(full), 1)
         shares.append(share if full and len(set(full)) > 100 else 0.0)
     return max(shares)
+
+
+def repeats_finding(share: float, repeated: str) -> Finding | None:
+    if share < _MANY_REPEATS:
+        return None
+    message = f"About {share:.0%} of the rows repeat {repeated}."
+    return Finding("repeats", message, "That overstates the evidence; keep one row for each case.")

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.genome import Genome, chromosome_name
-from emtest.analysis._zscores.sample import RARE_COUNT
+from emtest.analysis._zscores.places.genome import as_positions, chromosome_name
+from emtest.analysis._zscores.scores import RARE_COUNT
 from emtest.io._common.cells import to_floats
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import named
@@ -58,7 +58,7 @@ class VariantColumns(NamedTuple):
             return None
         names, places = encoded(text)
         places = places.astype(np.min_scalar_type(len(names)))
-        return list(map(chromosome_name, names)), places, Genome.positions(positions)
+        return list(map(chromosome_name, names)), places, as_positions(positions)
 
     def _alleles(self, cells: Cells) -> Floats:
         return 2 * np.sum([cells.numbers(column) for column in self.sizes], axis=0)

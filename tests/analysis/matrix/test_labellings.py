@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from emtest import permutation_test, z_from_groups
-from emtest.analysis._matrix.design import Terms, build_design
+from emtest.analysis._matrix.data import DataMatrix
+from emtest.analysis._matrix.design import build_design
 from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._matrix.options import DesignOptions
 
 X = np.random.default_rng(0).normal(size=(120, 6))
 GROUPS = [0, 0, 0, 1, 1, 1]
@@ -42,10 +44,10 @@ def as_set(rows):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_every_labelling_is_counted_once(name):
-    design = build_design(X, X, Terms(**DESIGNS[name]))
+    design = build_design(DataMatrix(X), DesignOptions(**DESIGNS[name]))
     true, places = design.adjust(design.regressor), range(design.regressor.size)
-    orders = map(list, itertools.permutations(places))
-    rows = [true[order] for order in orders if np.array_equal(design.strata[order], design.strata)]
+    orders = map(np.array, itertools.permutations(places))
+    rows = [true[order] for order in orders if all(set(order[b]) == set(b) for b in design.blocks)]
     if design.flips:
         rows = true * list(itertools.product([1, -1], repeat=true.size))
     every = as_set(rows)
@@ -72,8 +74,7 @@ def test_a_small_design_is_told_what_an_exact_test_needs(n, design, words):
     result = permutation_test(X[:, :n], **design)
     assert words in result.conclusion
     at_its_level = permutation_test(X[:, :n], **design, significance=result.smallest_pvalue)
-    assert np.isnan(at_its_level.model_pvalue)
-    assert at_its_level.verdict in ("signal", "none")
+    assert at_its_level.model_pvalue == result.model_pvalue
 
 
 @pytest.mark.parametrize(
@@ -81,13 +82,18 @@ def test_a_small_design_is_told_what_an_exact_test_needs(n, design, words):
     [
         ("unbalanced", "the groups differ, assuming that the samples are"),
         ("pairs", "the groups differ, assuming that the pairs are"),
+        ("blocks", "the groups differ within blocks, assuming"),
         ("even trait", "go with the trait, assuming"),
         ("one sample", "a mean other than 0, assuming"),
         ("covariate", "differ, beyond the covariates"),
     ],
 )
-def test_the_conclusion_names_what_was_tested(name, words):
-    conclusion = permutation_test(X, **DESIGNS[name], significance=0.3).conclusion
+def test_the_conclusion_names_what_was_tested(name, words, rng):
+    twice = {key: value * 2 for key, value in DESIGNS[name].items()}
+    if name == "pairs":
+        twice["pairs"] = list("abcabcdefdef")
+    x = rng.normal(size=(120, 12))
+    conclusion = permutation_test(x, **twice, n_resamples=99, rng=0).conclusion
     assert (words in conclusion, "cautions" in conclusion) == (True, False)
 
 

@@ -136,7 +136,7 @@ def test_no_case_is_selected_with_a_pvalue_above_the_rate(null):
 def test_a_long_sample_gets_the_list_that_every_rank_would_give(monkeypatch, decimals):
     z = emtest.Mixture(0.4, 2.5).rvs(300_000, rng=0).round(decimals) * np.resize([1, -1], 300_000)
     quick = discoveries(z, null="theoretical")
-    monkeypatch.setattr("emtest.analysis._zscores.lists.rates._SHORT_SIDE", z.size)
+    monkeypatch.setattr("emtest.analysis._zscores.lists.local_fdr._SHORT_SIDE", z.size)
     np.testing.assert_allclose(quick.qvalue, discoveries(z, null="theoretical").qvalue, rtol=1e-9)
 
 

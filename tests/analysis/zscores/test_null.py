@@ -38,7 +38,7 @@ def two_sided(n, share, shift):
 
 
 def fitted_null(z):
-    return null.nulls_for(Ranked.of(z), "fitted")[0]
+    return null.null_for(Ranked.of(z), "fitted", signed=True)
 
 
 @pytest.mark.parametrize("step", [1e-9, 0.3, 0.7])

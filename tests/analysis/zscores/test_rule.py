@@ -8,15 +8,14 @@ from scipy import stats
 
 import emtest
 from emtest import Finding, evidence
-from emtest.analysis._zscores.sample import Facts
-from emtest.analysis._zscores.verdict.rule import decide
+from emtest.analysis._zscores.verdict.rule import PValues, decide
 from emtest.io import ZScores
 from tests.helpers import quantiles
 
 QUANTILES = quantiles(2000)
 WEAK = QUANTILES + 1.5 * (np.arange(2000) % 15 == 7)
 BLOCKS = np.random.default_rng(0).permutation(2000) % 20
-TESTS = ["robust", "block", "em", "simes", "simes with normal tails"]
+TESTS = ["robust", "block", "em", "simes", "normal_simes"]
 
 
 def table(z, *codes, signed=True, **facts):
@@ -38,13 +37,14 @@ def test_the_first_row_that_applies_decides(dependence, signed, blocks):
         p = {test: v for test, v in zip(TESTS, values, strict=True) if blocks or test != "block"}
         if min(p["robust"], p.get("block", 1), p["em"] if em_is_valid else 1) <= share:
             expected = "signal", None
-        elif min(p["simes"], p["simes with normal tails"]) <= level:
+        elif min(p["simes"], p["normal_simes"]) <= level:
             expected = "conditional", "width" if p["simes"] <= level else "tails"
         elif p["em"] <= level and dependence != "correlated" and not em_is_valid:
             expected = "conditional", "independence" if dependence == "unknown" else "width"
         else:
             expected = "none", None
-        assert decide(p, Facts(dependence, signed=signed), level)[:2] == expected
+        scores = ZScores(QUANTILES, dependence=dependence, signed=signed)
+        assert decide(PValues(**{"block": None} | p), scores, level)[:2] == expected
 
 
 # What decides: the scores, and what is known of them.

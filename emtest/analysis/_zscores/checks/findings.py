@@ -1,27 +1,10 @@
-"""What can be wrong with a sample, and how far each fault reaches. docs/trust.md lists them."""
+"""What can be wrong with the input. docs/trust.md lists the kinds."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from enum import IntEnum
 
 from emtest._core.results import Record
 from emtest._core.stored import public
-
-
-class Invalidates(IntEnum):
-    """The tests that a fault leaves without meaning."""
-
-    NOTHING = 0
-    EM_TEST = 1  # it changes the bulk's shape, which the EM-test takes for signal
-    ALL_BUT_ROBUST_TEST = 2  # it can fake or hide signal, but cannot fake a far tail
-    EVERYTHING = 3
-
-
-_CODES = {
-    Invalidates.EVERYTHING: "pvalues unsigned hole pile discrete filtered shrunken",
-    Invalidates.ALL_BUT_ROBUST_TEST: "rounding cut",
-    Invalidates.EM_TEST: "ties narrow repeats",
-}
 
 
 @public("emtest")
@@ -45,18 +28,13 @@ class Finding(Record):
         return f"{self.message} {self.advice}"
 
 
-def _invalidates(finding: Finding) -> Invalidates:
-    reaches = (reach for reach, codes in _CODES.items() if finding.code in codes.split())
-    return next(reaches, Invalidates.NOTHING)
-
-
-def worst(findings: Iterable[Finding], least: Invalidates) -> Finding | None:
-    """The finding that reaches farthest, if it reaches that far."""
-    return max((f for f in findings if _invalidates(f) >= least), key=_invalidates, default=None)
+def present(findings: Iterable[Finding | None]) -> list[Finding]:
+    """Of the outcomes of some checks, those that found something."""
+    return [finding for finding in findings if finding is not None]
 
 
 def joined(carried: Iterable[Finding], seen: Iterable[Finding | None]) -> list[Finding]:
     """Where both have a code, the table tells the cause better than the scores do."""
     findings = list(carried)
     codes = {finding.code for finding in findings}
-    return findings + [each for each in seen if each is not None and each.code not in codes]
+    return findings + [finding for finding in present(seen) if finding.code not in codes]

@@ -6,31 +6,53 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Floats
-from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.checks.findings import Finding, present
 from emtest.analysis._zscores.ranked import Ranked
 
 # Correlation narrowed the bulk of real noise to 0.62 at the least (the bladder data, shuffled).
 NARROWEST_NULL = 0.6
 # Scores whose bulk is narrower than this, and has a normal shape, are in other units than z.
 _NARROWEST_Z = 0.2
-_HANDFUL = 6
-_HOLES = np.array([0.55, 0.35, 0.15, 0.05])  # half their lengths, in widths of the bulk
-_MOST_RANK_LEVELS = 40  # a rank test of 9 against 9 has 41 two-sided p-values
+_FEWEST_FOR_A_SHAPE = 30
+_PEAKED = 1.35  # the width that the outer quartile gives, over that of the inner one
+
+_FEWEST_TIES = 5
+_TIES_PER_ROOT_N = 0.3  # fewer hardly move the statistic
+_SPIKE_LEVEL = 0.02  # the chance that ties elsewhere explain a spike
 _LARGE_SPIKE = 0.05  # of all values; only the EM-test notices a smaller one
+
+_MOST_LEVELS = 100  # with more distinct values, the tests do not notice the grid
+_HANDFUL = 6
+_RANK_TEST_REACH = 2.5  # an exact test of tiny groups gives no larger |z|
+_MOST_RANK_LEVELS = 40  # a rank test of 9 against 9 has 41 two-sided p-values
+_UNEVEN = 1.2  # the longest step of a grid over its shortest
+_COARSE = 2.5  # a grid with fewer steps to the bulk's width moves the statistic
+
+_HOLE_REACHES = (0.55, 0.35, 0.15, 0.05)  # from 0, in widths of the bulk
+_HOLE_LEVEL = 1e-3  # small, as correlated noise has dips too
+
+_FEWEST_IN_A_TAIL = 25
+_ABRUPT = 0.12  # in widths; the largest 1% of normal scores span 0.5 or more
 
 
 def _is_peaked(z: Ranked) -> bool:
     """Whether the centre is sharper than a normal's, by a third and by more than chance."""
     excess = math.log(z.width_at(0.75) / z.width_at(0.25))
-    return excess > math.log(1.35) + 4 / math.sqrt(z.n - z.zeros)
+    chance = 4 / math.sqrt(z.n - z.zeros)
+    return excess > math.log(_PEAKED) + chance
 
 
 def is_off_scale(z: Ranked) -> bool:
     return z.width < _NARROWEST_Z and not _is_peaked(z)
 
 
+def _count_at_largest(z: Ranked) -> int:
+    return z.n - int(z.count_below(z.largest))
+
+
 def one_signed(z: Ranked) -> Finding | None:
-    low, high = z.values[0], z.values[-1]
+    low = z.values[0]
+    high = z.values[-1]
     if low >= 0 and high <= 1:
         return Finding(
             "pvalues",
@@ -46,50 +68,72 @@ def one_signed(z: Ranked) -> Finding | None:
     return None
 
 
-def spike(z: Ranked, correlated: bool) -> Finding | None:
-    """A value that is far more frequent than its neighbours, which rounding does not explain."""
-    least = max(5, math.ceil(0.3 * math.sqrt(z.n)))  # fewer hardly move the statistic
-    values = z.values[::least]
-    if not (values := values[z.count_equal(values) >= least]).size:
-        return None
+def _spikes(z: Ranked) -> Floats:
+    """The values that are far more frequent than their neighbours."""
+    least = max(_FEWEST_TIES, math.ceil(_TIES_PER_ROOT_N * math.sqrt(z.n)))
+    candidates = z.values[::least]  # a run of that length holds one of these
+    values = candidates[z.count_equal(candidates) >= least]
+    if not values.size:
+        return values
     values = np.unique(values)
-    counts, beside = z.count_equal(values), z.expected_ties(values)
+    counts = z.count_equal(values)
+    expected = z.expected_ties(values)
+    stands_out = counts - expected >= least - 2
     # Where other values tie too, chance alone makes some ties large.
-    chance = special.betainc(counts, beside + 1, 0.5) * (z.repeats - counts + 1)
-    spikes = values[(counts >= least) & (counts - beside >= least - 2) & (chance < 0.02)]
-    # Variants in perfect linkage have equal scores, in runs of every length.
-    sizes = z.count_equal(spikes)
-    linked = (z.repeats > 3 * sizes) & (spikes != 0)
-    spikes = spikes[(sizes >= _LARGE_SPIKE * z.n) | ~(linked | correlated)]
+    chance = special.betainc(counts, expected + 1, 0.5) * (z.repeats - counts + 1)
+    return values[stands_out & (chance < _SPIKE_LEVEL)]
+
+
+def spike(z: Ranked, correlated: bool) -> Finding | None:
+    """A frequent value that rounding does not explain."""
+    spikes = _spikes(z)
     if not spikes.size:
         return None
-    value = min(spikes, key=abs)
+    counts = z.count_equal(spikes)
+    # Variants in perfect linkage have equal scores, in runs of every length.
+    linked = (z.repeats > 3 * counts) & (spikes != 0)
+    excused = linked | correlated
+    spikes = spikes[(counts >= _LARGE_SPIKE * z.n) | ~excused]
+    if not spikes.size:
+        return None
+    value = min(spikes, key=abs) + 0.0  # which makes -0 into 0
     count = z.count_equal(value)
     return Finding(
         "ties",
-        f"{count:,} values ({100 * count / z.n:.3g}%) are exactly {value + 0.0:g}.",
+        f"{count:,} values ({100 * count / z.n:.3g}%) are exactly {value:g}.",
         "If they stand for missing, untestable or capped results, leave them out, as the "
         "EM-test takes a spike for signal.",
     )
 
 
+def _is_power_of_ten(step: float) -> bool:
+    exponent = math.log10(step)
+    return abs(exponent - round(exponent)) < 1e-6
+
+
+def _is_rank_test(z: Ranked, n_sizes: int, steps: Floats) -> bool:
+    """A rank test has an uneven grid, and many cases share its smallest p-value."""
+    if n_sizes > min(_MOST_RANK_LEVELS, z.n / 10) or _is_power_of_ten(steps.min()):
+        return False
+    return _count_at_largest(z) >= _FEWEST_TIES or steps.max() > _UNEVEN * steps.min()
+
+
 def few_values(z: Ranked) -> Finding | None:
     distinct = z.n - z.repeats
-    if not 1 < distinct <= min(z.n / 3, 100):
+    if not 1 < distinct <= min(z.n / 3, _MOST_LEVELS):
         return None
     values = np.unique(z.values)
-    sizes, steps = np.unique(np.abs(values)), np.diff(values)
-    # A rank test has an uneven grid, and many cases share its smallest p-value.
-    capped = z.n - z.count_below(z.largest) >= 5 or steps.max() > 1.2 * steps.min()
-    if (distinct <= _HANDFUL and z.n >= 30) or (sizes.size <= _HANDFUL and z.largest < 2.5):
+    n_sizes = np.unique(np.abs(values)).size
+    is_handful = distinct <= _HANDFUL and z.n >= _FEWEST_FOR_A_SHAPE
+    if is_handful or (n_sizes <= _HANDFUL and z.largest < _RANK_TEST_REACH):
         return Finding(
             "discrete",
             f"There are only {distinct} distinct values, as from a rank or exact test on tiny "
             "groups, or from rounding.",
             "Get continuous scores, such as t statistics, or use `emtest permute` on the data.",
         )
-    ranks = sizes.size <= min(_MOST_RANK_LEVELS, z.n / 10) and capped and not _on_grid(steps)
-    if steps.min() < z.width / 2.5 and not ranks:
+    steps = np.diff(values)
+    if steps.min() < z.width / _COARSE and not _is_rank_test(z, n_sizes, steps):
         return None
     return Finding(
         "rounding",
@@ -100,17 +144,12 @@ def few_values(z: Ranked) -> Finding | None:
     )
 
 
-def _on_grid(steps: Floats) -> bool:
-    """Whether the values are multiples of a power of ten, as plain rounding leaves them."""
-    exponent = math.log10(steps.min())
-    return abs(exponent - round(exponent)) < 1e-6
-
-
 def pile(z: Ranked) -> Finding | None:
     """p-values that crowd at or towards 1, as a conservative test gives."""
     narrow = z.width < NARROWEST_NULL
-    if 2 * z.surplus_zeros >= z.n or (narrow and z.n >= 30 and _is_peaked(z)):
-        share = z.count_below(special.ndtri(0.6)) / z.n
+    mostly_zero = 2 * z.surplus_zeros >= z.n
+    if mostly_zero or (narrow and z.n >= _FEWEST_FOR_A_SHAPE and _is_peaked(z)):
+        share = z.count_below(special.ndtri(0.6)) / z.n  # the size whose p-value is 0.8
         return Finding(
             "pile",
             f"The p-values pile up towards 1: {share:.0%} are above 0.8, where a null puts 20%.",
@@ -118,7 +157,8 @@ def pile(z: Ranked) -> Finding | None:
             "features with almost no data all do that; use raw p-values for an effect of 0, and "
             "drop such features.",
         )
-    if narrow and z.width >= _NARROWEST_Z and z.width < math.exp(-5 / math.sqrt(z.n)):
+    narrowest_by_chance = math.exp(-5 / math.sqrt(z.n))  # about four standard errors
+    if narrow and _NARROWEST_Z <= z.width < narrowest_by_chance:
         return Finding(
             "narrow",
             f"The bulk has the width {z.width:.2g}, so the p-values lean towards 1.",
@@ -128,9 +168,11 @@ def pile(z: Ranked) -> Finding | None:
 
 
 def hole(z: Ranked) -> Finding | None:
-    for reach, count in zip(_HOLES.tolist(), z.count_below(_HOLES * z.width).tolist(), strict=True):
+    """Less than a third of the scores that a null puts near 0."""
+    counts = z.count_below(np.array(_HOLE_REACHES) * z.width).tolist()
+    for reach, count in zip(_HOLE_REACHES, counts, strict=True):
         share = math.erf(reach / math.sqrt(2))
-        if count < share * z.n / 3 and special.bdtr(count, z.n, share) < 1e-3:
+        if count < share * z.n / 3 and special.bdtr(count, z.n, share) < _HOLE_LEVEL:
             return Finding(
                 "hole",
                 f"Only {count / z.n:.1%} of the values lie within {reach * z.width:.2g} "
@@ -142,11 +184,14 @@ def hole(z: Ranked) -> Finding | None:
 
 
 def cut(z: Ranked) -> Finding | None:
-    """Tails that end abruptly. The largest 1% of normal scores span 0.5 widths or more."""
-    top = max(25, z.n // 100)
-    if z.n < 10 * top or not 0 < z.largest - z.nth_size(z.n - top) < 0.12 * z.width:
+    """Tails that end abruptly."""
+    tail = max(_FEWEST_IN_A_TAIL, z.n // 100)
+    if z.n < 10 * tail:
         return None
-    if z.n - z.count_below(z.largest) > top / 5:  # a cap or a grid, which other checks name
+    span = z.largest - z.nth_size(z.n - tail)
+    if not 0 < span < _ABRUPT * z.width:
+        return None
+    if _count_at_largest(z) > tail / 5:  # a cap or a grid, which other checks name
         return None
     return Finding(
         "cut",
@@ -162,4 +207,4 @@ def shape_findings(z: Ranked, signed: bool = True, correlated: bool = False) -> 
     findings = [wrong_kind, spike(z, correlated), few_values(z)]
     if wrong_kind is None:  # it would trip each of these checks too
         findings += [pile(z), hole(z), cut(z)]
-    return [finding for finding in findings if finding is not None]
+    return present(findings)

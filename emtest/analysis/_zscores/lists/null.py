@@ -5,7 +5,7 @@ copies of it that are shifted by 2.25 σ or more. Smaller shifts cannot be told 
 and count as that. Distances have no sides, so the fit cannot take one flank of the bulk for signal.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,16 +18,17 @@ _SHIFTS = np.array([0, 2.25, 2.6, 3.0, 3.5, 4.0, 4.6, 5.3])
 # In units of the bulk's width. With an odd number of bins, no edge lies at the centre.
 _EDGES = np.linspace(-3.5, 3.5, 30)
 _CANDIDATES = np.geomspace(0.42, 1.25, 56)
-_SMALLEST_NULL_SHARE = 0.45
+_SMALLEST_NULL_SHARE = 0.45  # a smaller component is not the null
+_WIDEST_ROUNDING = 1.5  # in widths; a longer gap between tied scores is no step of a grid
 # No model fits a billion real scores, so more values than this do not sharpen the likelihood.
 _MOST_VALUES = 100_000
-# Drops of the log-likelihood: a peak that the data do not rule out, and one standard error.
-_PLAUSIBLE, _ONE_ERROR = 5.0, 0.5
+_PLAUSIBLE_DROP = 5.0  # of the log-likelihood, at a peak that the data do not rule out
+_ONE_ERROR_DROP = 0.5  # of the log-likelihood, one standard error from its peak
 _EMPTY_BIN = 0.1  # added to counts and to their means, so that no bin has an infinite weight
 _REWEIGHTINGS = 2
-_SHARPER = (4000, 20_000)  # below each of these sizes, the likelihood's peaks span more candidates
 # A mode counts as off 0 past so many standard errors, and so much of the bulk's width.
-_MODE_ERRORS, _LEAST_SHIFT = 2.5, 0.02
+_MODE_ERRORS = 2.5
+_LEAST_SHIFT = 0.02
 _VALUES_FOR_WIDTH = 4096
 
 
@@ -35,13 +36,17 @@ class Normal(NamedTuple):
     mean: float = 0.0
     sd: float = 1.0
 
-    def pvalues(self, x: Floats) -> Floats:
+    def pvalues(self, z: Floats) -> Floats:
         """Two-sided."""
         with np.errstate(over="ignore"):
-            return 2 * special.ndtr(np.abs(x - self.mean) / -self.sd)
+            return 2 * special.ndtr(np.abs(z - self.mean) / -self.sd)
 
     def __str__(self) -> str:
-        return f"N({self.mean:.3g}, {self.sd:.4g}{'' if self.sd == 1 else '²'})"
+        squared = "" if self.sd == 1 else "²"
+        return f"N({self.mean:.3g}, {self.sd:.4g}{squared})"
+
+
+STANDARD = Normal()
 
 
 def _folded(bins: Floats) -> Floats:
@@ -56,36 +61,64 @@ def _histogram(z: Ranked, centre: float, width: float) -> tuple[Floats, Floats]:
     places = np.searchsorted(z.values, edges)
     below, above = z.values[np.clip([places - 1, places], 0, z.n - 1)]
     # A rounded score stands for the stretch up to half-way to the next.
-    tied = (z.count_equal(below) > 1) & (z.count_equal(above) > 1) & (below < above)
-    edges = np.where(tied & (above - below < 1.5 * width), (below + above) / 2, edges)
+    tied = (z.count_equal(below) > 1) & (z.count_equal(above) > 1)
+    rounded = tied & (below < above) & (above - below < _WIDEST_ROUNDING * width)
+    edges = np.where(rounded, (below + above) / 2, edges)
+
     counts = np.diff(np.searchsorted(z.values, edges), prepend=0, append=z.n).astype(float)
     counts[np.searchsorted(edges, 0.0, "right")] -= z.surplus_zeros
-    return (edges - centre) / width, _folded(counts) * min(1, _MOST_VALUES / counts.sum())
+    weight = min(1, _MOST_VALUES / counts.sum())
+    return (edges - centre) / width, _folded(counts) * weight
 
 
-def _profile(edges: Floats, counts: Floats, sigmas: Floats) -> Floats:
-    """The Poisson likelihoods at the best weights, by reweighted non-negative least squares."""
-    from scipy.optimize import nnls  # slow to import
-
+def _component_shares(edges: Floats, sigmas: Floats) -> Floats:
+    """The share of each component in each folded bin, indexed [sigma, bin, component]."""
     scaled = edges[:, None, None] / sigmas[:, None]
     below = special.ndtr(scaled - _SHIFTS)
     # The copies shifted the other way are the mirror image, unless rounding has moved the edges.
     if np.abs(edges + edges[::-1]).max() > 1e-9:
         below = (below + special.ndtr(scaled + _SHIFTS)) / 2
     shares = _folded(np.diff(below, axis=0, prepend=0, append=1)).swapaxes(0, 1)
-    designs = np.concatenate([shares, np.zeros((*shares.shape[:2], 1))], axis=2)
-    designs[:, -1, -1] = 1  # the tails may hold anything
+    only_tails = np.zeros((*shares.shape[:2], 1))  # as the tails may hold anything
+    only_tails[:, -1] = 1
+    return np.concatenate([shares, only_tails], axis=2)
+
+
+def _profile(edges: Floats, counts: Floats, sigmas: Floats) -> Floats:
+    """The Poisson likelihoods at the best weights, by reweighted non-negative least squares."""
+    from scipy.optimize import nnls  # slow to import
+
+    shares = _component_shares(edges, sigmas)
     means = np.tile(counts + 1, (sigmas.size, 1))
     for _ in range(_REWEIGHTINGS):
         roots = means**-0.5
-        systems = zip(designs * roots[..., None], counts * roots, strict=True)
+        systems = zip(shares * roots[..., None], counts * roots, strict=True)
         weights = np.array([nnls(a, b, maxiter=1000)[0] for a, b in systems])
-        means = np.einsum("sbk,sk->sb", designs, weights) + _EMPTY_BIN
+        means = np.einsum("sbk,sk->sb", shares, weights) + _EMPTY_BIN
     likelihoods = np.log(means) @ (counts + _EMPTY_BIN) - means.sum(axis=1)
-    return np.where(weights[:, 0] < _SMALLEST_NULL_SHARE * counts.sum(), -np.inf, likelihoods)
+    null_is_minor = weights[:, 0] < _SMALLEST_NULL_SHARE * counts.sum()
+    return np.where(null_is_minor, -np.inf, likelihoods)
 
 
-def _fitted_width(z: Ranked, centre: float) -> float:
+def _search_grid(n: int) -> tuple[Floats, int]:
+    """The candidate widths, and the steps of the finer search. Fewer scores give broader peaks."""
+    if n >= 20_000:
+        return _CANDIDATES, 25
+    stride = 2 if n >= 4000 else 3
+    return _CANDIDATES[::-stride][::-1], 9
+
+
+def _around_widest_peak(candidates: Floats, profile: Floats) -> tuple[float, float]:
+    """From just below that peak to where the likelihood has dropped by one standard error."""
+    padded = np.concatenate([[-np.inf], profile, [-np.inf]])
+    is_peak = (profile >= padded[:-2]) & (profile >= padded[2:])
+    is_plausible = profile > profile.max() - _PLAUSIBLE_DROP
+    peak = np.flatnonzero(is_peak & is_plausible)[-1]
+    end = peak + np.argmax(padded[peak + 1 :] < profile[peak] - _ONE_ERROR_DROP)
+    return candidates[max(peak - 1, 0)], candidates[min(end, profile.size - 1)]
+
+
+def fitted_width(z: Ranked, centre: float) -> float:
     """The widest plausible peak of the likelihood, plus one standard error.
 
     Both choices err towards a wide null, as a narrow one fills a list with false cases.
@@ -95,36 +128,27 @@ def _fitted_width(z: Ranked, centre: float) -> float:
         distances = np.abs(z.quantiles(_VALUES_FOR_WIDTH) - centre)
         width = float(np.median(distances)) / NORMAL_QUARTILE or width
     edges, counts = _histogram(z, centre, width)
-    stride = 1 + sum(z.n < size for size in _SHARPER)
-    candidates, steps = _CANDIDATES[::-stride][::-1], 25 if stride == 1 else 9
+    candidates, steps = _search_grid(z.n)
     profile = _profile(edges, counts, candidates)
     if not np.isfinite(profile).any():
         return width
-    padded = np.concatenate([[-np.inf], profile, [-np.inf]])
-    peaks = (profile >= padded[:-2]) & (profile >= padded[2:])
-    peak = np.flatnonzero(peaks & (profile > profile.max() - _PLAUSIBLE))[-1]
-    end = peak + np.argmax(padded[peak + 1 :] < profile[peak] - _ONE_ERROR)
-    low, high = candidates[[max(peak - 1, 0), min(end, profile.size - 1)]]
-    sigmas = np.linspace(low, high, steps)
+
+    sigmas = np.linspace(*_around_widest_peak(candidates, profile), steps)
     fine = _profile(edges, counts, sigmas)
-    last = np.flatnonzero(fine >= fine.max() - _ONE_ERROR)[-1]
-    # The root of the drop from a peak is nearly linear in sigma.
-    drops = np.sqrt(np.minimum(fine.max() - fine[last : last + 2], 1e6))
-    return float(np.interp(_ONE_ERROR**0.5, drops, sigmas[last : last + 2])) * width
+    last = np.flatnonzero(fine >= fine.max() - _ONE_ERROR_DROP)[-1]
+    # The root of the drop from a peak is nearly linear in sigma. An infinite drop is capped.
+    roots = np.sqrt(np.minimum(fine.max() - fine[last : last + 2], 1e6))
+    return float(np.interp(_ONE_ERROR_DROP**0.5, roots, sigmas[last : last + 2])) * width
 
 
-def nulls_for(z: Ranked, choice: Any, signed: bool = True) -> list[Normal]:
-    """The list's null, and any other under which a case must stand out too.
-
-    Off 0, the bulk may be a shifted null or many true effects, so neither centre is trusted alone.
-    """
-    if not isinstance(choice, str):
-        return [Normal(*choice)]
-    if choice == "theoretical":
-        return [Normal()]
-    mode, error = z.mode
-    off_centre = signed and abs(mode) > max(_MODE_ERRORS * error, _LEAST_SHIFT * z.width)
-    least = 0.0 if choice == "fitted" or is_off_scale(z) else 1.0
-    centres = [mode, 0.0] if off_centre else [0.0]
-    width = max(_fitted_width(z, centres[0]), least)
-    return [Normal(centre, width) for centre in centres]
+def null_for(z: Ranked, name: str, signed: bool) -> Normal:
+    """The null of that name: "theoretical", "fitted" or "cautious"."""
+    if name == "theoretical":
+        return STANDARD
+    mode = z.mode
+    off_centre = abs(mode.centre) > max(_MODE_ERRORS * mode.error, _LEAST_SHIFT * z.width)
+    centre = mode.centre if signed and off_centre else 0.0
+    width = fitted_width(z, centre)
+    if name == "cautious" and not is_off_scale(z):
+        width = max(width, 1.0)
+    return Normal(centre, width)

@@ -1,22 +1,39 @@
 """Where do the discoveries lie?"""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emtest._core.frames import aligned, as_frame, index_of
 from emtest._core.inputs import as_floats
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
-from emtest.analysis._zscores.genome import Genome, chromosome_name
 from emtest.analysis._zscores.lists.clusters import clusters, local_peaks
-from emtest.analysis._zscores.lists.discoveries import discoveries
+from emtest.analysis._zscores.lists.cutoffs import cutoffs_at
+from emtest.analysis._zscores.lists.discoveries import as_discoveries
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE, Windows
-from emtest.analysis._zscores.lists.null import Normal
-from emtest.analysis._zscores.lists.rates import cutoffs_at
-from emtest.analysis._zscores.lists.result import Discoveries, as_frame
-from emtest.analysis._zscores.voxels import Voxels
+from emtest.analysis._zscores.lists.null import STANDARD
+from emtest.analysis._zscores.lists.result import Discoveries, rates_of
+from emtest.analysis._zscores.places.genome import (
+    Genome,
+    Variants,
+    as_positions,
+    chromosome_name,
+    genome_of,
+)
+from emtest.analysis._zscores.places.voxels import Voxels
+from emtest.analysis._zscores.scores import (
+    ZScores,
+    in_order_of,
+    label_of,
+    labels_of,
+    name_cases,
+    ranked,
+    strongest,
+)
+from emtest.analysis._zscores.verdict.result import scores_of
 
 _VARIANTS_FOR_LEADS = 1000  # where no locus is selected, the report names leads among so many
 
@@ -58,60 +75,80 @@ class Regions(Stored):
 
 
 def _loci(found: Discoveries, genome: Genome) -> Regions:
-    sample = found._cases().deciding or found._cases()
-    windows, label = Windows(sample, genome), sample.facts._replace(genome=genome).label
-    loci = windows.select(found._selection, found.fdr)
-    significant, variants = windows.leads_beyond(cutoffs_at(Normal(), GENOME_WIDE).high)
-    place = genome.columns(leads := loci["lead"])
+    rates = rates_of(found)
+    z = ranked(rates.scores)
+    scores = replace(rates.scores, genome=genome)
+    windows = Windows(scores.z, genome)
+    loci = windows.select(None if found.withheld else rates, found.fdr)
+    place = genome.to_columns(loci.leads)
     columns = {
         "chromosome": place["chromosome"],
-        **{name: loci[name] for name in ("start", "end")},
-        "lead": np.array(list(map(label, leads.tolist())), dtype=str),
+        "start": loci.starts,
+        "end": loci.ends,
+        "lead": np.array([label_of(scores, lead) for lead in loci.leads.tolist()], dtype=str),
         "position": place["position"],
-        "z": sample.x[leads],
-        "pvalue": Normal().pvalues(sample.x[leads]),
-        "locus_pvalue": loci["locus_pvalue"],
+        "z": scores.z[loci.leads],
+        "pvalue": STANDARD.pvalues(scores.z[loci.leads]),
+        "locus_pvalue": loci.pvalues,
     }
-    least = sample.ranked.nth_size(max(sample.ranked.n - _VARIANTS_FOR_LEADS, 1))
-    shown = leads if leads.size else windows.leads_beyond(least)[0]
+
+    genome_wide, n_variants = windows.leads_beyond(cutoffs_at(STANDARD, GENOME_WIDE).high)
+    counts = {
+        "selected": loci.leads.size,
+        "genome_wide": genome_wide.size,
+        "genome_wide_variants": n_variants,
+    }
+    shown = loci.leads
+    if not shown.size:
+        shown, _ = windows.leads_beyond(z.nth_size(max(z.n - _VARIANTS_FOR_LEADS, 1)))
     lines = {
-        "loci": f"{leads.size:,} at FDR {found.fdr:g}, a rate of loci; "
-        f"{significant.size:,} at p ≤ 5e-8, with {variants:,} variants",
-        "strongest": sample.name_strongest(shown, label),
+        "loci": f"{loci.leads.size:,} at FDR {found.fdr:g}, a rate of loci; "
+        f"{genome_wide.size:,} at p ≤ 5e-8, with {n_variants:,} variants",
+        "strongest": name_cases(scores, strongest(scores, shown)),
     }
-    counts = {"genome_wide": significant.size, "genome_wide_variants": variants}
-    return Regions("loci", {"selected": leads.size, **counts}, columns, lines)
+    return Regions("loci", counts, columns, lines)
 
 
 def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
-    def label(place: int) -> str:
-        return "[{:.0f},{:.0f},{:.0f}]".format(*voxels.millimetres([place])[:, 0].round() + 0.0)
+    def coordinates(index: int) -> str:
+        x, y, z = voxels.millimetres([index])[:, 0].round() + 0.0  # which makes -0 into 0
+        return f"[{x:.0f},{y:.0f},{z:.0f}]"
 
-    z = found._cases().x
-    peaks, sizes = clusters(z, found.selected, voxels)
+    scores = scores_of(found)
+    peaks, sizes = clusters(scores.z, found.selected, voxels)
+    x_mm, y_mm, z_mm = voxels.millimetres(peaks).round(3)
+    voxel_volume = abs(np.linalg.det(voxels.affine[:3, :3]))
     columns = {
         "cluster": np.arange(1, peaks.size + 1),
         "size": sizes,
-        "sign": np.where(z[peaks] > 0, 1, -1),
-        "peak_z": z[peaks],
-        **dict(zip(("x_mm", "y_mm", "z_mm"), voxels.millimetres(peaks).round(3), strict=True)),
-        "volume_mm3": (sizes * abs(np.linalg.det(voxels.affine[:3, :3]))).round(3),
+        "sign": np.where(scores.z[peaks] > 0, 1, -1),
+        "peak_z": scores.z[peaks],
+        "x_mm": x_mm,
+        "y_mm": y_mm,
+        "z_mm": z_mm,
+        "volume_mm3": (sizes * voxel_volume).round(3),
     }
-    shown = peaks if peaks.size else local_peaks(z, voxels)
+    shown = peaks if peaks.size else local_peaks(scores.z, voxels)
     largest = f", the largest of {sizes[0]:,} voxels" if peaks.size else ""
     lines = {
         "clusters": f"{peaks.size:,}{largest}; the FDR is a rate of voxels, not of clusters",
-        "peaks in mm": found._cases().name_strongest(shown, label),
+        "peaks in mm": name_cases(scores, strongest(scores, shown), coordinates),
     }
     return Regions("clusters", {"selected": peaks.size}, columns, lines)
 
 
-def _given_genome(chromosome: Any, position: Any, size: int) -> Genome:
-    if np.shape(chromosome) != (size,) or np.shape(position) != (size,):
-        raise ValueError(f"chromosome and position must each have a value for all {size:,} scores")
-    names, places = np.unique(np.asarray(chromosome).astype(str), return_inverse=True)
-    positions = Genome.positions(as_floats(position, "position"))
-    return Genome([(list(map(chromosome_name, names)), places, positions)])
+def _given_genome(scores: ZScores, chromosome: Any, position: Any) -> Genome:
+    chromosome = in_order_of(scores, chromosome, "chromosome")
+    position = in_order_of(scores, position, "position")
+    if labels_of(scores) is None:
+        position = aligned(position, "position", index_of(chromosome), "chromosome")
+    if np.shape(chromosome) != (len(scores),) or np.shape(position) != (len(scores),):
+        raise ValueError(
+            f"chromosome and position must each have a value for all {len(scores):,} scores"
+        )
+    cells, numbers = np.unique(np.asarray(chromosome).astype(str), return_inverse=True)
+    names = [chromosome_name(cell) for cell in cells]
+    return genome_of([Variants(names, numbers, as_positions(as_floats(position, "position")))])
 
 
 def regions(
@@ -130,7 +167,8 @@ def regions(
     found : Discoveries
         Or anything that `discoveries` takes, for its default list.
     chromosome, position : array_like, optional
-        For each score, unless the table had them. Positions are in bases.
+        For each score, unless the table had them. Positions are in bases. A Series is matched to
+        the scores by its labels.
 
     Examples
     --------
@@ -141,15 +179,15 @@ def regions(
     >>> loci.to_frame()[["chromosome", "start", "end"]].values.tolist()
     [['1', 12000000, 12999999]]
     """
-    found = found if isinstance(found, Discoveries) else discoveries(found)
-    sample = found._cases()
+    found = as_discoveries(found)
+    scores = scores_of(found)
     if chromosome is not None or position is not None:
-        return _loci(found, _given_genome(chromosome, position, sample.x.size))
-    if sample.facts.voxels is not None:
-        return _clusters(found, sample.facts.voxels)
-    if sample.facts.genome is None:
-        raise ValueError(
-            "regions need to know where the cases lie; give NIfTI, or a table with columns for the "
-            "chromosome and the position, or with identifiers such as chr1:12345:A:G"
-        )
-    return _loci(found, sample.facts.genome)
+        return _loci(found, _given_genome(scores, chromosome, position))
+    if scores.voxels is not None:
+        return _clusters(found, scores.voxels)
+    if scores.genome is not None:
+        return _loci(found, scores.genome)
+    raise ValueError(
+        "regions need to know where the cases lie; give NIfTI, or a table with columns for the "
+        "chromosome and the position, or with identifiers such as chr1:12345:A:G"
+    )

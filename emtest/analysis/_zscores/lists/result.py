@@ -1,34 +1,71 @@
 """What `discoveries` returns: the list, its report and its table."""
 
 import math
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from emtest._core.extras import require
+from emtest._core.frames import as_frame, is_index
 from emtest._core.mixture import Mixture
-from emtest._core.results import Record
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.lists.null import Normal
-from emtest.analysis._zscores.lists.selection import Selection
-from emtest.analysis._zscores.sample import Facts, Sample
+from emtest.analysis._zscores.lists.cutoffs import Cutoffs
+from emtest.analysis._zscores.lists.null import STANDARD, Normal
+from emtest.analysis._zscores.lists.rates import BenjaminiHochberg, Rates
+from emtest.analysis._zscores.mixture_fit import fit_mixture
+from emtest.analysis._zscores.scores import ZScores, labels_of, name_cases, ranked, strongest
+from emtest.analysis._zscores.verdict.result import ResultWithScores, scores_of
 
 _PREMISES = {"cautious": ", which allows for inflation", "fitted": ", which allows for any width"}
-_FIRST_COLUMNS = ("id", "z", "local_fdr", "qvalue", "selected", "fwer_pvalue")  # released order
+# Released columns keep their places, and any other comes after them.
+_RELEASED_COLUMNS = (
+    "id",
+    "z",
+    "local_fdr",
+    "qvalue",
+    "selected",
+    "fwer_pvalue",
+    "pvalue",
+    "bh_qvalue",
+    "effect",
+    "chromosome",
+    "position",
+)
 
 
-def as_frame(columns: dict[str, Any]) -> Any:
-    arrays = {name: np.asanyarray(values) for name, values in columns.items()}
-    return require("pandas", "pandas", "to_frame").DataFrame(arrays)
+class _OnDemand(ResultWithScores):
+    """The fields of `Discoveries` that take time or memory. A long table's report reads none."""
+
+    def __post_init__(self, scores: ZScores | None) -> None:
+        super().__post_init__(scores)
+        for name in ("local_fdr", "qvalue", "selected", "fit"):
+            if vars(self)[name] is None:
+                del vars(self)[name]  # which uncovers the property below
+
+    @cached_property
+    def local_fdr(self: Any) -> Floats:
+        return rates_of(self).local_fdr()
+
+    @cached_property
+    def qvalue(self: Any) -> Floats:
+        return rates_of(self).qvalues()
+
+    @cached_property
+    def selected(self: Any) -> Array:
+        return Cutoffs(*self.thresholds).selects(rates_of(self).scores.z)
+
+    @cached_property
+    def fit(self: Any) -> Mixture:
+        return fit_mixture(scores_of(self).z, a_n=self.a_n, nan_policy="omit")
 
 
 @public("emtest")
 @dataclass(frozen=True, eq=False)
-class Discoveries(Record):
+class Discoveries(_OnDemand):
     """The outcome of `discoveries`. The arrays are in input order, with NaN for missing scores.
 
     Attributes
@@ -38,19 +75,19 @@ class Discoveries(Record):
     qvalue : ndarray
         The smallest false discovery rate at which each case is selected.
     selected : ndarray of bool
-        Where ``qvalue <= fdr``; nowhere unless `gate_pvalue` is at most the significance level.
+        Where ``qvalue <= fdr``, unless the list is `withheld`.
     fit : Mixture
         From `fit_mixture`. It describes the sample, and the list does not rest on it.
     pvalue : float
         The EM-test's.
     signal : bool
         Whether that p-value is at most the significance level.
-    fdr, method, null
+    fdr, method, null, a_n
         The settings in force; `null` is "given" for a pair of numbers.
     null_mean, null_sd, null_share : float
         The null that was used, and the estimated share of cases that follow it.
     gate_pvalue : float
-        Simes's test under that null, with the scores' tails.
+        Simes's test under that null, with the scores' tails. It must reject for a list.
     thresholds : tuple of float
         Cases at or below the first, and at or above the second, are selected. May be infinite.
     n_selected : int
@@ -59,12 +96,16 @@ class Discoveries(Record):
         How many cases plain Benjamini-Hochberg selects under N(0, 1), for comparison.
     note : str
         Why the list is empty, or far from that count; otherwise "".
+    withheld : str
+        Why nothing is selected, whatever the q-values; otherwise "".
+    scores : ZScores
+        Those from which the list was made.
     """
 
     local_fdr: Floats = field(repr=False)
     qvalue: Floats = field(repr=False)
     selected: Array = field(repr=False)
-    fit: Mixture
+    fit: Mixture = field()
     pvalue: float
     signal: bool
     fdr: float
@@ -78,60 +119,60 @@ class Discoveries(Record):
     n_theoretical: int | None = 0
     note: str = ""
     n_selected: int = 0
-    _sample: Sample | None = field(default=None, repr=False)
-    _selection: Selection | None = field(default=None, repr=False)  # None if it is withheld
-
-    def __getattribute__(self, name: str) -> Any:
-        """The arrays and `fit` may be given as calls. For a long table, a report needs none."""
-        if isinstance(value := super().__getattribute__(name), partial):
-            value = vars(self)[name] = value()
-        return value
-
-    def _cases(self) -> Sample:
-        if self._sample is None:
-            raise ValueError("this result holds no scores; get it from emtest.discoveries")
-        return self._sample
+    a_n: float | None = None
+    withheld: str = ""
+    scores: InitVar[ZScores | None] = None
 
     @property
     def has_places(self) -> bool:
         """Whether the cases are variants or voxels with known places, as `regions` needs."""
-        return bool(self._sample and (self._sample.facts.genome or self._sample.facts.voxels))
+        if self.scores is None:
+            return False
+        return self.scores.genome is not None or self.scores.voxels is not None
 
-    def summary(self) -> list[tuple[str, str]]:
-        """The lines of the report, each a name and a text."""
+    def _bh_line(self) -> tuple[str, str]:
+        premise = "if nothing inflates the scores"
+        scores = self.scores
+        if scores is not None and (scores.tails == "heavy" or scores.rare is not None):
+            premise += " or their tails"
+        return "BH list", f"{self.n_theoretical:,} by Benjamini-Hochberg under N(0, 1), {premise}"
+
+    def summary(self, *, cases: bool = True) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text. `cases` names the strongest."""
         null = f"the {self.null} null {Normal(self.null_mean, self.null_sd)}"
-        facts = self._sample.facts if self._sample else Facts()
-        heavy = facts.tails == "heavy" or facts.rare is not None
-        premise = "if nothing inflates the scores" + (" or their tails" if heavy else "")
-        lines = {
-            "discoveries": f"{self.n_selected:,} at FDR {self.fdr:g} under {null}"
-            + _PREMISES.get(self.null, ""),
-            "BH list": ""
-            if self.n_theoretical is None
-            else f"{self.n_theoretical:,} by Benjamini-Hochberg under N(0, 1), {premise}",
-            "advice": self.note,
-            "strongest": self._sample.name_strongest() if self._sample else "",
-        }
-        return [(name, text) for name, text in lines.items() if text]
+        premise = _PREMISES.get(self.null, "")
+        lines = [("discoveries", f"{self.n_selected:,} at FDR {self.fdr:g} under {null}{premise}")]
+        if self.n_theoretical is not None:
+            lines.append(self._bh_line())
+        if self.note:
+            lines.append(("advice", self.note))
+        if cases and self.scores is not None:
+            lines.append(("strongest", name_cases(self.scores, strongest(self.scores))))
+        return lines
 
     def to_columns(self) -> dict[str, Any]:
         """The columns of `to_frame`, without pandas."""
-        sample = self._cases()
-        x, facts = sample.x, sample.facts
-        if isinstance(facts.labels, dict):
+        scores = scores_of(self)
+        labels = labels_of(scores)
+        if isinstance(labels, Mapping):
             raise ValueError(
                 "the identifiers of this long table were not kept; read it with ids=True"
             )
         columns = {
-            "id": np.arange(x.size) if facts.labels is None else facts.labels,
-            "z": x,
-            **{name: getattr(self, name) for name in ("local_fdr", "qvalue", "selected")},
-            "pvalue": Normal().pvalues(x),
-            "bh_qvalue": Selection(sample, [Normal()], "bh").qvalues(),
-            **facts.columns,
-            **(facts.genome.columns() if facts.genome else {}),
+            "id": np.arange(len(scores)) if labels is None else labels,
+            "z": scores.z,
+            "local_fdr": self.local_fdr,
+            "qvalue": self.qvalue,
+            "selected": self.selected,
+            "pvalue": STANDARD.pvalues(scores.z),
+            "bh_qvalue": BenjaminiHochberg(ranked(scores), STANDARD).qvalues(scores.z),
+            **scores.statistics,
         }
-        return {name: columns[name] for name in _FIRST_COLUMNS if name in columns} | columns
+        if scores.effect is not None:
+            columns["effect"] = scores.effect
+        if scores.genome is not None:
+            columns |= scores.genome.to_columns()
+        return {name: columns[name] for name in _RELEASED_COLUMNS if name in columns} | columns
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each case, indexed by the cases' labels.
@@ -140,10 +181,17 @@ class Discoveries(Record):
         after a permutation test `fwer_pvalue`, then `pvalue` and `bh_qvalue`, both under N(0, 1),
         and where they are known `effect`, `chromosome` and `position`.
         """
-        frame = as_frame(columns := self.to_columns())
-        labels = columns["id"] if hasattr(columns["id"], "names") else frame["id"].to_numpy()
-        frame = frame.set_axis(labels)
+        columns = self.to_columns()
+        frame = as_frame(columns)
+        index = columns["id"] if is_index(columns["id"]) else frame["id"].to_numpy()
+        frame = frame.set_axis(index)
+        # pandas cannot sort or merge by a name that is both the index's and a column's.
         return frame.rename_axis(None) if frame.index.name in columns else frame
 
     def __str__(self) -> str:
         return format_fields(f"Discoveries by {self.method}", self.summary())
+
+
+def rates_of(found: Discoveries) -> Rates:
+    null = Normal(found.null_mean, found.null_sd)
+    return Rates(scores_of(found), null, found.null, found.method)

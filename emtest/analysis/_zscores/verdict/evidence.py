@@ -1,173 +1,149 @@
-"""One verdict from the tests and the checks of the input."""
+"""Run the tests and the checks on some scores, and apply the rule to their outcomes."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, get_args
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import linalg, special
 
-from emtest._core.blocks import FEWEST_BLOCKS, block_codes, block_result
-from emtest._core.results import EMTestResult, Record
-from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_proportion
-from emtest._core.stored import public
-from emtest._core.text import format_fields, format_pvalue
-from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
-from emtest.analysis._zscores.sample import RARE_COUNT, Dependence, Facts, Sample, Tails, Tested
-from emtest.analysis._zscores.verdict import wording
-from emtest.analysis._zscores.verdict.cautions import cautions, fatal_finding
-from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict, decide
+from emtest._core.blocks import FEWEST_BLOCKS, block_result
+from emtest._core.results import EMTestResult
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
+from emtest.analysis._zscores.checks import causes
+from emtest.analysis._zscores.checks.findings import Finding, joined
+from emtest.analysis._zscores.checks.shape import NARROWEST_NULL, shape_findings
+from emtest.analysis._zscores.convert import t_to_z
+from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
+from emtest.analysis._zscores.scores import (
+    Dependence,
+    Tails,
+    ZScores,
+    checked_scores,
+    deciding,
+    ranked,
+)
+from emtest.analysis._zscores.simes import HEAVY_DF, log10_simes
+from emtest.analysis._zscores.verdict import rule, wording
+from emtest.analysis._zscores.verdict.result import Evidence, cautions_among
 from emtest.fast import em_test, mlrt_beta
 from emtest.fast._internal import block_statistic, is_out_of_memory
 
 
-@public("emtest")
-@dataclass(frozen=True, eq=False)
-class Evidence(Record):
-    """The outcome of `evidence`. `discoveries` takes it.
-
-    Attributes
-    ----------
-    verdict : {"signal", "conditional", "unreliable", "none"}
-    condition : {"width", "tails", "independence"} or None
-        The kind of a conditional verdict: yes unless every score is inflated; unclear, as heavy
-        tails could explain it; no unless the scores are independent.
-    conclusion : str
-        The answer in plain words, with its premise and the next step.
-    em : EMTestResult
-        The EM-test, which assumes independent scores. For a table without signs, `mlrt_beta`.
-    robust_pvalue : float
-        Simes's test of z / max(1, s0). It is valid under correlation and a wide null.
-    theoretical_pvalue : float
-        Simes's test for a null of width 1. It is valid under correlation.
-    log10_robust_pvalue, log10_theoretical_pvalue : float
-        These stay accurate where the p-values underflow to 0.
-    inflation : float
-        The genomic inflation factor: the median of z², over that of χ²₁.
-    findings : list of Finding
-        The faults of the input that matter to this verdict.
-    significance, dependence, tails
-        The settings in force. Both of Simes's tests use those tails.
-    block_pvalue : float or None
-        That of `emtest.fast.block_test`; None without blocks, or if `n_blocks` is below 20.
-    n_blocks, n_rare : int
-        The numbers of blocks, and of rare variants, which only the EM-test counts.
-    """
-
-    verdict: Verdict
-    conclusion: str
-    em: EMTestResult
-    robust_pvalue: float
-    theoretical_pvalue: float
-    log10_robust_pvalue: float
-    log10_theoretical_pvalue: float
-    inflation: float
-    findings: list[Finding]
-    significance: float
-    condition: Condition | None = None
-    dependence: Dependence = "unknown"
-    tails: Tails = "normal"
-    block_pvalue: float | None = None
-    n_blocks: int = 0
-    n_rare: int = 0
-    _tested: Tested | None = field(default=None, repr=False)
-
-    @property
-    def answer(self) -> str:
-        """The first words of the conclusion, as for a figure's title."""
-        return wording.answer(self.verdict, self.condition)
-
-    def summary(self) -> list[tuple[str, str]]:
-        """The lines of the report, each a name and a text."""
-        facts = self._tested.sample.facts if self._tested else Facts(self.dependence, self.tails)
-        robust = format_pvalue(self.log10_robust_pvalue)
-        simes = format_pvalue(self.log10_theoretical_pvalue)
-        rare = f"{self.n_rare:,} with a minor allele count under {RARE_COUNT} decide nothing"
-        findings = _beyond_the_premise(self.findings, self.condition)
-        ((test, outcome),) = self.em.summary()
-        return [
-            ("conclusion", self.conclusion),
-            *(("caution", str(each)) for each in findings if str(each) not in self.conclusion),
-            (test, f"{outcome} (assumes independent scores)"),
-            *self._block_line(),
-            ("robust test", f"p = {robust} (allows correlation and inflation)"),
-            ("Simes test", f"p = {simes} (allows correlation; assumes no inflation)"),
-            ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
-            ("assumed", wording.assumptions(facts)),
-            *([("rare variants", rare)] if self.n_rare else []),
-        ]
-
-    def _block_line(self) -> list[tuple[str, str]]:
-        if self.block_pvalue is not None:
-            premise = f"allows inflation, and linkage within {self.n_blocks:,} blocks"
-            return [("block test", f"p = {self.block_pvalue:.3g} ({premise})")]
-        too_few = f"left out, as {self.n_blocks} block(s) are too few; it needs {FEWEST_BLOCKS}"
-        return [("block test", too_few)] if self.n_blocks else []
-
-    def __str__(self) -> str:
-        title = f"Evidence from {self.em.n:,} z-scores: {self.verdict}"
-        return format_fields(title, self.summary())
-
-
-def _beyond_the_premise(findings: list[Finding], condition: str | None) -> list[Finding]:
-    return [each for each in findings if (each.code, condition) != ("scale", "width")]
-
-
-def _simes_tests(sample: Sample | None, sigma0: float | None) -> tuple[float, float]:
-    """log10 of the robust and the plain p-value. `sigma0` is the sample's, if it is known."""
-    if sample is None:
+def _simes_tests(scores: ZScores | None) -> tuple[float, float]:
+    """log10 of the robust p-value, and of the one for a null of width 1."""
+    if scores is None:
         return 0.0, 0.0
-    z, tails = sample.ranked, sample.facts.tails
-    sigma0 = sigma0 or float(linalg.norm(z.values, check_finite=False)) / math.sqrt(z.n)
-    width = sigma0 * math.sqrt(z.n / (z.n - z.surplus_zeros))
-    plain = z.log10_simes(1.0, tails=tails)
-    return z.log10_simes(width, tails=tails) if width > 1 else plain, plain
+    z = ranked(scores)
+    theoretical = log10_simes(z, tails=scores.tails)
+    width = float(linalg.norm(z.values, check_finite=False)) / math.sqrt(z.n - z.surplus_zeros)
+    robust = log10_simes(z, width, tails=scores.tails) if width > 1 else theoretical
+    return robust, theoretical
 
 
-def _block_test(sample: Sample | None) -> tuple[dict[str, float], int]:
-    if sample is None or sample.facts.blocks is None:
-        return {}, 0
-    statistic, count = block_statistic(sample.x, sample.facts.blocks, sample.ranked.largest)
-    return {"block": block_result(statistic, count).pvalue} if count >= FEWEST_BLOCKS else {}, count
+def _block_test(scores: ZScores | None) -> tuple[float | None, int]:
+    """The p-value, if there are enough blocks, and their number."""
+    if scores is None or scores.blocks is None:
+        return None, 0
+    z = scores.z
+    largest = ranked(scores).largest
+    if scores.tails == "heavy":
+        # The test takes heavy tails for signal, so map a heavy null of any width to a normal one.
+        width = ranked(scores).width * NORMAL_QUARTILE / special.stdtrit(HEAVY_DF, 0.75)
+        z = t_to_z(z / width, np.full(z.size, float(HEAVY_DF)))
+        largest = float(np.nanmax(np.abs(z)))
+    statistic, n_blocks = block_statistic(z, scores.blocks, largest)
+    if n_blocks < FEWEST_BLOCKS:
+        return None, n_blocks
+    return block_result(statistic, n_blocks).pvalue, n_blocks
 
 
-def _weigh(sample: Sample, em: Any, level: float, diagnostics: bool) -> Evidence:
-    z, facts, deciding = sample.ranked, sample.facts, sample.deciding
-    robust, simes = _simes_tests(deciding, em.sigma0 if deciding is sample else None)
-    normal = simes if facts.tails == "normal" and deciding is sample else z.log10_simes(1.0)
-    pvalues, n_blocks = _block_test(deciding)
-    pvalues |= {"robust": 10**robust, "simes": 10**simes, "simes with normal tails": 10**normal}
-    decision = decide(pvalues | {"em": em.pvalue}, facts, level)
-    findings = cautions(sample, em, decision, level) if diagnostics else []
-    conclusion = wording.conclusion(decision, facts, em.pvalue <= level, level)
-    if fault := fatal_finding(findings, decision):
-        decision, conclusion = Decision("unreliable"), wording.refusal(fault)
-    elif _beyond_the_premise(findings, decision.condition):
-        conclusion += " Read the cautions first."
-    elif not diagnostics:
-        conclusion += " The input was not checked."
-    withheld, a_n = "the input is unreliable" if fault else "", getattr(em, "a_n", None)
+def _causes_of_rejection(
+    scores: ZScores, em: EMTestResult, test: rule.Test | None, level: float
+) -> list[Finding | None]:
+    z: Ranked = ranked(deciding(scores) or scores)
+    if test == "em" and scores.signed:
+        settings = Settings(em.alphas, em.k, em.a_n)
+        return [
+            causes.centre_behind_em(z),
+            causes.extremes_behind_em(z, em.statistic, em.sigma0, settings, level),
+            causes.HEAVY_TAILS_BEHIND_EM if scores.tails == "heavy" else None,
+        ]
+    if test in ("robust", "simes"):
+        return [
+            causes.centre_behind_simes(z, scores.tails, level) if scores.signed else None,
+            causes.extremes_behind_simes(z, scores.tails, level),
+        ]
+    return []
+
+
+def _findings(
+    scores: ZScores, em: EMTestResult, decision: rule.Decision, level: float
+) -> list[Finding]:
+    """Only those that matter to the decision, as a caution that is often idle is not read."""
+    carried = list(scores.findings)
+    if decision.test is None:  # scores that are t can fake signal, but not hide it
+        carried = [finding for finding in carried if finding.code != "maybe_t"]
+    correlated = scores.dependence == "correlated"
+    findings = joined(carried, shape_findings(ranked(scores), scores.signed, correlated))
+    if rule.voids_every_test(findings):
+        return findings
+
+    is_narrow = em.sigma0 < (NARROWEST_NULL if correlated else 1)
+    if is_narrow or decision.condition == "width":
+        findings = joined(findings, [causes.scale(em.n, em.sigma0)])
+    return joined(findings, _causes_of_rejection(scores, em, decision.test, level))
+
+
+def _weigh(
+    scores: ZScores, em: Any, em_without_rare: Any, level: float, diagnostics: bool
+) -> Evidence:
+    common = deciding(scores)
+    deciding_em = em_without_rare or em
+    log10_robust, log10_theoretical = _simes_tests(common)
+    block_pvalue, n_blocks = _block_test(common)
+    log10_normal = log10_theoretical
+    if scores.tails == "heavy" or scores.rare is not None:
+        log10_normal = log10_simes(ranked(scores))
+    pvalues = rule.PValues(
+        robust=10**log10_robust,
+        block=block_pvalue,
+        em=1.0 if common is None else deciding_em.pvalue,
+        simes=10**log10_theoretical,
+        normal_simes=10**log10_normal,
+    )
+
+    decision = rule.decide(pvalues, scores, level)
+    findings = _findings(scores, deciding_em, decision, level) if diagnostics else []
+    decision = rule.after_checks(decision, findings)
+
+    conclusion = wording.conclusion(decision, scores, pvalues.em <= level, level)
+    if decision.fault is None:
+        has_cautions = bool(cautions_among(findings, decision.condition))
+        conclusion += wording.closing(has_cautions, diagnostics)
     return Evidence(
         verdict=decision.verdict,
         condition=decision.condition,
         conclusion=conclusion,
         em=em,
-        robust_pvalue=10**robust,
-        theoretical_pvalue=10**simes,
-        log10_robust_pvalue=robust,
-        log10_theoretical_pvalue=simes,
-        inflation=z.median_square / NORMAL_QUARTILE**2,
+        em_without_rare=em_without_rare,
+        robust_pvalue=pvalues.robust,
+        theoretical_pvalue=pvalues.simes,
+        log10_robust_pvalue=log10_robust,
+        log10_theoretical_pvalue=log10_theoretical,
+        inflation=ranked(scores).median_square / NORMAL_QUARTILE**2,
         findings=findings,
+        fault=decision.fault,
         significance=level,
-        dependence=facts.dependence,
-        tails=facts.tails,
-        block_pvalue=pvalues.get("block"),
+        dependence=scores.dependence,
+        tails=scores.tails,
+        block_pvalue=block_pvalue,
         n_blocks=n_blocks,
-        n_rare=0 if facts.rare is None else int(np.count_nonzero(facts.rare)),
-        _tested=Tested(sample, level, em.pvalue, 10**simes, a_n, "cautious", withheld),
+        n_rare=0 if scores.rare is None else int(np.count_nonzero(scores.rare)),
+        withheld=rule.withheld_by_scores(scores, is_reliable=decision.fault is None),
+        scores=scores,
     )
 
 
@@ -189,7 +165,7 @@ def evidence(
 
     Parameters
     ----------
-    z : array_like or emtest.io.ZScores
+    z : array_like or ZScores
         One sample of z-scores, in memory.
     significance : float
         The level of the verdict.
@@ -231,20 +207,20 @@ def evidence(
     ('signal', 'unreliable')
     """
     level = check_proportion("significance", significance)
-    if dependence is not None:
-        check_choice("dependence", dependence, get_args(Dependence))
-    if tails is not None:
-        check_choice("tails", tails, get_args(Tails))
     if is_out_of_memory(z):
         raise TypeError(
             "this needs the values in memory, not a stream or a Dask array; pass "
             "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
         )
-    sample = Sample.of(z, nan_policy, workers)
-    codes = None if blocks is None else block_codes(blocks, z, sample.x.size)
-    facts = sample.facts.overridden(dependence=dependence, tails=tails, blocks=codes)
-    sample = replace(sample, facts=facts)
-    if not facts.signed:
-        return _weigh(sample, mlrt_beta(sample.x, workers=workers), level, diagnostics)
-    em = em_test(sample.x, alphas=alphas, k=k, a_n=a_n, nan_policy="omit", workers=workers)
-    return _weigh(sample, em, level, diagnostics)
+    scores = checked_scores(z, nan_policy, dependence, tails, blocks)
+    test: Any = mlrt_beta
+    if scores.signed:
+        test = partial(em_test, alphas=alphas, k=k, a_n=a_n)
+    em = test(scores.z, nan_policy="omit", workers=workers)
+
+    # For correlated scores that test decides nothing, so it need not be run twice.
+    em_without_rare = None
+    common = deciding(scores)
+    if scores.rare is not None and common is not None and scores.dependence != "correlated":
+        em_without_rare = test(common.z, nan_policy="omit", workers=workers)
+    return _weigh(scores, em, em_without_rare, level, diagnostics)

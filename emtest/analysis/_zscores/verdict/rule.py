@@ -1,40 +1,163 @@
-"""The rule that turns p-values into a verdict. docs/trust.md has it as a table."""
+"""The whole rule of the answer: the verdict, what voids it, and when a list is withheld.
 
-from collections.abc import Mapping
+Nothing here computes a test or words a report. docs/trust.md has the same rule as tables.
+"""
+
+from collections.abc import Iterable
+from enum import IntEnum
 from typing import Literal, NamedTuple, TypeAlias
 
-from emtest.analysis._zscores.checks.findings import Invalidates
-from emtest.analysis._zscores.sample import Facts
+from emtest._core.text import format_pvalue
+from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.scores import ZScores, deciding
 
 Verdict: TypeAlias = Literal["signal", "conditional", "unreliable", "none"]
 Condition: TypeAlias = Literal["width", "tails", "independence", "model", "depth"]
+Test: TypeAlias = Literal["robust", "block", "em", "simes", "normal_simes", "shuffles", "model"]
 
 
 class Decision(NamedTuple):
-    """`test` is the one that rejected, and `fatal` the least fault that voids the decision."""
+    """`test` is the one that rejected, and `fault` the finding that made the verdict unreliable."""
 
     verdict: Verdict
     condition: Condition | None = None
-    test: str = ""
-    fatal: Invalidates = Invalidates.ALL_BUT_ROBUST_TEST
+    test: Test | None = None
+    fault: Finding | None = None
 
 
-_ROBUST = Decision("signal", None, "robust", Invalidates.EVERYTHING)
-_BLOCK = Decision("signal", None, "block")
-_EM = Decision("signal", None, "em", Invalidates.EM_TEST)
-_WIDTH = Decision("conditional", "width", "simes")
-_TAILS = Decision("conditional", "tails", "simes with normal tails")
-_INDEPENDENCE = Decision("conditional", "independence", "em", Invalidates.EM_TEST)
+def is_yes(verdict: Verdict, condition: Condition | None) -> bool:
+    return verdict == "signal" or condition in ("width", "model")
 
 
-def decide(pvalues: Mapping[str, float], facts: Facts, level: float) -> Decision:
-    """The first row whose test rejects. Those that are valid at any width share the level."""
-    independent = facts.dependence == "independent"
-    applies = {_ROBUST: True, _BLOCK: "block" in pvalues, _EM: independent and facts.signed}
-    valid = [row for row in applies if applies[row]]
-    rows = [(row, level / len(valid)) for row in valid] + [(_WIDTH, level), (_TAILS, level)]
-    if facts.dependence == "unknown":
-        rows.append((_INDEPENDENCE, level))
-    elif independent and not facts.signed:  # a Beta test assumes N(0, 1)
-        rows.append((_EM._replace(verdict="conditional", condition="width"), level))
-    return next((row for row, share in rows if pvalues[row.test] <= share), Decision("none"))
+# The verdict from scores alone
+
+
+class PValues(NamedTuple):
+    """All are of the scores that may decide, but for `normal_simes`, which counts every one."""
+
+    robust: float
+    block: float | None
+    em: float
+    simes: float
+    normal_simes: float
+
+
+def decide(pvalues: PValues, scores: ZScores, level: float) -> Decision:
+    """The first test that rejects decides."""
+    independent = scores.dependence == "independent"
+
+    # These hold for a null of any width, so each gives a plain yes, and they share the level.
+    valid: dict[Test, float] = {"robust": pvalues.robust}
+    if pvalues.block is not None:
+        valid["block"] = pvalues.block
+    if independent and scores.signed:
+        valid["em"] = pvalues.em
+    for test, pvalue in valid.items():
+        if pvalue <= level / len(valid):
+            return Decision("signal", None, test)
+
+    if pvalues.simes <= level:
+        return Decision("conditional", "width", "simes")
+    if pvalues.normal_simes <= level:
+        return Decision("conditional", "tails", "normal_simes")
+    if pvalues.em <= level and scores.dependence == "unknown":
+        return Decision("conditional", "independence", "em")
+    if pvalues.em <= level and independent and not scores.signed:  # a Beta test assumes N(0, 1)
+        return Decision("conditional", "width", "em")
+    return Decision("none")
+
+
+# What voids that verdict
+
+
+class Reach(IntEnum):
+    """The tests that a fault leaves without meaning."""
+
+    NOTHING = 0
+    EM_TEST = 1  # it changes the bulk's shape, which the EM-test takes for signal
+    ALL_BUT_ROBUST_TEST = 2  # it can fake or hide signal, but cannot fake a far tail
+    EVERYTHING = 3
+
+
+_REACH_OF_FAULT = {
+    "pvalues": Reach.EVERYTHING,
+    "unsigned": Reach.EVERYTHING,
+    "hole": Reach.EVERYTHING,
+    "pile": Reach.EVERYTHING,
+    "discrete": Reach.EVERYTHING,
+    "filtered": Reach.EVERYTHING,
+    "shrunken": Reach.EVERYTHING,
+    "rounding": Reach.ALL_BUT_ROBUST_TEST,
+    "cut": Reach.ALL_BUT_ROBUST_TEST,
+    "ties": Reach.EM_TEST,
+    "narrow": Reach.EM_TEST,
+    "repeats": Reach.EM_TEST,
+}
+
+
+def _reach(finding: Finding) -> Reach:
+    return _REACH_OF_FAULT.get(finding.code, Reach.NOTHING)
+
+
+def _least_reach_to_void(test: Test | None) -> Reach:
+    if test == "robust":
+        return Reach.EVERYTHING
+    if test == "em":
+        return Reach.EM_TEST
+    return Reach.ALL_BUT_ROBUST_TEST
+
+
+def voids_every_test(findings: Iterable[Finding]) -> bool:
+    return any(_reach(finding) == Reach.EVERYTHING for finding in findings)
+
+
+def after_checks(decision: Decision, findings: list[Finding]) -> Decision:
+    """The decision, unless a fault voids it."""
+    worst = max(findings, key=_reach, default=None)
+    if worst is not None and _reach(worst) >= _least_reach_to_void(decision.test):
+        return Decision("unreliable", fault=worst)
+    # Missing hits cannot fake signal, so they void only an answer other than yes.
+    for finding in findings:
+        if finding.code == "missing_hits" and not is_yes(decision.verdict, decision.condition):
+            return Decision("unreliable", fault=finding)
+    return decision
+
+
+# The verdict from a data matrix
+
+
+def decide_from_matrix(
+    test: Test, pvalue: float, least_pvalue: float, depth_confounds: bool, level: float
+) -> Decision:
+    """`test` is "shuffles" or "model", as the design allows. It gives `least_pvalue` at best."""
+    if least_pvalue > level:
+        return Decision("unreliable")
+    if pvalue > level:
+        return Decision("none")
+    if depth_confounds:
+        return Decision("conditional", "depth", test)
+    if test == "model":
+        return Decision("conditional", "model", test)
+    return Decision("signal", None, test)
+
+
+# Why a list is empty. Each function gives the reason, or "".
+
+
+def withheld_by_scores(scores: ZScores, is_reliable: bool) -> str:
+    if not is_reliable:
+        return "the input is unreliable"
+    if deciding(scores) is None:
+        return "nearly every variant is rare"
+    return ""
+
+
+def withheld_by_matrix(decision: Decision) -> str:
+    return "" if is_yes(decision.verdict, decision.condition) else "the answer is not yes"
+
+
+def withheld_by_null(log10_simes: float, level: float) -> str:
+    """A list also needs Simes's test to reject under the list's own null."""
+    if 10**log10_simes <= level:
+        return ""
+    return f"Simes's test finds no signal under this null (p = {format_pvalue(log10_simes)})"

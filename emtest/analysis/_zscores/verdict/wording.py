@@ -1,78 +1,115 @@
 """A verdict in plain words: the answer, its premise, and the next step."""
 
-from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.sample import Facts
-from emtest.analysis._zscores.verdict.rule import Decision
+from emtest.analysis._zscores.scores import Dependence, Tails, ZScores
+from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict
 
-# By the condition, or else the verdict.
-_ANSWERS = {
+_ANSWER_BY_VERDICT = {
     "signal": "Yes, there is signal",
+    "none": "No evidence of signal",
+    "unreliable": "Cannot tell, as the input is unreliable",
+}
+_ANSWER_BY_CONDITION = {
     "width": "Yes, unless something inflates every score",
     "model": "Yes, if the t model holds",
     "tails": "Unclear",
     "depth": "Unclear",
     "independence": "No, unless the scores are independent",
-    "none": "No evidence of signal",
-    "unreliable": "Cannot tell, as the input is unreliable",
-}
-_PERMUTE = "`emtest permute` on the data matrix"
-# By the condition, or else the test that rejected.
-_GROUNDS = {
-    "robust": "some scores are too large for noise, even if they are correlated and inflated. "
-    "Next, look at the discoveries.",
-    "block": "more scores are large than linkage and inflation explain, as with many weak effects. "
-    "Next, rule out strong stratification; weak effects may yield no discoveries.",
-    "rare": "only rare variants stand out, and a skewed or unbalanced trait does that on noise. "
-    "Next, test them with a saddlepoint or Firth correction; if you did, pass --tails normal.",
-    "em": "the {test} rejects, and the scores were declared independent. Next, look at the "
-    "discoveries; weak effects may yield none.",
-    "width": "the scores are too large for N(0, 1), from true effects or from a batch effect or "
-    f"confounding. Next, check the design for those, and adjust for them with {_PERMUTE}.",
-    "tails": "the largest scores count only if the null has normal tails, and noise often gives "
-    f"such scores ({{tails}}). Next, settle it with {_PERMUTE}.",
-    "independence": "only the {test} rejects, as it does on correlated noise, such as genes or "
-    f"voxels. If they are independent, pass --dependence independent; if not, run {_PERMUTE}.",
 }
 _DEPENDENCE = {
     "unknown": "unknown dependence",
     "independent": "independent scores",
     "correlated": "correlated scores",
 }
+_PERMUTE = "`emtest permute` on the data matrix"
 
 
-def answer(verdict: str, condition: str | None) -> str:
-    return _ANSWERS[condition or verdict]
+def answer(verdict: Verdict, condition: Condition | None) -> str:
+    return _ANSWER_BY_VERDICT[verdict] if condition is None else _ANSWER_BY_CONDITION[condition]
 
 
 def at_level(level: float) -> str:
     return f"at the {100 * level:g}% level"
 
 
-def refusal(finding: Finding) -> str:
-    return f"{_ANSWERS['unreliable']}. {finding}"
+def closing(has_cautions: bool, checked: bool) -> str:
+    """What ends a conclusion."""
+    if has_cautions:
+        return " Read the cautions first."
+    return "" if checked else " The input was not checked."
 
 
-def _grounds_of_none(facts: Facts, em_rejects: bool) -> str:
-    if not em_rejects:
-        return "no test rejects. Weak signal may be missed; more samples would show it."
-    if facts.dependence == "independent":
-        return "no test rejects. The {test} shares that level with others, and misses its share."
+def _grounds_of_signal(decision: Decision) -> str:
+    if decision.test == "robust":
+        return (
+            "some scores are too large for noise, even if they are correlated and inflated. "
+            "Next, look at the discoveries."
+        )
+    if decision.test == "block":
+        return (
+            "more scores are large than linkage and inflation explain, as with many weak effects. "
+            "Next, rule out strong stratification; weak effects may yield no discoveries."
+        )
     return (
-        "no test that allows for correlation rejects. The {test}'s small p-value is no evidence, "
-        f"as correlation alone gives it; {_PERMUTE} makes that test valid."
+        "the EM-test rejects, and the scores were declared independent. Next, look at the "
+        "discoveries; weak effects may yield none."
     )
 
 
-def conclusion(decision: Decision, facts: Facts, em_rejects: bool, level: float) -> str:
-    key = decision.condition or decision.test
-    key = "rare" if key == "tails" and facts.tails == "normal" else key
-    grounds = _GROUNDS[key] if key else _grounds_of_none(facts, em_rejects)
-    test = "EM-test" if facts.signed else "Beta test"
-    grounds = grounds.format(test=test, tails=facts.reasons.get("tails", ""))
-    return f"{answer(decision.verdict, decision.condition)}: {at_level(level)}, {grounds}"
+def _grounds_of_condition(decision: Decision, scores: ZScores, em_name: str) -> str:
+    if decision.condition == "width":
+        return (
+            "the scores are too large for N(0, 1), from true effects or from a batch effect or "
+            f"confounding. Next, check the design for those, and adjust for them with {_PERMUTE}."
+        )
+    if decision.condition == "independence":
+        return (
+            f"only the {em_name} rejects, as it does on correlated noise, such as genes or voxels. "
+            f"If they are independent, pass --dependence independent; if not, run {_PERMUTE}."
+        )
+    if scores.tails == "heavy":
+        return (
+            "the largest scores count only if the null has normal tails, and noise often gives "
+            f"such scores{_because(scores.reasons, 'tails')}. Next, settle it with {_PERMUTE}."
+        )
+    return (
+        "only rare variants stand out, and a skewed or unbalanced trait does that on noise. "
+        "Next, test them with a saddlepoint or Firth correction; if you did, pass --tails normal."
+    )
 
 
-def assumptions(facts: Facts) -> str:
-    said = {"dependence": _DEPENDENCE[facts.dependence], "tails": f"{facts.tails} tails"}
-    both = (f"{t} ({facts.reasons[k]})" if k in facts.reasons else t for k, t in said.items())
-    return f"{' and '.join(both)}; --dependence and --tails override that"
+def _grounds_of_none(scores: ZScores, em_name: str, em_rejects: bool) -> str:
+    if not em_rejects:
+        return "no test rejects. Weak signal may be missed; more samples would show it."
+    if scores.dependence == "independent":
+        return (
+            f"no test rejects. The {em_name} shares that level with others, and misses its share."
+        )
+    return (
+        f"no test that allows for correlation rejects. The {em_name}'s small p-value is no "
+        f"evidence, as correlation alone gives it; {_PERMUTE} makes that test valid."
+    )
+
+
+def conclusion(decision: Decision, scores: ZScores, em_rejects: bool, level: float) -> str:
+    opening = answer(decision.verdict, decision.condition)
+    if decision.verdict == "unreliable":
+        return f"{opening}. {decision.fault}"
+    em_name = "EM-test" if scores.signed else "Beta test"
+    if decision.verdict == "signal":
+        grounds = _grounds_of_signal(decision)
+    elif decision.verdict == "conditional":
+        grounds = _grounds_of_condition(decision, scores, em_name)
+    else:
+        grounds = _grounds_of_none(scores, em_name, em_rejects)
+    return f"{opening}: {at_level(level)}, {grounds}"
+
+
+def _because(reasons: dict[str, str], fact: str) -> str:
+    return f" ({reasons[fact]})" if fact in reasons else ""
+
+
+def assumptions(dependence: Dependence, tails: Tails, reasons: dict[str, str]) -> str:
+    return (
+        f"{_DEPENDENCE[dependence]}{_because(reasons, 'dependence')} and "
+        f"{tails} tails{_because(reasons, 'tails')}; --dependence and --tails override that"
+    )

@@ -1,0 +1,134 @@
+"""The data matrix, in each form that a user can give it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from emtest._core.frames import index_of
+from emtest._core.inputs import as_floats
+from emtest._core.stored import Stored, public
+from emtest._core.types import Array, Floats
+from emtest.analysis._matrix.images import read_subjects, subjects_of
+from emtest.analysis._zscores.places.images import is_image
+from emtest.analysis._zscores.places.voxels import Voxels, voxel_labels
+
+
+@public("emtest.io")
+@dataclass(frozen=True, eq=False)
+class Dataset(Stored):
+    """A data matrix and its design. Test it with ``permutation_test(dataset, **dataset.design)``.
+
+    Attributes
+    ----------
+    x : ndarray
+        Features by samples. NumPy and the tests take the dataset itself as this array.
+    ids : pyarrow.ChunkedArray
+        The features' identifiers.
+    samples : list of str
+        The names of the columns.
+    design : dict
+        The arguments of `permutation_test` that the sample sheet gives. `groups` holds 0 and 1.
+    tested : str
+        The sheet's column of groups, or its trait.
+    levels : list of str
+        The names of the groups 0 and 1.
+    covariates : dict
+        How each covariate is used: as "a number" or "a factor".
+    factor_levels : dict
+        The number of levels of each factor.
+    rows : int
+        The number of rows in the file.
+    left_out : dict
+        The number of rows that `x` lacks, by reason.
+    notes, cautions : list of str
+        What was assumed, and what may be wrong.
+    voxels : Voxels or None
+        For images, where the features lie.
+    """
+
+    x: Floats = field(repr=False)
+    ids: Any = field(repr=False)
+    samples: list[str]
+    design: dict[str, Any] = field(repr=False)
+    tested: str
+    levels: list[str]
+    covariates: dict[str, str]
+    factor_levels: dict[str, int]
+    rows: int
+    left_out: dict[str, int]
+    notes: list[str]
+    cautions: list[str]
+    voxels: Voxels | None = field(default=None, repr=False)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.x, dtype=dtype, copy=copy)
+
+
+@dataclass(frozen=True, eq=False)
+class DataMatrix:
+    """Features by samples, with what is known of both.
+
+    `ids` and `samples` name them. Only a DataFrame has the two pandas indexes.
+    """
+
+    values: Floats
+    ids: Any = None
+    samples: list[Any] | None = None
+    feature_index: Any = None
+    sample_index: Any = None
+    voxels: Voxels | None = None
+    voxels_left_out: dict[str, int] = field(default_factory=dict)
+
+    def sample_name(self, column: int) -> str:
+        """For a message."""
+        return f"column {column + 1}" if self.samples is None else repr(self.samples[column])
+
+
+def _checked_values(x: Any) -> Floats:
+    values = as_floats(x, "x")
+    if values.ndim != 2:
+        raise ValueError(f"x must be a matrix of features by samples, not of shape {values.shape}")
+    infinite = np.isinf(values)
+    if infinite.any():
+        row, column = divmod(int(infinite.argmax()), values.shape[1])
+        raise ValueError(
+            f"x holds {infinite.sum()} infinite value(s), the first at index ({row}, {column}); "
+            "if they are logarithms of 0, add a constant first, or set them to NaN"
+        )
+    return values
+
+
+def sample_names(x: Any) -> list[Any] | None:
+    if isinstance(x, Dataset):
+        return x.samples
+    index = index_of(x, 1)
+    return None if index is None else index.tolist()
+
+
+def _of_images(images: list[Any], mask: Any, progress: bool | None) -> DataMatrix:
+    subjects = subjects_of(images)
+    read = read_subjects(subjects, mask, progress)
+    return DataMatrix(
+        values=_checked_values(read.values),
+        ids=voxel_labels(read.voxels),
+        samples=[subject.name for subject in subjects],
+        voxels=read.voxels,
+        voxels_left_out=read.left_out,
+    )
+
+
+def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataMatrix:
+    """From an array, a data frame, a `Dataset`, an image or a list of images."""
+    if is_image(x):
+        return _of_images([x], mask, progress)
+    if isinstance(x, list | tuple) and x and all(map(is_image, x)):
+        return _of_images(list(x), mask, progress)
+    if mask is not None:
+        raise ValueError("mask applies to images, and x is a matrix; drop it, or select x's rows")
+    values = _checked_values(x)
+    if isinstance(x, Dataset):
+        left_out = {} if x.voxels is None else x.left_out
+        return DataMatrix(values, x.ids, x.samples, voxels=x.voxels, voxels_left_out=left_out)
+    features = index_of(x)
+    return DataMatrix(values, features, sample_names(x), features, index_of(x, 1))

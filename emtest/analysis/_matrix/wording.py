@@ -1,0 +1,78 @@
+"""The verdict of a permutation test, in plain words."""
+
+import math
+from itertools import count
+
+from emtest._core.settings import DEFAULT_LEVEL
+from emtest.analysis._matrix.design import Design
+from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._matrix.routes import Route
+from emtest.analysis._zscores.verdict.rule import Decision
+from emtest.analysis._zscores.verdict.wording import answer, at_level
+
+_CLAIMS = {
+    "groups": "the groups differ",
+    "trait": "some features go with the trait",
+    "mean": "some features have a mean other than 0",
+}
+
+
+def _needed(design: Design, level: float) -> str:
+    """The smallest design of this kind whose labellings can reject."""
+    if design.flips:
+        needed = next(n for n in count(2) if 2 / 2**n <= level)
+        return f"{needed} {design.unit}s"
+    if len(design.blocks) > 1:
+        return "more samples, or fewer blocks"
+    if design.tested == "groups":
+        needed = next(n for n in count(2) if 2 / math.comb(2 * n, n) <= level)
+        return f"{needed} samples in each group"
+    needed = next(n for n in count(2) if 2 / math.factorial(n) <= level)
+    return f"{needed} samples whose traits differ"
+
+
+def _claim(design: Design) -> str:
+    claim = _CLAIMS[design.tested]
+    if design.has_covariates:
+        return f"{claim}, beyond the covariates"
+    return f"{claim} within blocks" if len(design.blocks) > 1 else claim
+
+
+def _cannot_reject(design: Design, labellings: Labellings, least: float, level: float) -> str:
+    smallest = f"the smallest possible p-value is {least:.3g}"
+    if not labellings.exact and labellings.floor <= level:
+        return f"Cannot tell: with so few shuffles, {smallest}, so it needs more resamples."
+    needs = _needed(design, level) if labellings.floor > level else "more samples"
+    return f"Cannot tell {at_level(level)}: with so few labellings, {smallest}; it needs {needs}."
+
+
+def conclusion(
+    decision: Decision,
+    design: Design,
+    route: Route,
+    labellings: Labellings,
+    least_pvalue: float,
+    level: float,
+) -> str:
+    """`least_pvalue` is that of the shuffles, whichever the route."""
+    if decision.verdict == "unreliable":
+        return _cannot_reject(design, labellings, least_pvalue, level)
+    opening = f"{answer(decision.verdict, decision.condition)}: {at_level(level)},"
+    claim = _claim(design)
+    if decision.condition == "depth":
+        return (
+            f"{opening} {claim} if the samples are on one scale. But their totals differ with the "
+            "design, which alone can give this result."
+        )
+    if decision.verdict == "none":
+        claim = f"nothing shows that {claim}"
+    if route == "model":
+        return (
+            f"{opening} {claim}. This and the list rest on a model, the moderated t, and not on "
+            f"shuffles, whose smallest possible p-value is {least_pvalue:.3g}; an exact test needs "
+            f"{_needed(design, min(level, DEFAULT_LEVEL))}."
+        )
+    return (
+        f"{opening} {claim}, assuming that the {design.unit}s are independent; the rows may be "
+        "correlated."
+    )

@@ -1,0 +1,42 @@
+"""A brain analysis as images."""
+
+from typing import Any
+
+from emtest.analysis._zscores.lists.discoveries import as_discoveries
+from emtest.analysis._zscores.places.voxels import as_image
+from emtest.analysis._zscores.verdict.result import scores_of
+
+_MAPPED_STATISTICS = ("fwer_pvalue",)
+
+
+def maps(found: Any) -> dict[str, Any]:
+    """NIfTI images of a brain analysis, in its input's space.
+
+    They are "z", "qvalue" and, after a permutation test, "fwer_pvalue". Outside the tested voxels,
+    z is 0 and the others are 1.
+
+    Parameters
+    ----------
+    found : Discoveries
+        Or anything that `discoveries` takes, for its default list.
+
+    Examples
+    --------
+    >>> import emtest, nibabel, numpy as np
+    >>> values = np.random.default_rng(1).normal(size=(6, 6, 6, 8))
+    >>> subjects = nibabel.Nifti1Image(values, np.eye(4))
+    >>> list(emtest.maps(emtest.permutation_test(subjects, one_sample=True)))
+    ['z', 'qvalue', 'fwer_pvalue']
+    """
+    found = as_discoveries(found)
+    scores = scores_of(found)
+    if scores.voxels is None:
+        raise ValueError("maps need an input of NIfTI images, and this has no place in space")
+    pvalues = {"qvalue": found.qvalue}
+    for name in _MAPPED_STATISTICS:
+        if name in scores.statistics:
+            pvalues[name] = scores.statistics[name]
+    images = {"z": as_image(scores.voxels, scores.z, 0, "z score", "z")}
+    for name, values in pvalues.items():
+        images[name] = as_image(scores.voxels, values, 1, "p value", name)
+    return images

@@ -1,0 +1,1 @@
+"""Where the cases lie: in a genome, or in an image."""

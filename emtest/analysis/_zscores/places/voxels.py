@@ -1,0 +1,85 @@
+"""Where voxels lie."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from emtest._core.extras import require
+from emtest._core.stored import Stored, public
+from emtest._core.types import Array
+from emtest.analysis._zscores.places.images import grid_of
+
+
+@public("emtest")
+@dataclass(frozen=True, eq=False)
+class Voxels(Stored):
+    """Where the voxels of a `ZScores` or a `Dataset` lie.
+
+    Attributes
+    ----------
+    indices : ndarray
+        A row for each of the image's three axes, and a column for each voxel.
+    shape : tuple of int
+        The image's grid.
+    affine : ndarray
+        The map from indices to millimetres.
+    space : dict
+        The NIfTI header's `sform` and `qform`, each with its code, and its `unit`; or empty.
+    """
+
+    indices: Array = field(repr=False)
+    shape: tuple[int, ...]
+    affine: Array = field(repr=False)
+    space: dict[str, Any] = field(repr=False)
+
+    def millimetres(self, rows: Any = slice(None)) -> Array:
+        """The coordinates of some voxels or all, as a row for each of x, y and z."""
+        rotation = self.affine[:3, :3]
+        origin = self.affine[:3, 3:]
+        return np.asarray(rotation @ self.indices[:, rows] + origin)
+
+    def to_volume(self, values: Array, outside: float) -> Array:
+        """A value for each voxel, as an array on the image's grid."""
+        volume = np.full(self.shape, outside, values.dtype)
+        volume[tuple(self.indices)] = values
+        return volume
+
+
+def space_of(header: Any) -> dict[str, Any]:
+    is_nifti = hasattr(header, "get_sform")
+    if not is_nifti or not (header["sform_code"] or header["qform_code"]):
+        return {}
+    return {
+        "sform": header.get_sform(coded=True),
+        "qform": header.get_qform(coded=True),
+        "unit": header.get_xyzt_units()[0],
+    }
+
+
+def voxels_of(image: Any, indices: Any) -> Voxels:
+    affine = np.eye(4) if image.affine is None else image.affine
+    return Voxels(np.array(indices, np.int32), grid_of(image), affine, space_of(image.header))
+
+
+def some_voxels(voxels: Voxels, rows: Any) -> Voxels:
+    return replace(voxels, indices=voxels.indices[:, rows])
+
+
+def voxel_labels(voxels: Voxels) -> Array:
+    """Each voxel's indices, as in "12:40:7"."""
+    i, j, k = voxels.indices.astype("U5")
+    return i + ":" + j + ":" + k
+
+
+def as_image(voxels: Voxels, values: Array, outside: float, intent: str, name: str) -> Any:
+    """A NIfTI image. Nothing of the input's header is kept but its space."""
+    nibabel = require("nibabel", "nifti", "writing NIfTI")
+    values = np.nan_to_num(values, nan=outside).astype(np.float32)
+    image = nibabel.Nifti1Image(voxels.to_volume(values, outside), voxels.affine)
+    if voxels.space:
+        image.set_sform(*voxels.space["sform"])
+        image.set_qform(*voxels.space["qform"])
+        image.header.set_xyzt_units(voxels.space["unit"])
+    image.header.set_intent(intent, name=name)
+    return image

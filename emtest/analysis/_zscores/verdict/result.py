@@ -1,0 +1,173 @@
+"""What `evidence` returns, and what it shares with the result of a permutation test."""
+
+from dataclasses import InitVar, dataclass
+from typing import NamedTuple
+
+from emtest._core.blocks import FEWEST_BLOCKS
+from emtest._core.results import EMTestResult, Record
+from emtest._core.stored import public
+from emtest._core.text import format_fields, format_pvalue
+from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.scores import RARE_COUNT, Dependence, Tails, ZScores
+from emtest.analysis._zscores.verdict import wording
+from emtest.analysis._zscores.verdict.rule import Condition, Verdict
+
+
+class ResultWithScores(Record):
+    """A result that shows its `scores`. They are no field, so `to_dict` and `asdict` omit them."""
+
+    scores: ZScores | None
+
+    def __post_init__(self, scores: ZScores | None) -> None:
+        object.__setattr__(self, "scores", scores)
+
+
+def scores_of(result: ResultWithScores) -> ZScores:
+    if result.scores is None:
+        raise ValueError(
+            "this result holds no scores, as it was built by hand or stored by an early release; "
+            "compute it again from the scores"
+        )
+    return result.scores
+
+
+class ListDefaults(NamedTuple):
+    """What a list takes over from the test before it."""
+
+    null: str
+    em_pvalue: float
+    a_n: float | None
+
+
+class Answer(ResultWithScores):
+    """A yes or no, which `discoveries` can follow with a list."""
+
+    verdict: Verdict
+    condition: Condition | None
+    significance: float
+    withheld: str
+
+    @property
+    def answer(self) -> str:
+        """The first words of the conclusion, as for a figure's title."""
+        return wording.answer(self.verdict, self.condition)
+
+    def _list_defaults(self) -> ListDefaults:
+        raise NotImplementedError
+
+
+def cautions_among(findings: list[Finding], condition: Condition | None) -> list[Finding]:
+    """Under the condition "width", the conclusion itself says that the scores are wide."""
+    if condition != "width":
+        return findings
+    return [finding for finding in findings if finding.code != "scale"]
+
+
+@public("emtest")
+@dataclass(frozen=True, eq=False)
+class Evidence(Answer):
+    """The outcome of `evidence`. `discoveries` takes it.
+
+    Attributes
+    ----------
+    verdict : {"signal", "conditional", "unreliable", "none"}
+    condition : {"width", "tails", "independence"} or None
+        The kind of a conditional verdict: yes unless every score is inflated; unclear, as heavy
+        tails could explain it; no unless the scores are independent.
+    conclusion : str
+        The answer in plain words, with its premise and the next step.
+    em : EMTestResult
+        The EM-test, which assumes independent scores. For a table without signs, `mlrt_beta`.
+    em_without_rare : EMTestResult or None
+        The same without the rare variants, where there are some and that test may decide.
+    robust_pvalue : float
+        Simes's test of z / max(1, s0). It is valid under correlation and a wide null.
+    theoretical_pvalue : float
+        Simes's test for a null of width 1. It is valid under correlation.
+    log10_robust_pvalue, log10_theoretical_pvalue : float
+        These stay accurate where the p-values underflow to 0.
+    inflation : float
+        The genomic inflation factor: the median of z², over that of χ²₁.
+    findings : list of Finding
+        The faults of the input that matter to this verdict.
+    fault : Finding or None
+        The one that made the verdict unreliable.
+    significance, dependence, tails
+        The settings in force. Both of Simes's tests and the block test allow for those tails.
+    block_pvalue : float or None
+        That of `emtest.fast.block_test`; None without blocks, or if `n_blocks` is below 20.
+    n_blocks, n_rare : int
+        The numbers of blocks, and of rare variants, which decide nothing.
+    withheld : str
+        Why `discoveries` lists nothing, whatever its settings; otherwise "".
+    scores : ZScores
+        What was tested, with the settings in force.
+    """
+
+    verdict: Verdict
+    conclusion: str
+    em: EMTestResult
+    robust_pvalue: float
+    theoretical_pvalue: float
+    log10_robust_pvalue: float
+    log10_theoretical_pvalue: float
+    inflation: float
+    findings: list[Finding]
+    significance: float
+    condition: Condition | None = None
+    dependence: Dependence = "unknown"
+    tails: Tails = "normal"
+    block_pvalue: float | None = None
+    n_blocks: int = 0
+    n_rare: int = 0
+    em_without_rare: EMTestResult | None = None
+    fault: Finding | None = None
+    withheld: str = ""
+    scores: InitVar[ZScores | None] = None
+
+    def _list_defaults(self) -> ListDefaults:
+        a_n = self.em.a_n if isinstance(self.em, EMTestResult) else None
+        return ListDefaults("cautious", self.em.pvalue, a_n)
+
+    def _em_line(self) -> tuple[str, str]:
+        if self.em_without_rare is None:
+            name, outcome = self.em.summary()[0]
+            return name, f"{outcome} (assumes independent scores)"
+        name, outcome = self.em_without_rare.summary()[0]
+        return name, f"{outcome} (without the rare variants; assumes independent scores)"
+
+    def _block_line(self) -> tuple[str, str]:
+        if self.block_pvalue is None:
+            text = f"left out, as {self.n_blocks} block(s) are too few; it needs {FEWEST_BLOCKS}"
+        else:
+            premise = f"allows inflation, and linkage within {self.n_blocks:,} blocks"
+            text = f"p = {self.block_pvalue:.3g} ({premise})"
+        return "block test", text
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text."""
+        lines = [("conclusion", self.conclusion)]
+        for finding in cautions_among(self.findings, self.condition):
+            if finding != self.fault:  # the conclusion gives that one
+                lines.append(("caution", str(finding)))
+
+        lines.append(self._em_line())
+        if self.n_blocks:
+            lines.append(self._block_line())
+        robust = format_pvalue(self.log10_robust_pvalue)
+        simes = format_pvalue(self.log10_theoretical_pvalue)
+        reasons = {} if self.scores is None else self.scores.reasons
+        lines += [
+            ("robust test", f"p = {robust} (allows correlation and inflation)"),
+            ("Simes test", f"p = {simes} (allows correlation; assumes no inflation)"),
+            ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
+            ("assumed", wording.assumptions(self.dependence, self.tails, reasons)),
+        ]
+        if self.n_rare:
+            rare = f"{self.n_rare:,} with a minor allele count under {RARE_COUNT} decide nothing"
+            lines.append(("rare variants", rare))
+        return lines
+
+    def __str__(self) -> str:
+        title = f"Evidence from {self.em.n:,} z-scores: {self.verdict}"
+        return format_fields(title, self.summary())
