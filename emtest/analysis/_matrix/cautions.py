@@ -1,18 +1,16 @@
 """What in a data matrix could make a permutation test mislead."""
 
 import numpy as np
-from scipy import special
 
 from emtest._core.types import Floats
-from emtest.analysis._matrix.data import DataMatrix
+from emtest.analysis._matrix.data import DataMatrix, some_rows
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import ordinary_estimates
-from emtest.analysis._matrix.regression import rescaled
+from emtest.analysis._matrix.unequal_variances import typical_ratio
 from emtest.analysis._zscores.checks.findings import Finding, present
 from emtest.analysis._zscores.checks.shape import hole
 from emtest.analysis._zscores.ranked import Ranked
 
-_ROWS_SEEN = 2000
 _FEWEST_ROWS = 10
 
 _LARGEST_CODE = 20  # whole numbers up to this may be genotypes or ratings
@@ -36,11 +34,6 @@ _TELLING_MODE = 1.0  # in z; correlation alone seldom moves the bulk so far
 _MODE_ERRORS = 4
 
 
-def _some_rows(x: Floats) -> Floats:
-    rows = x[:: 1 + len(x) // _ROWS_SEEN]
-    return rows[np.sum(~np.isnan(rows), axis=1) > 1]
-
-
 def _spread_grows_with_mean(rows: Floats) -> bool:
     means = np.nanmean(rows, axis=1)
     spreads = np.nanstd(rows, axis=1)
@@ -51,7 +44,7 @@ def _spread_grows_with_mean(rows: Floats) -> bool:
 
 def _unlogged(x: Floats) -> Finding | None:
     """Counts and intensities are never negative, and their spread grows with their mean."""
-    rows = _some_rows(x)
+    rows = some_rows(x)
     if len(rows) < _FEWEST_ROWS or np.nanmin(rows) < 0:
         return None
     largest = np.nanmax(rows)
@@ -81,28 +74,13 @@ def depth_confounds(findings: list[Finding], design: Design) -> bool:
     return bool(abs(z) > _TELLING_DEPTH)
 
 
-def _ratio_of_variances(design: Design) -> float:
-    """The typical feature's, of the first group to the second; 1 if too few features tell."""
-    rows, _ = rescaled(_some_rows(design.x))
-    first = rows[:, design.regressor == 0]
-    second = rows[:, design.regressor == 1]
-    has_both = (np.isfinite(first).sum(axis=1) > 1) & (np.isfinite(second).sum(axis=1) > 1)
-    first_variance = np.nanvar(first[has_both], axis=1, ddof=1)
-    second_variance = np.nanvar(second[has_both], axis=1, ddof=1)
-    varies = (first_variance > 0) & (second_variance > 0)
-    if varies.sum() < _FEWEST_ROWS:
-        return 1.0
-    median_if_equal = special.fdtri(first.shape[1] - 1, second.shape[1] - 1, 0.5)
-    return float(np.median(first_variance[varies] / second_variance[varies]) / median_if_equal)
-
-
 def _unequal_variances(design: Design) -> Finding | None:
     if not (design.is_two_groups and design.equal_var):
         return None
     sizes = design.group_sizes
     if min(sizes) < _FEWEST_FOR_A_VARIANCE or max(sizes) < _UNBALANCED * min(sizes):
         return None
-    ratio = _ratio_of_variances(design)
+    ratio = typical_ratio(design)
     if 1 / _UNEQUAL < ratio < _UNEQUAL:
         return None
     return Finding(
@@ -126,7 +104,7 @@ def _distances_to_neighbours(rows: Floats, rank: int) -> Floats:
 
 def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
     """One wild sample inflates every feature's variance, and so hides signal."""
-    rows = _some_rows(matrix.values)
+    rows = some_rows(matrix.values)
     count = rows.shape[1]
     # A sample's neighbours are in its own group, so a lone one has none.
     rank = min(_FARTHEST_NEIGHBOUR, count // 4, min(design.group_sizes, default=count) - 1)

@@ -13,6 +13,8 @@ from emtest.analysis._matrix.images import read_subjects, subjects_of
 from emtest.analysis._zscores.places.images import is_image
 from emtest.analysis._zscores.places.voxels import Voxels, voxel_labels
 
+_ROWS_FOR_A_CHECK = 2000
+
 
 @public("emtest.io")
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,12 @@ class DataMatrix:
     def sample_name(self, column: int) -> str:
         """For a message."""
         return f"column {column + 1}" if self.samples is None else repr(self.samples[column])
+
+
+def some_rows(x: Floats) -> Floats:
+    """Enough for a check, of those that have two values or more."""
+    rows = x[:: 1 + len(x) // _ROWS_FOR_A_CHECK]
+    return rows[np.sum(~np.isnan(rows), axis=1) > 1]
 
 
 def _checked_values(x: Any) -> Floats:

@@ -11,6 +11,10 @@ from emtest.analysis._matrix.regression import Regression, least_squares, row_sl
 from emtest.analysis._matrix.two_groups import TwoGroups, compare_groups
 from emtest.analysis._zscores.convert import t_to_z
 
+# A group of two or three leaves its prior's degrees of freedom so uncertain that no more are
+# trusted than real data usually have.
+_MOST_PRIOR_DF = 4
+
 
 class Estimates(NamedTuple):
     """For each feature. t is `effect` over `error`, which are in units of 2 to the `powers`."""
@@ -90,7 +94,7 @@ def _moderated_welch_t(design: Design) -> Estimates:
     variances = groups.squares / np.maximum(groups.df, 1) * factors**2
     first, first_df = moderated_variances(variances[0], groups.df[0])
     second, second_df = moderated_variances(variances[1], groups.df[1])
-    df = np.minimum(first_df, second_df)
+    df = np.minimum(np.minimum(first_df, second_df), groups.df.min(axis=0) + _MOST_PRIOR_DF)
     variance = first * groups.shares[0] + second * groups.shares[1]
     is_constant = (groups.difference == 0) & ~groups.squares.any(axis=0)
     error = _root(np.where((df > 0) & ~is_constant, variance, np.nan))

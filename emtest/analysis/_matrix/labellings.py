@@ -105,6 +105,12 @@ class Labellings:
             rows[:, block.units] = rng.permuted(rows[:, block.units], axis=1)
         return rows
 
+    def some(self, most: int) -> Floats:
+        """So many of the others, at most, that stand for all."""
+        if self.exact:
+            return self.rows(range(0, self.count, math.ceil(self.count / most)))
+        return self.rows(range(most))
+
     def _other(self, number: int) -> Array:
         row = self._with_rank(number)
         # The last labelling takes the place of the true one.

@@ -1,6 +1,5 @@
 """The EM-test, calibrated by shuffling the samples' labels."""
 
-import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -161,7 +160,7 @@ def permutation_test(
 
     route = routes.choose_route(labellings)
     if route == "shuffles":
-        outcome = routes.by_shuffles(labellings, pvalues, estimates)
+        outcome = routes.by_shuffles(design, labellings, pvalues, estimates)
     else:
         outcome = routes.by_model(design)
 
@@ -181,7 +180,7 @@ def permutation_test(
     decision = rule.decide_from_matrix(
         route, outcome.pvalue, outcome.least_pvalue, depth_confounds, level
     )
-    conclusion = wording.conclusion(decision, design, route, labellings, least_pvalue, level)
+    conclusion = wording.conclusion(decision, design, route, labellings, pvalues, level)
 
     return PermutationResult(
         statistic=float(statistics.em[0]),
@@ -194,7 +193,7 @@ def permutation_test(
         combined_pvalue=float(pvalues.combined[0]),
         overall_pvalue=float(pvalues.overall[0]),
         smallest_pvalue=least_pvalue,
-        model_pvalue=outcome.pvalue if route == "model" else math.nan,
+        model_pvalue=outcome.model_pvalue,
         null_statistics=statistics.em[1:],
         null_sigma0=statistics.sigma0[1:],
         null_max_z=statistics.largest[1:],

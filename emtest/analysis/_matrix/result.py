@@ -59,6 +59,7 @@ class PermutationResult(Answer):
         moderated t does; or the samples' totals differ with the design.
     model_pvalue : float
         For such a small design, Simes's test of the moderated t, which then gives the list too.
+        For Welch's t it must also confirm the shuffles, where the groups' variances differ.
     shift : float
         What is taken off every effect for the list, so that the bulk lies at 0.
     left_out : dict

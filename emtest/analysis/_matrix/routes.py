@@ -1,5 +1,6 @@
 """The two routes to a yes or no: the shuffles, or a model where the design has too few of them."""
 
+import math
 from typing import Literal, NamedTuple
 
 from emtest._core.settings import DEFAULT_LEVEL
@@ -7,6 +8,7 @@ from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import Estimates, moderated_estimates
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.statistics import RankPValues
+from emtest.analysis._matrix.unequal_variances import variances_differ
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.simes import log10_simes
 
@@ -19,6 +21,7 @@ class Outcome(NamedTuple):
     pvalue: float
     least_pvalue: float
     estimates: Estimates
+    model_pvalue: float = math.nan
 
 
 def choose_route(labellings: Labellings) -> Route:
@@ -32,12 +35,21 @@ def least_shuffled_pvalue(labellings: Labellings, pvalues: RankPValues) -> float
     return max(1 / pvalues.overall.size, labellings.floor)
 
 
-def by_shuffles(labellings: Labellings, pvalues: RankPValues, estimates: Estimates) -> Outcome:
-    least = least_shuffled_pvalue(labellings, pvalues)
-    return Outcome(float(pvalues.overall[0]), least, estimates)
-
-
 def by_model(design: Design) -> Outcome:
     """Simes's test of the moderated t."""
     estimates = moderated_estimates(design)
-    return Outcome(10 ** log10_simes(Ranked.of(estimates.z())), 0.0, estimates)
+    pvalue = 10 ** log10_simes(Ranked.of(estimates.z()))
+    return Outcome(pvalue, 0.0, estimates, pvalue)
+
+
+def by_shuffles(
+    design: Design, labellings: Labellings, pvalues: RankPValues, estimates: Estimates
+) -> Outcome:
+    pvalue = float(pvalues.overall[0])
+    least = least_shuffled_pvalue(labellings, pvalues)
+    if design.equal_var or not variances_differ(design, labellings):
+        return Outcome(pvalue, least, estimates)
+    # Welch's t asks about the means alone. Over thousands of features the shuffles also reject
+    # for unequal variances, so the model must agree.
+    model_pvalue = by_model(design).pvalue
+    return Outcome(max(pvalue, model_pvalue), least, estimates, model_pvalue)

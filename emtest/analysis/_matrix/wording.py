@@ -6,7 +6,8 @@ from itertools import count
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.labellings import Labellings
-from emtest.analysis._matrix.routes import Route
+from emtest.analysis._matrix.routes import Route, least_shuffled_pvalue
+from emtest.analysis._matrix.statistics import RankPValues
 from emtest.analysis._zscores.verdict.rule import Decision
 from emtest.analysis._zscores.verdict.wording import answer, at_level
 
@@ -51,10 +52,10 @@ def conclusion(
     design: Design,
     route: Route,
     labellings: Labellings,
-    least_pvalue: float,
+    pvalues: RankPValues,
     level: float,
 ) -> str:
-    """`least_pvalue` is that of the shuffles, whichever the route."""
+    least_pvalue = least_shuffled_pvalue(labellings, pvalues)
     if decision.verdict == "unreliable":
         return _cannot_reject(design, labellings, least_pvalue, level)
     opening = f"{answer(decision.verdict, decision.condition)}: {at_level(level)},"
@@ -63,6 +64,11 @@ def conclusion(
         return (
             f"{opening} {claim} if the samples are on one scale. But their totals differ with the "
             "design, which alone can give this result."
+        )
+    if decision.verdict == "none" and route == "shuffles" and pvalues.overall[0] <= level:
+        return (
+            f"{opening} nothing shows that the groups' means differ. The shuffles reject, but the "
+            "groups' unequal variances can make them do so, and the moderated Welch t does not."
         )
     if decision.verdict == "none":
         claim = f"nothing shows that {claim}"
