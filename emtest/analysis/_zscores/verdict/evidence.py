@@ -188,8 +188,8 @@ def evidence(
     Evidence
         Its verdict is the first of these that applies. "unreliable": the input breaks the tests'
         premises. "signal": the robust test rejects, or the block test, or the EM-test for
-        independent scores; those that apply share the level. "conditional": a test with a further
-        premise rejects. "none".
+        independent scores with normal tails; those that apply share the level. "conditional": a
+        test with a further premise rejects. "none".
 
     Notes
     -----

@@ -12,6 +12,8 @@ from emtest.analysis._zscores.scores import RARE_COUNT, Dependence, Tails, ZScor
 from emtest.analysis._zscores.verdict import wording
 from emtest.analysis._zscores.verdict.rule import Condition, Verdict
 
+_FINDING_IN_CONCLUSION: dict[Condition | None, str] = {"width": "scale", "tails": "heavy_tails"}
+
 
 class ResultWithScores(Record):
     """A result that shows its `scores`. They are no field, so `to_dict` and `asdict` omit them."""
@@ -57,10 +59,9 @@ class Answer(ResultWithScores):
 
 
 def cautions_among(findings: list[Finding], condition: Condition | None) -> list[Finding]:
-    """Under the condition "width", the conclusion itself says that the scores are wide."""
-    if condition != "width":
-        return findings
-    return [finding for finding in findings if finding.code != "scale"]
+    """All but the one that the conclusion itself gives."""
+    said = _FINDING_IN_CONCLUSION.get(condition)
+    return [finding for finding in findings if finding.code != said]
 
 
 @public("emtest")

@@ -45,12 +45,13 @@ class PValues(NamedTuple):
 def decide(pvalues: PValues, scores: ZScores, level: float) -> Decision:
     """The first test that rejects decides."""
     independent = scores.dependence == "independent"
+    heavy = scores.tails == "heavy"
 
     # These hold for a null of any width, so each gives a plain yes, and they share the level.
     valid: dict[Test, float] = {"robust": pvalues.robust}
     if pvalues.block is not None:
         valid["block"] = pvalues.block
-    if independent and scores.signed:
+    if independent and scores.signed and not heavy:
         valid["em"] = pvalues.em
     for test, pvalue in valid.items():
         if pvalue <= level / len(valid):
@@ -60,6 +61,8 @@ def decide(pvalues: PValues, scores: ZScores, level: float) -> Decision:
         return Decision("conditional", "width", "simes")
     if pvalues.normal_simes <= level:
         return Decision("conditional", "tails", "normal_simes")
+    if pvalues.em <= level and independent and heavy:  # that test takes heavy tails for signal
+        return Decision("conditional", "tails", "em")
     if pvalues.em <= level and scores.dependence == "unknown":
         return Decision("conditional", "independence", "em")
     if pvalues.em <= level and independent and not scores.signed:  # a Beta test assumes N(0, 1)

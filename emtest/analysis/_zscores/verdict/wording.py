@@ -66,6 +66,11 @@ def _grounds_of_condition(decision: Decision, scores: ZScores, em_name: str) -> 
             f"only the {em_name} rejects, as it does on correlated noise, such as genes or voxels. "
             f"If they are independent, pass --dependence independent; if not, run {_PERMUTE}."
         )
+    if decision.test == "em":
+        return (
+            f"only the {em_name} rejects, and it takes heavy tails for signal. Next, settle it "
+            f"with {_PERMUTE}."
+        )
     if scores.tails == "heavy":
         return (
             "the largest scores count only if the null has normal tails, and noise often gives "
