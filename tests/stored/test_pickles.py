@@ -2,6 +2,7 @@
 
 import dataclasses
 import doctest
+import io
 import lzma
 import pickle
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 import emtest
 from emtest._core.migrations import FORMAT
 from tests.helpers import python
-from tests.stored.make import plain
+from tests.stored.make import plain, results
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 
@@ -91,3 +92,31 @@ def test_the_examples_of_public_classes_run():
                 runner.run(example)
     assert runner.tries > 0
     assert runner.failures == 0
+
+
+@pytest.mark.parametrize("name", ["evidence of a scan", "permutation_test", "images", "counts"])
+def test_a_stored_answer_gives_a_table(name):
+    assert {"id", "z", "selected"} <= set(emtest.discoveries(opened(3, name)).to_frame())
+
+
+def test_stored_places_give_regions_and_maps():
+    assert len(emtest.regions(opened(3, "discoveries of a scan"))) == len(opened(3, "regions"))
+    for name in ("images", "discoveries of images"):
+        assert emtest.maps(opened(3, name))["z"].affine[0, 0] == 2
+    dataset = opened(3, "dataset")
+    assert len(emtest.regions(emtest.permutation_test(dataset, **dataset.design))) >= 1
+
+
+def test_a_new_pickle_names_only_public_classes():
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("emtest"):
+                seen.add((module, name))
+            return super().find_class(module, name)
+
+    seen = set()
+    for _, result in results():
+        assert plain(Recorder(io.BytesIO(pickle.dumps(result))).load()) == plain(result)
+    assert len(seen) > 15
+    public = (emtest, emtest.io, emtest.study)
+    assert seen <= {(module.__name__, name) for module in public for name in module.__all__}

@@ -1,0 +1,184 @@
+"""The rate of yes on real noise, for each pair of a design's options and of the scores' facts."""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+import emtest
+from benchmarks._scenarios import read_matrix
+from benchmarks.design_rates import read_counts
+from emtest._core.text import format_table
+from emtest._core.types import Floats
+
+Arguments: TypeAlias = dict[str, Any]
+
+N_SAMPLES = 16
+GROUPS = np.arange(N_SAMPLES) % 2
+PAIRS = np.arange(N_SAMPLES) // 2
+# Each pair lies within one block. Without pairs, the groups are split 6/2 and 2/6 over the blocks.
+BLOCKS = np.arange(N_SAMPLES) // 8
+LOPSIDED_GROUPS = np.array([0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 1, 0, 1, 1, 1, 0])
+DESIGN_OPTIONS = (
+    "trait",
+    "one_sample",
+    "covariates",
+    "pairs",
+    "blocks",
+    "equal_var",
+    "moderated",
+    "missing values",
+    "recentre",
+    "few samples",
+)
+_FEW_SAMPLES = [0, 1, 2, 3, 10, 11]  # three pairs, in two blocks
+_MISSING_SHARE = 0.03
+_FEATURES = 3000
+
+SCORE_FACTS = ("independent", "correlated", "heavy tails", "blocks", "rare", "unsigned", "missing")
+_RARE_SHARE = 0.1
+
+
+def noisy_study(
+    noise: Floats, options: tuple[str, ...], rng: np.random.Generator
+) -> tuple[Floats, Arguments]:
+    """A matrix and the arguments for it. It holds all that each option is there to allow for.
+
+    `noise` has 16 exchangeable samples, with a mean of 0.
+    """
+    x = noise.copy()
+    groups = LOPSIDED_GROUPS if "blocks" in options and "pairs" not in options else GROUPS
+    per_sample: Arguments = {"groups": groups}
+    switches: Arguments = {}
+
+    def add_effect_of(values: Any) -> None:
+        x[:] += np.outer(rng.normal(size=len(x)) * noise.std(axis=1), values)
+
+    if "equal_var" in options:
+        switches["equal_var"] = False
+        x[:, groups == 0] *= 3
+    if "trait" in options:
+        per_sample = {"trait": groups + rng.normal(size=N_SAMPLES)}
+    if "one_sample" in options:
+        switches["one_sample"] = True
+        per_sample.pop("groups", None)
+    if "covariates" in options:
+        age = groups + rng.normal(size=N_SAMPLES)
+        per_sample["covariates"] = age
+        add_effect_of(age - age[_FEW_SAMPLES if "few samples" in options else slice(None)].mean())
+    if "pairs" in options:
+        per_sample["pairs"] = PAIRS
+        for pair in range(N_SAMPLES // 2):
+            add_effect_of(pair == PAIRS)
+    if "blocks" in options:
+        per_sample["blocks"] = BLOCKS
+        add_effect_of(BLOCKS)
+    if "moderated" in options:
+        switches["moderated"] = True
+    if "recentre" in options:
+        switches["recentre"] = True
+    if "missing values" in options:
+        x[rng.random(x.shape) < _MISSING_SHARE] = np.nan
+    if "few samples" in options:
+        x = x[:, _FEW_SAMPLES]
+        per_sample = {name: values[_FEW_SAMPLES] for name, values in per_sample.items()}
+    return x, per_sample | switches
+
+
+def noisy_scores(noise: Floats, facts: tuple[str, ...], rng: np.random.Generator) -> emtest.ZScores:
+    """Scores of which those facts are true, from standard normal `noise`."""
+    z = noise.copy()
+    fields: Arguments = {}
+    if "independent" in facts:
+        fields["dependence"] = "independent"
+    if "correlated" in facts:
+        fields["dependence"] = "correlated"
+    if "heavy tails" in facts:
+        fields["tails"] = "heavy"
+        z /= np.sqrt(rng.chisquare(10, z.size) / 10)
+    if "blocks" in facts:
+        fields["blocks"] = np.arange(z.size) % 40
+    if "rare" in facts:
+        rare = rng.random(z.size) < _RARE_SHARE
+        fields["rare"] = rare
+        z[rare] = rng.standard_t(2, rare.sum())
+    if "unsigned" in facts:
+        fields["signed"] = False
+        z = np.abs(z)
+    if "missing" in facts:
+        z[rng.random(z.size) < _MISSING_SHARE] = np.nan
+    return emtest.ZScores(z, **fields)
+
+
+def pairs_of_facts() -> Iterator[tuple[str, ...]]:
+    """Scores are independent or correlated, so those two make no pair."""
+    return (pair for pair in combinations(SCORE_FACTS, 2) if pair != SCORE_FACTS[:2])
+
+
+def is_yes(result: Any) -> bool:
+    return result.verdict == "signal" or result.condition in ("width", "model")
+
+
+def _real_matrices(folder: Path) -> list[Floats]:
+    counts = read_counts(folder)
+    matrices = [emtest.log_counts(counts[name]).dropna().to_numpy() for name in ("WT", "female")]
+    return [*matrices, read_matrix(folder, "leukemia")]
+
+
+def _real_noise(matrix: Floats, rng: np.random.Generator) -> Floats:
+    """Differences of random samples, so that their mean is 0 and their signs are random."""
+    rows = rng.choice(len(matrix), _FEATURES, replace=False)
+    first, second = rng.permutation(matrix.shape[1])[: 2 * N_SAMPLES].reshape(2, -1)
+    return matrix[rows][:, first] - matrix[rows][:, second]
+
+
+def _design_says_yes(matrix: Floats, pair: tuple[str, ...], rng: np.random.Generator) -> bool:
+    x, arguments = noisy_study(_real_noise(matrix, rng), pair, rng)
+    result = emtest.permutation_test(x, **arguments, n_resamples=99, rng=rng, progress=False)
+    return is_yes(result)
+
+
+def _scores_say_yes(matrix: Floats, pair: tuple[str, ...], rng: np.random.Generator) -> bool:
+    noise = _real_noise(matrix, rng)
+    if "independent" in pair:
+        noise = noise * rng.choice([-1, 1], noise.shape)
+    elif "blocks" in pair:  # each block keeps its own correlation, and loses that with the others
+        noise = noise * rng.choice([-1, 1], (40, N_SAMPLES))[np.arange(len(noise)) % 40]
+    scores = noisy_scores(emtest.z_from_groups(noise, one_sample=True), pair, rng)
+    return is_yes(emtest.evidence(scores, nan_policy="omit"))
+
+
+def _rates(
+    says_yes: Callable[..., bool], pairs: Any, matrices: list[Floats], count: int, seed: int
+) -> str:
+    rng = np.random.default_rng(seed)
+    rows = []
+    for pair in pairs:
+        try:
+            answers = [says_yes(matrices[i % len(matrices)], pair, rng) for i in range(count)]
+        except ValueError:
+            rows.append([*pair, "refused"])
+        else:
+            rows.append([*pair, f"{np.mean(answers):.1%}"])
+    return format_table(["first", "second", "yes"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the real matrices")
+    parser.add_argument("--samples", type=int, default=300, help="for each pair")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", emtest.EmtestWarning)
+    matrices = _real_matrices(options.data)
+    how = matrices, options.samples, options.seed
+    print(_rates(_scores_say_yes, pairs_of_facts(), *how), end="\n\n", flush=True)
+    print(_rates(_design_says_yes, combinations(DESIGN_OPTIONS, 2), *how))
+
+
+if __name__ == "__main__":
+    main()

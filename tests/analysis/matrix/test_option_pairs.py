@@ -1,0 +1,203 @@
+"""Each pair of a design's options is refused by name, or agrees with its plain definition."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import emtest
+from benchmarks.option_pairs import DESIGN_OPTIONS, N_SAMPLES, is_yes, noisy_study
+from emtest import discoveries, permutation_test, z_from_groups
+from tests.analysis.matrix.test_designs import plain_scores
+
+pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
+
+REFUSED = [
+    {"trait", "one_sample"},
+    {"one_sample", "pairs"},
+    {"one_sample", "blocks"},
+    *(
+        {"equal_var", other}
+        for other in ("trait", "one_sample", "covariates", "pairs", "moderated")
+    ),
+]
+PAIRS = list(combinations(DESIGN_OPTIONS, 2))
+ACCEPTED = [pair for pair in PAIRS if set(pair) not in REFUSED]
+
+
+def study(pair, rng, n_features=80):
+    noise = rng.normal(size=(n_features, N_SAMPLES)) / rng.chisquare(6, (n_features, 1)) ** 0.5
+    x, arguments = noisy_study(noise, pair, rng)
+    if "few samples" in pair:  # one gap at most, so that every feature has a score
+        x = x[np.isnan(x).sum(axis=1) < 2]
+    return x, arguments
+
+
+def indicators(labels):
+    return labels[:, None] == np.unique(labels)
+
+
+def plain_welch(x, groups, blocks):
+    """The least-squares contrast, with each group's variance pooled over its blocks."""
+    scores = []
+    for row in x:
+        y, g, b = (values[~np.isnan(row)] for values in (row, groups, blocks))
+        weights = np.linalg.pinv(np.c_[g, indicators(b)].astype(float))[0]
+        parts, dfs = [], []
+        for group in (0, 1):
+            cells = [y[(g == group) & (b == block)] for block in np.unique(b[g == group])]
+            dfs.append(sum(cell.size - 1 for cell in cells))
+            variance = sum(cell.var() * cell.size for cell in cells) / dfs[-1]
+            parts.append(variance * np.sum(weights[g == group] ** 2))
+        df = sum(parts) ** 2 / np.sum(np.square(parts) / dfs)
+        scores.append(emtest.z_from_t(weights @ y / sum(parts) ** 0.5, df))
+    return np.array(scores)
+
+
+def plain(x, arguments, moderated):
+    """One regression on every column that the arguments name."""
+    n = x.shape[1]
+    blocks = arguments.get("blocks", np.zeros(n))
+    if not arguments.get("equal_var", True):
+        return plain_welch(x, arguments["groups"], blocks)
+    regressor = arguments.get("groups", arguments.get("trait", np.ones(n)))
+    nuisance = [np.empty((n, 0)) if "one_sample" in arguments else indicators(blocks)]
+    if "pairs" in arguments:
+        nuisance.append(indicators(arguments["pairs"]))
+    if "covariates" in arguments:
+        nuisance.append(arguments["covariates"] - arguments["covariates"].mean())
+    return plain_scores(x, regressor, np.column_stack(nuisance), moderated)
+
+
+@pytest.mark.parametrize("pair", [pair for pair in PAIRS if set(pair) in REFUSED], ids=str)
+def test_a_pair_that_cannot_work_is_refused_by_name(pair, rng):
+    x, arguments = study(pair, rng)
+    for function in (permutation_test, z_from_groups):
+        with pytest.raises(ValueError, match=pair[0]) as error:
+            function(x, **arguments)
+        assert pair[1] in str(error.value)
+
+
+@pytest.mark.parametrize("pair", ACCEPTED, ids=str)
+def test_a_pair_agrees_with_its_definition(pair, rng):
+    x, arguments = study(pair, rng)
+    result = permutation_test(x, **arguments, n_resamples=39, rng=0)
+    np.testing.assert_allclose(result.z, plain(x, arguments, "moderated" in pair), atol=1e-8)
+
+    by_model = "few samples" in pair and not {"trait", "one_sample", "covariates"} & set(pair)
+    if by_model and "equal_var" not in pair:
+        expected = plain(x, arguments, moderated=True)
+        simes = stats.false_discovery_control(2 * stats.norm.sf(abs(expected))).min()
+        assert result.model_pvalue == pytest.approx(simes)
+    elif not by_model:
+        expected = result.z
+    else:
+        return
+    # The list's scores are the same design's, but for a shift of the effects.
+    listed = discoveries(result).to_columns()
+    assert bool(result.shift) == ("recentre" in pair)
+    np.testing.assert_array_equal(np.sign(listed["effect"] + result.shift), np.sign(expected))
+    if not result.shift:
+        np.testing.assert_allclose(listed["z"], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("equal_var", [False, True])
+def test_every_shuffle_within_blocks_agrees_with_the_definition(gaps, equal_var, rng):
+    blocks = np.repeat([0, 1, 2], [5, 4, 2])
+    groups = np.array([0, 0, 0, 1, 1, 0, 0, 1, 1, 1, 1])
+    x = rng.normal(size=(30, 11)) + 3 * rng.normal(size=(30, 3))[:, blocks]
+    if gaps:
+        x[np.arange(11), np.arange(11)] = np.nan
+    widths = []
+    for first in combinations(range(5), 2):
+        for second in combinations(range(5, 9), 2):
+            labels = np.isin(np.arange(11), [*first, *second, 9, 10]).astype(int)
+            z = plain(x, {"groups": labels, "blocks": blocks, "equal_var": equal_var}, False)
+            widths.append(np.sqrt(np.mean(z * z)))
+    result = permutation_test(x, groups, blocks=blocks, equal_var=equal_var)
+    np.testing.assert_allclose(np.sort([result.sigma0, *result.null_sigma0]), np.sort(widths))
+
+
+def batch_effect(rng, batches, n_features=1500):
+    return rng.normal(size=(n_features, batches.size)) + 3 * np.outer(
+        rng.normal(size=n_features), batches
+    )
+
+
+def test_a_batch_effect_is_no_signal_where_the_model_decides(rng):
+    batches = np.repeat([0, 1], 6)
+    groups = np.r_[[0] * 6, 0, [1] * 5]
+    results = [
+        permutation_test(batch_effect(rng, batches), groups, blocks=batches) for _ in range(20)
+    ]
+    assert all(0 < result.model_pvalue <= 1 for result in results)
+    assert sum(map(is_yes, results)) <= 3
+
+
+def test_a_list_allows_for_the_blocks(rng):
+    batches = np.repeat([0, 1], 12)
+    groups = np.repeat([0, 1, 0, 1], [9, 3, 3, 9])
+    x = batch_effect(rng, batches)
+    x[:150] += 2.5 * groups
+    found = discoveries(permutation_test(x, groups, blocks=batches, n_resamples=99, rng=0))
+    assert found.selected[:150].sum() > 120
+    assert found.selected[150:].sum() < 0.16 * found.n_selected
+
+
+@pytest.mark.parametrize("sizes", [(2, 4), (2, 6), (4, 4), (4, 8)])
+def test_unequal_variances_are_no_signal_for_welch_s_t(sizes, rng):
+    groups = np.repeat([0, 1], sizes)
+
+    def test(effect):
+        x = rng.normal(size=(800, groups.size)) * np.where(groups, 1, 3)
+        x[:200] += effect * groups
+        return permutation_test(x, groups, equal_var=False, n_resamples=99, rng=rng)
+
+    assert sum(is_yes(test(0)) for _ in range(20)) <= 3
+    assert is_yes(test(20))
+
+
+def test_shuffles_that_unequal_variances_explain_are_explained(rng):
+    groups = np.repeat([0, 1], [4, 8])
+    x = rng.normal(size=(3000, 12)) * np.where(groups, 1, 3)
+    result = permutation_test(x, groups, equal_var=False, n_resamples=99, rng=0)
+    assert result.overall_pvalue <= 0.05 < result.model_pvalue
+    assert (result.verdict, "unequal variances" in result.conclusion) == ("none", True)
+
+
+@pytest.mark.parametrize("size", [3, 4, 5])
+def test_the_design_alone_picks_the_route_and_a_stricter_level_never_says_more(size, rng):
+    x = rng.normal(size=(400, 2 * size))
+    x[:5, size:] += 6
+    levels = [0.3, 0.1, 0.05, 0.02, 0.01, 1e-4]
+    results = [permutation_test(x, np.repeat([0, 1], size), significance=a) for a in levels]
+    assert {np.isnan(result.model_pvalue) for result in results} == {size > 3}
+    answers = [is_yes(result) for result in results]
+    assert answers == sorted(answers, reverse=True)
+    assert answers[0]
+
+
+def test_a_level_that_the_design_cannot_reach_is_told_what_it_needs(rng):
+    result = permutation_test(rng.normal(size=(200, 8)), np.arange(8) // 4, significance=0.01)
+    assert result.verdict == "unreliable"
+    assert "0.0286; it needs 5 samples in each group" in result.conclusion
+
+
+@pytest.mark.parametrize("given_as", ["covariates", "blocks"])
+@pytest.mark.parametrize("n_pairs", [4, 12])
+def test_pairs_are_pairs_however_they_are_given(given_as, n_pairs, rng):
+    x = rng.normal(size=(200, 2 * n_pairs))
+    groups = np.repeat([0, 1], n_pairs)
+    pairs = np.tile([f"donor {i:02}" for i in range(n_pairs)], 2)
+    expected = permutation_test(x, groups, pairs=pairs, n_resamples=99, rng=0)
+    found = permutation_test(x, groups, **{given_as: pairs}, n_resamples=99, rng=0)
+    np.testing.assert_equal(found.to_dict(), expected.to_dict())
+
+
+def test_shuffles_stay_within_the_matched_sets_of_a_covariate(rng):
+    litters = np.repeat(list("abcd"), [3, 3, 2, 2])
+    groups = [0, 0, 1, 0, 1, 1, 0, 1, 0, 1]
+    result = permutation_test(rng.normal(size=(200, 10)), groups, covariates=litters)
+    assert result.n_resamples + 1 == 3 * 3 * 2 * 2
