@@ -39,8 +39,10 @@ def test_the_first_row_that_applies_decides(dependence, signed, blocks):
             expected = "signal", None
         elif min(p["simes"], p["normal_simes"]) <= level:
             expected = "conditional", "width" if p["simes"] <= level else "tails"
-        elif p["em"] <= level and dependence != "correlated" and not em_is_valid:
-            expected = "conditional", "independence" if dependence == "unknown" else "width"
+        elif p["em"] <= level and dependence == "unknown":
+            expected = "conditional", "independence"
+        elif p["em"] <= level / 2 and dependence == "independent" and not signed:
+            expected = "conditional", "width"
         else:
             expected = "none", None
         scores = ZScores(QUANTILES, dependence=dependence, signed=signed)

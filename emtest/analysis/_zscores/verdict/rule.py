@@ -65,7 +65,8 @@ def decide(pvalues: PValues, scores: ZScores, level: float) -> Decision:
         return Decision("conditional", "tails", "em")
     if pvalues.em <= level and scores.dependence == "unknown":
         return Decision("conditional", "independence", "em")
-    if pvalues.em <= level and independent and not scores.signed:  # a Beta test assumes N(0, 1)
+    # A Beta test assumes N(0, 1) as Simes's does, so it gets only half of the level.
+    if pvalues.em <= level / 2 and independent and not scores.signed:
         return Decision("conditional", "width", "em")
     return Decision("none")
 
