@@ -56,7 +56,8 @@ def main() -> None:
         measures |= {f.__name__: partial(f, folder) for f, folder in real.items() if folder}
     if "permutation" in measures:
         measures["permutation"] = partial(_targets.permutation, options.matrix, options.groups)
-    if rows := [target.row() for measure in measures.values() for target in measure()]:
+    rows = [target.row() for measure in measures.values() for target in measure()]
+    if rows:
         print(f"\nTargets\n{format_table(['', 'times', 'measured', 'target', ''], rows)}")
 
 

@@ -32,7 +32,9 @@ class Process(NamedTuple):
 
 def best_times(*works: Work, seconds: float = 1.0, rounds: int = 3) -> list[float]:
     """The least time of each. They take turns, so that a busy spell hits them alike."""
-    best, start, done = [float("inf")] * len(works), time.perf_counter(), 0
+    best = [float("inf")] * len(works)
+    start = time.perf_counter()
+    done = 0
     while done < rounds or time.perf_counter() - start < seconds:
         for i, work in enumerate(works):
             turn = time.perf_counter()

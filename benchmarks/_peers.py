@@ -115,7 +115,8 @@ def batches() -> str:
 
 
 def rivals() -> str:
-    z, rows = sample("police model", 2749), []
+    z = sample("police model", 2749)
+    rows = []
     for test in ("em_test", *TESTS[1:]):
         works = [partial(getattr(module, test), z) for module in (emtest.fast, emtest.reference)]
         works[0]()

@@ -32,7 +32,8 @@ def result_tables(tables: Path) -> Iterator[Target]:
         run = partial(
             run_python, "-m", "emtest", "run", table, env=os.environ | {"NUMBA_CACHE_DIR": cache}
         )
-        first, warm = run(), run(repeats=3)
+        first = run()
+        warm = run(repeats=3)
     yield ratio(
         "a DESeq2 table: the first run / a warm one", first.seconds, warm.seconds, at_most=6
     )
@@ -52,7 +53,8 @@ def shuffles(data: Path) -> Iterator[Target]:
     from mne.stats import permutation_t_test
     from nilearn.mass_univariate import permuted_ols
 
-    cores, test = count_workers(None), partial(emtest.permutation_test, rng=0, progress=False)
+    cores = count_workers(None)
+    test = partial(emtest.permutation_test, rng=0, progress=False)
     brains = read_brains(data)
     x, groups = read_labelled(str(data / "leukemia.csv.gz"), str(data / "leukemia_groups.csv"))
     with warnings.catch_warnings(action="ignore"):

@@ -52,13 +52,15 @@ def read_labelled(matrix: str, groups: str) -> tuple[Floats, Array]:
 
 def write_gwas(path: Path, rows: int) -> None:
     """Summary statistics in the GWAS-SSF layout."""
-    rng, batch = np.random.default_rng(0), 500_000
+    rng = np.random.default_rng(0)
+    batch = 500_000
     options = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with path.open("wb") as file:
         for start in range(0, rows, batch):
             n = min(batch, rows - start)
             se = rng.uniform(0.01, 0.05, n).round(6)
-            beta, position = (se * MODELS["5% signal"].rvs(n, rng)).round(7), start + np.arange(n)
+            beta = (se * MODELS["5% signal"].rvs(n, rng)).round(7)
+            position = start + np.arange(n)
             table = pa.table(
                 {
                     "chromosome": 1 + 22 * position // rows,
@@ -80,11 +82,9 @@ def write_gwas(path: Path, rows: int) -> None:
 
 def write_matrix(stem: Path, rows: int, columns: int) -> tuple[Path, Path]:
     """A matrix, and its sample sheet."""
-    matrix, sheet, names = (
-        stem.with_suffix(".tsv"),
-        stem.with_suffix(".csv"),
-        [f"s{i}" for i in range(columns)],
-    )
+    matrix = stem.with_suffix(".tsv")
+    sheet = stem.with_suffix(".csv")
+    names = [f"s{i}" for i in range(columns)]
     values = np.random.default_rng(0).normal(8, 1, (columns, rows)).round(3)
     table = pa.table([[f"g{i}" for i in range(rows)], *values], ["gene", *names])
     csv.write_csv(table, matrix, csv.WriteOptions(delimiter="\t", quoting_style="none"))

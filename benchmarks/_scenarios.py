@@ -27,7 +27,8 @@ class Scenario(NamedTuple):
         z = self.noise(rng, n)
         real = rng.random(z.size) < self.share
         z = z + real * self.effects(rng, z.size)
-        z[: self.huge], real[: self.huge] = 40, True
+        z[: self.huge] = 40
+        real[: self.huge] = True
         return z, real
 
 
@@ -80,7 +81,9 @@ WITH_SIGNAL = {
 
 
 def _off_centre(centre: float, width: float) -> dict[str, Scenario]:
-    name, noise, far = f"N({centre:g}, {width:g}²)", normal(width, centre), 4.5 * width
+    name = f"N({centre:g}, {width:g}²)"
+    noise = normal(width, centre)
+    far = 4.5 * width
     return {
         name: Scenario(noise, null_width=None),
         f"{name}, 3% at ±4.5 widths": Scenario(noise, 0.03, at(-far, far), None),

@@ -50,7 +50,8 @@ class Target(NamedTuple):
     basis: tuple[float, ...] = ()
 
     def row(self) -> list[str]:
-        low, high = self.at_least, self.at_most
+        low = self.at_least
+        high = self.at_most
         goal = f"{low:g} to {high:g}" if low and high else f">= {low:g}" if low else f"<= {high:g}"
         met = (low or 0) <= self.value <= (high or np.inf)
         basis = " / ".join(map(duration, self.basis))
@@ -92,7 +93,8 @@ def batch() -> Iterator[Target]:
 
 
 def corners() -> Iterator[Target]:
-    test, z = partial(emtest.em_test, axis=1), sample("null", (1000, 500))
+    test = partial(emtest.em_test, axis=1)
+    z = sample("null", (1000, 500))
     with warnings.catch_warnings(action="ignore", category=emtest.SmallSampleWarning):
         small = best_times(*(partial(test, sample("null", (2000, n))) for n in (80, 100)))
     yield ratio("a batch: n = 80 / n = 100", *small, at_most=5)
@@ -142,8 +144,11 @@ def permutation(matrix: str | None, groups: str | None) -> Iterator[Target]:
 
 def designs() -> Iterator[Target]:
     rng = np.random.default_rng(0)
-    x, groups, shuffles = rng.normal(size=(20_000, 200)), np.arange(200) % 2, 4999
-    regressors, gaps = rng.normal(size=(200, shuffles)), rng.random(x.shape) < 0.02
+    x = rng.normal(size=(20_000, 200))
+    groups = np.arange(200) % 2
+    shuffles = 4999
+    regressors = rng.normal(size=(200, shuffles))
+    gaps = rng.random(x.shape) < 0.02
     covariates = {"age": rng.normal(size=200), "batch": rng.choice(list("abcd"), 200)}
     test = partial(emtest.permutation_test, n_resamples=shuffles, rng=0, progress=False)
     others = {
@@ -205,7 +210,8 @@ def start_up() -> Iterator[Target]:
     table = str(Path(__file__).parents[1] / "docs" / "examples" / "results.tsv")
     with tempfile.TemporaryDirectory() as cache:
         command = partial(run_python, "-m", "emtest", env=os.environ | {"NUMBA_CACHE_DIR": cache})
-        first, warm = command("run", table), command("run", table, repeats=5)
+        first = command("run", table)
+        warm = command("run", table, repeats=5)
         demo = command("demo", repeats=5)
     imports = run_python("-c", "import numba, scipy.special", repeats=5)
     what = "emtest demo / importing Numba and SciPy"

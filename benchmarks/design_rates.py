@@ -106,7 +106,8 @@ def read_counts(folder: Path) -> dict[str, Any]:
 def _test_counts(counts: Any, paired: bool, rng: np.random.Generator, **options: Any) -> Any:
     """The first half of the columns against the second."""
     size = counts.shape[1] // 2
-    groups, pairs = np.repeat([0, 1], size), np.tile(np.arange(size), 2) if paired else None
+    groups = np.repeat([0, 1], size)
+    pairs = np.tile(np.arange(size), 2) if paired else None
     with warnings.catch_warnings(action="ignore", category=emtest.DataWarning):
         x = emtest.log_counts(counts)
         return emtest.permutation_test(x, groups, pairs=pairs, n_resamples=199, rng=rng, **options)
@@ -114,7 +115,8 @@ def _test_counts(counts: Any, paired: bool, rng: np.random.Generator, **options:
 
 def yes_rate(sources: list[Any], design: str, rng: np.random.Generator, count: int) -> float:
     """With one source, both groups are drawn from it."""
-    (size, paired), yes = SMALL_DESIGNS[design], 0
+    (size, paired) = SMALL_DESIGNS[design]
+    yes = 0
     for _ in range(count):
         drawn = [s.sample(2 * size // len(sources), axis=1, random_state=rng) for s in sources]
         result = _test_counts(pandas.concat(drawn, axis=1), paired, rng)
@@ -131,7 +133,8 @@ def one_way_rates(source: Any, rng: np.random.Generator, count: int, **options: 
         kept = np.where(real, 2 ** -rng.uniform(0.5, 2, len(counts)), 1.0)
         counts.iloc[:, 10:] = rng.binomial(counts.iloc[:, 10:], kept[:, None])
         found = emtest.discoveries(_test_counts(counts, False, rng, **options))
-        hits, tested = np.sum(found.selected & real), np.sum(real & ~np.isnan(found.qvalue))
+        hits = np.sum(found.selected & real)
+        tested = np.sum(real & ~np.isnan(found.qvalue))
         outcomes.append([1 - hits / max(found.n_selected, 1), hits / tested])
     return np.mean(outcomes, axis=0)
 
@@ -165,7 +168,8 @@ def main() -> None:
     parser.add_argument("--samples", type=int, default=600, help="without signal, over both")
     options = parser.parse_args()
     print(counts_tables(options.data, np.random.default_rng(0), options.samples // 2), flush=True)
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     sets = [
         (
             read_matrix(options.data, name),

@@ -84,7 +84,8 @@ def list_rates(
     """
     from scipy import stats
 
-    outcomes, warned = [], 0
+    outcomes = []
+    warned = 0
     for _ in range(count):
         z, real = scenario.draw(rng, n)
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -128,7 +129,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="the folder of the real matrices")
     parser.add_argument("--tables", type=Path, help="the folder of real tools' tables")
     options = parser.parse_args()
-    rng, count = np.random.default_rng(options.seed), options.samples
+    rng = np.random.default_rng(options.seed)
+    count = options.samples
     real: dict[str, Scenario] = {}
     for name in ("leukemia", "bladder") if options.data else ():
         real |= from_matrix(name, read_matrix(options.data, name))

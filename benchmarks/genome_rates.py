@@ -13,7 +13,8 @@ import emtest
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats
 
-_COPIES, _MEGABASE = 130, 1_000_000
+_COPIES = 130
+_MEGABASE = 1_000_000
 
 
 class Panel:
@@ -24,7 +25,8 @@ class Panel:
         self.dosage, self.chromosome, self.position = (
             a[varies] for a in (dosage, chromosome, position)
         )
-        self.people, self.frequency = dosage.shape[1], self.dosage.mean(axis=1) / 2
+        self.people = dosage.shape[1]
+        self.frequency = self.dosage.mean(axis=1) / 2
         centred = np.float32(self.dosage) - np.float32(2 * self.frequency[:, None])
         self.unit = centred / np.linalg.norm(centred, axis=1, keepdims=True)
         self.common = np.flatnonzero(abs(self.frequency - 0.5) <= 0.45)
@@ -62,12 +64,11 @@ def whole_genome(panel: Panel, rng: np.random.Generator, polygenic: bool) -> Any
     """Copies of the panel, each with its own noise: inflation of 1.1, or three effects in each."""
     z = np.empty((len(panel.unit), _COPIES))
     for rows in (np.flatnonzero(panel.chromosome == c) for c in np.unique(panel.chromosome)):
-        unit, traits = panel.unit[rows], rng.normal(size=(panel.people, _COPIES))
+        unit = panel.unit[rows]
+        traits = rng.normal(size=(panel.people, _COPIES))
         if polygenic:
-            causal, effects = (
-                rng.integers(rows.size, size=(_COPIES, 3)),
-                rng.normal(0, 0.7, (_COPIES, 3)),
-            )
+            causal = rng.integers(rows.size, size=(_COPIES, 3))
+            effects = rng.normal(0, 0.7, (_COPIES, 3))
             traits += np.einsum("ckp,ck->pc", unit[causal], effects)
         z[rows] = unit @ np.float32(traits)
     position = panel.position[:, None] % _MEGABASE + _MEGABASE * np.arange(1, _COPIES + 1)
@@ -101,7 +102,8 @@ def locus_rates(panel: Panel, rng: np.random.Generator, count: int) -> Floats:
     """With five true loci: the false share of the list, the true ones in it, and those at 5e-8."""
     outcomes = []
     for _ in range(count):
-        true, effects = rng.choice(np.unique(panel.chromosome), 5, False), np.zeros(len(panel.unit))
+        true = rng.choice(np.unique(panel.chromosome), 5, False)
+        effects = np.zeros(len(panel.unit))
         for name in true:
             causal = rng.choice(panel.common[panel.chromosome[panel.common] == name])
             effects[causal] = rng.uniform(4, 7) * rng.choice([-1, 1])
@@ -118,8 +120,10 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder with genotypes.npz")
     parser.add_argument("--samples", type=int, default=200)
     options = parser.parse_args()
-    rng, panel = np.random.default_rng(0), read_panel(options.data)
-    sparse, fourth = panel.part(panel.common[::40]), panel.part(panel.common[::4])
+    rng = np.random.default_rng(0)
+    panel = read_panel(options.data)
+    sparse = panel.part(panel.common[::40])
+    fourth = panel.part(panel.common[::4])
     draws: dict[str, Callable[[], Any]] = {
         "random trait": lambda: panel.table(panel.scores(rng.normal(size=panel.people))),
         "random trait, sparse array": lambda: sparse.table(

@@ -23,7 +23,8 @@ from emtest.fast._kernels.report import PASSES, VISITS
 
 BASELINE = Path(__file__).with_name("baseline.json")
 # Counts move a little with a processor's rounding. Ratios move with its vector width and its load.
-_COUNT_MARGIN, _TIME_MARGIN = 1.25, 3.0
+_COUNT_MARGIN = 1.25
+_TIME_MARGIN = 3.0
 _PLANTED_REPEATS = 8
 
 
@@ -97,7 +98,8 @@ def count_work(planted: bool = False) -> dict[str, float]:
 
 def time_ratios(planted: bool = False) -> dict[str, float]:
     """Against SciPy's erfc, in the same rounds. NumPy's exp varies tenfold with the processor."""
-    cases, values = _cases(), sample("null", 20_000)
+    cases = _cases()
+    values = sample("null", 20_000)
     with planted_slowdown() if planted else ExitStack():
         unit, *times = best_times(partial(special.erfc, values), *cases.values(), seconds=4)
     return {f"{case}: time": round(t / unit, 2) for case, t in zip(cases, times, strict=True)}
@@ -119,7 +121,8 @@ def main() -> int:
     mode.add_argument("--update", action="store_true", help="write the baseline")
     mode.add_argument("--plant", action="store_true", help="exit 1 unless a slowdown is caught")
     options = parser.parse_args()
-    counts, ratios = count_work(options.plant), time_ratios(options.plant)
+    counts = count_work(options.plant)
+    ratios = time_ratios(options.plant)
     measured = counts | ratios
     if options.update:
         BASELINE.write_text(json.dumps(measured, indent=2) + "\n")
@@ -127,7 +130,8 @@ def main() -> int:
         caught = len(regressions(counts)), len(regressions(ratios))
         print(f"The planted slowdown trips {caught[0]} work counts and {caught[1]} time ratios.")
         return int(0 in caught)
-    baseline, slower = json.loads(BASELINE.read_text()), regressions(measured)
+    baseline = json.loads(BASELINE.read_text())
+    slower = regressions(measured)
     rows = [
         [name, f"{baseline.get(name, 0):,}", f"{value:,}", "REGRESSED" * (name in slower)]
         for name, value in measured.items()

@@ -31,7 +31,8 @@ def _mixture(rng: np.random.Generator, n: int, sigma2: float) -> Floats:
 
 def _clusters(rng: np.random.Generator, n: int) -> Floats:
     which = rng.choice(4, n, p=rng.dirichlet([12, 1, 1, 1]))
-    means, widths = np.r_[0, rng.normal(0, 2.5, 3)], np.r_[1, np.exp(rng.uniform(-3, 1, 3))]
+    means = np.r_[0, rng.normal(0, 2.5, 3)]
+    widths = np.r_[1, np.exp(rng.uniform(-3, 1, 3))]
     return rng.normal(means[which], widths[which])
 
 
@@ -86,7 +87,8 @@ def settings_for(seed: int, number: int) -> Settings:
 @numba.njit(nogil=True)
 def _climb_from_each(x: Floats, alpha: float, a_n: float, starts: Floats) -> float:
     """Every start climbs alone to its end, with no ranking and no merging of paths."""
-    points, work = as_points(x, x[:0]), np.zeros(REPORT_SIZE)
+    points = as_points(x, x[:0])
+    work = np.zeros(REPORT_SIZE)
     summary = compress(points, 1.0, 4, float(x.size)) if x.size > 250 else points
     problem = define(plain_int(FIXED_ALPHA), float(x.size), a_n, alpha)
     for i in range(len(starts)):
@@ -133,7 +135,8 @@ def main() -> int:
         return shape, z.size, shortfall(z, settings_for(options.seed, number))
 
     shapes: Counter[str] = Counter()
-    misses, worst = 0, 0.0
+    misses = 0
+    worst = 0.0
     with Progress("samples", options.samples) as progress:
         outcomes = map_in_order(check, range(options.samples), count_workers(None))
         for number, (shape, n, gap) in enumerate(outcomes):

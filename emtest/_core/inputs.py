@@ -135,7 +135,8 @@ def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
     array = as_real_array(z, "z")
     mask = np.ma.getmaskarray(z) if isinstance(z, np.ma.MaskedArray) and z.mask.any() else None
     if axis is None:
-        array, axis = array.reshape(-1), 0
+        array = array.reshape(-1)
+        axis = 0
     axis = check_axis(array.shape, axis)
 
     def as_rows(values: Array) -> Array:
@@ -153,7 +154,9 @@ class Census:
     def __init__(self, n_samples: int, length: int) -> None:
         self.length = length
         counts = np.zeros((3, n_samples), dtype=np.int64)
-        self.nans, self.masked, self.infinities = counts[0], counts[1], counts[2]
+        self.nans = counts[0]
+        self.masked = counts[1]
+        self.infinities = counts[2]
         self.nonzero = np.zeros(n_samples, dtype=bool)
         self.first_nan = self.first_infinity = ""
         self.clean = False  # known to be all usable, which spares a small test most of the checks
@@ -203,7 +206,8 @@ def _blocks(n_rows: int, length: int) -> Iterator[tuple[slice, slice]]:
 
 def take_census(samples: Samples) -> Census:
     """Read every value once, in bounded memory."""
-    census, complete = Census(*samples.rows.shape), True
+    census = Census(*samples.rows.shape)
+    complete = True
     if samples.mask is None and not samples.shape and census.length <= _SCAN_BLOCK:
         values = samples.rows[0]
         if values[0] and np.count_nonzero(np.isfinite(values)) == values.size:
@@ -227,7 +231,8 @@ def take_census(samples: Samples) -> Census:
             continue
         complete = False
         shown = ~samples.left_out(rows, columns)
-        nans, infinities = np.isnan(values) & shown, np.isinf(values) & shown
+        nans = np.isnan(values) & shown
+        infinities = np.isinf(values) & shown
         census.masked[rows] += (~shown).sum(axis=1)
         census.nans[rows] += nans.sum(axis=1)
         census.infinities[rows] += infinities.sum(axis=1)
@@ -243,7 +248,8 @@ def one_sample(z: Any, nan_policy: str) -> Floats:
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     if isinstance(z, Iterator):
         raise TypeError("this needs the values in memory, not a stream; concatenate its chunks")
-    shape = np.shape(z := with_masks(z))
+    z = with_masks(z)
+    shape = np.shape(z)
     if sum(length > 1 for length in shape) > 1:
         raise ValueError(f"z must be one sample, but its shape is {shape}; pass one column")
     samples = as_samples(z, None, nan_policy)
@@ -254,7 +260,8 @@ def one_sample(z: Any, nan_policy: str) -> Floats:
 def warn_if_small(n: Array) -> None:
     if not np.count_nonzero(n < SMALLEST_STUDIED):
         return
-    if empty := np.count_nonzero(n == 0):
+    empty = np.count_nonzero(n == 0)
+    if empty:
         warn(
             f"{empty} sample(s) have only missing values, so their results are NaN",
             SmallSampleWarning,

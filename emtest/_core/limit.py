@@ -57,7 +57,8 @@ class NullDistribution(Stored):
         if not 0 <= q <= 1:
             return math.nan
         if q > 0.5:
-            q, upper = 1 - q, not upper
+            q = 1 - q
+            upper = not upper
         if q == 0:
             return math.inf if upper else self.shift
         central = NullDistribution(0.0, self.weight)

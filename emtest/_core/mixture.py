@@ -103,7 +103,8 @@ class Mixture(_Model):
     def cdf(self, z: ArrayLike) -> PerSample:
         """Probability of a value at or below `z`."""
         x = as_floats(z, "z")
-        null, other = special.ndtr(x / self.sigma1), special.ndtr((x - self.mu) / self.sigma2)
+        null = special.ndtr(x / self.sigma1)
+        other = special.ndtr((x - self.mu) / self.sigma2)
         return (1 - self.alpha) * null + self.alpha * other
 
     def local_fdr(self, z: ArrayLike) -> PerSample:

@@ -38,7 +38,8 @@ def map_in_order(
     if executor is None and (workers == 1 or (isinstance(tasks, Sized) and len(tasks) <= 1)):
         yield from map(function, tasks)
         return
-    window, pending = _EXECUTOR_WINDOW if executor else window or 3 * workers, deque[Any]()
+    window = _EXECUTOR_WINDOW if executor else window or 3 * workers
+    pending = deque[Any]()
     # A pool that outlived the call would be dead in a forked child.
     with nullcontext(executor) if executor else ThreadPoolExecutor(workers, "emtest") as pool:
         try:

@@ -168,7 +168,11 @@ class EMTestResult(HomogeneityResult[Mixture]):
 
 
 # The fields of a step of a normal mixture. In any model, the statistic is the last.
-ALPHA, MU, SIGMA1, SIGMA2, STATISTIC = 0, 1, 2, 3, -1
+ALPHA = 0
+MU = 1
+SIGMA1 = 2
+SIGMA2 = 3
+STATISTIC = -1
 
 
 class Fits(NamedTuple):

@@ -16,7 +16,8 @@ def format_pvalue(log10_pvalue: float) -> str:
     exponent = math.floor(log10_pvalue)
     mantissa = round(10 ** (log10_pvalue - exponent), 1)
     if mantissa == 10:
-        mantissa, exponent = 1.0, exponent + 1
+        mantissa = 1.0
+        exponent = exponent + 1
     return f"{mantissa:.1f}e-{-exponent:02d}"
 
 

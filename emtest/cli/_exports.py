@@ -68,7 +68,8 @@ class Outputs(NamedTuple):
         if self.plot is not None and _suffix(self.plot) not in _PLOT_FORMATS:
             raise ValueError(f"--plot {self.plot}: end the name with .png, .svg or .pdf")
         for option, table in (("--discoveries", self.discoveries), ("--regions", self.regions)):
-            if table is not None and (suffix := _table_suffix(table)) not in _SEPARATORS:
+            suffix = _table_suffix(table or "")
+            if suffix not in _SEPARATORS:
                 raise ValueError(
                     f"{option} {table}: .{suffix} is not written; use .csv, .tsv or .parquet"
                 )
@@ -97,7 +98,8 @@ def save_table(path: str, columns: dict[str, Any]) -> None:
     import pyarrow.compute as pc
     from pyarrow import parquet
 
-    separator, arrays = _SEPARATORS[_table_suffix(path)], {}
+    separator = _SEPARATORS[_table_suffix(path)]
+    arrays = {}
     for name, values in columns.items():
         array = pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
         if separator and pa.types.is_string(array.type):
@@ -126,9 +128,11 @@ def _as_text(batch: Any, separator: str) -> bytes:
     with suppress(pa.ArrowInvalid):
         style: dict[str, Any] = {"delimiter": separator, "quoting_style": "none"}
         options = arrow_csv.WriteOptions(include_header=False, **style)
-        arrow_csv.write_csv(batch, written := io.BytesIO(), options)
+        written = io.BytesIO()
+        arrow_csv.write_csv(batch, written, options)
         return written.getvalue()
     columns = (column.cast(pa.string()).to_pylist() for column in batch.columns)
-    writer = csv.writer(text := io.StringIO(), delimiter=separator, lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
     writer.writerows(zip(*columns, strict=True))
     return text.getvalue().encode()

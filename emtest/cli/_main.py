@@ -15,7 +15,8 @@ from contextlib import ExitStack
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._files import abandon_outputs
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -36,7 +37,8 @@ def _watch_signals(undo: ExitStack) -> None:
     undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(alarm.fileno()))
     threading.Thread(target=_quit_on_signal, args=(wakeup,), daemon=True).start()
     for number in _STOPS:
-        if (found := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+        found = signal.getsignal(number)
+        if found not in (signal.SIG_IGN, None):
             signal.signal(number, lambda *_: threading.Event().wait())  # for the watcher to end it
             undo.callback(signal.signal, number, found)
 

@@ -84,7 +84,8 @@ def _adder(parser: Any, group: str = "") -> Callable[..., Any]:
 
     def add(usage: str, text: str, **more: Any) -> None:
         flags, _, value = usage.partition(" ")
-        if (name := flags.lstrip("-").replace("-", "_")) in _CHECKED:
+        name = flags.lstrip("-").replace("-", "_")
+        if name in _CHECKED:
             more["type"] = _checked(name, _CHECKED[name])
         if value:
             more["metavar"] = value
@@ -158,7 +159,8 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--id COLUMN", "identifiers")
     add("--df DF", "degrees of freedom of t: a number or a column's name", type=_number_or_name)
     add("--term TERM", "the rows to keep, by their TEST column (default: ADD)")
-    add, repeated = _adder(parser, "rows"), {"type": _condition, "action": "append", "default": []}
+    add = _adder(parser, "rows")
+    repeated = {"type": _condition, "action": "append", "default": []}
     add("--where COLUMN=VALUE", "keep only these rows; may be repeated", **repeated)
     add("--by COLUMN", "give a result for each value of this column")
     add("--pooled", "test stacked sets of results as one")
@@ -169,7 +171,8 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_permute(parser: argparse.ArgumentParser) -> None:
-    add, names = _adder(parser), {"type": _names, "action": "extend", "default": []}
+    add = _adder(parser)
+    names = {"type": _names, "action": "extend", "default": []}
     layout = "a row for each feature and a named column for each sample; or subjects' NIfTI images"
     add("matrix MATRIX", layout, nargs="+")
     add("--groups FILE", "the sample sheet: a row for each sample, with its name")

@@ -75,7 +75,8 @@ def _add_dataset(
 
 
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:
-    result, level = _test(report, data, options), options.significance
+    result = _test(report, data, options)
+    level = options.significance
     found = sections.add_discoveries(report, result, options)
     if result.smallest_pvalue <= level:
         count = (result.fwer_pvalues <= level).sum()

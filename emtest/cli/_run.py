@@ -40,7 +40,8 @@ def _add_audit(
     report: Report, z: Any, fast: emtest.EMTestResult, options: argparse.Namespace
 ) -> None:
     reference = emtest.reference.em_test(z, **sections.settings_of(options))
-    ours, theirs = fast.trace.statistic, reference.trace.statistic
+    ours = fast.trace.statistic
+    theirs = reference.trace.statistic
     agrees = bool(np.all(np.abs(ours - theirs) <= 1e-6 + 1e-8 * np.abs(theirs)))
     difference = fast.statistic - reference.statistic
     report.record["trace"] = fast.trace.to_dict()
@@ -114,7 +115,8 @@ def _jobs(
     files: list[str], outputs: Outputs, options: argparse.Namespace
 ) -> Iterator[tuple[Report, ZScores, Outputs]]:
     """A report, its scores and its outputs, for each set of results."""
-    sets, title = _read(files, options), _title(files)
+    sets = _read(files, options)
+    title = _title(files)
     record: dict[str, Any] = {"file": files[0]} | ({"files": files} if options.merge else {})
     if options.by is None:
         yield Report(title, record), sets[""], outputs

@@ -23,7 +23,8 @@ _LIST_KEYS = (
 
 def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Those of these options that the user set. The library has the defaults."""
-    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+    values = {name: getattr(options, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:

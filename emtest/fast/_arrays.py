@@ -62,7 +62,8 @@ def summarise_row(
 def count_summary(summary: Summary, length: int) -> Census:
     """What a summary tells of its values, which is all but where the bad ones are."""
     census = Census(1, length)
-    census.nans[0], census.infinities[0] = summary.nans, summary.infinities
+    census.nans[0] = summary.nans
+    census.infinities[0] = summary.infinities
     census.nonzero[0] = summary.values.any()
     return census
 

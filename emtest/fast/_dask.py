@@ -79,9 +79,11 @@ def solve_dask(
     if np.isnan(z.size):
         z = z.copy().compute_chunk_sizes()
     if axis is None:
-        z, axis = z.ravel(), 0
+        z = z.ravel()
+        axis = 0
     z = np.moveaxis(z, check_axis(z.shape, axis), -1)
-    shape, length = z.shape[:-1], z.shape[-1]
+    shape = z.shape[:-1]
+    length = z.shape[-1]
     rows = z.reshape(-1, length)
     if length > _LONGEST_ON_ONE_WORKER and job.kind != BETA:
         outcomes = [_solve_one(job, rows[i], nan_policy, shape)[:2] for i in range(rows.shape[0])]

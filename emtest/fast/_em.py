@@ -94,7 +94,8 @@ def em_statistics(
     rows: Floats, settings: Settings, nan_policy: str = "omit", workers: int | None = 1
 ) -> tuple[Floats, Floats, Array]:
     """Each row's statistic, sigma0 and convergence, without warnings."""
-    height, parts = max(1, _RECORDED_AT_ONCE // settings.trace_size), []
+    height = max(1, _RECORDED_AT_ONCE // settings.trace_size)
+    parts = []
     for start in range(0, len(rows), height):
         fits, _ = fit(em_job(settings), rows[start : start + height], 1, nan_policy, workers)
         parts.append((fits.final_statistics.max(axis=1), fits.sigma0, fits.converged))

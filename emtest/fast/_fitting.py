@@ -46,12 +46,14 @@ def fit(
     else:
         samples = as_samples(z, axis, nan_policy)
         solution, n = solve_samples(job, samples, threads)
-        length, shape = samples.rows.shape[1], samples.shape
+        length = samples.rows.shape[1]
+        shape = samples.shape
 
     converged = is_trusted(solution)
     if shape or nan_policy == "propagate":
         skipped = np.isnan(solution.steps[:, 0, 0, ALPHA]) & (n < length)
-        solution.reports[skipped], converged[skipped] = np.nan, True
+        solution.reports[skipped] = np.nan
+        converged[skipped] = True
     penalties = penalty_weights(job.penalty, n)
     sigma0 = solution.reports[:, SIGMA0]
     standard = solution.reports[:, STANDARD_MU], solution.reports[:, STANDARD_V1]

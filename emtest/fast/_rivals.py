@@ -17,10 +17,12 @@ from emtest.fast._solver import BETA, Job
 
 
 def _normal_distance(fits: Fits) -> Floats:
-    alpha, (mu, variance) = fits.only_steps[:, ALPHA], fits.standard
+    alpha = fits.only_steps[:, ALPHA]
+    (mu, variance) = fits.standard
     # Each term is an inner product of normal densities, less its value at the null, times 2√π.
     # expm1 keeps the digits that n would otherwise magnify.
-    own, joint = -0.5 * np.log(variance), -0.5 * np.log1p((variance - 1) / 2)
+    own = -0.5 * np.log(variance)
+    joint = -0.5 * np.log1p((variance - 1) / 2)
     apart = 2 * alpha * (1 - alpha)
     fitted = (1 - apart) * np.expm1(own) + apart * np.expm1(own - mu**2 / (4 * variance))
     across = (1 - alpha) * np.expm1(joint) + alpha * np.expm1(joint - mu**2 / (2 * variance + 2))
@@ -30,7 +32,8 @@ def _normal_distance(fits: Fits) -> Floats:
 def _beta_distance(fits: Fits) -> Floats:
     alpha, a, b, _ = fits.only_steps.T
     diverges = (a <= 0.5) | (b <= 0.5)
-    a, b = np.where(diverges, 1.0, a), np.where(diverges, 1.0, b)
+    a = np.where(diverges, 1.0, a)
+    b = np.where(diverges, 1.0, b)
     excess = np.expm1(special.betaln(2 * a - 1, 2 * b - 1) - 2 * special.betaln(a, b))
     return np.where(diverges, math.inf, fits.n * alpha**2 * excess)
 

@@ -51,7 +51,8 @@ def _draw(source: Any, shape: tuple[int, ...], rng: np.random.Generator) -> Floa
 
 
 def _chunks(block: _Block) -> Iterator[Floats]:
-    n, rng = block.experiment.n, generator_for(block.entropy, block.number, block.rows.start)
+    n = block.experiment.n
+    rng = generator_for(block.entropy, block.number, block.rows.start)
     width = n if n <= _LONGEST_HELD else _VALUES_A_BLOCK
     for start in range(0, n, width):
         yield _draw(block.experiment.source, (len(block.rows), min(width, n - start)), rng)
@@ -78,7 +79,8 @@ def _cost(block: _Block) -> float:
 
 
 def _blocks(whole: _Block) -> Iterator[_Block]:
-    size, rows = max(whole.experiment.n, whole.experiment.settings.trace_size), whole.rows
+    size = max(whole.experiment.n, whole.experiment.settings.trace_size)
+    rows = whole.rows
     height = max(1, min(_VALUES_A_BLOCK // size, _MOST_ROWS_A_BLOCK))
     return (whole._replace(rows=rows[i : i + height]) for i in rows[::height])
 
@@ -91,8 +93,10 @@ def simulate(
         if any(experiment.job(test).kind == BETA for test in experiment.tests):
             check_count("n, for the Beta tests,", experiment.n, limit="n held in memory")
     wholes = [_Block(e, entropy, i, range(e.n_resamples)) for i, e in enumerate(experiments)]
-    results, converged = [np.empty((len(e.tests), e.n_resamples)) for e in experiments], []
-    blocks, total = (block for whole in wholes for block in _blocks(whole)), sum(map(_cost, wholes))
+    results = [np.empty((len(e.tests), e.n_resamples)) for e in experiments]
+    converged = []
+    blocks = (block for whole in wholes for block in _blocks(whole))
+    total = sum(map(_cost, wholes))
     for block, (statistics, solved) in runner.map(label, _run_block, blocks, _cost, total):
         results[block.number][:, block.rows.start : block.rows.stop] = statistics
         converged.append(solved)

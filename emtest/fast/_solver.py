@@ -72,7 +72,8 @@ def solve_rows(
     if job.kind == BETA:
         fit_beta(rows, n, penalties, *solution)
         return solution
-    alphas, strategies = np.array(job.alphas), solution.reports[:, STRATEGY]
+    alphas = np.array(job.alphas)
+    strategies = solution.reports[:, STRATEGY]
     if job.kind == FIXED_ALPHA and not resolution.centre:
         fit_smooth(rows, weights, resolution.bits, n, penalties, alphas, *solution)
     else:
@@ -88,7 +89,8 @@ def is_trusted(solution: Solution) -> Array:
 
 def _narrow_centre(solution: Solution) -> float:
     """The mean of the component that the summary did not resolve, if it is narrow; else 0."""
-    (report,), (steps,) = solution.reports, solution.steps
+    (report,) = solution.reports
+    (steps,) = solution.steps
     _, mu, _, sigma2 = steps[int(report[UNRESOLVED]), -1, :STATISTIC]
     return float(mu) if sigma2 < _NARROW * abs(mu) and report[SIGMA0] < _LARGEST_CENTRED else 0.0
 
@@ -111,7 +113,8 @@ def solve_summary(
         solution.reports[:, ACCURATE] *= solution.reports[:, SIGMA0] >= _SMALLEST_SUMMARISED
         return solution
 
-    solution, readings = solve(first, levels[0], 0.0), [(bits, 0.0) for bits in levels[1:]]
+    solution = solve(first, levels[0], 0.0)
+    readings = [(bits, 0.0) for bits in levels[1:]]
     if readings and not is_trusted(solution)[0] and (centre := _narrow_centre(solution)):
         readings.insert(0, (levels[0], centre))
     for reading in readings:

@@ -27,7 +27,8 @@ class _Reader:
 
     def _pieces(self) -> Iterator[Array]:
         for number, chunk in enumerate(self._chunks):
-            values = as_real_array(chunk := with_masks(chunk), f"chunk {number} of z")
+            chunk = with_masks(chunk)
+            values = as_real_array(chunk, f"chunk {number} of z")
             if sum(length > 1 for length in values.shape) > 1:
                 raise ValueError(
                     f"chunk {number} of z has the shape {values.shape}; a stream is one sample, "
@@ -41,15 +42,19 @@ class _Reader:
     def buffers(self) -> Iterator[Floats]:
         """Each is reused once every accumulator has had another. The last is not full."""
         ring = cycle(np.empty((_ACCUMULATORS + 1, _BUFFER)))
-        buffer, filled = next(ring), 0
+        buffer = next(ring)
+        filled = 0
         for piece in self._pieces():
             while piece.size:
                 taken = min(piece.size, _BUFFER - filled)
                 buffer[filled : filled + taken] = piece[:taken]
-                piece, filled, self.length = piece[taken:], filled + taken, self.length + taken
+                piece = piece[taken:]
+                filled = filled + taken
+                self.length = self.length + taken
                 if filled == _BUFFER:
                     yield buffer
-                    buffer, filled = next(ring), 0
+                    buffer = next(ring)
+                    filled = 0
         yield buffer[:filled]
 
 
@@ -63,7 +68,8 @@ def _accumulated(
         sums.add(buffer)
         return task
 
-    done, tasks = 0, zip(cycle(accumulators), buffers)
+    done = 0
+    tasks = zip(cycle(accumulators), buffers)
     for sums, buffer in map_in_order(add, tasks, min(workers, _ACCUMULATORS), window=_ACCUMULATORS):
         if sums.infinities or (sums.nans and nan_policy == "raise"):
             # Stop at once: the rest may take hours to arrive.
@@ -84,7 +90,8 @@ def solve_stream(
 ) -> tuple[Solution, Array, int]:
     """The fit, the number of values used, and the number that arrived."""
     reader = _Reader(chunks)
-    first = next(buffers := reader.buffers())
+    buffers = reader.buffers()
+    first = next(buffers)
     if first.size < _BUFFER:
         solution, n = solve_samples(job, as_samples(first, 0, nan_policy), 1)
         return solution, n, reader.length + reader.masked

@@ -70,7 +70,8 @@ class Accumulator:
         if self._anchor == 0:
             self._move_grid(_largest_finite(subsample(values)) or _largest_finite(values))
         accumulate(values, weights, self._scale, _OFFSET, self._bits, self._table)
-        missed, self.nans = self._table[-2 * WIDTH], self.nans + int(self._table[-WIDTH])
+        missed = self._table[-2 * WIDTH]
+        self.nans = self.nans + int(self._table[-WIDTH])
         self._table[-2 * WIDTH :] = 0
         if missed:
             with np.errstate(over="ignore"):

@@ -45,7 +45,8 @@ def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:
         if sheet is None:
             return read_matrix(table, None)
         refuse_transposed(table, rows)
-        written, table.names = table.names, names_in_sheet(table.names, rows)
+        written = table.names
+        table.names = names_in_sheet(table.names, rows)
         for path, name in [(a, b) for a, b in zip(written, table.names, strict=True) if a != b][:1]:
             table.notes.append(f"The columns are named by path: {path!r} is the sample {name!r}.")
         with naming(sheet):
@@ -58,12 +59,15 @@ def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> M
     for file in files:
         with naming(file):
             images.append(file if is_image(file) else image_from_path(file))
-    subjects, design = subjects_of(images), None
-    names, notes = [spelling(subject.name) for subject in subjects], []
+    subjects = subjects_of(images)
+    design = None
+    names = [spelling(subject.name) for subject in subjects]
+    notes = []
     if len(set(names)) < len(names):
         raise ValueError("an image is given twice; give each subject's once")
     if sheet is not None:
-        rows, folder = read_rows(sheet, Format(names_groups)), os.path.dirname(str(sheet))
+        rows = read_rows(sheet, Format(names_groups))
+        folder = os.path.dirname(str(sheet))
         with naming(sheet):
             names, rows, how = match_subjects(names, rows, folder)
             design = read_design(Sheet(rows, names), choices)

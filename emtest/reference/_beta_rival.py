@@ -23,7 +23,9 @@ def _gain(
     log_p: Floats, log_q: Floats, counts: Array, c: float, theta: Floats
 ) -> tuple[Floats, Floats]:
     """For each row (logit α, log a, log b): the penalised log likelihood, and the weights."""
-    logit, a, b = theta[..., :1], np.exp(theta[..., 1:2]), np.exp(theta[..., 2:])
+    logit = theta[..., :1]
+    a = np.exp(theta[..., 1:2])
+    b = np.exp(theta[..., 2:])
     log_rest, log_alpha = log_shares(logit)
     second = log_alpha + (a - 1) * log_p + (b - 1) * log_q - special.betaln(a, b)
     both = np.logaddexp(log_rest, second)
@@ -34,7 +36,8 @@ def _gain(
 def _surface(log_p: Floats, log_q: Floats, c: float) -> Surface:
     def evaluate(theta: Floats) -> tuple[float, Floats]:
         gain, w = _gain(log_p, log_q, np.ones(1), c, theta)
-        alpha, (a, b) = special.expit(theta[0]), np.exp(theta[1:])
+        alpha = special.expit(theta[0])
+        (a, b) = np.exp(theta[1:])
         gradient = [
             np.sum(w - alpha) + c * (1 - 2 * alpha),
             a * np.sum(w * (log_p - special.digamma(a) + special.digamma(a + b))),
@@ -42,7 +45,8 @@ def _surface(log_p: Floats, log_q: Floats, c: float) -> Surface:
         ]
         return float(gain), np.array(gradient)
 
-    lower, upper = np.array([-100, _LOG_LOW, _LOG_LOW]), np.array([100, _LOG_HIGH, _LOG_HIGH])
+    lower = np.array([-100, _LOG_LOW, _LOG_LOW])
+    upper = np.array([100, _LOG_HIGH, _LOG_HIGH])
     return Surface(evaluate, np.ones_like, lower, upper)
 
 

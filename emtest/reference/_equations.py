@@ -75,7 +75,9 @@ def m_step(x: Floats, w: Floats, old_mu: float, a_n: float) -> Parameters:
 
     The update of σ₂ uses the old μ, as the paper prints it.
     """
-    n, total, prior = x.size, np.sum(w), 2 * a_n * null_sigma(x) ** 2
+    n = x.size
+    total = np.sum(w)
+    prior = 2 * a_n * null_sigma(x) ** 2
     alpha = (total + 1) / (n + 1)
     mu = np.sum(w * x) / total
     sigma1 = np.sqrt((np.sum((1 - w) * x**2) + prior) / (n - total + 2 * a_n))

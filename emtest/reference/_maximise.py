@@ -69,7 +69,8 @@ def _newton(surface: Surface, theta: Floats) -> Peak:
         new_value, gradient = surface.evaluate(moved)
         if new_value < value - 1e-8 * (1 + abs(value)):
             break
-        theta, value = moved, new_value
+        theta = moved
+        value = new_value
         if length < 1e-7:
             return Peak(theta, value, True)
     return Peak(theta, value, False)

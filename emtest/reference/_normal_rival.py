@@ -21,7 +21,9 @@ def balance_penalty(logit: PerSample, c: float) -> PerSample:
 
 def _gain(x: Floats, counts: Array, c: float, theta: Floats) -> tuple[Floats, Floats]:
     """For each row (logit α, μ, log σ): the penalised gain over the null, and the weights."""
-    logit, mu, sigma = theta[..., :1], theta[..., 1:2], np.exp(theta[..., 2:])
+    logit = theta[..., :1]
+    mu = theta[..., 1:2]
+    sigma = np.exp(theta[..., 2:])
     log_rest, log_alpha = log_shares(logit)
     second = log_alpha + log_f(x, mu, sigma)
     both = np.logaddexp(log_rest + log_f(x, 0, sigma), second)
@@ -32,7 +34,9 @@ def _gain(x: Floats, counts: Array, c: float, theta: Floats) -> tuple[Floats, Fl
 def _surface(x: Floats, c: float) -> Surface:
     def evaluate(theta: Floats) -> tuple[float, Floats]:
         gain, w = _gain(x, np.ones(1), c, theta)
-        alpha, mu, variance = special.expit(theta[0]), theta[1], np.exp(2 * theta[2])
+        alpha = special.expit(theta[0])
+        mu = theta[1]
+        variance = np.exp(2 * theta[2])
         gradient = [
             np.sum(w - alpha) + c * (1 - 2 * alpha),
             np.sum(w * (x - mu)) / variance,
@@ -50,7 +54,8 @@ def _surface(x: Floats, c: float) -> Surface:
 
 def _tail_splits(x: Floats, c: float) -> list[tuple[float, float, float]]:
     """Starts that give the second component one tail, whose mean may lie in a gap."""
-    n, ordered = x.size, np.sort(x)
+    n = x.size
+    ordered = np.sort(x)
     sizes = np.unique(np.geomspace(1, n - 1, 40).round().astype(int))
     starts = []
     for tail in (side[:size] for side in (ordered, ordered[::-1]) for size in sizes):
@@ -62,7 +67,8 @@ def _tail_splits(x: Floats, c: float) -> list[tuple[float, float, float]]:
 
 def _ranked_starts(x: Floats, c: float) -> Floats:
     """A grid of starts and the splits of the tails, after some EM updates, the best first."""
-    n, (places, counts) = x.size, binned(x, 0.02)
+    n = x.size
+    (places, counts) = binned(x, 0.02)
     means = np.concatenate([binned(x, 0.3)[0], [x.mean()]])
     logits = (-np.log(n), -3, -1.5, 0, 2)
     grid = [(q, mu, s) for q in logits for mu in means for s in (0, -1.5)]
@@ -88,7 +94,8 @@ def fit_normal(x: Floats, c: float) -> Peak:
 
 def normal_distance(alpha: float, mu: float, sigma: float) -> float:
     """∫(fitted - null)², from ∫ f(x; a, s) f(x; b, t) dx = f(a; b, √(s² + t²))."""
-    weights, means = np.array([1 - alpha, alpha, -1]), np.array([0, mu, 0])
+    weights = np.array([1 - alpha, alpha, -1])
+    means = np.array([0, mu, 0])
     variances = np.array([sigma**2, sigma**2, 1])
     products = np.exp(log_f(means, means[:, None], np.sqrt(variances + variances[:, None])))
     return float(weights @ products @ weights)

@@ -19,7 +19,8 @@ from emtest.reference._samples import fit_each, in_original_units, in_standard_u
 def _normal_test(x: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
     sigma0 = null_sigma(x)
     (logit, mu, log_sigma), gain, converged = fit_normal(in_standard_units(x), c)
-    alpha, sigma = special.expit(logit), np.exp(log_sigma)
+    alpha = special.expit(logit)
+    sigma = np.exp(log_sigma)
     d = 4 * np.sqrt(np.pi) * x.size * normal_distance(alpha, mu, sigma)
     statistic = d if distance else 2 * gain
     return in_original_units([alpha, mu, sigma, sigma, statistic], sigma0).tolist(), converged
@@ -27,14 +28,17 @@ def _normal_test(x: Floats, c: float, distance: bool) -> tuple[list[float], bool
 
 def _beta_test(z: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
     (logit, log_a, log_b), gain, converged = fit_beta(z, c)
-    alpha, a, b = special.expit(logit), np.exp(log_a), np.exp(log_b)
+    alpha = special.expit(logit)
+    a = np.exp(log_a)
+    b = np.exp(log_b)
     return [alpha, a, b, z.size * beta_distance(alpha, a, b) if distance else 2 * gain], converged
 
 
 def _run(
     test: str, model: type[Fit], z: ArrayLike, penalty: float, axis: int | None, nan_policy: str
 ) -> HomogeneityResult[Fit]:
-    c, distance = check_positive("penalty", penalty), test.startswith("d_test")
+    c = check_positive("penalty", penalty)
+    distance = test.startswith("d_test")
     procedure: Callable[..., tuple[list[float], bool]]
     procedure, width = (_normal_test, 5) if model is Mixture else (_beta_test, 4)
     fits, shape = fit_each(

@@ -36,7 +36,8 @@ def fit_each(
     samples = as_samples(z, axis, nan_policy)
     census = take_census(samples)
     count = census.n.size
-    steps, sigma0 = np.full((count, *steps_shape), np.nan), np.full(count, np.nan)
+    steps = np.full((count, *steps_shape), np.nan)
+    sigma0 = np.full(count, np.nan)
     converged = np.ones(count, dtype=bool)
     for row in np.flatnonzero(census.usable(nan_policy, samples.shape)):
         x = samples.block(int(row))

@@ -19,7 +19,9 @@ def _weights(
     x: Floats, counts: Array, alpha: float, a_n: float, theta: Floats
 ) -> tuple[Floats, ...]:
     """For each row of `theta`: pl_n less a constant, and the E-step's weights times the counts."""
-    mu, sigma1, sigma2 = theta[..., :1], np.exp(theta[..., 1:2]), np.exp(theta[..., 2:])
+    mu = theta[..., :1]
+    sigma1 = np.exp(theta[..., 1:2])
+    sigma2 = np.exp(theta[..., 2:])
     first, second = log_terms(x, alpha, mu, sigma1, sigma2)
     both = np.logaddexp(first, second)
     penalty = sigma_penalty(np.exp(theta[..., 1:]), 1.0, a_n).sum(axis=-1) + 2 * a_n
@@ -30,7 +32,8 @@ def _weights(
 def _surface(x: Floats, counts: Array, alpha: float, a_n: float, floor: float) -> Surface:
     def evaluate(theta: Floats) -> tuple[float, Floats]:
         value, rest, w = _weights(x, counts, alpha, a_n, theta)
-        mu, (variance1, variance2) = theta[0], np.exp(2 * theta[1:])
+        mu = theta[0]
+        (variance1, variance2) = np.exp(2 * theta[1:])
         gradient = [
             np.sum(w * (x - mu)) / variance2,
             np.sum(rest * (x**2 / variance1 - 1)) + 2 * a_n * (1 / variance1 - 1),

@@ -100,7 +100,8 @@ def _estimator(
     runner: Runner,
 ) -> Callable[[int, int], PowerResult]:
     """Check the arguments, and return the power as a function of n and n_resamples."""
-    source, entropy = _check_source(mixture), draw_entropy(rng)
+    source = _check_source(mixture)
+    entropy = draw_entropy(rng)
     significance = check_proportion("significance", significance)
     check_choice("test", test, TITLES)
     check_choice("critical", critical, ("limiting", "simulated"))
@@ -180,7 +181,8 @@ def power(
     >>> 0.74 < result.power < 0.82
     True
     """
-    settings, runner = check_settings(alphas, k, a_n), Runner(workers, executor, progress)
+    settings = check_settings(alphas, k, a_n)
+    runner = Runner(workers, executor, progress)
     estimate = _estimator(mixture, significance, test, critical, settings, penalty, rng, runner)
     return estimate(check_count("n", n, SMALLEST_SAMPLE), check_count("n_resamples", n_resamples))
 
@@ -220,7 +222,8 @@ def sample_size(
     >>> 450 < found.n < 620
     True
     """
-    settings, runner = check_settings(alphas, k, a_n), Runner(workers, executor, progress)
+    settings = check_settings(alphas, k, a_n)
+    runner = Runner(workers, executor, progress)
     estimate = _estimator(mixture, significance, test, critical, settings, penalty, rng, runner)
     target = check_proportion("power", power)
     n_resamples = check_count("n_resamples", n_resamples)
@@ -241,14 +244,16 @@ def sample_size(
         decisive = pilot if abs(pilot.power - target) > doubt else estimate(n, n_resamples)
         return decisive.power >= target
 
-    low, high = SMALLEST_SAMPLE - 1, min(100, largest)
+    low = SMALLEST_SAMPLE - 1
+    high = min(100, largest)
     while not reaches(high):
         if high == largest:
             raise ValueError(
                 f"the power is only about {estimate(high, pilot_resamples).power:.2f} at "
                 f"n = {high:,}; raise `largest` to search further"
             )
-        low, high = high, min(2 * high, largest)
+        low = high
+        high = min(2 * high, largest)
     while high > max(low + 1, low * _SIZE_RESOLUTION):
         middle = max(round(math.sqrt(low * high)), low + 1)
         low, high = (low, middle) if reaches(middle) else (middle, high)

@@ -85,7 +85,9 @@ def _compare_percentages(
 
 
 def _table_1(count: int, entropy: Entropy, runner: Runner) -> Comparison:
-    sizes, weights, paper = _paper.TUNING_SIZES, _paper.TUNING_WEIGHTS, np.array(_paper.TABLE_1)
+    sizes = _paper.TUNING_SIZES
+    weights = _paper.TUNING_WEIGHTS
+    paper = np.array(_paper.TABLE_1)
     experiments = [
         Experiment(STANDARD_NORMAL, n, count, settings=Settings(a_n=a))
         for a in weights
@@ -178,5 +180,6 @@ def reproduce(
         raise ValueError(f"table must be 1, 2 or 3, not {table}")
     if n_resamples is None:
         n_resamples = _paper.TUNING_RESAMPLES if table == 1 else _paper.RESAMPLES
-    count, runner = check_count("n_resamples", n_resamples, 20), Runner(workers, executor, progress)
+    count = check_count("n_resamples", n_resamples, 20)
+    runner = Runner(workers, executor, progress)
     return (_table_1, _table_2, _table_3)[table - 1](count, (*draw_entropy(rng), table), runner)

@@ -23,11 +23,13 @@ def _paired(**arguments: Any) -> tuple[Floats, ...]:
     # As in NumPy, a vector runs along a matrix's columns, unless there is only one.
     wide = [len(getattr(each, "shape", ())) == 2 and each.shape[1] > 1 for each in (first, second)]
     flat = [len(getattr(each, "shape", ())) == 1 for each in (first, second)]
-    target, axis = index_of(first, wide[0] and flat[1]), int(wide[1] and flat[0])
+    target = index_of(first, wide[0] and flat[1])
+    axis = int(wide[1] and flat[0])
     second = aligned(second, name, target, owner, axis)
     if all(wide):
         second = aligned(second, name, index_of(first, 1), owner, axis=1)
-    a, b = as_floats(first, owner), as_floats(second, name)
+    a = as_floats(first, owner)
+    b = as_floats(second, name)
     if {a.shape, b.shape} == {(a.size,), (a.size, 1)}:
         b = b.reshape(a.shape)
     try:
@@ -44,9 +46,11 @@ def _refuse(bad: Array, values: Floats, rule: str) -> None:
 
 def _log_far_tail(t: Floats, df: Floats) -> Floats:
     """log P(T > t), from ½ I_x(df/2, ½) with x = df / (df + t²), as a series in df / t²."""
-    half, log_ratio = df / 2, 2 * np.log(t) - np.log(df)
+    half = df / 2
+    log_ratio = 2 * np.log(t) - np.log(df)
     inverse_ratio = df / t / t
-    term, series = np.ones_like(t), np.ones_like(t)
+    term = np.ones_like(t)
+    series = np.ones_like(t)
     for k in range(_SERIES_TERMS):  # each term is at most (2k + 1) / t² of the last
         term *= -(k + 0.5) * (inverse_ratio / (half + 1 + k))
         series += term

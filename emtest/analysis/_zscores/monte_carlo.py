@@ -78,13 +78,17 @@ def _supplied_statistics(
     rows: Iterator[Array], most: int, like: Floats, nan_policy: str, settings: Settings, how: Runner
 ) -> Floats:
     buffer = np.empty((max(1, min(_VALUES_AT_ONCE // like.size, most, 1024)), like.size))
-    hidden, present = np.zeros(buffer.shape, dtype=bool), ~np.isnan(like)
-    statistics, converged, done = [], [], 0
+    hidden = np.zeros(buffer.shape, dtype=bool)
+    present = ~np.isnan(like)
+    statistics = []
+    converged = []
+    done = 0
     with Progress("null samples", most, how.progress) as progress:
         while done < most:
             filled = 0
             for filled, row in enumerate(islice(rows, min(len(buffer), most - done)), start=1):
-                buffer[filled - 1], hidden[filled - 1] = np.ma.getdata(row), np.ma.getmask(row)
+                buffer[filled - 1] = np.ma.getdata(row)
+                hidden[filled - 1] = np.ma.getmask(row)
             if not filled:
                 break
             block = np.ma.array(buffer[:filled], mask=hidden[:filled])
@@ -148,9 +152,12 @@ def monte_carlo_test(
     >>> emtest.monte_carlo_test(z, n_resamples=199, rng=1).pvalue
     0.005
     """
-    settings, n_resamples = check_settings(alphas, k, a_n), check_count("n_resamples", n_resamples)
-    x, runner = one_sample(z, nan_policy), Runner(workers, executor, progress)
-    n, entropy = int(np.sum(~np.isnan(x))), draw_entropy(rng)
+    settings = check_settings(alphas, k, a_n)
+    n_resamples = check_count("n_resamples", n_resamples)
+    x = one_sample(z, nan_policy)
+    runner = Runner(workers, executor, progress)
+    n = int(np.sum(~np.isnan(x)))
+    entropy = draw_entropy(rng)
     observed, _, converged = em_statistics(x[None], settings, workers=workers)
     warn_if_unconverged(converged)
     if isinstance(null, np.random.Generator):
@@ -160,14 +167,17 @@ def monte_carlo_test(
         nulls = simulate([experiment], entropy, runner, "null samples")[0][0]
     else:
         if callable(null):
-            draw, generator = null, np.random.default_rng(entropy)
+            draw = null
+            generator = np.random.default_rng(entropy)
             null = (draw(generator) for _ in range(n_resamples))
         if isinstance(null, Iterator):
             rows = (row for item in null for row in _as_rows(item, x.size, axis))
         else:
             matrix = _as_rows(null, x.size, axis)
-            rows, n_resamples = (row for row in matrix), len(matrix)
+            rows = (row for row in matrix)
+            n_resamples = len(matrix)
         nulls = _supplied_statistics(rows, n_resamples, x, nan_policy, settings, runner)
-    statistic, pvalue = float(observed[0]), float(rank_pvalues(np.r_[observed, nulls])[0])
+    statistic = float(observed[0])
+    pvalue = float(rank_pvalues(np.r_[observed, nulls])[0])
     limiting = float(null_distribution(settings.alphas).sf(statistic))
     return MonteCarloResult(statistic, pvalue, limiting, n, nulls.size, nulls)

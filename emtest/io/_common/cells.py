@@ -94,7 +94,8 @@ def parse_numbers(text: Any, comma: bool, name: str, strict: bool = True) -> Flo
     wrong = to_floats(valid) == 0
     if strict and wrong.any():
         row = int(wrong.argmax())
-        cell, cure = text[row].as_py(), "correct it, or write NA"
+        cell = text[row].as_py()
+        cure = "correct it, or write NA"
         if _THOUSANDS.fullmatch(tidy(cell)) and not comma:
             cure = "if commas mark thousands, save it without them; if decimals, pass --decimal ,"
         elif is_number(cell):

@@ -26,7 +26,8 @@ class RowError(Exception):
     """A fault at a row of a block. The table turns it into a `ReadError` that names the line."""
 
     def __init__(self, row: int, problem: str) -> None:
-        self.row, self.problem = row, problem
+        self.row = row
+        self.problem = problem
 
 
 class LineError(RowError):

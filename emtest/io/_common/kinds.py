@@ -13,7 +13,8 @@ from emtest.io._common.names import normalise, role_of
 from emtest.io._common.table import Block, Columns
 from emtest.io._known_tools import NAMES
 
-_MOST_TEXTS, _CELLS_JUDGED = 20, 200
+_MOST_TEXTS = 20
+_CELLS_JUDGED = 200
 
 
 def named(table: Columns, role: str) -> list[int]:
@@ -46,7 +47,8 @@ def measurement_columns(table: Columns, known: Collection[int] = ()) -> list[int
 def id_columns(table: Columns, used: list[int]) -> list[int]:
     """One column of identifiers, or a chromosome and a position, or none."""
     free = [c for c in sorted({*range(len(table.names))} - {*used}) if has_values(table, c)]
-    order, roles = NAMES["id"].split(), {c: role_of(table.names[c]) for c in free}
+    order = NAMES["id"].split()
+    roles = {c: role_of(table.names[c]) for c in free}
     known = [c for c in free if roles[c] == "id"]
     known.sort(key=lambda c: order.index(normalise(table.names[c])))
     text = [c for c in free if not holds_numbers(table.cells(c)[:_CELLS_JUDGED])]

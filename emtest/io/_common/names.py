@@ -11,7 +11,8 @@ from emtest.io._known_tools import NAMES, STAGES
 PVALUE_ROLES = ("p", "neg_log10_p", "ln_p", "log_p")
 NUMERIC_ROLES = tuple(NAMES)[: tuple(NAMES).index("df") + 1]
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
-_LONGEST_NAME, _MOST_WORDS = 200, 12
+_LONGEST_NAME = 200
+_MOST_WORDS = 12
 # Beside one of these, a known word names something else, such as a bound or another test.
 _CORRECTED = re.compile("adj(ust(ed)?)?|corr(ected)?")
 _OTHER_QUANTITY = re.compile(
@@ -64,7 +65,8 @@ def meanings(name: str) -> list[Meaning]:
 
     A word within a longer known one does not count, so 'neglog10_p_EUR' holds no p-values.
     """
-    if (role := role_of(name)) is not None:
+    role = role_of(name)
+    if role is not None:
         return [Meaning(role)] if role in NUMERIC_ROLES else []
     words = _words(name)[:_MOST_WORDS]
     spans = [
@@ -87,6 +89,7 @@ def meanings(name: str) -> list[Meaning]:
 def _staged(role: str, words: list[str]) -> Meaning:
     spans = sorted(combinations(range(len(words) + 1), 2), key=lambda span: span[0] - span[1])
     for start, stop in spans:
-        if stage := STAGES.get("".join(words[start:stop])):
+        stage = STAGES.get("".join(words[start:stop]))
+        if stage:
             return Meaning(role, "".join(words[:start] + words[stop:]), stage)
     return Meaning(role, "".join(words))

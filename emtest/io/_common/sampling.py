@@ -22,12 +22,14 @@ def mixed(hashes: Array, more: Array) -> Array:
 
 
 def _hash_text(text: Any) -> Array:
-    _, offsets, data = (text := text.cast(pa.large_binary()).fill_null(b"")).buffers()
+    text = text.cast(pa.large_binary()).fill_null(b"")
+    _, offsets, data = text.buffers()
     bounds = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
     padded = (data.to_pybytes() if data else b"") + bytes(8)
     words = np.ndarray((len(padded) - 7,), "<u8", padded, strides=(1,))
     lengths = np.diff(bounds)
-    hashes, rows = lengths.astype(np.uint64), np.arange(len(text))
+    hashes = lengths.astype(np.uint64)
+    rows = np.arange(len(text))
     for done in range(0, 8 * _MOST_WORDS, 8):
         rows = rows[lengths[rows] > done]
         surplus = 8 * np.maximum(done + 8 - lengths[rows], 0).astype(np.uint64)
@@ -53,7 +55,8 @@ class Lowest(Generic[Item]):
     """Keeps the items with the lowest hashes. Identical rows are kept or dropped together."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._lock = size, threading.Lock()
+        self._size = size
+        self._lock = threading.Lock()
         self._kept: list[tuple[int, Item]] = []
         self.ceiling = 2**64 - 1
 

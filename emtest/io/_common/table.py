@@ -83,7 +83,8 @@ class Columns:
     voxels: Any = None  # for an image, the place of each row
 
     def __init__(self, names: Row, rows: list[Row]) -> None:
-        self.names, self.rows = names, rows
+        self.names = names
+        self.rows = rows
 
     def label(self, column: int) -> str:
         name = self.names[column]
@@ -183,7 +184,8 @@ class Table(Columns, ABC):
                 raise LineError(block.lines[error.row], error.problem) from None
 
         notes = self.notes_of_rows = []
-        lines, skipped = self.lines_before, Counter[str]()
+        lines = self.lines_before
+        skipped = Counter[str]()
         threads = min(count_workers(None), _MOST_THREADS)
         with Progress("reading", 1, progress) as bar:
             try:

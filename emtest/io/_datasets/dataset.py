@@ -15,7 +15,8 @@ def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
     def in_order(values: Mapping[str, Any] | None) -> list[Any] | None:
         return None if values is None else [values.get(name) for name in matrix.samples]
 
-    design, groups = matrix.design, in_order(matrix.design.groups)
+    design = matrix.design
+    groups = in_order(matrix.design.groups)
     arguments = {
         "groups": groups and [design.levels.index(group) for group in groups],
         "trait": in_order(design.trait),
@@ -33,12 +34,14 @@ def dataset_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Dat
     summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
     left_out = {**matrix.left_out, "a summary row of HTSeq or STAR": int(summary.sum())}
     if summary.any():
-        x, ids = x[~summary], ids.filter(~summary)
+        x = x[~summary]
+        ids = ids.filter(~summary)
     if min_count is not None:
         if matrix.voxels:
             raise ValueError("--counts is for a matrix of reads, and these are images; drop it")
         x, kept = normalised(x, min_count, samples)
-        ids, left_out["too few counts"] = ids.filter(kept), int(np.sum(~kept))
+        ids = ids.filter(kept)
+        left_out["too few counts"] = int(np.sum(~kept))
         notes.append(
             f"Counts of mean {min_count:g} or more are normalised by median ratios, and logged."
         )

@@ -52,7 +52,8 @@ def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign
     if choices.group is None:
         column, cautions = find_group_column(sheet, taken, choices.compare)
     else:
-        column, cautions = sheet.find(choices.group, "--group-column"), []
+        column = sheet.find(choices.group, "--group-column")
+        cautions = []
     compare = choices.compare
     levels = compared_levels(sheet, column, compare) if compare else sheet.levels(column)
     if levels is None or len(levels) != 2:
@@ -67,7 +68,8 @@ def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign
 
 def _strata(sheet: Sheet, column: int, design: SheetDesign) -> dict[str, str]:
     labels = _labels(sheet, column, design.notes)
-    if lacking := [name for name in design.samples if name not in labels]:
+    lacking = [name for name in design.samples if name not in labels]
+    if lacking:
         raise ReadError(
             f"{listed(lacking)} have no {sheet.label(column)}; give them one, or remove them"
         )
@@ -135,7 +137,8 @@ def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
             c for c in (sheet.name_column, block, pair, *covariates, *factors) if c is not None
         ]
         design = _two_groups(sheet, choices, taken)
-    if absent := [name for name in design.samples if name not in sheet.known]:
+    absent = [name for name in design.samples if name not in sheet.known]
+    if absent:
         spare = sheet.known - set(sheet.samples)
         names = ", ".join(with_nearest(name, spare) for name in absent[:8])
         raise ReadError(

@@ -44,7 +44,9 @@ def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floa
             raise RowError(row, f"{table.label(columns[place])} is infinite; {cure}")
         return values, block_ids(block, ids, np.arange(len(values)))
 
-    parts, names, rows = [], [], 0
+    parts = []
+    names = []
+    rows = 0
     for values, found in table.map(convert, wanted, None):
         parts.append(values)
         names.append(finish_ids(found, rows))
@@ -56,7 +58,8 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
     """No sheet names the samples, so a length, a coordinate or a summary could pass for one."""
     known = np.sum(~np.isnan(x), axis=0)
     whole = np.array([np.array_equal(column, np.rint(column), equal_nan=True) for column in x.T])
-    negative, can_judge = np.sum(x < 0, axis=0) / np.maximum(known, 1), known >= _ROWS_TO_JUDGE
+    negative = np.sum(x < 0, axis=0) / np.maximum(known, 1)
+    can_judge = known >= _ROWS_TO_JUDGE
     oddities = {
         # Single letters are common names of samples.
         "the name of a statistic": [len(name) > 1 and names_a_number(name) for name in names],
@@ -64,7 +67,8 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
         "no negative value": can_judge & (negative == 0) & (negative.max() > _SIGNED_SHARE),
     }
     for oddity, is_odd in oddities.items():
-        if odd := list(compress(names, is_odd)):
+        odd = list(compress(names, is_odd))
+        if odd:
             raise ReadError(
                 f"the column(s) {listed(odd)} have {oddity}, unlike the others, and may not be "
                 "samples; remove them, or list the samples in a file and pass it to --groups"
@@ -84,7 +88,8 @@ def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
     others = [c for c in measurement_columns(table, set(columns)) if c >= table.annotations]
     columns, others = (columns, others) if columns else (others, [])
     samples = [names[c] for c in columns]
-    if repeated := [name for name, count in Counter(samples).items() if count > 1]:
+    repeated = [name for name, count in Counter(samples).items() if count > 1]
+    if repeated:
         raise ReadError(f"the header has {listed(repeated)} more than once; rename them")
     if not columns:
         raise ReadError("no column holds numbers; check --separator and --header-line")

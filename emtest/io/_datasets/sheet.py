@@ -42,7 +42,8 @@ def _first_sample(rows: list[Row], column: int, known: set[str], corner: str) ->
     hits = [i for i, row in enumerate(rows) if len(row) >= width > column and row[column] in known]
     if not hits:
         raise ReadError(f"the last row has {width} field(s), and others have more; correct it")
-    first, later = hits[0], {cell for row in rows[hits[0] + 1 :] for cell in row}
+    first = hits[0]
+    later = {cell for row in rows[hits[0] + 1 :] for cell in row}
     # A header may start as the matrix's does. Unlike a sample, it shares no label or number.
     labels = [cell for i, cell in enumerate(rows[first]) if i != column]
     named = rows[first][column] == corner and not (first and len(rows[first - 1]) >= width - 1)
@@ -73,7 +74,8 @@ class Sheet(Columns):
                     f"the row of {shown(row[0])} has {len(row)} field(s), and not {width}"
                 )
         self.samples = self.cells(self.name_column)
-        if repeated := [name for name, count in Counter(self.samples).items() if count > 1]:
+        repeated = [name for name, count in Counter(self.samples).items() if count > 1]
+        if repeated:
             raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")
 
     def labels(

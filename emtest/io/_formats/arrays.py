@@ -20,7 +20,8 @@ def load_array(source: Source) -> Array:
     try:
         if source.path:
             return np.load(source.path, mmap_mode="r", allow_pickle=False)
-        head, most = io.BytesIO(source.head), LARGEST["volume bytes"]
+        head = io.BytesIO(source.head)
+        most = LARGEST["volume bytes"]
         short = npy.read_magic(head) == (1, 0)
         shape, _, kind = (npy.read_array_header_1_0 if short else npy.read_array_header_2_0)(head)
         if math.prod(shape) * kind.itemsize > most:
@@ -41,9 +42,11 @@ def open_array(array: Array) -> Table:
         columns = [array[name].reshape(-1) for name in names]
     elif array.ndim == 2 and min(array.shape) > 1:
         check_width(array.shape[1])
-        names, columns = [""] * array.shape[1], list(array.T)
+        names = [""] * array.shape[1]
+        columns = list(array.T)
     else:
-        names, columns = [""], [array.reshape(-1, order="A")]
+        names = [""]
+        columns = [array.reshape(-1, order="A")]
     if any(c.dtype.kind not in "fiubUS" or c.size != columns[0].size for c in columns):
         raise ReadError(f"the array holds {array.dtype}; save an array of real numbers")
     return table_of_arrays(names, columns)

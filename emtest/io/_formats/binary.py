@@ -54,7 +54,9 @@ class TypedTable(Table):
 
             lowest.offer(hash_rows(columns, len(columns[0])), fetch)
         super().__init__(names, lowest.items())
-        self._batches, self._count, self._done = batches, rows, 0
+        self._batches = batches
+        self._count = rows
+        self._done = 0
         self.large = rows > _LARGE_ROWS
 
     def pieces(self, wanted: Wanted) -> Iterator[list[Any]]:
@@ -89,7 +91,8 @@ def _plain(column: Any) -> Any:
 
 def _may_matter(file: Any, is_name: NameCheck) -> list[int] | None:
     """The columns with telling names, the first text, and labels that may part stacked results."""
-    schema, sizes = file.schema_arrow, Counter[str]()
+    schema = file.schema_arrow
+    sizes = Counter[str]()
     if not any(map(is_name, schema.names)):
         return None
     for group in map(file.metadata.row_group, range(file.metadata.num_row_groups)):

@@ -15,7 +15,8 @@ from emtest.io._formats.options import NameCheck
 
 _MOST_COLUMNS = 200_000
 _MOST_TITLE_ROWS = 100
-_ROWS_JUDGED, _COLUMNS_JUDGED = 60, 100
+_ROWS_JUDGED = 60
+_COLUMNS_JUDGED = 100
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis")
 _STARTS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
 

@@ -96,8 +96,10 @@ def image_from_source(source: Source) -> Any:
 def declared(header: Any) -> Declared | None:
     if "descrip" not in getattr(header, "keys", list)():
         return None
-    description, code = header["descrip"].item(), int(header.get("intent_code", 0))
-    if spm := _SPM_STATISTIC.match(description):
+    description = header["descrip"].item()
+    code = int(header.get("intent_code", 0))
+    spm = _SPM_STATISTIC.match(description)
+    if spm:
         return Declared("t", "t", float(spm[2])) if spm[1] == b"T" else Declared("", "F")
     if code in _UNDECLARED:
         return Declared("", "estimate") if _SPM_ESTIMATE.match(description) else None

@@ -53,7 +53,10 @@ class _Rewound(io.RawIOBase):
     """A stream whose first bytes have been looked at, and that remembers its last."""
 
     def __init__(self, stream: Any) -> None:
-        self._stream, self.head, self.tail, self.position = stream, b"", b"", 0
+        self._stream = stream
+        self.head = b""
+        self.tail = b""
+        self.position = 0
         while len(self.head) < HEAD and (more := stream.read(HEAD - len(self.head))):
             self.head += more
 
@@ -61,7 +64,8 @@ class _Rewound(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        if pending := self.head[self.position : self.position + len(buffer)]:
+        pending = self.head[self.position : self.position + len(buffer)]
+        if pending:
             buffer[: len(pending)] = pending
         count = len(pending) or self._stream.readinto(buffer)
         self.position += count
@@ -73,14 +77,17 @@ class _Replay(io.RawIOBase):
     """Reads a stream from its start. What has been read once is kept in `spool`."""
 
     def __init__(self, stream: Any, spool: Any) -> None:
-        self._stream, self._spool, self._position = stream, spool, 0
+        self._stream = stream
+        self._spool = spool
+        self._position = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         self._spool.seek(self._position)
-        if not (data := self._spool.read(len(buffer))):
+        data = self._spool.read(len(buffer))
+        if not data:
             data = self._stream.read(len(buffer))
             if isinstance(data, str):
                 raise TypeError("the file is open as text; open it with 'rb', or pass its path")
@@ -142,7 +149,8 @@ def _uncompressed(
     raw = plain = _Rewound(opened)
     for magic, decompress in _COMPRESSIONS.items():
         if raw.head.startswith(magic):
-            path, plain = None, _Rewound(stack.enter_context(decompress(io.BufferedReader(raw))))
+            path = None
+            plain = _Rewound(stack.enter_context(decompress(io.BufferedReader(raw))))
     if not plain.head:
         raise ReadError("the file is empty; check the step that wrote it")
 

@@ -39,7 +39,8 @@ def _places(values: Array, given: Array, order: Any) -> Array:
 
 
 def _table(columns: dict[str, Array], given: Array) -> Table:
-    table, within = table_of_arrays(list(columns), list(columns.values())), int(given.sum())
+    table = table_of_arrays(list(columns), list(columns.values()))
+    within = int(given.sum())
     table.cases = "voxels"
     table.left_out["outside --mask"] = given.size - within
     table.left_out["outside the mask (exactly 0 or NaN)"] = within - columns["id"].size
@@ -76,19 +77,23 @@ def _chosen_volume(count: int, volume: int | None) -> int:
 
 
 def open_image(image: Any, mask: Any, volume: int | None) -> Table:
-    number, mask = _chosen_volume(count_volumes(image), volume), load_mask(mask)
+    number = _chosen_volume(count_volumes(image), volume)
+    mask = load_mask(mask)
     with nifti.image_errors():
         values = read_volume(image, number)
         given = np.ones(values.shape, bool) if mask is None else inside(mask, "the map", image)
     voxels = voxels_of(image, np.unravel_index(_places(values, given, "F"), values.shape, "F"))
-    declared, scores = nifti.declared(image.header), values[tuple(voxels.indices)]
+    declared = nifti.declared(image.header)
+    scores = values[tuple(voxels.indices)]
     name = declared.column if declared else ""
     if declared and name == "r":
         with np.errstate(divide="ignore", invalid="ignore"):
-            name, scores = "t", scores * np.sqrt(declared.df / (1 - np.float64(scores) ** 2))
+            name = "t"
+            scores = scores * np.sqrt(declared.df / (1 - np.float64(scores) ** 2))
     columns = {name: scores, "id": voxel_labels(voxels)}
     if declared and declared.df:
         columns["df"] = np.full(scores.size, declared.df)
     table = _table(columns, given)
-    table.voxels, table.declared = voxels, declared
+    table.voxels = voxels
+    table.declared = declared
     return table

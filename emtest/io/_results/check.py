@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy import special
 
+from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.io._common.errors import ReadError
@@ -18,33 +19,49 @@ from emtest.io._results.naming import Roles
 from emtest.io._results.preview import Preview, rank_correlation
 
 _FEWEST = 20  # rows on which a check may rest
-_NEAR_ONE, _NULL_SHARE = 0.2533, 0.2  # the |z| of p = 0.8, and the share of a null below it
+_NEAR_ONE = 0.2533  # the |z| of p = 0.8
+_NULL_SHARE = 0.2  # of a null's scores, below that
 _PILED_SHARE = 0.32  # what a null of width 0.6 gives, the narrowest seen in real noise
+_NEAR_ZERO = 0.37  # of the median |z|; a fifth of normal scores lie below it
+_TOO_FEW_NEAR_ZERO = 0.15
+_CORRELATION_ERRORS = 3.5  # standard errors, which chance passes once in 4,000 tables
+# A test against a threshold leaves small effects less of their Wald statistic than this, and less
+# than that much of what it leaves large ones. A t with 3 df or more keeps more.
+_SHRUNK_RATIO = 0.8
+_SHRUNK_BESIDE_LARGE = 0.85
+_FLAT_SHARE = 0.05  # of the rows; rounding alone makes fewer t exactly 0
 _WHOLE_TABLE = "Test the whole table, as it was before any selection."
 
 
 def _effect_gap(effects: Floats, z: Floats) -> float:
     """The size below which there is no effect, if that cannot be chance; else 0."""
     known = np.isfinite(effects + z)
-    sizes, z = np.abs(effects[known]), np.abs(z[known])
+    sizes = np.abs(effects[known])
+    z = np.abs(z[known])
     least = sizes.min(initial=math.inf)
     # With no gap, as many effects lie just below the smallest as just above it.
     if least == 0 or np.unique(sizes[sizes < 2 * least]).size < _FEWEST:
         return 0.0
-    near_zero = np.mean(z < 0.37 * np.median(z))  # a fifth of normal scores
-    goes_with_z = near_zero < 0.15 or rank_correlation(sizes, z) > 3.5 / math.sqrt(z.size)
-    return float(least) if goes_with_z else 0.0
+    lacks_small_scores = np.mean(z < _NEAR_ZERO * np.median(z)) < _TOO_FEW_NEAR_ZERO
+    goes_with_z = rank_correlation(sizes, z) > _CORRELATION_ERRORS / math.sqrt(z.size)
+    return float(least) if lacks_small_scores or goes_with_z else 0.0
 
 
 def _is_shifted(wald: Floats, z: Floats) -> bool:
     """Whether small effects get far less than their share of z, as if a margin were taken off."""
-    wald, z = np.abs(wald), np.abs(z)
+    wald = np.abs(wald)
     known = np.isfinite(wald + z) & (wald > 0)
-    ratios = (z[known] / wald[known])[np.argsort(wald[known])]
+    ratios = (np.abs(z[known]) / wald[known])[np.argsort(wald[known])]
     if ratios.size < 2 * _FEWEST:
         return False
-    small, large = np.median(ratios[: ratios.size // 3]), np.median(ratios[-ratios.size // 20 :])
-    return bool(small < 0.8 and small < 0.85 * large)
+    of_smallest_third = np.median(ratios[: ratios.size // 3])
+    of_largest_twentieth = np.median(ratios[-ratios.size // 20 :])
+    return bool(of_smallest_third < min(_SHRUNK_RATIO, _SHRUNK_BESIDE_LARGE * of_largest_twentieth))
+
+
+def _is_signed_fold_change(name: str) -> bool:
+    """As some tools write it, it skips from -1 to 1 by design."""
+    return "fold" in name.lower() and "log" not in name.lower()
 
 
 def _filtered(preview: Preview, effect: Signed | None, z: Floats) -> Finding | None:
@@ -53,11 +70,14 @@ def _filtered(preview: Preview, effect: Signed | None, z: Floats) -> Finding | N
         if normalise(name) in BEST_ROW_COLUMNS:
             message = f"{table.label(column)} shows that each row is the best of a gene's variants."
             return Finding("filtered", message, "Test the nominal results of all pairs.")
-    if effect is None or not (gap := _effect_gap(preview.scores(effect), z)):
+    if effect is None:
+        return None
+    if effect.role == "effect" and _is_signed_fold_change(table.names[effect.column]):
+        return None
+    gap = _effect_gap(preview.scores(effect), z)
+    if not gap:
         return None
     label = formula(table, effect)
-    if "fold" in label.lower() and "log" not in label.lower():
-        return None  # a signed fold change, as some tools write it, skips from -1 to 1 by design
     message = f"No {label} lies within {gap:.2g} of 0, so the table was filtered by it."
     return Finding("filtered", message, _WHOLE_TABLE)
 
@@ -68,7 +88,7 @@ def _thresholded(preview: Preview, effect: Signed, roles: Roles, z: Floats) -> F
         shifted |= _is_shifted(preview.scores(effect._replace(se=se)), z)
     for t in roles.get("t", [])[:1]:  # limma's treat gives t = 0 within the margin, though p < 1
         flat = (preview.numbers(t) == 0) & (preview.scores(effect) != 0) & (np.abs(z) > 0)
-        shifted |= bool(flat.sum() >= max(_FEWEST, 0.05 * z.size))
+        shifted |= bool(flat.sum() >= max(_FEWEST, _FLAT_SHARE * z.size))
     if shifted:
         message = "The p-values test against a fold-change threshold, so they pile up towards 1."
         return Finding("pile", message, "Run that test again with a threshold of 0.")
@@ -79,7 +99,10 @@ def _leaning(z: Floats) -> Finding | None:
     """With no statistic beside the p-values, nothing else shows what they test."""
     sizes = np.abs(z[~np.isnan(z)])
     error = math.sqrt(_NULL_SHARE * (1 - _NULL_SHARE) / max(sizes.size, 1))
-    if sizes.size < _FEWEST or (share := np.mean(sizes < _NEAR_ONE)) < _NULL_SHARE + 4 * error:
+    if sizes.size < _FEWEST:
+        return None
+    share = np.mean(sizes < _NEAR_ONE)
+    if share < _NULL_SHARE + 4 * error:
         return None
     return Finding(
         "pile" if share > _PILED_SHARE + 2 * error else "narrow",
@@ -127,7 +150,8 @@ def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
 
 
 def _against_header(table: Columns, reading: Reading) -> Finding | None:
-    declared, statistic = table.declared, reading.statistic
+    declared = table.declared
+    statistic = reading.statistic
     if declared is None or statistic is None or reading.uses_pvalues:
         return None
     role = {"r": "t"}.get(declared.column, declared.column)
@@ -145,7 +169,8 @@ def column_findings(
     preview: Preview, reading: Reading, roles: Roles, effect: Signed | None, chosen: Collection[str]
 ) -> list[Finding]:
     """`chosen` holds the roles whose columns the user named."""
-    table, z = preview.table, preview.scores(reading)
+    table = preview.table
+    z = preview.scores(reading)
     effect = effect if effect and effect.role != "sign" else None  # that is never near 0
     findings = [_filtered(preview, effect, z), _against_header(table, reading)]
     if reading.statistic is not None and not reading.pvalues:
@@ -159,7 +184,7 @@ def column_findings(
 
 def row_findings(counts: Mapping[str, int], largest: Mapping[str, float], n: int) -> list[Finding]:
     """For treated rows whose `largest` size could decide the answer, as Bonferroni judges."""
-    decisive = -special.ndtri(0.05 / max(n, 1))
+    decisive = -special.ndtri(DEFAULT_LEVEL / max(n, 1))
     texts = {
         "signless": (
             "missing_hits",

@@ -10,7 +10,7 @@ from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, roles_hinted
 from emtest.io._results import messages, naming
 from emtest.io._results.convert import PValues, Reading, Signed, Trust
-from emtest.io._results.final_pvalues import RELATED, are_opposite, final_pvalues
+from emtest.io._results.final_pvalues import RELATED, SAME_SCORE, are_opposite, final_pvalues
 from emtest.io._results.naming import EFFECTS, SIGNS, NamedColumns, Roles
 from emtest.io._results.preview import Preview, median
 
@@ -19,6 +19,7 @@ Chosen = Mapping[str, int]  # the user's columns, by role
 _SAME_ORDER = 0.98  # the rank correlation of a statistic's sizes with those of its p-values
 _PLAUSIBLE_SIZES = (0.3, 3.0)  # of the median |z|, which is 0.67 under the null
 _MOST_TRIED = 60
+_STRAY_SIGNS = 0.1  # of the rows; two columns that differ in fewer count the same way
 
 
 class Analysis:
@@ -27,7 +28,9 @@ class Analysis:
     def __init__(
         self, preview: Preview, named: NamedColumns, affix: str, chosen: Chosen, df: float | None
     ) -> None:
-        self._preview, self._chosen, self._df = preview, chosen, df
+        self._preview = preview
+        self._chosen = chosen
+        self._df = df
         self.notes: list[str] = []
         plain = {r: c for r, c in named.analyses[""].items() if not (affix and r in SIGNS)}
         self.roles: Roles = naming.with_choices(plain | named.analyses.get(affix, {}), chosen)
@@ -40,10 +43,12 @@ class Analysis:
 
     def _pvalue_names(self, named: NamedColumns, affix: str) -> dict[int, Meaning]:
         """Those with this affix, those with none, and any that no other analysis claims."""
-        if given := {c: Meaning(role) for role, c in self._chosen.items() if role in PVALUE_ROLES}:
+        given = {c: Meaning(role) for role, c in self._chosen.items() if role in PVALUE_ROLES}
+        if given:
             return given
         free = {c: m for c, m in named.pvalues.items() if c not in self._chosen.values()}
-        if affix and (own := {c: m for c, m in free.items() if m.affix == affix}):
+        own = {c: m for c, m in free.items() if m.affix == affix}
+        if affix and own:
             first = PValues(*next((m.role, c) for c, m in own.items()))
             others = {c: m for c, m in free.items() if m.role == first.role}
             pair = (c for c in others if are_opposite(self._preview, first, PValues(first.role, c)))
@@ -85,7 +90,8 @@ class Analysis:
         """The first, unless its role has other columns too."""
         alike = [each for each in options if each.columns.keys() == options[0].columns.keys()]
         for role in alike[0].columns:
-            if len(columns := sorted({each.columns[role] for each in alike})) > 1:
+            columns = sorted({each.columns[role] for each in alike})
+            if len(columns) > 1:
                 labels = " and ".join(map(self._preview.table.label, columns[:12]))
                 raise ReadError(
                     f"{labels} could each be meant; choose with {naming.option_for(role)}"
@@ -130,15 +136,18 @@ class Analysis:
             return float(np.sum(products < 0) / max(np.sum(np.abs(products) == 1), 1))
 
         for other in usable:  # signs that are all opposite only count the other way round
-            differs = other.role not in EFFECTS and 0 < opposed(other) < 0.9
+            differs = other.role not in EFFECTS and 0 < opposed(other) < 1 - _STRAY_SIGNS
             if differs and self._follows(other, pvalues):
-                label = preview.table.label((first := other).column)
+                first = other
+                label = preview.table.label(first.column)
                 self.notes.append(f"The p-values are those of {label}, so it gives the signs.")
                 break
-        return [first, *(other for other in usable if other != first and opposed(other) < 0.1)]
+        fillers = [other for other in usable if other != first and opposed(other) < _STRAY_SIGNS]
+        return [first, *fillers]
 
     def _read(self, names: dict[int, Meaning]) -> Reading | None:
-        preview, statistics = self._preview, self._statistics()
+        preview = self._preview
+        statistics = self._statistics()
         if self._df is not None or {"z", "se", "df"} & set(self._chosen):
             statistic = self._alone(statistics)
             plain = [PValues(m.role, c) for c, m in names.items() if m == Meaning("p")]
@@ -164,7 +173,8 @@ class Analysis:
     @property
     def is_confirmed(self) -> bool:
         """Whether the numbers confirm names that are known only in part."""
-        reading, preview = self.reading, self._preview
+        reading = self.reading
+        preview = self._preview
         if reading is None or not any(map(preview.has_both_signs, self.signs)):
             return False
         if reading.uses_pvalues:
@@ -172,7 +182,8 @@ class Analysis:
                 preview.closeness(each, reading.pvalues[0]) > RELATED for each in reading.signs
             )
         assert reading.statistic is not None
-        if len(columns := reading.statistic.columns) == 1:
+        columns = reading.statistic.columns
+        if len(columns) == 1:
             return False
         sound = "se" not in columns or not np.any(preview.numbers(columns["se"]) < 0)
         size = median(np.abs(preview.scores(reading)))
@@ -183,9 +194,11 @@ def _only_confirmed(preview: Preview, analyses: list[Analysis]) -> Analysis | No
     """Those that give the same scores are one."""
     distinct: dict[Analysis, Reading] = {}
     for analysis in analyses:
-        if (reading := analysis.reading) and analysis.is_confirmed:
-            z, others = preview.scores(reading), map(preview.scores, distinct.values())
-            if not any(np.allclose(z, other, atol=0.02, equal_nan=True) for other in others):
+        reading = analysis.reading
+        if reading and analysis.is_confirmed:
+            z = preview.scores(reading)
+            others = map(preview.scores, distinct.values())
+            if not any(np.allclose(z, other, atol=SAME_SCORE, equal_nan=True) for other in others):
                 distinct[analysis] = reading
     if len(distinct) > 1:
         raise messages.ambiguity(preview.table, list(distinct.values()))
@@ -194,10 +207,12 @@ def _only_confirmed(preview: Preview, analyses: list[Analysis]) -> Analysis | No
 
 def _lone_column(preview: Preview, df: float | None, notes: list[str]) -> Reading | None:
     """The only column of numbers, if nothing says that it is something else."""
-    table, columns = preview.table, measurement_columns(preview.table)
+    table = preview.table
+    columns = measurement_columns(preview.table)
     if len(columns) != 1:
         return None
-    role, label = "z" if df is None else "t", table.label(columns[0])
+    role = "z" if df is None else "t"
+    label = table.label(columns[0])
     hints = roles_hinted(table.names[columns[0]])
     if hints - {role}:
         return None
@@ -214,7 +229,8 @@ def _lone_column(preview: Preview, df: float | None, notes: list[str]) -> Readin
 
 def choose(preview: Preview, chosen: Chosen, df: float | None) -> tuple[Reading, Roles, list[str]]:
     """With the columns of that analysis, and notes."""
-    table, named = preview.table, naming.name_columns(preview.table)
+    table = preview.table
+    named = naming.name_columns(preview.table)
 
     def analysis(affix: str, named: NamedColumns = named) -> Analysis:
         return Analysis(preview, named, affix, chosen, df)

@@ -18,7 +18,10 @@ Marks = dict[str, Array]  # masks of the rows that got special treatment, by its
 _SMALLEST_NORMAL = 1e-300
 _SINGLE_PRECISION = 1e-6  # tools often compute in it, however many digits they write
 _UNDERFLOW_SIZE = 8.0  # a tool that computes 1 - Φ(z) writes p = 0 from here on
-_DIFFERENCE, _DIFFERENCE_SHARE = 0.1, 0.02  # of sizes; a smaller one is not worth a word
+# Two sizes that differ by less than this, plus that share, are not worth a word.
+_DIFFERENCE = 0.1
+_DIFFERENCE_SHARE = 0.02
+_HALF_A_PLACE = 0.51  # with a margin for a second rounding
 
 
 class Cells(NamedTuple):
@@ -79,8 +82,10 @@ class Signed(NamedTuple):
             se = cells.checked(self.se, lambda x: x < 0, rule)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 z = z / se
-            if (useless := (se == 0) | np.isinf(se) | np.isinf(z)).any():
-                z[useless], marks["degenerate"] = np.nan, useless
+            useless = (se == 0) | np.isinf(se) | np.isinf(z)
+            if useless.any():
+                z[useless] = np.nan
+                marks["degenerate"] = useless
         if self.df_column is not None:
             return t_to_z(z, cells.checked(self.df_column, lambda x: x <= 0, "df must be positive"))
         return z if self.df is None else t_to_z(z, np.full(z.size, self.df))
@@ -121,7 +126,8 @@ class PValues(NamedTuple):
         rule = "a p-value lies between 0 and 1; correct it, or write NA"
         p = cells.checked(self.column, lambda x: (x < 0) | (x > 1), rule)
         sizes = self._sizes_of(p)
-        if (tiny := p < _SMALLEST_NORMAL).any():
+        tiny = p < _SMALLEST_NORMAL
+        if tiny.any():
             logs = list(map(_neg_log10_of_text, cells.written(self.column, tiny)))
             sizes[tiny] = size_from_neg_log10(np.array(logs))
         return sizes
@@ -145,9 +151,9 @@ class PValues(NamedTuple):
             return close
         values = np.abs(cells.lenient.numbers(self.column)[rows])
         if self.decimals is not None:
-            half = 0.51 * 10.0**-self.decimals
+            half = _HALF_A_PLACE * 10.0**-self.decimals
         else:
-            half = 0.51 * 10 ** (np.floor(np.log10(values)) + 1 - (self.digits or 0))
+            half = _HALF_A_PLACE * 10 ** (np.floor(np.log10(values)) + 1 - (self.digits or 0))
         top = 1 if self.role == "p" else math.inf
         ends = [self._sizes_of(np.clip(values + step, 0, top)) for step in (-half, half)]
         close[rows] = (np.minimum(*ends) <= others[rows]) & (others[rows] <= np.maximum(*ends))
@@ -203,7 +209,8 @@ def _sizes(reading: Reading, cells: Cells) -> Floats:
     first, *others = reading.pvalues
     sizes = first.sizes(cells)
     for other in others:
-        if (lacking := ~np.isfinite(sizes)).any():
+        lacking = ~np.isfinite(sizes)
+        if lacking.any():
             more = other.sizes(cells.lenient)
             sizes = np.where(lacking & ~np.isnan(more), more, sizes)
     return sizes
@@ -215,7 +222,8 @@ def _signs(reading: Reading, cells: Cells) -> Floats:
     first, *others = reading.signs
     signs = np.sign(first.values(cells))
     for other in others:
-        if (lacking := np.abs(signs) != 1).any():
+        lacking = np.abs(signs) != 1
+        if lacking.any():
             more = np.sign(other.values(cells.lenient))
             signs = np.where(lacking & ~np.isnan(more), more, signs)
     return signs
@@ -237,7 +245,8 @@ def _from_statistic(reading: Reading, cells: Cells, marks: Marks) -> tuple[Float
     assert reading.statistic is not None
     z = reading.statistic.scores(cells, marks)
     if reading.pvalues:
-        sizes, own = _sizes(reading, cells.lenient), np.abs(z)
+        sizes = _sizes(reading, cells.lenient)
+        own = np.abs(z)
         marks["disagree"] = _differ(sizes, own)
         marks["unconfirmed"] = (marks["disagree"] & (own > sizes)) | (np.isnan(sizes) & (own > 0))
     return z, z
@@ -246,10 +255,13 @@ def _from_statistic(reading: Reading, cells: Cells, marks: Marks) -> tuple[Float
 def _with_statistic(reading: Reading, cells: Cells, sizes: Floats, marks: Marks) -> Floats:
     """The p-values' sizes, with what the statistic may add to them."""
     assert reading.statistic is not None
-    pvalues, own = reading.pvalues[0], np.abs(reading.statistic.scores(cells.lenient, marks))
-    zero, blank = np.isinf(sizes), np.isnan(sizes) & ~np.isnan(own)
+    pvalues = reading.pvalues[0]
+    own = np.abs(reading.statistic.scores(cells.lenient, marks))
+    zero = np.isinf(sizes)
+    blank = np.isnan(sizes) & ~np.isnan(own)
     taken = np.zeros(sizes.size, dtype=bool)
-    if (differ := _differ(sizes, own)).any() or reading.trust == Trust.DIGITS:
+    differ = _differ(sizes, own)
+    if differ.any() or reading.trust == Trust.DIGITS:
         taken = pvalues.allows(cells, sizes, own)
     marks["disagree"] = differ & ~taken
     taken &= (reading.trust == Trust.DIGITS) | (zero & (reading.trust == Trust.ZEROS))
@@ -277,10 +289,13 @@ def convert(reading: Reading, cells: Cells, marks: Marks) -> tuple[Floats, Float
         if untested.any():
             untested &= ~np.isnan(cells.lenient.numbers(reading.signs[0].column))
             marks |= {name: mask & ~untested for name, mask in marks.items()}
-            sizes, marks["untested"] = np.where(untested, np.nan, sizes), untested
-        if (zero := np.isinf(sizes)).any():
+            sizes = np.where(untested, np.nan, sizes)
+            marks["untested"] = untested
+        zero = np.isinf(sizes)
+        if zero.any():
             largest = size_from_neg_log10(np.array(-math.log10(reading.pvalues[0].zero)))
-            sizes, marks["zero"] = np.where(zero, largest, sizes), zero
+            sizes = np.where(zero, largest, sizes)
+            marks["zero"] = zero
         if not reading.signed:
             return sizes, sizes
         signs = _signs(reading, cells)

@@ -13,6 +13,15 @@ from emtest.io._results.naming import option_for
 from emtest.io._results.preview import Preview, median, rank_correlation
 
 RELATED = 0.3  # the least rank correlation of an effect's sizes with those of its p-values
+SAME_SCORE = 0.02  # a difference of two scores that is only rounding
+_FAR_BETTER = 4  # times; a misfit that much smaller settles which form p-values have
+_FEWEST_FAULTS = 3  # with fewer values outside 0 to 1, or a smaller share, those are typing errors
+_FAULT_SHARE = 0.02
+_OPPOSITE = -0.5  # the rank correlation of the two one-sided p-values of a test
+_FEWEST_TO_COMPARE = 50
+# Adjusted p-values have a median |z| below the first, where their statistic's is above the second.
+_ADJUSTED_SIZE = 0.3
+_RAW_SIZE = 0.5
 _UP = "pos|up|greater|right|high|enrich|gain|inc"
 _DOWN = "neg|down|dn|less|left|low|deplet|loss|dec"
 
@@ -25,7 +34,7 @@ def _log_base(preview: Preview, column: int, statistics: list[Signed]) -> str | 
             for role in ("neg_log10_p", "ln_p")
         }
         best, other = sorted(misfits, key=misfits.__getitem__)
-        if misfits[best] < misfits[other] / 4:
+        if misfits[best] < misfits[other] / _FAR_BETTER:
             return best
     return None
 
@@ -35,8 +44,9 @@ def _in_its_form(
 ) -> PValues:
     """The numbers overrule a name. The role stays "log_p" if nothing tells the base."""
     values = preview.numbers(column)
-    outside, known = np.sum((values < 0) | (values > 1)), np.sum(~np.isnan(values))
-    if role == "p" and (outside < 3 or outside < 0.02 * known):
+    outside = np.sum((values < 0) | (values > 1))
+    known = np.sum(~np.isnan(values))
+    if role == "p" and (outside < _FEWEST_FAULTS or outside < _FAULT_SHARE * known):
         return PValues(role, column)
     base = _log_base(preview, column, statistics)
     if chosen and base not in (None, role) and role != "p":
@@ -48,7 +58,7 @@ def _in_its_form(
 
 def are_opposite(preview: Preview, a: PValues, b: PValues) -> bool:
     """Whether one is small where the other is large, as the two one-sided p-values of a test."""
-    return a.role == b.role and rank_correlation(preview.sizes(a), preview.sizes(b)) < -0.5
+    return a.role == b.role and rank_correlation(preview.sizes(a), preview.sizes(b)) < _OPPOSITE
 
 
 def _one_sided_pair(
@@ -80,14 +90,14 @@ def _other_test(preview: Preview, pvalues: PValues, statistic: Signed) -> str:
     halved = np.abs(special.ndtri(np.minimum(2 * special.ndtr(-sizes), 0.5)))
     own = np.abs(preview.scores(statistic))
     if preview.is_one_sided(statistic, pvalues) or (
-        preview.misfit(statistic, halved) < preview.misfit(statistic, sizes) / 4
+        preview.misfit(statistic, halved) < preview.misfit(statistic, sizes) / _FAR_BETTER
     ):
         return "one-sided"
-    if np.sum(np.isfinite(own + sizes)) < 50:
+    if np.sum(np.isfinite(own + sizes)) < _FEWEST_TO_COMPARE:
         return ""
     if preview.closeness(statistic, pvalues) < RELATED:
         return "those of another test"
-    return "adjusted" if median(sizes) < 0.3 and median(own) > 0.5 else ""
+    return "adjusted" if median(sizes) < _ADJUSTED_SIZE and median(own) > _RAW_SIZE else ""
 
 
 def _belongs(
@@ -108,7 +118,7 @@ def _ranked(preview: Preview, found: list[PValues], names: dict[int, Meaning]) -
     found = sorted(found, key=lambda each: (rank(each), PVALUE_ROLES.index(each.role)))
     rivals = [each for each in found if rank(each) == rank(found[0]) and each.role == found[0].role]
     sizes = [preview.sizes(each) for each in rivals]
-    if not all(np.allclose(each, sizes[0], atol=0.02, equal_nan=True) for each in sizes):
+    if not all(np.allclose(each, sizes[0], atol=SAME_SCORE, equal_nan=True) for each in sizes):
         labels = " and ".join(preview.table.label(each.column) for each in rivals[:12])
         option = option_for(rivals[0].role)
         raise ReadError(f"{labels} could each be the final p-value; choose with {option}")
@@ -117,7 +127,8 @@ def _ranked(preview: Preview, found: list[PValues], names: dict[int, Meaning]) -
 
 def _is_twin(preview: Preview, a: PValues, b: PValues) -> bool:
     """Whether two columns hold the same p-values in different forms."""
-    sizes, others = preview.sizes(a), preview.sizes(b)
+    sizes = preview.sizes(a)
+    others = preview.sizes(b)
     known = np.isfinite(sizes + others)
     return a.role != b.role and np.allclose(sizes[known], others[known], rtol=0.1, atol=0.1)
 
@@ -141,7 +152,8 @@ def final_pvalues(
             "Look it up, as a wrong one makes signal of noise: pass the column as --neg-log10-p if "
             "it is 10, or as --ln-p if they are natural"
         )
-    if pair := _one_sided_pair(preview, found, names, signs):
+    pair = _one_sided_pair(preview, found, names, signs)
+    if pair:
         return [pair]
     sure = {c for c, name in names.items() if chosen or name.stage or role_of(table.names[c])}
     found = [p for p in found if p.column in sure or _belongs(preview, p, signs, statistics)]
@@ -149,7 +161,8 @@ def final_pvalues(
         return []
     first, *others = _ranked(preview, found, names)
     z = next((each for each in statistics if each.role == "z"), None)
-    if z and not chosen and (kind := _other_test(preview, first, z)):
+    kind = _other_test(preview, first, z) if z and not chosen else ""
+    if kind:
         notes.append(f"The p-values in {table.label(first.column)} seem {kind}, and are not used.")
         return []
     if any(preview.is_one_sided(sign, first) for sign in signs[:1]) or any(
@@ -160,7 +173,8 @@ def final_pvalues(
             "choose other columns with --z, --t or --se"
         )
     twins = [each for each in others if _is_twin(preview, each, first)]
-    if rivals := [table.label(each.column) for each in others if each not in twins]:
+    rivals = [table.label(each.column) for each in others if each not in twins]
+    if rivals:
         label = table.label(first.column)
         notes.append(f"{label} is taken as the final p-value, not {', '.join(rivals[:5])}.")
     # Where most rows have a final p-value, a blank is a failed test.

@@ -10,6 +10,8 @@ from emtest.io._common.table import Columns, preview_size
 
 Roles: TypeAlias = dict[str, list[int]]  # the columns of each role that has any
 
+_NEARLY_FULL = 0.9  # a sample of rows that is so full was probably cut from a longer table
+
 EFFECTS = ("effect", "odds_ratio")
 SIGNS = ("z", *EFFECTS, "t", "statistic", "sign")  # in order of preference
 # What the user chooses also rules out the roles that would otherwise win.
@@ -48,9 +50,10 @@ def is_decoy(table: Columns, column: int) -> bool:
 
 def name_columns(table: Columns, hopeful: bool = False) -> NamedColumns:
     """With `hopeful`, also those that may have numbers outside the sample, or hold faults."""
-    partial = len(table.rows) >= 0.9 * preview_size(len(table.names))
+    partial = len(table.rows) >= _NEARLY_FULL * preview_size(len(table.names))
     analyses: dict[str, Roles] = {"": {}}
-    pvalues, seen = {}, set()
+    pvalues = {}
+    seen = set()
     for column, name in enumerate(table.names):
         for meaning in [] if is_decoy(table, column) else meanings(name):
             possible = partial or has_values(table, column)

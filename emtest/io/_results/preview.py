@@ -14,6 +14,13 @@ from emtest.io._results.convert import Cells, PValues, Reading, Signed, Trust, c
 _TELLING_SIZE = 1.5  # nearer to 0, t and z differ too little to tell
 _FEWEST_PAIRS = 10
 _MOST_DIGITS = 7  # more say nothing past single precision
+_FINEST_FIXED_PLACE = -12  # finer places are those of a float that was written whole
+_MOSTLY = 0.75  # of the rows, within the p-values' rounding
+_MOSTLY_IN_TAILS = 0.5  # where the statistic's own rounding counts for more
+_SAME_SIZE = 0.01  # t with under 200 df is further from z in the tails
+_STRAY_SHARE = 0.03  # of one-sided p-values, that rounding puts on the wrong side of ½
+_NEAR_ONE = (0.8, 1.25)  # the median ratio where there is least evidence
+_LOWEST_RATIO = 0.3  # the first decile of those; absolute effects reach down to 0
 
 
 def rank_correlation(a: Floats, b: Floats) -> float:
@@ -33,7 +40,9 @@ def median(values: Floats) -> float:
 
 class Preview:
     def __init__(self, table: Table, tested: Array) -> None:
-        self.table, self._tested, self.numbers = table, tested, cache(self._numbers)
+        self.table = table
+        self._tested = tested
+        self.numbers = cache(self._numbers)
         self.cells = Cells(lambda c, _: self.numbers(c), self._written, table.label, strict=False)
 
     def _written(self, column: int, mask: Array | None = None) -> list[str]:
@@ -70,16 +79,19 @@ class Preview:
         parts = [decimal_parts(cell) for cell in self._written(pvalues.column, known)]
         if not parts or pvalues.opposite is not None:
             return pvalues
-        powers, large = np.array([power for _, power in parts]), values[known] >= 0.1
+        powers = np.array([power for _, power in parts])
+        large = values[known] >= 0.1
         # With significant digits, only the smallest values would reach the finest place.
         finest = int(powers.min())
-        if large.sum() >= 10 and np.mean(powers[large] == finest) > 0.5 and finest >= -12:
+        is_fixed = large.sum() >= _FEWEST_PAIRS and np.mean(powers[large] == finest) > 0.5
+        if is_fixed and finest >= _FINEST_FIXED_PLACE:
             return pvalues._replace(decimals=-finest)
         digits = int(np.median([len(digits.lstrip("0")) for digits, _ in parts]))
         return pvalues._replace(digits=digits if digits < _MOST_DIGITS else None)
 
     def trust(self, statistic: Signed, pvalues: PValues) -> Trust:
-        own, sizes = np.abs(self.scores(statistic)), self.sizes(pvalues)
+        own = np.abs(self.scores(statistic))
+        sizes = self.sizes(pvalues)
         known = np.isfinite(own + sizes)
         telling = known & (sizes > _TELLING_SIZE)
         if not telling.any() or pvalues.opposite is not None:
@@ -87,17 +99,20 @@ class Preview:
         with np.errstate(divide="ignore", invalid="ignore"):
             allowed = pvalues.allows(self.cells, sizes, own)
         # Mostly within the p-values' own rounding means at least as precise as they are.
-        if min(allowed[known].mean(), allowed[telling].mean() + 0.25) >= 0.75:
+        if allowed[known].mean() >= _MOSTLY and allowed[telling].mean() >= _MOSTLY_IN_TAILS:
             return Trust.DIGITS
-        return Trust.ZEROS if abs(median(own[telling] / sizes[telling]) - 1) < 0.01 else Trust.NONE
+        is_z = abs(median(own[telling] / sizes[telling]) - 1) < _SAME_SIZE
+        return Trust.ZEROS if is_z else Trust.NONE
 
     def is_one_sided(self, signed: Signed, pvalues: PValues) -> bool:
         """Whether the sign tells on which side of ½ a p-value lies."""
-        sizes, values = self.sizes(pvalues), signed.values(self.cells)
+        sizes = self.sizes(pvalues)
+        values = signed.values(self.cells)
         known = ~np.isnan(sizes) & (np.abs(values) > 0)
-        small, positive = sizes[known] > NORMAL_QUARTILE, values[known] > 0
+        small = sizes[known] > NORMAL_QUARTILE
+        positive = values[known] > 0
         mixed = min(small.sum(), (~small).sum()) >= _FEWEST_PAIRS
-        return bool(mixed and not 0.03 < np.mean(small == positive) < 0.97)
+        return bool(mixed and not _STRAY_SHARE < np.mean(small == positive) < 1 - _STRAY_SHARE)
 
     def is_ratio(self, column: int, pvalues: PValues | None) -> bool:
         """Whether an effect is never negative, and is near 1 where there is least evidence."""
@@ -105,10 +120,11 @@ class Preview:
         sizes = np.full_like(values, np.nan) if pvalues is None else self.sizes(pvalues)
         if np.any(values < 0) or min(np.sum(values > 1), np.sum(values < 1)) < 3:
             return False
-        if (known := np.isfinite(values + sizes)).sum() >= _FEWEST_PAIRS:
+        known = np.isfinite(values + sizes)
+        if known.sum() >= _FEWEST_PAIRS:
             values = values[known & (sizes <= np.quantile(sizes[known], 1 / 3))]
         low, centre = np.nanquantile(values, [0.1, 0.5])
-        return bool(0.8 < centre < 1.25 and low > 0.3)  # absolute effects reach down to 0
+        return bool(_NEAR_ONE[0] < centre < _NEAR_ONE[1] and low > _LOWEST_RATIO)
 
     def is_mostly_blank(self, pvalues: PValues, signs: list[Signed]) -> bool:
         blank = np.isnan(self.sizes(pvalues))

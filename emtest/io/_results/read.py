@@ -71,7 +71,7 @@ def _plan(table: Table, options: Options) -> _Plan:
     rules = find_rules(table, options.where, options.term, by)
     tested = kept_in_sample(table, rules)
     if tested.sum() < _FEWEST_TO_JUDGE and (options.where or not tested.any()):
-        tested = kept_in_sample(table, [r for r in rules if r.option != "--where"])
+        tested = kept_in_sample(table, [r for r in rules if not r.from_user])
         tested |= not tested.any()
     preview = Preview(table, tested)
     reading, roles, notes = choose(preview, chosen, options.df)
@@ -117,16 +117,18 @@ def _scan(table: Table, options: Options) -> tuple[Scan, _Plan]:
 
 def _check_rules(table: Table, scan: Scan) -> list[str]:
     """Refuse a choice of rows that leaves none. Returns notes."""
-    totals, notes = sum(scan.counts.values(), Counter[str]()), []
+    totals = sum(scan.counts.values(), Counter[str]())
+    notes = []
     rows = totals["rows"]
     for rule, seen in scan.seen.items():
-        name, rows = table.title(rule.column), rows - totals[rule.reason]
+        name = table.title(rule.column)
+        rows = rows - totals[rule.reason]
         if rule.option and not rows:
             raise ReadError(
                 f"no row has {listed([name])[1:-1]} = {listed(sorted(rule.values))}; choose among "
                 f"{listed(sorted(seen))} with {rule.option}"
             )
-        if rule.option == "--term" and totals[rule.reason]:
+        if rule.option and not rule.from_user and totals[rule.reason]:
             others = listed(sorted(value for value in seen if not rule.keeps(value)), 5)
             notes.append(f"Left out the rows with TEST = {others}; --term chooses.")
     return notes
@@ -141,11 +143,14 @@ def _left_out(table: Table, scan: Scan, counts: Counter[str], kept: int) -> dict
 
 
 def _findings(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> list[Finding]:
-    settings, counts, roles = scan.settings, scan.counts[group], plan.roles
+    settings = scan.settings
+    counts = scan.counts[group]
+    roles = plan.roles
     rows = kept_in_sample(table, settings.rules)
     if settings.by is not None:
         rows &= [canonical(cell) == group for cell in table.cells(settings.by)]
-    preview, effect = Preview(table, rows), _effect(roles)
+    preview = Preview(table, rows)
+    effect = _effect(roles)
     findings = check.column_findings(preview, settings.reading, roles, effect, options.columns)
     return findings + check.row_findings(counts, scan.largest[group], counts["rows"])
 
@@ -157,9 +162,13 @@ def _voxels(table: Table, scan: Scan, rows: Any) -> Any:
 
 
 def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> ZScores:
-    reading, keys, counts = scan.settings.reading, scan.settings.keys, scan.counts[group]
+    reading = scan.settings.reading
+    keys = scan.settings.keys
+    counts = scan.counts[group]
     rows: Any = slice(None)
-    z, ids, zero_sign = scan.z, scan.ids, scan.zero_sign
+    z = scan.z
+    ids = scan.ids
+    zero_sign = scan.zero_sign
     if scan.settings.by is not None:
         rows = np.flatnonzero(scan.columns["group"] == list(scan.counts).index(group))
         z = z[rows]

@@ -37,16 +37,19 @@ class Rule(NamedTuple):
     reason: str
     option: str = ""  # the one that chooses the values, if any
     keep: bool = True
+    from_user: bool = False  # the user's values are matched as written, and a tool's in any case
 
     def keeps(self, value: str) -> bool:
-        return ((value if self.option == "--where" else value.upper()) in self.values) == self.keep
+        is_listed = (value if self.from_user else value.upper()) in self.values
+        return is_listed == self.keep
 
 
 def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]:
     """In PLINK's and REGENIE's tables, one value of TEST marks a variant's own row."""
     columns = named(table, "term")
     if term is not None:
-        column, term = columns[0] if columns else table.find("TEST", "--term"), canonical(term)
+        column = columns[0] if columns else table.find("TEST", "--term")
+        term = canonical(term)
     elif not columns or columns[0] in taken:
         return []
     else:
@@ -54,7 +57,8 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
         models = set(filter(GENETIC_MODEL.fullmatch, values))
         if not models and not GENETIC_COLUMNS & set(map(normalise, table.names)):
             return []
-        column, term = columns[0], models.pop() if len(models) == 1 else "ADD"
+        column = columns[0]
+        term = models.pop() if len(models) == 1 else "ADD"
     return [Rule(column, frozenset([term.upper()]), f"TEST is not {term.upper()}", "--term")]
 
 
@@ -65,7 +69,10 @@ def find_rules(
     for name, values in where.items():
         wanted.setdefault(table.find(name, "--where"), set()).update(map(canonical, values))
     reasons = {c: f"{table.label(c)} is not {' or '.join(sorted(wanted[c]))}" for c in wanted}
-    rules = [Rule(c, frozenset(values), reasons[c], "--where") for c, values in wanted.items()]
+    rules = [
+        Rule(column, frozenset(values), reasons[column], "--where", from_user=True)
+        for column, values in wanted.items()
+    ]
     taken = [*wanted, *([] if by is None else [by])]
     rules += _term_rule(table, term, taken)
     names = [normalise(name) for name in table.names]

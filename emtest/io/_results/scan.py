@@ -54,14 +54,18 @@ class _Growing:
     """An array that is filled in parts. Capacity that is never written to costs no memory."""
 
     def __init__(self) -> None:
-        self._buffer, self.size = np.empty(0), 0
+        self._buffer = np.empty(0)
+        self.size = 0
 
     def extend(self, part: Array) -> None:
         kind = np.promote_types(self._buffer.dtype, part.dtype) if self.size else part.dtype
-        if (end := self.size + part.size) > self._buffer.size or kind != self._buffer.dtype:
-            filled, self._buffer = self.values, np.empty(8 * self.size + part.size, kind)
+        end = self.size + part.size
+        if end > self._buffer.size or kind != self._buffer.dtype:
+            filled = self.values
+            self._buffer = np.empty(8 * self.size + part.size, kind)
             self._buffer[: self.size] = filled
-        self._buffer[self.size : end], self.size = part, end
+        self._buffer[self.size : end] = part
+        self.size = end
 
     @property
     def values(self) -> Array:
@@ -77,16 +81,20 @@ class Scan:
     """For each value of the `by` column, `counts` and `largest` describe the marked rows."""
 
     def __init__(self, table: Table, settings: ScanSettings, progress: bool | None) -> None:
-        self._table, self.settings = table, settings
+        self._table = table
+        self.settings = settings
         self.seen: dict[Rule, set[str]] = {rule: set() for rule in settings.rules}
         self.counts: dict[str, Counter[str]] = {}
         self.largest: dict[str, dict[str, float]] = defaultdict(dict)
-        self._least_named, self._strongest = 0.0, list[tuple[float, int, str]]()
+        self._least_named = 0.0
+        self._strongest = list[tuple[float, int, str]]()
         self._chromosomes: dict[str, int] = {}
         columns: dict[Any, _Growing] = defaultdict(_Growing)
-        rows, ids = 0, []
+        rows = 0
+        ids = []
         for part in table.map(self._convert, settings.wanted, progress):
-            start, numbers = columns["z"].size, self._tally(part)
+            start = columns["z"].size
+            numbers = self._tally(part)
             if settings.all_ids:
                 ids.append(finish_ids(part.ids, rows))
             elif part.named.size:
@@ -122,7 +130,8 @@ class Scan:
     def _tally(self, part: _Part) -> Array:
         """Add a block's counts. Returns the place in `counts` of each of its groups."""
         for place, group in enumerate(part.groups):
-            tally, largest = self.counts.setdefault(group, Counter()), self.largest[group]
+            tally = self.counts.setdefault(group, Counter())
+            largest = self.largest[group]
             for mark, (counts, sizes) in part.marked.items():
                 tally[mark] += int(counts[place])
                 largest[mark] = max(largest.get(mark, 0.0), sizes[place])
@@ -143,8 +152,10 @@ class Scan:
             passes = np.array([rule.keeps(value) for value in values], dtype=bool)[places]
             marks[rule.reason] = ~passes if kept is None else kept & ~passes
             kept = passes if kept is None else kept & passes
-        if (low := self.settings.variants.too_rare(self._cells(block, kept).lenient)) is not None:
-            marks["below --min-maf"], kept = low, ~low if kept is None else kept & ~low
+        low = self.settings.variants.too_rare(self._cells(block, kept).lenient)
+        if low is not None:
+            marks["below --min-maf"] = low
+            kept = ~low if kept is None else kept & ~low
         return kept
 
     def _cells(self, block: Block, tested: Array | None) -> Cells:
@@ -163,19 +174,22 @@ class Scan:
         return hash_rows(texts, len(block.lines))
 
     def _convert(self, block: Block) -> _Part:
-        settings, rows = self.settings, len(block.lines)
+        settings = self.settings
+        rows = len(block.lines)
         marks: dict[str, Array] = {}
         cells = self._cells(block, self._apply_rules(block, marks))
         z, sizes = convert(settings.reading, cells, marks)
         columns: dict[Any, Array] = {}
-        groups, places = [""], np.zeros(rows, np.int8)
+        groups = [""]
+        places = np.zeros(rows, np.int8)
         if settings.by is not None:
             groups, places = encoded(block.text(settings.by))
             columns["group"] = places
         totals = np.array([rows]) if settings.by is None else np.bincount(places)
         marked = {"rows": (totals, np.zeros(len(groups)))}
         for mark, mask in marks.items():
-            if (which := np.flatnonzero(mask)).size:
+            which = np.flatnonzero(mask)
+            if which.size:
                 largest = np.zeros(len(groups))
                 np.fmax.at(largest, places[which], np.abs(sizes[which]))
                 marked[mark] = np.bincount(places[which], minlength=len(groups)), largest
@@ -184,18 +198,24 @@ class Scan:
         columns |= {column: self._hashes(block, (column,)) for column in settings.keys.suspects}
         if settings.effect is not None:
             columns["effect"] = settings.effect.values(cells.lenient)
-        if (rare := settings.variants.rare(cells.lenient)) is not None:
+        rare = settings.variants.rare(cells.lenient)
+        if rare is not None:
             columns["rare"] = rare
-        kept, located = ~np.isnan(z), settings.variants.places(block, cells.lenient)
+        kept = ~np.isnan(z)
+        located = settings.variants.places(block, cells.lenient)
         if not kept.all():
             located = located and (located[0], located[1][kept], located[2][kept])
-            z, columns = z[kept], {key: values[kept] for key, values in columns.items()}
+            z = z[kept]
+            columns = {key: values[kept] for key, values in columns.items()}
         if self._table.voxels:
             columns["kept"] = kept
-        named, ids = np.empty(0, np.int64), None
+        named = np.empty(0, np.int64)
+        ids = None
         if settings.all_ids:
             ids = block_ids(block, settings.ids, np.flatnonzero(kept))
-        elif (named := np.flatnonzero(np.abs(z) >= self._least_named)).size:
+        else:
+            named = np.flatnonzero(np.abs(z) >= self._least_named)
+        if named.size:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
             ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
         zero_sign = np.flatnonzero(marks["zero_sign"][kept] if "zero_sign" in marks else [])

@@ -30,8 +30,15 @@ _OFTEN = re.compile(
 _ALLELES = re.compile("[ACGTDI]+|[-+?]+", re.IGNORECASE)  # or the directions of effects
 _AXES = {"x", "y", "z", "i", "j", "k", "row", "col", "column"}
 BLANK = np.uint64(0)  # in place of the hash of a missing identifier
-_FEWEST_IDS, _MOST_KEYS, _MOST_SUSPECTS = 10, 4, 6
+_FEWEST_IDS = 10
+_MOST_KEYS = 4
+_MOST_SUSPECTS = 6
 _MANY_REPEATS = 0.01  # of the rows; fewer hardly move a test
+# For a column to tell stacks apart: the least share of rows whose identifier repeats, and the most
+# of those repeats that may remain within its values. A telling name needs less proof.
+_PROOF_WITH_NAME = (0.05, 0.2)
+_PROOF_WITHOUT_NAME = (0.3, 0.01)
+_FEWEST_REPEATS = 5
 _MOST_ROWS = 300_000  # of a longer table, the rows of a share of the identifiers are compared
 
 
@@ -58,10 +65,12 @@ def _is_suspect(name: str, levels: Counter[str]) -> bool:
 def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
     """`rows` marks the sample's rows that count, and `taken` are columns with another use."""
     ids: list[tuple[int, ...]] = []
-    suspects, sample = [], [row for row, kept in zip(table.rows, rows, strict=True) if kept]
+    suspects = []
+    sample = [row for row, kept in zip(table.rows, rows, strict=True) if kept]
     for column, name in enumerate(table.names):
         cells = [row[column] for row in sample]
-        if column in taken or normalise(name) in _AXES or len(distinct := set(cells)) < 2:
+        distinct = set(cells)
+        if column in taken or normalise(name) in _AXES or len(distinct) < 2:
             continue
         levels = Counter[str]()
         for cell, count in Counter(cells).items() if 3 * len(distinct) < len(cells) else ():
@@ -73,7 +82,8 @@ def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
         if is_id and filled and len(distinct) >= _FEWEST_IDS and role_of(name) != "chromosome":
             ids.append((column,))
     ids.sort(key=lambda key: role_of(table.names[key[0]]) != "id")
-    if position := named(table, "position")[:1]:
+    position = named(table, "position")[:1]
+    if position:
         ids.insert(1, (*named(table, "chromosome")[:1], *position))
     suspects.sort(key=lambda column: not _is_telling(table.names[column]))
     return Keys(tuple(ids[:_MOST_KEYS]), tuple(suspects[:_MOST_SUSPECTS]))
@@ -93,17 +103,20 @@ def _telling_columns(
     for values in levels.values():
         rows = mixed(rows, values[some])
     distinct = np.flatnonzero(some)[np.unique(rows, return_index=True)[1]]
-    ids, remains = ids[distinct], {}
+    ids = ids[distinct]
+    remains = {}
     repeats = _repeats(ids)
     for columns in [*combinations(levels, 1), *combinations(levels, 2)]:
         keys = ids
         for column in columns:
             keys = mixed(keys, levels[column][distinct])
-        # The least share of rows that repeat, and the most of those that may remain.
         telling = all(_is_telling(table.names[column]) for column in columns)
-        least, most = (0.05, 0.2) if telling else (0.3, 0.01)
-        if repeats >= max(least * ids.size, 5) and (left := _repeats(keys)) <= most * repeats:
-            remains[columns] = left
+        least, most = _PROOF_WITH_NAME if telling else _PROOF_WITHOUT_NAME
+        if repeats < max(least * ids.size, _FEWEST_REPEATS):
+            continue
+        n_left = _repeats(keys)
+        if n_left <= most * repeats:
+            remains[columns] = n_left
     return min(remains, key=remains.__getitem__, default=())
 
 
@@ -122,7 +135,8 @@ def refuse_stacks(
     numbered = not table.names[0] and holds_numbers(table.cells(0))
     only_row_numbers = all(key == (0,) and numbered for key in ids)
     found += [(c,) for c in levels if only_row_numbers and _is_telling(table.names[c])]
-    if columns := next(filter(None, found), None):
+    columns = next(filter(None, found), None)
+    if columns:
         first = table.title(columns[0])
         values = sorted(set(map(canonical, table.cells(columns[0]))), key=lambda v: (v == "NA", v))
         labels = " and ".join(map(table.label, columns))

@@ -51,9 +51,11 @@ class VariantColumns(NamedTuple):
         if self.identifier is not None:
             text = pc.ascii_trim_whitespace(block.text(self.identifier))
             parts = pc.extract_regex(text, _LOCATED)
-            text, positions = pc.struct_field(parts, 0), to_floats(pc.struct_field(parts, 1))
+            text = pc.struct_field(parts, 0)
+            positions = to_floats(pc.struct_field(parts, 1))
         elif self.chromosome is not None and self.position is not None:
-            text, positions = block.text(self.chromosome), cells.numbers(self.position) * self.unit
+            text = block.text(self.chromosome)
+            positions = cells.numbers(self.position) * self.unit
         else:
             return None
         names, places = encoded(text)
@@ -88,7 +90,8 @@ class VariantColumns(NamedTuple):
 
 
 def _located_by_name(preview: Preview) -> int | None:
-    table, pattern = preview.table, re.compile(_LOCATED)
+    table = preview.table
+    pattern = re.compile(_LOCATED)
     for column in range(0 if table.cases else min(len(table.names), _MOST_COLUMNS_TRIED)):
         found = [pattern.match(cell.strip()) for cell in table.cells(column)[:200]]
         # Well and plot labels such as 3-12 have no long number.
@@ -103,14 +106,16 @@ def variant_columns(preview: Preview, is_genetic: bool, min_maf: float | None) -
     def first(role: str) -> int | None:
         return next((column for column in named(table, role) if has_numbers(table, column)), None)
 
-    found, position = VariantColumns(min_maf=min_maf), first("position")
+    found = VariantColumns(min_maf=min_maf)
+    position = first("position")
     if position is not None and (chromosomes := named(table, "chromosome")):
         values = np.nan_to_num(preview.numbers(position))
         megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
         found = VariantColumns(chromosomes[0], position, 1e6 if megabases else 1, min_maf=min_maf)
     else:
         found = found._replace(identifier=_located_by_name(preview))
-    frequency, count = first("frequency"), first("allele_count")
+    frequency = first("frequency")
+    count = first("allele_count")
     if frequency is not None and np.any(preview.numbers(frequency) > 1):
         frequency = None
     totals = ([first("sample_size")], [first("cases"), first("controls")])

@@ -177,3 +177,10 @@ def test_parquet_reads_only_the_columns_that_it_needs(tmp_path, rng, monkeypatch
     monkeypatch.setattr(parquet.ParquetFile, "iter_batches", recorded)
     np.testing.assert_array_equal(read_zscores(tmp_path / "t.parquet").z, columns["z"])
     assert asked == {"gene", "z", "arm"}
+
+
+def test_a_failed_final_test_is_not_filled_from_a_preliminary_one():
+    final = text(P * 0.9, blank=np.arange(P.size) < 5)
+    found = read(table({"id": IDS, "BETA": BETA, "P_SPA": final, "P_noSPA": P}))
+    assert found.left_out == {"missing value": 5}
+    np.testing.assert_allclose(abs(found.z), stats.norm.isf(0.45 * P[5:]), rtol=1e-5)

@@ -48,13 +48,15 @@ def squeeze(data: bytes) -> bytes:
         gap &= quoted == np.repeat(np.r_[False, quoted[ends]], lengths)  # each line starts afresh
     # Keep the last space of a run if a field follows, and then drop it if none came before.
     keep = ~(gap & np.r_[(gap | (text == _LINE_FEED))[1:], True])
-    text, gap = np.where(gap, np.uint8(_SPACE), text)[keep], gap[keep]
+    text = np.where(gap, np.uint8(_SPACE), text)[keep]
+    gap = gap[keep]
     return text[~(gap & np.r_[True, text[:-1] == _LINE_FEED])].tobytes()
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[Line]:
     """The rows that are not blank. A quoted field may span lines."""
-    number, remaining = 0, iter(lines)
+    number = 0
+    remaining = iter(lines)
 
     def continued(first: str) -> Iterator[str]:
         nonlocal number
@@ -65,7 +67,8 @@ def split_lines(lines: Iterable[str], separator: str) -> Iterator[Line]:
 
     for line in remaining:
         number += 1
-        start, comment = number, is_comment(line)
+        start = number
+        comment = is_comment(line)
         cells = line.split(separator)
         if '"' in line:
             reader = csv.reader([line] if comment else continued(line), delimiter=separator)

@@ -37,9 +37,11 @@ def find_frame(head: bytes) -> Frame | None:
         return Frame("VCF", vcf.start())
     if head.lstrip(b'"').startswith(b"!") and (geo := _GEO_START.search(head)):
         return Frame("GEO", geo.end(), annotations=1)
-    if gct := _GCT.match(head):
+    gct = _GCT.match(head)
+    if gct:
         _, rows, _, about_rows, about_samples = map(int, gct.groups(b"0"))
         if gct[1] == b"2":  # a name and a description, and nothing about the samples
-            about_rows, about_samples = 1, 0
+            about_rows = 1
+            about_samples = 0
         return Frame("GCT", gct.end(), 1 + about_rows, about_samples, rows)
     return None

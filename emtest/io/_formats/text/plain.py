@@ -22,7 +22,8 @@ class PlainParser(threading.local):
     """Each thread keeps its buffers, as new ones would cost more than the parsing."""
 
     def __init__(self, dialect: Dialect) -> None:
-        self._dialect, self._text = dialect, np.empty(0, np.uint8)
+        self._dialect = dialect
+        self._text = np.empty(0, np.uint8)
 
     def load(self, piece: bytes) -> None:
         self._piece = piece = piece if piece.endswith(b"\n") else piece + b"\n"
@@ -45,7 +46,8 @@ class PlainParser(threading.local):
     def _cells(self, columns: list[int], as_numbers: bool = False) -> Any:
         """Cells that are to be numbers have nulls, and last only until the next call."""
         filled = np.empty((self._rows, len(columns)), dtype=bool)
-        offsets, places = np.empty(filled.size + 1, np.int32), np.array(columns)
+        offsets = np.empty(filled.size + 1, np.int32)
+        places = np.array(columns)
         copy_cells(self._text, self._ends, self._dialect.width, places, offsets, self._data, filled)
         valid = pa.py_buffer(np.packbits(filled, bitorder="little")) if as_numbers else None
         data = self._data[: offsets[-1]]
@@ -62,7 +64,8 @@ class PlainParser(threading.local):
 
     def parse(self, wanted: Wanted) -> Block | None:
         """None unless every line is plainly a row of data. It lasts until the next `load`."""
-        numbers, dialect = {*wanted.numbers} - {*wanted.spare} - {*wanted.text}, self._dialect
+        numbers = {*wanted.numbers} - {*wanted.spare} - {*wanted.text}
+        dialect = self._dialect
         if not numbers or any(wanted.numbers.values()):
             return None
         layout = len(self._piece), ord(dialect.separator), dialect.width

@@ -22,7 +22,9 @@ from emtest.io._formats.text.stream import as_utf8, pieces, with_line_feeds
 
 _CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)
 _SPELLED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": SPACES}
-_FEWEST_ROWS, _ROWS_FOR_SEPARATOR, _MOST_HEAD_PIECES = 12, 150, 8
+_FEWEST_ROWS = 12
+_ROWS_FOR_SEPARATOR = 150
+_MOST_HEAD_PIECES = 8
 _CELLS_COUNTED = 500  # of each row
 _MOST_BYTES_JUDGED = 800_000
 
@@ -48,7 +50,9 @@ def read_head(stream: Iterator[bytes]) -> bytes:
 
 def first_lines(head: bytes, count: int) -> list[bytes]:
     """The lines up to the `count`-th that is no comment and not empty; fewer if they are long."""
-    lines, start, size = [], 0, 0
+    lines = []
+    start = 0
+    size = 0
     while count > 0 and start < len(head):
         end = head.find(b"\n", start) + 1 or len(head)
         lines.append(head[start:end])
@@ -96,7 +100,8 @@ def _evidence(header: Header, separator: str, share: float) -> tuple[int, ...]:
 def _find_separator(head: bytes, options: Format) -> str:
     lines = first_lines(head, _ROWS_FOR_SEPARATOR + (options.header_line or 0))
     text = b"".join(lines)
-    ranked, problems = [], []
+    ranked = []
+    problems = []
     for order, separator in enumerate(_CANDIDATES):
         if separator not in (SPACES, NO_SEPARATOR) and separator.encode() not in text:
             continue
@@ -125,8 +130,10 @@ def settle_separator(head: bytes, options: Format) -> tuple[bytes, str]:
     if not head.strip():
         raise ReadError("the file is empty; check the step that wrote it")
     separator = options.separator
-    if hint := re.match(rb'"?sep=([^"\n])"?[^\w\n]*\n', head, re.IGNORECASE):
-        head, separator = head[hint.end() - 1 :], separator or hint[1].decode("latin-1")
+    hint = re.match(rb'"?sep=([^"\n])"?[^\w\n]*\n', head, re.IGNORECASE)
+    if hint:
+        head = head[hint.end() - 1 :]
+        separator = separator or hint[1].decode("latin-1")
     if separator is None:
         return head, _find_separator(head, options)
     return head, _given_separator(separator)

@@ -44,11 +44,13 @@ class TextTable(Table):
     unit = "line"
 
     def __init__(self, source: Source, options: Format) -> None:
-        self._source, self._encoding = source, options.encoding
+        self._source = source
+        self._encoding = options.encoding
         stream = pieces(source, options.encoding)
         head = read_head(stream)
         self.frame = frame = None if options.header_line is not None else find_frame(head)
-        whole, start = len(head), frame.start if frame else 0
+        whole = len(head)
+        start = frame.start if frame else 0
         self._rest = stream
         before = head.count(b"\n", 0, start)
         if frame:
@@ -63,8 +65,10 @@ class TextTable(Table):
         super().__init__(header.names, header.data, [LEGACY_NOTE] if guessed else [])
         if header.titles:
             self.notes.append(f"Skipped {header.titles} title line(s) at the top.")
-        self.lines_before, self._bytes_before = before + len(top), whole - len(body)
-        self._dialect, self._held = Dialect(separator, header.names), [body]
+        self.lines_before = before + len(top)
+        self._bytes_before = whole - len(body)
+        self._dialect = Dialect(separator, header.names)
+        self._held = [body]
         self._hold_or_defer(whole)
 
     def _hold_or_defer(self, size: int) -> None:
@@ -72,15 +76,19 @@ class TextTable(Table):
         self._lowest = Lowest[bytes](preview_size(len(self.names)))
         for piece in self._rest:
             self._held.append(piece)
-            if (size := size + len(piece)) > _HELD_IN_MEMORY:
-                self.large, self.surveyed, self._started = True, False, False
+            size = size + len(piece)
+            if size > _HELD_IN_MEMORY:
+                self.large = True
+                self.surveyed = False
+                self._started = False
                 return
         for piece in self._checked(iter(self._held)):
             _offer_few_lines(self._lowest, piece)
         self._adopt_sample()
 
     def _adopt_sample(self) -> None:
-        separator, width = self._dialect.separator, self._dialect.width
+        separator = self._dialect.separator
+        width = self._dialect.width
         rows: list[Row] = []
         for text in decoded_lines([b"\n".join(self._lowest.items())], separator):
             with suppress(LineError):  # a part of a quoted field; the full reading judges it
@@ -88,15 +96,19 @@ class TextTable(Table):
                     fits = len(line.cells) >= width and is_blank(line.cells[width:])
                     if fits and not kind_of(line, self.names):
                         rows.append(line.cells[:width])
-        self.rows, self.surveyed = rows or self.rows, True
+        self.rows = rows or self.rows
+        self.surveyed = True
 
     def _checked(self, stream: Iterator[bytes]) -> Iterator[bytes]:
-        last, rows, frame = b"", 0, self.frame
+        last = b""
+        rows = 0
+        frame = self.frame
         for piece in filter(None, stream):
             last = piece
             if frame and frame.rows is not None:
                 rows += sum(1 for line in piece.splitlines() if line.strip())
-            if piece := frame.trimmed(piece) if frame else piece:
+            piece = frame.trimmed(piece) if frame else piece
+            if piece:
                 yield piece
         if frame:
             frame.check_end(last, rows)
@@ -110,8 +122,10 @@ class TextTable(Table):
             self._source = self._source.again()
             self._rest = pieces(self._source, self._encoding)
             self._held = [read_head(self._rest)[self._bytes_before :]]
-        self._started, self._lowest = True, Lowest[bytes](preview_size(len(self.names)))
-        held, self._held = self._held, []
+        self._started = True
+        self._lowest = Lowest[bytes](preview_size(len(self.names)))
+        held = self._held
+        self._held = []
         return self._checked(chain((held.pop(0) for _ in range(len(held))), self._rest))
 
     @cached_property
@@ -124,7 +138,8 @@ class TextTable(Table):
         if not (self.large or (wanted.as_matrix and len(wanted.numbers) >= _WIDE)):
             return parse_piece(self._dialect, piece, wanted)
         plain = self._plain
-        plain.load(piece := with_line_feeds(piece))
+        piece = with_line_feeds(piece)
+        plain.load(piece)
         if not self.surveyed:
             plain.offer_lines(self._lowest)
         return plain.parse(wanted) or parse_piece(self._dialect, piece, wanted)

@@ -17,10 +17,12 @@ _KEYS = ("ES", "SE", "LP", "EZ")  # effect, its standard error, -log10 p, and z
 
 def _unpack(formats: Any, packed: Any, key: str) -> Any:
     """Each row's value for a key. Rows may differ in their keys, and may drop the last values."""
-    encoded, fields = formats.dictionary_encode(), pc.split_pattern(packed, ":")
+    encoded = formats.dictionary_encode()
+    fields = pc.split_pattern(packed, ":")
     layouts = [layout.split(":") for layout in encoded.dictionary.to_pylist()]
     places = np.array([keys.index(key) if key in keys else -1 for keys in layouts], dtype=np.int64)
-    place, bounds = places[np.asarray(encoded.indices)], np.asarray(fields.offsets)
+    place = places[np.asarray(encoded.indices)]
+    bounds = np.asarray(fields.offsets)
     absent = (place < 0) | (place >= np.diff(bounds))
     values = fields.values.take(pa.array(bounds[:-1] + place, mask=absent))
     return pc.if_else(pc.equal(values, "."), None, values)
@@ -35,7 +37,9 @@ class VcfTable(Table):
         traits = text.names[_FORMAT + 1 :]
         if not traits:
             raise ReadError("this VCF has no column of results; GWAS-VCF has one for each trait")
-        self._text, self.large, self.surveyed = text, text.large, text.surveyed
+        self._text = text
+        self.large = text.large
+        self.surveyed = text.surveyed
         self._packed = [(_FORMAT + 1 + i, key) for i in range(len(traits)) for key in _KEYS]
         names = [key if len(traits) == 1 else f"{key}_{t}" for t in traits for key in _KEYS]
         super().__init__(text.names[:_FORMAT] + names, self._sample(), text.notes)
@@ -68,7 +72,8 @@ class VcfTable(Table):
 
     def survey(self) -> None:
         self._text.survey()
-        self.rows, self.surveyed = self._sample(), True
+        self.rows = self._sample()
+        self.surveyed = True
         self.notes += [note for note in self._text.notes if note not in self.notes]
 
     def share_read(self) -> float:

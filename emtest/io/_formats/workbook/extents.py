@@ -17,7 +17,9 @@ from emtest.io._common.errors import ReadError, shown
 _SPARSE_CELLS = 2_000_000  # a mostly empty grid of this size takes 64 MB
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 # Record types of [MS-XLSB]: BrtRowHdr, BrtCellRk to BrtFmlaError, and BrtBundleSh.
-_XLSB_ROW, _XLSB_FILLED_CELLS, _XLSB_SHEET = 0, range(2, 12), 156
+_XLSB_ROW = 0
+_XLSB_FILLED_CELLS = range(2, 12)
+_XLSB_SHEET = 156
 _XLSB_SHEET_TEXTS = 8  # a sheet's link and name follow its state and number
 
 
@@ -48,7 +50,9 @@ def _check_cells(sheet: str, cells: Iterable[tuple[int, int]]) -> None:
     last_row = last_column = filled = 0
     farthest = (0, 0)
     for row, column in cells:
-        last_row, last_column, filled = max(last_row, row), max(last_column, column), filled + 1
+        last_row = max(last_row, row)
+        last_column = max(last_column, column)
+        filled = filled + 1
         if row * column > farthest[0] * farthest[1]:
             farthest = (row, column)
     check_extent(sheet, last_row, last_column, filled, cell_name(*farthest))
@@ -61,7 +65,8 @@ def _ods_cells(events: Iterator[tuple[str, ElementTree.Element]]) -> Iterator[tu
         if element.tag == f"{_ODS}table":
             return
         if element.tag == f"{_ODS}table-row":
-            row, column = row + int(element.get(f"{_ODS}number-rows-repeated", 1)), 0
+            row = row + int(element.get(f"{_ODS}number-rows-repeated", 1))
+            column = 0
             for cell in element:
                 column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
                 if len(cell):
@@ -84,7 +89,8 @@ def check_xls(content: bytes) -> None:
     except (*damage, AssertionError, LookupError, ValueError):
         return  # the reading itself says what is wrong
     for sheet in book.sheets():
-        if ends := [(row + 1, sheet.row_len(row)) for row in range(sheet.nrows)]:
+        ends = [(row + 1, sheet.row_len(row)) for row in range(sheet.nrows)]
+        if ends:
             farthest = cell_name(*max(ends, key=lambda at: at[0] * at[1]))
             check_extent(sheet.name, sheet.nrows, sheet.ncols, sum(n for _, n in ends), farthest)
 
@@ -93,7 +99,8 @@ def _short_number(data: bytes, at: int) -> tuple[int, int]:
     """A number of seven bits a byte, and where it ends. The eighth bit says that more follow."""
     number = 0
     for shift in (0, 7, 14, 21):
-        byte, at = data[at], at + 1
+        byte = data[at]
+        at = at + 1
         number |= (byte & 0x7F) << shift
         if byte < 0x80:
             break
@@ -106,7 +113,8 @@ def _xlsb_records(data: bytes) -> Iterator[tuple[int, bytes]]:
         while True:
             kind, at = _short_number(data, at)
             size, at = _short_number(data, at)
-            yield kind, data[at : (at := at + size)]
+            yield kind, data[at : at + size]
+            at += size
 
 
 def _xlsb_text(record: io.BytesIO) -> str:
@@ -128,6 +136,7 @@ def check_xlsb(archive: zipfile.ZipFile) -> None:
     for kind, record in _xlsb_records(archive.read("xl/workbook.bin")):
         if kind == _XLSB_SHEET:
             texts = io.BytesIO(record[_XLSB_SHEET_TEXTS:])
-            link, name = _xlsb_text(texts), _xlsb_text(texts)
+            link = _xlsb_text(texts)
+            name = _xlsb_text(texts)
             if parts.get(link, "").startswith("xl/worksheets/"):
                 _check_cells(name, _xlsb_cells(archive.read(parts[link])))

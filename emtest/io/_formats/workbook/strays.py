@@ -59,7 +59,8 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
     rows = np.array([int(row) for _, row in cells])
     columns = np.array([numbers[letters] for letters, _ in cells])
     stray, names = _find_strays(rows, columns)
-    rows, columns = rows[~stray], columns[~stray]
+    rows = rows[~stray]
+    columns = columns[~stray]
     far = np.argmax(rows * columns)
     farthest = extents.cell_name(rows[far], columns[far])
     extents.check_extent(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
@@ -81,13 +82,15 @@ class Workbook:
     """A workbook's bytes, from which sheets are cleared of stray cells as they are needed."""
 
     def __init__(self, file: io.BytesIO) -> None:
-        self._file, self._parts = file, {}
+        self._file = file
+        self._parts = {}
         self.strays: dict[str, list[str]] = {}
         if file.getvalue().startswith(XLS_START):
             extents.check_xls(file.getvalue())
         if not zipfile.is_zipfile(file):
             return
-        archive, most = zipfile.ZipFile(file), LARGEST["workbook bytes"]
+        archive = zipfile.ZipFile(file)
+        most = LARGEST["workbook bytes"]
         if sum(item.file_size for item in archive.infolist()) > most:
             raise too_large(most)
         if "xl/workbook.xml" in archive.namelist():
@@ -106,7 +109,8 @@ class Workbook:
                 changed[self._parts[sheet]] = xml
         if not changed:
             return io.BytesIO(self._file.getvalue())
-        archive, copy = zipfile.ZipFile(self._file), io.BytesIO()
+        archive = zipfile.ZipFile(self._file)
+        copy = io.BytesIO()
         with zipfile.ZipFile(copy, "w") as target:
             for name in archive.namelist():
                 target.writestr(name, changed.get(name) or archive.read(name))

@@ -93,7 +93,8 @@ def read_sheet(source: Source, options: Format) -> tuple[list[Line], list[str]]:
             "save it again, or if it is a zip archive, unpack it"
         ) from None
     notes = [f"Read the sheet {shown(name)}."]
-    if strays := file.strays.get(name, []) + strays:
+    strays = file.strays.get(name, []) + strays
+    if strays:
         notes.append(f"Ignored {len(strays)} stray cell(s) far from the table: {listed(strays)}.")
     return lines, notes
 
@@ -105,7 +106,8 @@ class SheetTable(Table):
         if header.titles:
             notes.append(f"Skipped {header.titles} title row(s) at the top.")
         self._body = [line for line in lines if line.number > header.line]
-        self._count, self._header_line = lines[-1].number, header.line
+        self._count = lines[-1].number
+        self._header_line = header.line
         rows = [line.cells for line in self._body if not kind_of(line, header.names)]
         lowest = Lowest[Row](preview_size(len(header.names)))
         hashes = hash_rows([pa.array(map("\t".join, rows), pa.string())], len(rows))
