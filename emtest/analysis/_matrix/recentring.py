@@ -13,10 +13,14 @@ _MOST_PRECISION = 2  # in root terms, of the median's; small errors are often ch
 _NO_WEIGHT = 30  # standard errors; clipping there keeps the squares finite
 _LEAST_SHIFT = 0.15  # of the median standard error; a smaller one adds few false cases
 _CHANCE_SHIFT = 5  # the same, times the root of the number of features
-# Storey's share of null features about the mode must be so large, and so much above that about 0.
-# Otherwise nearly all have moved, and the mode marks nothing.
+# The mode must mark most features; otherwise nearly all have moved. So Storey's share of null
+# features must be this large about it, and that much larger than about 0.
 _LEAST_NULL_SHARE = 0.45
 _LEAST_GAIN = 0.02
+# Correlation can widen the bulk until that share is small. The median effect then shows the same,
+# by lying this far on the way from 0 to the mode. In real contrasts where most genes move, in both
+# directions, it lay a third of the way at most.
+_MEDIAN_FOLLOWS = 0.4
 _FEWEST_FEATURES = 100
 _FEWEST_IF_ASKED = 10
 
@@ -43,8 +47,10 @@ def _normalising_moved_it(mode: float, effects: Floats, errors: Floats) -> bool:
     least_shift = max(_LEAST_SHIFT, _CHANCE_SHIFT / math.sqrt(effects.size)) * np.median(errors)
     if abs(mode) <= least_shift:
         return False
-    needed = max(_LEAST_NULL_SHARE, _null_share(effects, errors, 0) + _LEAST_GAIN)
-    if _null_share(effects, errors, mode) <= needed:
+    null_share = _null_share(effects, errors, mode)
+    if null_share <= _null_share(effects, errors, 0) + _LEAST_GAIN:
+        return False
+    if null_share <= _LEAST_NULL_SHARE and np.median(effects) / mode < _MEDIAN_FOLLOWS:
         return False
     # Normalising leaves the mean effect near 0, or beyond it. A bulk that carries the mean along
     # may have truly moved.
