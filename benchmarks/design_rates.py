@@ -11,6 +11,7 @@ import pandas
 
 import emtest
 from benchmarks._scenarios import read_matrix
+from benchmarks._studies import read_counts
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats
 
@@ -89,28 +90,14 @@ def rejects(draw: Draw, rng: np.random.Generator, x: Floats, factor: Array, spik
     return result.overall_pvalue <= 0.05
 
 
-def read_counts(folder: Path) -> dict[str, Any]:
-    """Raw counts of the wild-type yeast, of its snf2 knock-out, and of the women."""
-    found: dict[str, Any] = {}
-    for dataset, column, groups in (
-        ("yeast", "condition", ("WT", "Snf2")),
-        ("pickrell", "sex", ("female",)),
-    ):
-        counts = pandas.read_table(folder / f"{dataset}.tsv.gz", index_col=0)
-        sheet = pandas.read_table(folder / f"{dataset}_samples.tsv", index_col=0)
-        sheet = sheet[sheet.qc == "ok"] if "qc" in sheet else sheet
-        found |= {group: counts[sheet.index[sheet[column] == group]] for group in groups}
-    return found
-
-
-def _test_counts(counts: Any, paired: bool, rng: np.random.Generator, **options: Any) -> Any:
+def _test_counts(counts: Any, paired: bool, rng: np.random.Generator) -> Any:
     """The first half of the columns against the second."""
     size = counts.shape[1] // 2
     groups = np.repeat([0, 1], size)
     pairs = np.tile(np.arange(size), 2) if paired else None
     with warnings.catch_warnings(action="ignore", category=emtest.DataWarning):
         x = emtest.log_counts(counts)
-        return emtest.permutation_test(x, groups, pairs=pairs, n_resamples=199, rng=rng, **options)
+        return emtest.permutation_test(x, groups, pairs=pairs, n_resamples=199, rng=rng)
 
 
 def yes_rate(sources: list[Any], design: str, rng: np.random.Generator, count: int) -> float:
@@ -124,21 +111,6 @@ def yes_rate(sources: list[Any], design: str, rng: np.random.Generator, count: i
     return yes / count
 
 
-def one_way_rates(source: Any, rng: np.random.Generator, count: int, **options: Any) -> Floats:
-    """The false share and the share found, with a quarter of the genes thinned in one group."""
-    outcomes = []
-    for _ in range(count):
-        counts = source.sample(20, axis=1, random_state=rng)
-        real = rng.random(len(counts)) < 0.25
-        kept = np.where(real, 2 ** -rng.uniform(0.5, 2, len(counts)), 1.0)
-        counts.iloc[:, 10:] = rng.binomial(counts.iloc[:, 10:], kept[:, None])
-        found = emtest.discoveries(_test_counts(counts, False, rng, **options))
-        hits = np.sum(found.selected & real)
-        tested = np.sum(real & ~np.isnan(found.qvalue))
-        outcomes.append([1 - hits / max(found.n_selected, 1), hits / tested])
-    return np.mean(outcomes, axis=0)
-
-
 def counts_tables(folder: Path, rng: np.random.Generator, count: int) -> str:
     sets = read_counts(folder)
     draws = (
@@ -148,18 +120,7 @@ def counts_tables(folder: Path, rng: np.random.Generator, count: int) -> str:
     )
     rows = [[d, *(f"{yes_rate(s, d, rng, n):.1%}" for s, n in draws)] for d in SMALL_DESIGNS]
     small = format_table(["design", "yeast noise", "women noise", "WT against snf2"], rows)
-    rows = [
-        [
-            name,
-            *(
-                "{:.1%} ({:.0%})".format(*one_way_rates(sets[key], rng, count // 3, recentre=r))
-                for r in (None, False)
-            ),
-        ]
-        for name, key in (("yeast", "WT"), ("women", "female"))
-    ]
-    one_way = format_table(["data", "default", "not recentred"], rows)
-    return f"Answers of yes\n{small}\n\nOne-way effects: false share (found)\n{one_way}"
+    return f"Answers of yes\n{small}"
 
 
 def main() -> None:

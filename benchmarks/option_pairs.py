@@ -10,8 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import emtest
-from benchmarks._scenarios import read_matrix
-from benchmarks.design_rates import read_counts
+from benchmarks._studies import real_matrices
 from emtest._core.text import format_table
 from emtest._core.types import Floats
 
@@ -123,12 +122,6 @@ def is_yes(result: Any) -> bool:
     return result.verdict == "signal" or result.condition in ("width", "model")
 
 
-def _real_matrices(folder: Path) -> list[Floats]:
-    counts = read_counts(folder)
-    matrices = [emtest.log_counts(counts[name]).dropna().to_numpy() for name in ("WT", "female")]
-    return [*matrices, read_matrix(folder, "leukemia")]
-
-
 def _real_noise(matrix: Floats, rng: np.random.Generator) -> Floats:
     """Differences of random samples, so that their mean is 0 and their signs are random."""
     rows = rng.choice(len(matrix), _FEATURES, replace=False)
@@ -174,7 +167,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", emtest.EmtestWarning)
-    matrices = _real_matrices(options.data)
+    matrices = list(real_matrices(options.data).values())
     how = matrices, options.samples, options.seed
     print(_rates(_scores_say_yes, pairs_of_facts(), *how), end="\n\n", flush=True)
     print(_rates(_design_says_yes, combinations(DESIGN_OPTIONS, 2), *how))

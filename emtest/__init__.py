@@ -12,6 +12,7 @@ _SUBPACKAGES = ("fast", "io", "reference", "study")
 # Each name is imported at its first use, so that the reference and --help never load Numba.
 # `__init__.pyi` tells type checkers the same, and a test holds the two together.
 _NAMES_BY_MODULE = {
+    "_core.advice": ("advice_for",),
     "_core.alerts": (
         "ConvergenceWarning",
         "DataWarning",

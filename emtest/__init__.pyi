@@ -3,6 +3,7 @@ from emtest import fast as fast
 from emtest import io as io
 from emtest import reference as reference
 from emtest import study as study
+from emtest._core.advice import advice_for as advice_for
 from emtest._core.alerts import ConvergenceWarning as ConvergenceWarning
 from emtest._core.alerts import DataWarning as DataWarning
 from emtest._core.alerts import EmtestWarning as EmtestWarning

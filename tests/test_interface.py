@@ -9,6 +9,7 @@ from tests.helpers import ROOT
 
 # These depend on the input, so the signature says None. For plain scores they are as released.
 DEFAULTS_NOW_NONE = [
+    "emtest.discoveries(method='local_fdr')",
     "emtest.discoveries(null='cautious')",
     "emtest.discoveries(significance=0.05)",
 ]

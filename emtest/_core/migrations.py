@@ -220,6 +220,7 @@ def _permutation_result(state: State) -> State:
     if "condition" not in state:  # format 2 had one condition
         state["condition"] = "depth" if state["verdict"] == "conditional" else None
         state["left_out"] = {}
+    state["route"] = "shuffles" if math.isnan(state.get("model_pvalue", math.nan)) else "model"
     tested = state.pop("_tested", None)
     if tested is None:
         state["scores"] = _successor("ZScores")(state["z"], dependence="correlated")

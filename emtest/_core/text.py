@@ -21,6 +21,11 @@ def format_pvalue(log10_pvalue: float) -> str:
     return f"{mantissa:.1f}e-{-exponent:02d}"
 
 
+def printable(text: str) -> str:
+    """With escapes for what a font cannot draw, and a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def format_fields(title: str, fields: Iterable[tuple[str, object]]) -> str:
     """A title above aligned `name  value` lines."""
     pairs = list(fields)

@@ -33,7 +33,7 @@ def _table_suffix(path: str) -> str:
 
 def map_paths(prefix: str) -> dict[str, str]:
     prefix = prefix.removesuffix(".gz").removesuffix(".nii")
-    return {name: f"{prefix}_{name}.nii.gz" for name in ("z", "qvalue", "fwer_pvalue")}
+    return {name: f"{prefix}_{name}.nii.gz" for name in ("z", "qvalue", "fwer_pvalue", "bh_qvalue")}
 
 
 def save_image(path: str, image: Any) -> None:
@@ -75,18 +75,17 @@ class Outputs(NamedTuple):
                 )
 
 
-def save_plot(
-    path: str, title: str, headline: str, *panels: Panel, below: Panel | None = None
-) -> None:
-    """Each panel is called with `ax`. The one `below` spans the others."""
+def save_plot(path: str, title: str, headline: str, *rows: list[Panel]) -> None:
+    """Each panel is called with `ax`. A row's panels share the figure's width."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(5.4 * len(panels), 7.6 if below else 4.4), layout="constrained")
-    grid = figure.add_gridspec(2 if below else 1, len(panels))
-    for place, draw in enumerate(panels):
-        draw(ax=figure.add_subplot(grid[0, place]))
-    if below:
-        below(ax=figure.add_subplot(grid[1, :]))
+    size = 5.4 * max(map(len, rows)), 0.8 + 3.6 * len(rows)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(len(rows), 1)
+    for number, row in enumerate(rows):
+        places = grid[number].subgridspec(1, len(row))
+        for place, draw in enumerate(row):
+            draw(ax=figure.add_subplot(places[0, place]))
     title = printable(title if len(title) < 60 else f"{title[:57]}...")
     figure.suptitle(f"{title}\n{headline}".strip(), parse_math=False)
     with written_whole(path) as file:

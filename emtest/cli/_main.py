@@ -12,6 +12,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+from emtest import advice_for
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._files import abandon_outputs
 
@@ -61,7 +62,9 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
     try:
         options = build_parser().parse_args(arguments)
         # Imported late, so that --help does not wait for Numba.
-        return int(importlib.import_module(f"emtest.cli._{options.command}").execute(options))
+        command = importlib.import_module(f"emtest.cli._{options.command}")
+        with advice_for("command"):
+            return int(command.execute(options))
     finally:
         sys.stdout.flush()
 

@@ -116,11 +116,11 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add = _adder(parser, "outputs")
     add("--plot OUT", "write a plot (.png, .svg or .pdf)")
     add("--discoveries OUT", "write each row's q-value (.csv, .tsv or .parquet)")
-    add("--regions OUT", "write a row for each selected locus or cluster")
+    add("--regions OUT", "write a row for each locus or cluster")
     add("--maps PREFIX", "write NIfTI maps: PREFIX_z.nii.gz and others")
     add("--mask FILE", "for images: keep the voxels where this one is not 0")
     add("--fdr FDR", "rate at which to select (default: 0.1)", default=0.1)
-    methods = "bh is Benjamini-Hochberg under the chosen null (default: local_fdr)"
+    methods = "bh is Benjamini-Hochberg under the chosen null (default: local_fdr; bh for permute)"
     add("--fdr-method", methods, choices=("local_fdr", "bh"), dest="method")
     add(
         "--null NULL",

@@ -1,13 +1,14 @@
 """`emtest permute`."""
 
 import argparse
+import math
 from functools import partial
 
 import emtest
-from emtest import PermutationResult
+from emtest import Discoveries, PermutationResult
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
-from emtest.cli._exports import Outputs
+from emtest.cli._exports import Outputs, Panel
 from emtest.cli._files import check_outputs
 from emtest.io import Dataset, read_dataset
 
@@ -17,6 +18,7 @@ _RESULT_KEYS = (
     *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
     *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
+    "route",
 )
 
 
@@ -29,20 +31,21 @@ def _test(report: Report, data: Dataset, options: argparse.Namespace) -> Permuta
     if options.json:  # only it shows the fit
         report.record["fit"] = emtest.em_test(result.z, nan_policy="omit", **settings).fit.to_dict()
     report.record |= {key: getattr(result, key) for key in _RESULT_KEYS}
+    report.record["least_true"] = result.least_true()
     report.record["signal"] = result.combined_pvalue <= options.significance
     sections.add_answer(report, result, options.significance, not options.no_diagnostics)
     return result
 
 
-def _describe_scores(data: Dataset, sizes: dict[str, int], options: argparse.Namespace) -> str:
+def _describe_scores(data: Dataset, sizes: dict[str, int], welch: bool, moderated: bool) -> str:
     words = ["the"]
-    if options.welch:
+    if welch:
         words = ["Welch's"]
     elif "pairs" in data.design:
         words.append("paired")
-    elif sizes and not data.covariates and "blocks" not in data.design:
+    elif sizes and not data.covariates and "blocks" not in data.design and not moderated:
         words.append("pooled")
-    kind = " ".join([*words, "moderated"] if options.moderated else words)
+    kind = " ".join([*words, "moderated"] if moderated else words)
     if sizes:
         groups = " against ".join(f"{k!r} ({size} samples)" for k, size in reversed(sizes.items()))
         return f"z from {kind} t of {groups}, from the column {data.tested!r}"
@@ -59,7 +62,8 @@ def _add_dataset(
     report.record["trait_column"] = data.tested if "trait" in data.design else None
     keys = "covariates", "factor_levels", "notes", "cautions"
     report.record |= {key: getattr(data, key) for key in keys} | {"seed": options.seed}
-    report.add("scores", _describe_scores(data, sizes, options))
+    moderated = options.moderated or result.route == "model"
+    report.add("scores", _describe_scores(data, sizes, options.welch, moderated))
     if data.covariates:
         levels = {name: f" with {count} levels" for name, count in data.factor_levels.items()}
         uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in data.covariates.items())
@@ -74,21 +78,35 @@ def _add_dataset(
         report.lines += [("caution", caution) for caution in data.cautions]
 
 
+def _add_figure(report: Report, path: str, result: PermutationResult, found: Discoveries) -> None:
+    """The scores above, and below them each statistic that can decide."""
+    if result.route == "model":
+        rows = [["histogram", "qq", "volcano"]]
+        decided = f"t model: p = {result.model_pvalue:.3g}"
+    else:
+        rows = [["histogram", "qq", "volcano"], ["largest", "scale", "permutation"]]
+        decided = f"overall p = {result.overall_pvalue:.3g}"
+        if not math.isnan(result.model_pvalue):
+            decided += f"; t model: p = {result.model_pvalue:.3g}"
+    draw = partial(emtest.plot, result, discoveries=found)
+    panels: list[list[Panel]] = [[partial(draw, kind) for kind in row] for row in rows]
+    sections.add_plot(report, path, f"{result.answer} ({decided})", *panels)
+
+
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:
     result = _test(report, data, options)
     level = options.significance
     found = sections.add_discoveries(report, result, options)
-    if result.smallest_pvalue <= level:
+    if result.route == "shuffles" and result.smallest_pvalue <= level:
         count = (result.fwer_pvalues <= level).sum()
-        report.add("family-wise", f"{count:,} have a family-wise p-value of {level:g} or less")
+        text = f"{count:,} have a family-wise p-value of {level:g} or less"
+        report.add("family-wise", f"{text}, before recentring" if result.shift else text)
     sections.add_places(report, found, Outputs.of(options))
     _add_dataset(report, data, result, options)
     if options.discoveries:
         sections.add_table(report, options.discoveries, found)
     if options.plot:
-        draw = partial(emtest.plot, result, discoveries=found)
-        panels = (partial(draw, kind) for kind in ("histogram", "permutation", "scale"))
-        sections.add_plot(report, options.plot, result.answer, *panels)
+        _add_figure(report, options.plot, result, found)
 
 
 def execute(options: argparse.Namespace) -> int:

@@ -16,7 +16,7 @@ _QUICK_RESAMPLES = {"1": 250, "2": 500, "3": 500, "size": 5000}  # a twentieth o
 def _section_4(z: Any, figure: str) -> tuple[dict[str, Any], str]:
     example = police_example(z)
     draw = partial(emtest.plot, z, fit=example.tests[0].fit)
-    save_plot(figure, "Figure 1: the police data", "", draw)
+    save_plot(figure, "Figure 1: the police data", "", [draw])
     record = {"tests": {each.test: each.to_dict() for each in example.tests}, "plot": figure}
     return record, f"{example}\nFigure 1 is in {figure}"
 

@@ -7,17 +7,18 @@ from typing import Any
 import emtest
 from emtest import Discoveries, Evidence, PermutationResult, ZScores
 from emtest.cli._console import Report
-from emtest.cli._exports import Outputs, map_paths, save_image, save_plot, save_table
+from emtest.cli._exports import Outputs, Panel, map_paths, save_image, save_plot, save_table
 
 FILE_OPTIONS = "sheet", "separator", "decimal", "encoding", "header_line", "mask"
 _EVIDENCE_KEYS = (
     *("robust_pvalue", "theoretical_pvalue", "inflation", "dependence", "tails"),
     *("block_pvalue", "n_blocks", "n_rare"),
-    *("log10_robust_pvalue", "log10_theoretical_pvalue"),
+    *("log10_robust_pvalue", "log10_theoretical_pvalue", "decided_by"),
 )
 _LIST_KEYS = (
     *("fdr", "method", "null", "null_mean", "null_sd", "null_share"),
     *("gate_pvalue", "thresholds", "n_theoretical", "note"),
+    *("bh_thresholds", "least_true"),
 )
 
 
@@ -69,6 +70,7 @@ def add_discoveries(
     report.lines += found.summary(cases=not found.has_places)
     if options.json:  # only it shows the fit, which takes time
         record = {"file": None, "selected": found.n_selected, "fit": found.fit.to_dict()}
+        record["bh_selected"] = found.n_bh_selected
         report.record["discoveries"] = record | {key: getattr(found, key) for key in _LIST_KEYS}
     return found
 
@@ -101,8 +103,8 @@ def add_table(report: Report, path: str, found: Discoveries) -> None:
     report.add("table", f"every tested row is in {path}")
 
 
-def add_plot(report: Report, path: str, answer: str, *panels: Any, below: Any = None) -> None:
-    save_plot(path, report.short_title, answer, *panels, below=below)
+def add_plot(report: Report, path: str, answer: str, *rows: list[Panel]) -> None:
+    save_plot(path, report.short_title, answer, *rows)
     report.record["plot"] = path
     report.add("plot", path)
 
@@ -111,5 +113,10 @@ def add_score_plot(
     report: Report, path: str, z: ZScores, evidence: Evidence, found: Discoveries
 ) -> None:
     draw = partial(emtest.plot, z, fit=evidence.em, discoveries=found)
-    manhattan = None if z.genome is None else partial(draw, "manhattan")
-    add_plot(report, path, evidence.answer, draw, partial(draw, "qq"), below=manhattan)
+    rows = [["histogram", "qq"]]
+    if z.genome is not None:
+        rows.append(["manhattan"])
+    if z.effect is not None and z.blocks is None:  # variants' effects say little, as sizes differ
+        rows[0].append("volcano")
+    panels: list[list[Panel]] = [[partial(draw, kind) for kind in row] for row in rows]
+    add_plot(report, path, evidence.answer, *panels)

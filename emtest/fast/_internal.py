@@ -6,4 +6,5 @@ from emtest.fast._em import converged_fit, em_statistics
 from emtest.fast._fitting import is_out_of_memory
 from emtest.fast._kernels.lanes import WIDTH
 from emtest.fast._kernels.shuffles import look_up, multiply
+from emtest.fast._kernels.simes import least_simes_ratios
 from emtest.fast._simulation import STANDARD_NORMAL, Experiment, simulate

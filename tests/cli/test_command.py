@@ -34,7 +34,7 @@ def test_the_report(command):
         "203 read, 200 used, 3 left out",
         "7.74722",
         "0.00319",
-        "independent",
+        "no evidence, as the scores are correlated",
     ):
         assert part in words(out)
     assert "e-396" in command("run", SAMPLES / "cases" / "outlier.csv")[1]
@@ -112,7 +112,7 @@ def test_discoveries_keep_identifiers_as_text(command):
         rows = list(csv.DictReader(file))
     assert [row["id"] for row in rows[:5]] == ["'=1+1", "'@x", "'-2", 'a,"b"', "g0"]
     assert [row["selected"] == "true" for row in rows] == emtest.discoveries(
-        SIGNAL
+        emtest.evidence(SIGNAL, dependence="correlated")
     ).selected.tolist()
     command("run", "$z$.tsv", "--discoveries", "out.parquet")
     assert pd.read_parquet("out.parquet").id.tolist() == ids
@@ -298,7 +298,7 @@ def test_the_report_leads_with_the_answer_and_has_both_lists(command):
     lines = command("run", "z.csv")[1].splitlines()
     assert lines[1].split()[:3] == ["conclusion", "Yes,", "unless"]
     assert len(lines) <= 24
-    for part in ("correlated scores (genes)", "0 at FDR 0.1", "the longer list is the one to use"):
+    for part in ("correlated scores (genes)", "0.1; 0 of them hold", "For a randomised"):
         assert part in words(" ".join(lines))
     record = json.loads(command("run", "z.csv", "--json")[1])
     assert (record["condition"], record["discoveries"]["selected"]) == ("width", 0)

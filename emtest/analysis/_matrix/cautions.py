@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emtest._core.advice import either
 from emtest._core.types import Floats
 from emtest.analysis._matrix.data import DataMatrix, some_rows
 from emtest.analysis._matrix.design import Design
@@ -32,6 +33,7 @@ _SAMPLES_SHOWN = 8
 
 _TELLING_MODE = 1.0  # in z; correlation alone seldom moves the bulk so far
 _MODE_ERRORS = 4
+_MOST_FEATURES = 2 / 3
 
 
 def _spread_grows_with_mean(rows: Floats) -> bool:
@@ -54,14 +56,15 @@ def _unlogged(x: Floats) -> Finding | None:
         return Finding(
             "counts",
             "The matrix looks like raw counts, in which sequencing depth alone passes for signal.",
-            "Pass --counts, or use emtest.log_counts.",
+            either("Pass it through emtest.log_counts first.", "Pass --counts."),
         )
     if largest < _LARGEST_LOG or not _spread_grows_with_mean(rows):
         return None
+    for_counts = either("use emtest.log_counts", "pass --counts")
     return Finding(
         "unlogged",
         "The matrix looks like intensities or counts that are not logged.",
-        "Normalise the samples and take logarithms first, or pass --counts.",
+        f"Normalise the samples and take logarithms first, or {for_counts}.",
     )
 
 
@@ -87,7 +90,7 @@ def _unequal_variances(design: Design) -> Finding | None:
         "variances",
         f"The groups have {sizes[0]} and {sizes[1]} samples, and one varies "
         f"{max(ratio, 1 / ratio):.2g} times as much, so shuffling is not exact for their means.",
-        "Pass --welch (equal_var=False).",
+        either("Pass equal_var=False.", "Pass --welch."),
     )
 
 
@@ -126,10 +129,16 @@ def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
 def _shifted_bulk(z: Ranked) -> Finding | None:
     if abs(z.mode.centre) < max(_TELLING_MODE, _MODE_ERRORS * z.mode.error):
         return None
+    # Scores with two peaks can have a mode far from 0, and as many on each side.
+    share = np.mean(np.sign(z.values) == np.sign(z.mode.centre))
+    if share < _MOST_FEATURES:
+        return None
+    cure = either("recentre=True", "--recentre")
     return Finding(
         "off_centre",
-        f"Most features move the same way: the scores are centred near {z.mode.centre:.2g}.",
-        "If that is no true effect but a difference between the samples' scales, pass --recentre.",
+        f"Most features move the same way: {share:.0%} of the scores have one sign, and their "
+        f"median is {z.median:.2g}.",
+        f"If that is no true effect but a difference between the samples' scales, pass {cure}.",
     )
 
 

@@ -41,9 +41,13 @@ class Design:
     blocks: list[Array]
     flips: bool
     unit: Literal["sample", "pair"]
-    n_samples: int
+    samples: Array  # the columns of the user's matrix that are used
     equal_var: bool
     moderated: bool
+
+    @property
+    def n_samples(self) -> int:
+        return self.samples.size
 
     @property
     def df(self) -> int:
@@ -265,7 +269,7 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
         blocks=blocks,
         flips=flips,
         unit=unit,
-        n_samples=units.columns.size,
+        samples=np.sort(units.columns.ravel()),
         equal_var=equal_var,
         moderated=bool(options.moderated),
     )

@@ -14,6 +14,7 @@ from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check
 from emtest._core.types import Floats, Seed
 from emtest.analysis._matrix import cautions, routes, wording
 from emtest.analysis._matrix.data import DataMatrix, data_matrix
+from emtest.analysis._matrix.describe import feature_columns
 from emtest.analysis._matrix.design import Design, build_design
 from emtest.analysis._matrix.estimates import Estimates, estimate
 from emtest.analysis._matrix.labellings import Labellings
@@ -49,9 +50,13 @@ def _may_be_normalised(matrix: DataMatrix, design: Design) -> bool:
 
 
 def _scores_for_the_list(
-    matrix: DataMatrix, estimates: Estimates, shift: float, statistics: dict[str, Floats]
+    matrix: DataMatrix,
+    design: Design,
+    estimates: Estimates,
+    shift: float,
+    pvalues: dict[str, Floats],
 ) -> ZScores:
-    effects, _ = estimates.in_units()
+    effects, errors = estimates.in_units()
     z = estimates.z(shift)
     z.flags.writeable = False
     return ZScores(
@@ -61,7 +66,7 @@ def _scores_for_the_list(
         dependence="correlated",
         effect=effects - shift,
         voxels=matrix.voxels,
-        statistics=statistics,
+        statistics=pvalues | feature_columns(matrix, design, errors),
         recentred=bool(shift),
     )
 
@@ -169,7 +174,9 @@ def permutation_test(
     shift = 0.0
     if recentre or recentre_if_needed:
         shift = shift_of_bulk(*outcome.estimates.in_units(), always=bool(recentre))
-    scores = _scores_for_the_list(matrix, outcome.estimates, shift, {"fwer_pvalue": fwer_pvalues})
+    scores = _scores_for_the_list(
+        matrix, design, outcome.estimates, shift, {"fwer_pvalue": fwer_pvalues}
+    )
 
     # The answer.
     findings = []
@@ -212,7 +219,9 @@ def permutation_test(
         verdict=decision.verdict,
         condition=decision.condition,
         conclusion=conclusion + closing(bool(findings), diagnostics),
-        withheld=rule.withheld_by_matrix(decision),
+        withheld=rule.withheld_unless_yes(decision.verdict, decision.condition),
+        route=route,
+        simes_slope=routes.simes_slope(route, outcome, statistics.simes_ratio, level),
         shift=shift,
         significance=level,
         a_n=settings.a_n,

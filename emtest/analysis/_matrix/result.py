@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import InitVar, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,8 +11,12 @@ from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.lists.least_true import least_true
+from emtest.analysis._zscores.lists.null import STANDARD
+from emtest.analysis._zscores.lists.sets import as_mask
+from emtest.analysis._zscores.lists.wording import confidence
 from emtest.analysis._zscores.scores import ZScores
-from emtest.analysis._zscores.verdict.result import Answer, ListDefaults
+from emtest.analysis._zscores.verdict.result import Answer, ListDefaults, scores_of
 from emtest.analysis._zscores.verdict.rule import Condition, Verdict
 
 
@@ -75,6 +79,10 @@ class PermutationResult(Answer):
         The settings in force.
     withheld : str
         Why `discoveries` lists nothing; otherwise "".
+    route : {"shuffles", "model"}
+        What gave the answer. The design alone chooses.
+    simes_slope : float
+        The λ of `least_true`.
     scores : ZScores
         Those from which a list is made. They differ from `z` where they are recentred, or where
         the model decides.
@@ -113,28 +121,98 @@ class PermutationResult(Answer):
     significance: float = DEFAULT_LEVEL
     a_n: float | None = None
     withheld: str = ""
+    route: Literal["shuffles", "model"] = "shuffles"
+    simes_slope: float | None = None
     scores: InitVar[ZScores | None] = None
 
+    def _slope(self) -> float:
+        if self.simes_slope is None:  # an earlier release stored none, so Simes's own serves
+            return self.significance / self.n
+        return self.simes_slope
+
+    def _rests_on_model(self) -> bool:
+        return self.route == "model" or self.simes_slope is None
+
     def _list_defaults(self) -> ListDefaults:
-        return ListDefaults("theoretical", self.limiting_pvalue, self.a_n)
+        return ListDefaults(
+            null="theoretical",
+            method="bh",
+            em_pvalue=self.limiting_pvalue,
+            a_n=self.a_n,
+            simes_slope=self._slope(),
+            rests_on_model=self._rests_on_model(),
+        )
+
+    def least_true(self, selection: Any = None) -> int:
+        """At least so many of these features truly differ, with the confidence 1 - `significance`.
+
+        The bound holds for all sets at once, so the set may be chosen after a look at the data.
+
+        Parameters
+        ----------
+        selection : array_like or Discoveries, optional
+            A True or False for each feature, or some features' labels or positions, or a list of
+            discoveries. The default is every feature.
+
+        Returns
+        -------
+        int
+            0 unless the answer is yes.
+
+        Notes
+        -----
+        The bound is the largest, over k, of the set's count of p-values below λk, less k - 1. λ is
+        the `significance` quantile of the shuffles' least p_(k) / k. Where the answer rests on the
+        model, λ is `significance` over the number of features, by Simes's inequality.
+
+        References
+        ----------
+        Blanchard, Neuvial and Roquain (2020), Annals of Statistics 48, 1281-1303.
+
+        Examples
+        --------
+        >>> import emtest, numpy as np
+        >>> x = np.random.default_rng(1).normal(size=(500, 20))
+        >>> x[:50, 10:] += 3
+        >>> result = emtest.permutation_test(x, [0] * 10 + [1] * 10, n_resamples=999, rng=1)
+        >>> 40 < result.least_true(range(100)) <= 50, result.least_true(range(100, 500))
+        (True, 0)
+        """
+        scores = scores_of(self)
+        z = np.asarray(scores.z)
+        if selection is not None:
+            z = z[as_mask(selection, scores)]
+        return 0 if self.withheld else least_true(STANDARD.pvalues(z), self._slope())
+
+    def _shuffle_lines(self) -> list[tuple[str, str]]:
+        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
+        overall = f"{self.overall_pvalue:.3g}, from {how} labellings"
+        if self.route == "model":  # their z is not the list's, so none is shown
+            return [("overall p", f"{overall}, which are too few to decide")]
+        of_z = " before recentring" if self.shift else ""
+        lines = [("overall p", f"{overall}; it combines the tests below")]
+        if not math.isnan(self.max_pvalue):  # the first release did not test it
+            lines.append(("largest |z|", f"{self.max_z:.4g}{of_z}, p = {self.max_pvalue:.3g}"))
+        lines += [
+            ("scale", f"root mean square {self.sigma0:.4g}{of_z}, p = {self.scale_pvalue:.3g}"),
+            ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g}"),
+        ]
+        return lines
+
+    def _test_lines(self) -> list[tuple[str, str]]:
+        """The test that decided comes first."""
+        if math.isnan(self.model_pvalue):
+            return self._shuffle_lines()
+        model = ("t model", f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)")
+        if self.route == "model" or self.model_pvalue > self.overall_pvalue:
+            return [model, *self._shuffle_lines()]
+        return [*self._shuffle_lines(), model]
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
         lines = [("conclusion", self.conclusion)]
         lines += [("caution", str(finding)) for finding in self.findings]
-
-        limiting = f"{self.limiting_pvalue:.2g} if the rows were independent"
-        lines += [
-            ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g} ({limiting})"),
-            ("scale", f"root mean square {self.sigma0:.4g}, p = {self.scale_pvalue:.3g}"),
-        ]
-        if not math.isnan(self.max_pvalue):  # the first release did not test it
-            lines.append(("largest |z|", f"{self.max_z:.4g}, p = {self.max_pvalue:.3g}"))
-        how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
-        lines.append(("overall p", f"{self.overall_pvalue:.3g}, from {how} labellings"))
-        if not math.isnan(self.model_pvalue):
-            model = f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)"
-            lines.append(("t model", model))
+        lines += self._test_lines()
         if self.shift:
             recentred = (
                 f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves when many "
@@ -142,6 +220,10 @@ class PermutationResult(Answer):
                 "p-values."
             )
             lines.append(("recentred", recentred))
+        if self.scores is not None and not self.withheld:
+            bound = f"at least {self.least_true():,} of the {self.n:,} features are real"
+            how_sure = confidence(self.significance, self._rests_on_model())
+            lines.append(("whole study", f"{bound}, {how_sure}"))
         return lines
 
     def __str__(self) -> str:

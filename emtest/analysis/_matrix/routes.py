@@ -3,12 +3,16 @@
 import math
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from emtest._core.settings import DEFAULT_LEVEL
+from emtest._core.types import Floats
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import Estimates, moderated_estimates
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.statistics import RankPValues
 from emtest.analysis._matrix.unequal_variances import variances_differ
+from emtest.analysis._zscores.lists.least_true import shuffled_slope
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.simes import log10_simes
 
@@ -53,3 +57,12 @@ def by_shuffles(
     # for unequal variances, so the model must agree.
     model_pvalue = by_model(design).pvalue
     return Outcome(max(pvalue, model_pvalue), least, estimates, model_pvalue)
+
+
+def simes_slope(route: Route, outcome: Outcome, simes_ratios: Floats, level: float) -> float:
+    """For `least_true`. Where the model has a say, Simes's own inequality bounds it."""
+    of_model = level / np.count_nonzero(~np.isnan(outcome.estimates.error))
+    if route == "model":
+        return float(of_model)
+    shuffled = shuffled_slope(simes_ratios, level)
+    return shuffled if math.isnan(outcome.model_pvalue) else float(min(shuffled, of_model))

@@ -13,16 +13,17 @@ from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.analysis._zscores.resampled_pvalues import rank_pvalues, smallest_calibrated
-from emtest.fast._internal import em_statistics
+from emtest.fast._internal import em_statistics, least_simes_ratios
 
 
 class Statistics(NamedTuple):
-    """A value for each labelling. All are infinite where the scores could not be tested."""
+    """A value for each labelling. The first four are infinite where the scores cannot be tested."""
 
     em: Floats
     sigma0: Floats
     converged: Floats
     largest: Floats
+    simes_ratio: Floats  # for the bound on the true cases; it is no test
 
     @classmethod
     def joined(cls, parts: Iterable["Statistics"]) -> "Statistics":
@@ -40,7 +41,9 @@ def measure(z: Floats, settings: Settings) -> Statistics:
     if testable.any():
         tested = z if testable.all() else z[testable]
         em[testable], sigma0[testable], converged[testable] = em_statistics(tested, settings)
-    return Statistics(em, sigma0, converged, np.where(testable, largest, math.inf))
+    simes_ratio = np.empty(len(z))
+    least_simes_ratios(z, 2, simes_ratio)
+    return Statistics(em, sigma0, converged, np.where(testable, largest, math.inf), simes_ratio)
 
 
 class RankPValues(NamedTuple):

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from emtest._core.types import Floats
 
@@ -16,10 +17,12 @@ BARS = "#c5ccd3"
 NULL = "#1f5fa8"
 MIXTURE = "#c8401e"
 SELECTED = "#d98a00"
+BH_SELECTED = "#2a9d8f"
 LEGEND_ROOM = 1.32  # the axis's height over that of what is drawn
 
 _SUBSAMPLE = 200_000
 _REACH = 2.2  # beyond the middle 90% of the values, in its length: about 9 for normal scores
+_LONGEST_LINEAR_AXIS = 60  # in -log10 p; a higher peak would flatten the others
 
 
 def _some_of(x: Floats) -> Floats:
@@ -76,3 +79,17 @@ def bars(ax: Axes, x: Floats, low: float, high: float, label: str) -> tuple[floa
     ax.stairs(density, edges, fill=True, color=BARS, label=label)
     ax.set_ylabel("density")
     return density.max(), width
+
+
+def neg_log10_p(z: Floats) -> Floats:
+    return -(special.log_ndtr(-np.abs(z)) + math.log(2)) / math.log(10)
+
+
+def fit_heights(ax: Axes, highest: float) -> None:
+    """Set the axis of -log10 p, with room for the legend."""
+    if highest > _LONGEST_LINEAR_AXIS:
+        ax.set_yscale("asinh", linear_width=10)
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylim(0, 3 * highest)
+    else:
+        ax.set_ylim(0, 1.3 * highest)

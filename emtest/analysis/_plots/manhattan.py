@@ -3,10 +3,18 @@
 import math
 
 import numpy as np
-from scipy import special
 
+from emtest._core.text import printable
 from emtest._core.types import Array, Floats
-from emtest.analysis._plots.axes import MIXTURE, NULL, SELECTED, Axes
+from emtest.analysis._plots.axes import (
+    BH_SELECTED,
+    MIXTURE,
+    NULL,
+    SELECTED,
+    Axes,
+    fit_heights,
+    neg_log10_p,
+)
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE
 from emtest.analysis._zscores.lists.regions import regions
 from emtest.analysis._zscores.lists.result import Discoveries
@@ -19,11 +27,6 @@ _GAP = 0.004  # between chromosomes, as a share of their total length
 _MOST_LABELS = 30
 _BEND = 7.0  # the |z| of about p = 1e-12
 _LEAST_TOP = 6.0  # the |z| up to which the grid reaches in any case
-_LONGEST_LINEAR_AXIS = 60  # in -log10 p; a higher peak would flatten the others
-
-
-def _neg_log10_p(z: Floats) -> Floats:
-    return -(special.log_ndtr(-np.abs(z)) + math.log(2)) / math.log(10)
 
 
 def _height(z: Floats) -> Floats:
@@ -58,7 +61,7 @@ def _thinned_points(z: Floats, genome: Genome, layout: _Layout) -> tuple[Floats,
         occupied[column, row] = True
     column, row = np.nonzero(occupied)
     sizes = _BEND * np.sqrt(np.expm1(row * top / _ROWS))
-    return (column + 0.5) * layout.length / _COLUMNS, _neg_log10_p(sizes)
+    return (column + 0.5) * layout.length / _COLUMNS, neg_log10_p(sizes)
 
 
 def _mark_leads(ax: Axes, found: Discoveries, genome: Genome, layout: _Layout) -> None:
@@ -67,7 +70,7 @@ def _mark_leads(ax: Axes, found: Discoveries, genome: Genome, layout: _Layout) -
     chromosome = np.array([genome.names.index(name) for name in loci["chromosome"][placed]], int)
     along = layout.along(chromosome, loci["position"][placed])
     label = f"lead variants of {placed.size:,} loci at FDR {found.fdr:g}"
-    ax.plot(along, _neg_log10_p(loci["z"][placed]), "o", color=SELECTED, markersize=4, label=label)
+    ax.plot(along, neg_log10_p(loci["z"][placed]), "o", color=SELECTED, markersize=4, label=label)
 
 
 def manhattan(ax: Axes, z: Floats, genome: Genome, found: Discoveries | None) -> None:
@@ -78,19 +81,17 @@ def manhattan(ax: Axes, z: Floats, genome: Genome, found: Discoveries | None) ->
     for points, colour in ((is_odd, NULL), (~is_odd, "0.6")):
         ax.plot(along[points], heights[points], ".", color=colour, markersize=2.5, rasterized=True)
     ax.axhline(-math.log10(GENOME_WIDE), color=MIXTURE, linewidth=0.8, label="p = 5e-8")
+    if found is not None and found.n_bh_selected:
+        height = neg_log10_p(np.array(found.bh_thresholds)).min()
+        label = f"{found.n_bh_selected:,} variants by BH at FDR {found.fdr:g}"
+        ax.axhline(height, color=BH_SELECTED, linewidth=0.8, linestyle="--", label=label)
     if found is not None:
         _mark_leads(ax, found, genome, layout)
 
     longest_first = np.argsort(-layout.spans[layout.placed], kind="stable")
     named = layout.placed[longest_first[:_MOST_LABELS]]
-    names = [genome.names[number] for number in named]
+    names = [printable(genome.names[number]) for number in named]
     middles = layout.starts + layout.spans / 2
     ax.set_xticks(middles[named], names, size="small", parse_math=False)
     ax.set(xlabel="chromosome", ylabel="-log10 p", xlim=(-0.005 * layout.length, layout.length))
-    highest = max(heights.max(), 8)
-    if highest > _LONGEST_LINEAR_AXIS:
-        ax.set_yscale("asinh", linear_width=10)
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.set_ylim(0, 3 * highest)
-    else:
-        ax.set_ylim(0, 1.3 * highest)
+    fit_heights(ax, max(heights.max(), 8))

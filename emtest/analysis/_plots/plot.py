@@ -15,10 +15,11 @@ from emtest._core.types import Floats
 from emtest.analysis._matrix.result import PermutationResult
 from emtest.analysis._plots import resampled, scores
 from emtest.analysis._plots.manhattan import manhattan
+from emtest.analysis._plots.volcano import volcano
 from emtest.analysis._zscores.lists.discoveries import discoveries as list_discoveries
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.monte_carlo import MonteCarloResult
-from emtest.analysis._zscores.scores import ZScores
+from emtest.analysis._zscores.scores import ZScores, checked_scores
 from emtest.analysis._zscores.verdict.evidence import evidence
 from emtest.analysis._zscores.verdict.result import Evidence
 
@@ -26,7 +27,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OF_SCORES = {"histogram": scores.histogram, "qq": scores.qq, "fdr": scores.local_fdr}
-_OF_SHUFFLES = {"permutation": resampled.em_statistic, "scale": resampled.scale}
+_OF_SHUFFLES = {
+    "permutation": resampled.em_statistic,
+    "scale": resampled.scale,
+    "largest": resampled.largest,
+}
 
 
 def _mixture_of(fit: Any) -> tuple[Mixture | None, str]:
@@ -59,7 +64,8 @@ def _scene(z: Floats, kind: str, fit: Any, found: Discoveries | None) -> scores.
     if found is None and isinstance(fit, Discoveries):
         found = fit
     if found is None and shows_rates:
-        found = list_discoveries(evidence(z, nan_policy="omit"))
+        # The fitted local fdr is that of independent scores.
+        found = list_discoveries(evidence(z, dependence="independent", nan_policy="omit"))
     if found is not None:
         _check_list(found, z.size)
     present = ~np.isnan(z)
@@ -70,21 +76,35 @@ def _scene(z: Floats, kind: str, fit: Any, found: Discoveries | None) -> scores.
 def _checked_kind(z: Any, kind: str | None) -> str:
     if isinstance(z, EMTestResult | Evidence | Discoveries):
         raise TypeError("plot takes the scores first; call plot(z, fit=result)")
+    if kind == "volcano":
+        return kind
     if kind == "manhattan":
         if not isinstance(z, ZScores) or z.genome is None:
             raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
         return kind
     if isinstance(z, PermutationResult):
-        kinds = [*_OF_SHUFFLES, *_OF_SCORES]
+        kinds = [*_OF_SHUFFLES, *_OF_SCORES, "volcano"]
     elif isinstance(z, MonteCarloResult):
         kinds = ["permutation"]
     elif kind in _OF_SHUFFLES:
         raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
     else:
-        kinds = [*_OF_SCORES, "manhattan"]
+        kinds = [*_OF_SCORES, "volcano", "manhattan"]
     kind = kinds[0] if kind is None else kind
     check_choice("kind", kind, kinds)
     return kind
+
+
+def _with_effects(z: Any, found: Discoveries | None, nan_policy: str) -> ZScores:
+    scores = z.scores if isinstance(z, PermutationResult) else checked_scores(z, nan_policy)
+    if scores is None or scores.effect is None:
+        raise ValueError(
+            "kind='volcano' needs effects: the result of permutation_test, or a table of "
+            "read_zscores that has them (pass ids=True for a long one)"
+        )
+    if found is not None:
+        _check_list(found, len(scores))
+    return scores
 
 
 def _panel(
@@ -93,6 +113,8 @@ def _panel(
     """What draws the panel. Bad input is refused here, before a figure is opened."""
     if kind == "manhattan":
         return partial(manhattan, z=z.z, genome=z.genome, found=found)
+    if kind == "volcano":
+        return partial(volcano, scores=_with_effects(z, found, nan_policy), found=found)
     if kind in _OF_SHUFFLES:
         return partial(_OF_SHUFFLES[kind], result=z)
     if not isinstance(z, PermutationResult):
@@ -106,7 +128,7 @@ def _panel(
 
 def plot(
     z: Any,
-    kind: Literal["histogram", "qq", "fdr", "manhattan", "permutation", "scale"] | None = None,
+    kind: str | None = None,
     *,
     ax: "Axes | None" = None,
     fit: Mixture | EMTestResult | Evidence | Discoveries | None = None,
@@ -120,16 +142,16 @@ def plot(
     ----------
     z : array_like, ZScores, PermutationResult or MonteCarloResult
     kind : str, optional
-        For z-scores: "histogram" (the default, and the paper's Figure 1), "qq", "fdr" or, for a
-        table with positions, "manhattan". For a result: "permutation" (the default; the
-        statistic's null) or "scale" (that of s0).
+        For z-scores: "histogram" (the default, and the paper's Figure 1), "qq" or "fdr". For a
+        table with effects also "volcano", and with positions "manhattan". For a result, the null
+        of a statistic: "permutation" (the default; the EM-test's), "scale" or "largest".
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     fit : Mixture, or a result that holds one, optional
         The mixture to draw; the default is the EM-test's. An `Evidence` also titles the panel with
         its answer.
     discoveries : Discoveries, optional
-        Mark the selected cases and their thresholds. "null" then means the list's null in every
+        Mark both lists and their thresholds. "null" then means the list's null in every
         panel, and otherwise the EM-test's, N(0, s0²). "fdr" shows the local fdr of this list, or
         of `fit` if that is a Mixture, or else of the default list.
     title : str, optional

@@ -59,3 +59,8 @@ def em_statistic(ax: Axes, result: Any) -> None:
 def scale(ax: Axes, result: Any) -> None:
     drawn = _null(ax, result.null_sigma0, result.sigma0)
     _observed(ax, drawn, "root mean square of z", result.sigma0, result.scale_pvalue)
+
+
+def largest(ax: Axes, result: Any) -> None:
+    drawn = _null(ax, result.null_max_z, result.max_z)
+    _observed(ax, drawn, "largest |z|", result.max_z, result.max_pvalue)

@@ -12,13 +12,12 @@ from emtest.analysis._plots.axes import (
     LEGEND_ROOM,
     MIXTURE,
     NULL,
-    SELECTED,
     Axes,
     bars,
     note_outside,
     window,
 )
-from emtest.analysis._zscores.lists.cutoffs import Cutoffs
+from emtest.analysis._plots.lists import ShownList, shown_lists
 from emtest.analysis._zscores.lists.null import STANDARD, Normal
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.mixture_fit import fit_mixture
@@ -50,13 +49,6 @@ class Scene(NamedTuple):
         return Normal(self.found.null_mean, self.found.null_sd)
 
 
-def _selection_label(found: Discoveries) -> str:
-    bounds = zip("≤≥", found.thresholds, strict=True)
-    sides = [f"z {sign} {bound:.3g}" for sign, bound in bounds if math.isfinite(bound)]
-    text = f"{found.n_selected:,} selected at FDR {found.fdr:g}"
-    return f"{text}: {' or '.join(sides)}" if sides else text
-
-
 def _rug(ax: Axes, z: Floats, span: tuple[float, float], height: float, **style: Any) -> None:
     counts, edges = np.histogram(z, _RUG_MARKS, span)
     occupied = ((edges[1:] + edges[:-1]) / 2)[counts > 0]
@@ -64,12 +56,11 @@ def _rug(ax: Axes, z: Floats, span: tuple[float, float], height: float, **style:
 
 
 def _mark_selected(ax: Axes, scene: Scene, span: tuple[float, float], height: float) -> None:
-    if scene.found is None:
-        return
-    chosen = scene.z[Cutoffs(*scene.found.thresholds).selects(scene.z)]
-    _rug(ax, chosen, span, height, color=SELECTED, label=_selection_label(scene.found))
-    for threshold in filter(math.isfinite, scene.found.thresholds):
-        ax.axvline(threshold, ymax=0.6, color=SELECTED, linewidth=1)
+    for shown in shown_lists(scene.found):
+        chosen = scene.z[shown.cutoffs.selects(scene.z)]
+        _rug(ax, chosen, span, height, color=shown.colour, label=shown.label)
+        for threshold in filter(math.isfinite, shown.cutoffs):
+            ax.axvline(threshold, ymax=0.55, color=shown.colour, linewidth=1)
 
 
 def histogram(ax: Axes, scene: Scene) -> None:
@@ -92,7 +83,7 @@ def histogram(ax: Axes, scene: Scene) -> None:
     top = np.clip(highest_curve, top, 4 * top)  # a spike of the fit must not flatten the bars
 
     _mark_selected(ax, scene, (low, high), 0.03 * top)
-    room = LEGEND_ROOM if scene.found is None else LEGEND_ROOM + 0.1  # for one more line
+    room = LEGEND_ROOM + 0.12 * len(shown_lists(scene.found))  # for their lines
     ax.set(xlabel="z", xlim=(low, high), ylim=(0, room * top))
     ax.locator_params("x", nbins=7)
     note_outside(ax, z, low, high)
@@ -106,17 +97,14 @@ def _thinned_ranks(n: int) -> Array:
     return np.unique(np.clip(np.rint(even * n - 0.5), 0, n - 1).astype(int))
 
 
-def _mark_selected_quantiles(
-    ax: Axes, found: Discoveries, expected: Floats, ordered: Floats
-) -> None:
-    cutoffs = Cutoffs(*found.thresholds)
-    chosen = cutoffs.selects(ordered)
-    label = _selection_label(found)
-    ax.plot(expected[chosen], ordered[chosen], ".", color=SELECTED, markersize=5, label=label)
-    if math.isfinite(cutoffs.low):
-        ax.axhline(cutoffs.low, 0, 0.3, color=SELECTED, linewidth=0.8, zorder=0)
-    if math.isfinite(cutoffs.high):
-        ax.axhline(cutoffs.high, 0.7, 1, color=SELECTED, linewidth=0.8, zorder=0)
+def _mark_selected_quantiles(ax: Axes, shown: ShownList, expected: Floats, ordered: Floats) -> None:
+    chosen = shown.cutoffs.selects(ordered)
+    colour = shown.colour
+    ax.plot(expected[chosen], ordered[chosen], ".", color=colour, markersize=5, label=shown.label)
+    if math.isfinite(shown.cutoffs.low):
+        ax.axhline(shown.cutoffs.low, 0, 0.3, color=colour, linewidth=0.8, zorder=0)
+    if math.isfinite(shown.cutoffs.high):
+        ax.axhline(shown.cutoffs.high, 0.7, 1, color=colour, linewidth=0.8, zorder=0)
 
 
 def _leave_room_for_legend(ax: Axes, low: float, high: float) -> None:
@@ -143,8 +131,8 @@ def qq(ax: Axes, scene: Scene) -> None:
     ax.fill_between(expected, *band, color=NULL, alpha=0.18, linewidth=0, label=label)
     if null != STANDARD and 1 / _OTHER_UNITS < null.sd < _OTHER_UNITS:
         ax.plot(expected, expected, color="0.5", linestyle=":", label="N(0, 1)", scaley=False)
-    if scene.found is not None:
-        _mark_selected_quantiles(ax, scene.found, expected, ordered)
+    for shown in shown_lists(scene.found):
+        _mark_selected_quantiles(ax, shown, expected, ordered)
 
     ax.set(xlabel="quantile of N(0, 1)", ylabel="z")
     edge = float(np.abs(window(scene.z)).max())

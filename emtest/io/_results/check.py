@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy import special
 
+from emtest._core.advice import either
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
@@ -115,11 +116,11 @@ def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Find
     """No name, p-value or option says that this is z. Its shape cannot: t looks like signal."""
     if statistic.df is not None or "df" in statistic.columns or "z" in chosen:
         return None
-    cure = "If so, give their degrees of freedom with --df"
+    cure = f"If so, give their degrees of freedom with {either('df=', '--df')}"
     if statistic.role == "z":
         if "z" in roles_hinted(table.names[statistic.column]):
             return None
-        cure += f"; if they are z-scores, say so with --z {statistic.column + 1}"
+        cure += f"; if they are z-scores, say so with {either('z=', '--z ')}{statistic.column + 1}"
     message = (
         f"Nothing in the file shows that {formula(table, statistic)} is z. It may hold t "
         "statistics, whose long tails pass for signal where the samples are few."
@@ -189,7 +190,8 @@ def row_findings(counts: Mapping[str, int], largest: Mapping[str, float], n: int
         "signless": (
             "missing_hits",
             "The strongest rows are missing: {} left out for a blank effect reach |z| = {:.3g}.",
-            "Fill in their effects, or name a column with their signs with --effect.",
+            "Fill in their effects, or name a column with their signs with "
+            f"{either('effect=', '--effect')}.",
         ),
         "unconfirmed": (
             "unconfirmed",

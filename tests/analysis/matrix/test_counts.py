@@ -8,7 +8,9 @@ import pytest
 from scipy import sparse
 
 import emtest
-from benchmarks.design_rates import one_way_rates, read_counts, yes_rate
+from benchmarks._studies import read_counts, thinned
+from benchmarks.design_rates import yes_rate
+from benchmarks.list_rates import one_way_outcome
 from emtest import discoveries, log_counts, permutation_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.DataWarning")
@@ -65,9 +67,10 @@ def test_small_designs_on_real_noise_and_real_signal(real_counts, rng):
 
 
 def test_one_way_effects_do_not_fill_the_list(real_counts, rng):
-    false, found = one_way_rates(real_counts["WT"], rng, 4)
+    studies = [thinned(real_counts["WT"], rng) for _ in range(20)]
+    false, found = np.mean([one_way_outcome(*study, None) for study in studies], axis=0)
     assert (false <= 0.14, found >= 0.6) == (True, True)
-    assert one_way_rates(real_counts["WT"], rng, 1, recentre=False)[0] > 0.4
+    assert one_way_outcome(*studies[0], False)[0] > 0.4
 
 
 def test_recentring_is_reported_and_leaves_the_test_alone(rng):
@@ -103,7 +106,7 @@ def test_labels_survive_and_filtered_genes_cause_no_error(counts):
     np.testing.assert_allclose(frame.effect, change - result.shift, atol=1e-12)
     for scores in (z, emtest.z_from_groups(log_counts(counts.to_numpy()), GROUPS.to_numpy())):
         assert emtest.em_test(scores).n == result.n
-        assert discoveries(scores).qvalue.size == 800
+        assert discoveries(scores, null="theoretical").qvalue.size == 800
     assert isinstance(result.to_dict()["z"], list)
 
 

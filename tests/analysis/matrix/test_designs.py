@@ -210,7 +210,7 @@ def test_depth_is_no_signal(rng):
 def test_unbalanced_and_unequal_groups_get_a_hint(rng):
     groups = np.arange(16) < 4
     x = rng.normal(size=(100, 16)) * (1 + groups)
-    assert "--welch" in str(permutation_test(x, groups, n_resamples=19))
+    assert "equal_var=False" in str(permutation_test(x, groups, n_resamples=19))
     assert permutation_test(x, groups, n_resamples=19, equal_var=False).findings == []
     assert permutation_test(x / (1 + groups), groups, n_resamples=19).findings == []
 

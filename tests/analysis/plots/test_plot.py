@@ -51,6 +51,7 @@ def test_a_permutation_null_shows_the_observed_value(rng):
     result = emtest.permutation_test(rng.normal(size=(200, 12)), [0, 1] * 6, n_resamples=99, rng=0)
     assert emtest.plot(result).lines[-1].get_xdata()[0] == result.statistic
     assert emtest.plot(result, "scale").lines[-1].get_xdata()[0] == result.sigma0
+    assert emtest.plot(result, "largest").lines[-1].get_xdata()[0] == result.max_z
     pyplot.close("all")
     with pytest.raises(ValueError, match="permutation_test"):
         emtest.plot(result.z, "permutation")
@@ -92,3 +93,17 @@ def test_a_result_serves_as_the_fit(ax):
     assert result.answer in emtest.plot(z, ax=ax, fit=result).get_title()
     with pytest.raises(TypeError, match="Mixture"):
         emtest.plot(z, ax=ax, fit=emtest.fast.mlrt_beta(z))
+
+
+def test_a_volcano_marks_both_lists_and_names_the_top_cases(ax):
+    z = np.r_[1.3 * stats.norm.ppf(np.arange(1, 2000) / 2000), np.linspace(4, 9, 40)]
+    ids = [*map(str, range(z.size - 1)), "$top\x1b"]
+    scores = emtest.ZScores(z, ids, effect=z / 3, dependence="correlated")
+    found = emtest.discoveries(scores)
+    emtest.plot(scores, "volcano", ax=ax, discoveries=found).figure.draw_without_rendering()
+    drawn = [len(line.get_xdata()) for line in ax.lines]
+    assert drawn == [z.size, found.n_bh_selected, found.n_selected]
+    assert ax.lines[0].get_xydata()[-1] == pytest.approx([3, -np.log10(2 * stats.norm.sf(9))])
+    assert ax.texts[0].get_text() == r"$top\x1b"
+    with pytest.raises(ValueError, match="needs effects"):
+        emtest.plot(z, "volcano")

@@ -127,7 +127,7 @@ def test_an_off_centre_bulk_is_no_list(name, rng):
 @pytest.mark.parametrize("null", ["cautious", "fitted", "theoretical"])
 def test_no_case_is_selected_with_a_pvalue_above_the_rate(null):
     z = emtest.Mixture(0.8 if null == "theoretical" else 0.45, 5).rvs(5000, rng=0)
-    found = discoveries(z, null=null, fdr=0.2)
+    found = discoveries(emtest.evidence(z, dependence="independent"), null=null, fdr=0.2)
     own = 2 * stats.norm.sf(abs(z - found.null_mean) / found.null_sd)
     assert 0 < own[found.selected].max() <= 0.2
 
@@ -143,7 +143,7 @@ def test_a_long_sample_gets_the_list_that_every_rank_would_give(monkeypatch, dec
 def test_planted_voxels_in_brain_noise(real_data, rng):
     scenario = from_matrix("", read_brains(real_data), 0.0025, 5)[", spiked"]
     for z, real in (scenario.draw(rng) for _ in range(25)):
-        selected = discoveries(z).selected
+        selected = discoveries(emtest.evidence(z, dependence="correlated")).selected
         assert (selected & ~real).sum() <= 0.3 * selected.sum()
 
 
@@ -178,7 +178,8 @@ def test_the_table_keeps_labels_and_the_scores_as_they_were():
     found, plain = pickle.loads(pickle.dumps(discoveries(z))), discoveries(values)
     values[:] = 0
     frame = found.to_frame()
-    assert list(frame) == ["id", "z", "local_fdr", "qvalue", "selected", "pvalue", "bh_qvalue"]
+    released = ["id", "z", "local_fdr", "qvalue", "selected", "pvalue", "bh_qvalue"]
+    assert list(frame) == [*released, "bh_selected"]
     assert frame.index.equals(z.index)
     np.testing.assert_array_equal(frame.selected, plain.selected)
     np.testing.assert_allclose(frame.pvalue, 2 * stats.norm.sf(abs(z)))

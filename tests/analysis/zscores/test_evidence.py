@@ -44,7 +44,7 @@ def test_each_verdict_and_its_condition():
     assert (shape.condition, wide.condition) == ("independence", "width")
     assert shape.conclusion.startswith("No, unless the scores are independent")
     assert wide.conclusion.startswith("Yes, unless something inflates")
-    assert "emtest permute" in str(wide)
+    assert "permutation_test" in str(wide)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_the_rule(z, options, verdict, condition, start):
 
 def test_a_small_pvalue_of_correlated_scores_is_explained():
     conclusion = evidence(WEAK, dependence="correlated").conclusion
-    assert ("is no evidence" in conclusion, "emtest permute" in conclusion) == (True, True)
+    assert ("is no evidence" in conclusion, "permutation_test" in conclusion) == (True, True)
 
 
 def test_two_valid_tests_share_the_level():

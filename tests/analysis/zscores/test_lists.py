@@ -86,7 +86,7 @@ STRONG = np.r_[QUANTILES, np.linspace(5, 9, 40)]
     [
         (STRONG, {}, ""),
         (QUANTILES, {}, ""),
-        (1.6 * QUANTILES, {}, "the longer list is the one to use"),
+        (1.6 * QUANTILES, {}, "from confounding or from true effects"),
         (1.6 * STRONG, {}, "from confounding or from true effects"),
         (np.r_[QUANTILES, 4.1], {"null": "theoretical"}, "finds no signal under this null"),
         (STRONG, {"null": (0, 3)}, "the longer list is the one to use"),
@@ -205,8 +205,11 @@ def test_clusters_part_by_sign_and_join_at_corners():
     values[1, 1, 1] = -7
     image = read_zscores(nibabel.Nifti1Image(values, np.diag([-2, 2, 3, 1])))
     found = emtest.regions(image)
-    assert (discoveries(image).has_places, list(emtest.maps(image))) == (True, ["z", "qvalue"])
-    assert found.to_frame().values.tolist() == [
+    assert (discoveries(image).has_places, list(emtest.maps(image))) == (
+        True,
+        ["z", "qvalue", "bh_qvalue"],
+    )
+    assert found.to_frame().iloc[:, :8].values.tolist() == [
         [1, 3, -1, -9, -18, 18, 30, 36],
         [2, 2, 1, 9, -6, 6, 9, 24],
         [3, 1, 1, 12, -18, 18, 36, 12],

@@ -18,7 +18,9 @@ from tests.helpers import quantiles
     [(0, 1.3, 0, 0), (0, 1.3, 0.3, 3), (0, 2, 0.1, 20), (0.8, 1.3, 0.1, 4)],
 )
 def test_the_null_is_found_and_errs_to_the_wide_side(n, centre, sd, share, shift):
-    found = discoveries(centre + sd * two_sided(n, share, shift))
+    found = discoveries(
+        emtest.evidence(centre + sd * two_sided(n, share, shift), dependence="independent")
+    )
     assert found.null_mean == pytest.approx(centre, abs=0.02)
     assert 0.5 < (found.null_sd / sd - 1) * np.sqrt(min(n, 100_000)) < 2.5
 
@@ -38,7 +40,7 @@ def two_sided(n, share, shift):
 
 
 def fitted_null(z):
-    return null.null_for(Ranked.of(z), "fitted", signed=True)
+    return null.null_for(emtest.ZScores(z), "fitted")
 
 
 @pytest.mark.parametrize("step", [1e-9, 0.3, 0.7])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from emtest._core.advice import permute
 from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.limit import null_distribution
 from emtest._core.settings import Settings
@@ -26,11 +27,13 @@ _WELL_PAST = 5
 _DROPPED = ("The most extreme value decides", "The two most extreme values decide")
 _CHECK_EXTREMES = "Check the largest scores for errors before you report a signal."
 
-HEAVY_TAILS_BEHIND_EM = Finding(
-    "heavy_tails",
-    "Only the EM-test gives this answer, and it takes heavy tails for signal.",
-    "Confirm it with `emtest permute` on the data matrix.",
-)
+
+def heavy_tails_behind_em() -> Finding:
+    return Finding(
+        "heavy_tails",
+        "Only the EM-test gives this answer, and it takes heavy tails for signal.",
+        f"Confirm it with {permute()} on the data matrix.",
+    )
 
 
 def _off_centre(centre: float, test: str) -> Finding:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
+from emtest._core.advice import permute
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding, present
 from emtest.analysis._zscores.ranked import Ranked
@@ -130,7 +131,7 @@ def few_values(z: Ranked) -> Finding | None:
             "discrete",
             f"There are only {distinct} distinct values, as from a rank or exact test on tiny "
             "groups, or from rounding.",
-            "Get continuous scores, such as t statistics, or use `emtest permute` on the data.",
+            f"Get continuous scores, such as t statistics, or use {permute()} on the data.",
         )
     steps = np.diff(values)
     if steps.min() < z.width / _COARSE and not _is_rank_test(z, n_sizes, steps):

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+from emtest._core.advice import either
 from emtest._core.alerts import ModelWarning, warn
 from emtest._core.settings import (
     DEFAULT_ALPHAS,
@@ -13,13 +15,15 @@ from emtest._core.settings import (
     check_option,
 )
 from emtest.analysis._zscores.checks.shape import shape_findings
+from emtest.analysis._zscores.lists import wording
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs
+from emtest.analysis._zscores.lists.least_true import least_true
 from emtest.analysis._zscores.lists.local_fdr import null_share
-from emtest.analysis._zscores.lists.null import STANDARD, Normal, null_for
-from emtest.analysis._zscores.lists.rates import BenjaminiHochberg, Rates
+from emtest.analysis._zscores.lists.null import STANDARD, Normal, null_for, width_about
+from emtest.analysis._zscores.lists.rates import Rates, plain_bh
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.scores import deciding, ranked
+from emtest.analysis._zscores.scores import ZScores, deciding, ranked
 from emtest.analysis._zscores.simes import log10_simes
 from emtest.analysis._zscores.verdict import rule
 from emtest.analysis._zscores.verdict.evidence import evidence
@@ -30,6 +34,7 @@ Null: TypeAlias = Literal["cautious", "fitted", "theoretical"] | tuple[float, fl
 # With fewer scores, a width that rests on the fit let the rate pass 1.2 times its target.
 _FEWEST_FOR_A_FIT = 1000
 _NEAR_STANDARD = 1.15  # up to this width, the cautious null's floor of 1 keeps the rate
+_COLLAPSED = 0.85  # of the bulk's width; it takes about 15% of strong signal to give that
 
 
 def _evidence_for_list(z: Any, null: Null | None, **settings: Any) -> Evidence:
@@ -47,35 +52,6 @@ def _evidence_for_list(z: Any, null: Null | None, **settings: Any) -> Evidence:
     return result
 
 
-def _advice(found: Discoveries, answer: Answer, level: float) -> str:
-    """Why a list is empty, or far from the plain one."""
-    if answer.withheld:
-        return f"Nothing is selected, as {answer.withheld}."
-    count = found.n_selected
-    plain = found.n_theoretical or 0
-    scores = deciding(scores_of(found))
-    assert scores is not None
-    standard_rejects = 10 ** log10_simes(ranked(scores), tails=scores.tails) <= level
-    if standard_rejects and found.null_sd > 1 and plain > (1.33 * count + 2 if count else 0):
-        wider = f"This null is {found.null_sd:.3g} times as wide as N(0, 1)"
-        if count:
-            return f"{wider}, from confounding or from true effects in most cases."
-        return (
-            f"{wider}, as true effects in most cases make it. If the design is sound, the longer "
-            "list is the one to use: bh_qvalue in the table, or --null theoretical --fdr-method bh."
-        )
-    if found.withheld:
-        return f"Nothing is selected, as {found.withheld}." if plain else ""
-    if abs(count - plain) <= max(2, 0.25 * max(count, plain)):
-        return ""
-    null = Normal(found.null_mean, found.null_sd)
-    if null != STANDARD:
-        return f"The counts differ because this list rests on the null {null}."
-    if found.method == "bh":
-        return ""
-    return "The local fdr estimates the share of null cases, and sets a threshold for each side."
-
-
 def _warn_if_unsteady(n: int, null_name: str, sd: float) -> None:
     rests_on_fit = null_name == "fitted"
     if null_name == "cautious":
@@ -88,52 +64,108 @@ def _warn_if_unsteady(n: int, null_name: str, sd: float) -> None:
         )
 
 
-def _list(
-    answer: Answer, fdr: float, choice: Null | None, method: str, level: float
-) -> Discoveries:
+def _warn_if_collapsed(scores: ZScores, null_name: str, null: Normal) -> None:
+    """From scores alone, much signal cannot be told from correlated noise."""
+    if null_name != "cautious" or scores.dependence != "unknown":
+        return
+    bulk = width_about(ranked(scores), null.mean)
+    if null.sd < _COLLAPSED * bulk:
+        correlated, independent = (
+            either(f'evidence(z, dependence="{kind}")', f"--dependence {kind}")
+            for kind in ("correlated", "independent")
+        )
+        warn(
+            f"the null has the width {null.sd:.3g}, and the bulk of the scores {bulk:.3g}. That is "
+            "much signal if they are independent, but correlated noise gives it too, and the list "
+            f"is then false. Say which, with {correlated} or {independent}",
+            ModelWarning,
+        )
+
+
+class _Choices(NamedTuple):
+    """As the user gave them. None leaves the choice to the answer."""
+
+    fdr: float
+    null: Null | None
+    method: str | None
+    significance: float | None
+
+
+def _null(listable: ZScores, choice: Null | str) -> tuple[Normal, str]:
+    if isinstance(choice, tuple):
+        return Normal(*choice), "given"
+    return null_for(listable, choice), choice
+
+
+def _list(answer: Answer, choices: _Choices) -> Discoveries:
     scores = scores_of(answer)
     listable = deciding(scores) or scores
     z = ranked(listable)
     defaults = answer._list_defaults()
-    if isinstance(choice, tuple):
-        null_name = "given"
-        null = Normal(*choice)
-    else:
-        null_name = choice or defaults.null
-        null = null_for(z, null_name, scores.signed)
+    level = choices.significance or answer.significance
 
-    rates = Rates(scores, null, null_name, method)
+    # The plain list.
+    standard_rejects = 10 ** log10_simes(z, tails=scores.tails) <= level
+    bh_withheld = answer.withheld or rule.withheld_unless_yes(
+        answer.verdict, answer.condition, standard_rejects
+    )
+    unconditional = plain_bh(scores).cutoffs(choices.fdr).tightened(ranked(scores))
+    bh_cutoffs = Cutoffs() if bh_withheld else unconditional
+
+    # The list under the chosen null.
+    null, null_name = _null(listable, choices.null or defaults.null)
+    method = choices.method or (defaults.method if choices.null is None else "local_fdr")
+    within_bh = null_name == "cautious" and scores.dependence == "correlated"
+    rates = Rates(scores, null, null_name, method, within_bh)
     log10_gate = rates.log10_simes()
-    withheld = answer.withheld or rule.withheld_by_null(log10_gate, level)
-    cutoffs = Cutoffs() if withheld else rates.cutoffs(fdr).tightened(z)
+    is_plain = defaults.method == "bh" and choices == _Choices(choices.fdr, None, None, None)
+    withheld = bh_withheld if within_bh or is_plain else answer.withheld
+    if not is_plain:
+        withheld = withheld or rule.withheld_by_null(log10_gate, level)
+    cutoffs = Cutoffs() if withheld else rates.cutoffs(choices.fdr).tightened(z)
     n_selected = cutoffs.count_in(z)
     if n_selected:
         _warn_if_unsteady(z.n, null_name, null.sd)
-    plain = BenjaminiHochberg(ranked(scores), STANDARD).cutoffs(fdr)
+        _warn_if_collapsed(listable, null_name, null)
+
+    n_true = None
+    if defaults.simes_slope is not None:
+        pvalues = STANDARD.pvalues(z.values[cutoffs.selects(z.values)])
+        n_true = least_true(pvalues, defaults.simes_slope)
 
     on_demand: Any = None
-    fields: dict[str, Any] = {
-        "local_fdr": on_demand,
-        "qvalue": on_demand,
-        "selected": on_demand,
-        "fit": on_demand,
-        "pvalue": defaults.em_pvalue,
-        "signal": defaults.em_pvalue <= level,
-        "fdr": fdr,
-        "method": method,
-        "null": null_name,
-        "null_mean": null.mean,
-        "null_sd": null.sd,
-        "null_share": null_share(listable, null),
-        "gate_pvalue": 10**log10_gate,
-        "thresholds": tuple(cutoffs),
-        "n_theoretical": plain.count_in(ranked(scores)),
-        "n_selected": n_selected,
-        "a_n": defaults.a_n,
-        "withheld": withheld,
-        "scores": scores,
-    }
-    return Discoveries(**fields, note=_advice(Discoveries(**fields), answer, level))
+    build = partial(
+        Discoveries,
+        local_fdr=on_demand,
+        qvalue=on_demand,
+        selected=on_demand,
+        fit=on_demand,
+        pvalue=defaults.em_pvalue,
+        signal=defaults.em_pvalue <= level,
+        fdr=choices.fdr,
+        method=method,
+        null=null_name,
+        null_mean=null.mean,
+        null_sd=null.sd,
+        null_share=null_share(listable, null),
+        gate_pvalue=10**log10_gate,
+        thresholds=(cutoffs.low, cutoffs.high),
+        n_theoretical=unconditional.count_in(ranked(scores)),
+        n_selected=n_selected,
+        a_n=defaults.a_n,
+        withheld=withheld,
+        n_bh_selected=bh_cutoffs.count_in(ranked(scores)),
+        bh_thresholds=(bh_cutoffs.low, bh_cutoffs.high),
+        within_bh=within_bh,
+        significance=answer.significance,
+        least_true=n_true,
+        simes_slope=defaults.simes_slope,
+        rests_on_model=defaults.rests_on_model,
+        scores=scores,
+    )
+    if answer.withheld:
+        return build(note=f"Nothing is selected, as {answer.withheld}.")
+    return build(note=wording.note(build(), standard_rejects))
 
 
 def discoveries(
@@ -141,14 +173,18 @@ def discoveries(
     *,
     fdr: float = 0.1,
     null: Null | None = None,
-    method: Literal["local_fdr", "bh"] = "local_fdr",
+    method: Literal["local_fdr", "bh"] | None = None,
     significance: float | None = None,
     alphas: Sequence[float] = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
 ) -> Discoveries:
-    """Select the cases that stand out from the null, whatever the shape of the signal.
+    """List the cases that stand out from the null, in two ways.
+
+    `bh_selected` is the Benjamini-Hochberg list under N(0, 1), for a randomised or well-adjusted
+    study. `selected` allows for a null that is wider, as under confounding. After a permutation
+    test the two are the same, unless `null`, `method` or `significance` is given.
 
     Parameters
     ----------
@@ -159,11 +195,13 @@ def discoveries(
         The false discovery rate to aim for.
     null : {"cautious", "fitted", "theoretical"} or (mean, sd), optional
         "fitted" is a normal estimated from the scores. "cautious" is the same, but never narrower
-        than N(0, 1), which is "theoretical". The default is "cautious", and "theoretical" for a
-        `PermutationResult`.
-    method : {"local_fdr", "bh"}
+        than N(0, 1), which is "theoretical". For correlated scores it is never narrower than their
+        bulk either, and its list lies inside `bh_selected`. The default is "cautious", and
+        "theoretical" for a `PermutationResult`.
+    method : {"local_fdr", "bh"}, optional
         A case's q-value is the mean local fdr of the cases with one as small, or else the
-        Benjamini-Hochberg adjustment of its two-sided p-value under the null.
+        Benjamini-Hochberg adjustment of its two-sided p-value under the null. The default is
+        "local_fdr", and "bh" for a `PermutationResult` without a `null`.
     significance : float, optional
         Nothing is selected unless Simes's test, under the same null, rejects at this level. The
         default is 0.05, and for a result its own.
@@ -175,7 +213,8 @@ def discoveries(
     -----
     ModelWarning
         If plain scores are unreliable. Also if the rate may not hold, as the null's width is
-        estimated from fewer than 1,000 scores.
+        estimated from fewer than 1,000 scores, or is far below that of scores of unknown
+        dependence.
 
     Examples
     --------
@@ -187,7 +226,8 @@ def discoveries(
     True
     """
     fdr = check_option("fdr", fdr)
-    check_choice("method", method, ("local_fdr", "bh"))
+    if method is not None:
+        check_choice("method", method, ("local_fdr", "bh"))
     if null is not None:
         null = check_option("null", null)
     if significance is not None:
@@ -205,7 +245,7 @@ def discoveries(
             a_n=a_n,
             nan_policy=nan_policy,
         )
-    return _list(answer, fdr, null, method, significance or answer.significance)
+    return _list(answer, _Choices(fdr, null, method, significance))
 
 
 def as_discoveries(found: Any) -> Discoveries:

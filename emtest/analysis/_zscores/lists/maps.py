@@ -12,8 +12,8 @@ _MAPPED_STATISTICS = ("fwer_pvalue",)
 def maps(found: Any) -> dict[str, Any]:
     """NIfTI images of a brain analysis, in its input's space.
 
-    They are "z", "qvalue" and, after a permutation test, "fwer_pvalue". Outside the tested voxels,
-    z is 0 and the others are 1.
+    They are "z", "qvalue", "bh_qvalue" and, after a permutation test, "fwer_pvalue". Outside the
+    tested voxels, z is 0 and the others are 1.
 
     Parameters
     ----------
@@ -26,7 +26,7 @@ def maps(found: Any) -> dict[str, Any]:
     >>> values = np.random.default_rng(1).normal(size=(6, 6, 6, 8))
     >>> subjects = nibabel.Nifti1Image(values, np.eye(4))
     >>> list(emtest.maps(emtest.permutation_test(subjects, one_sample=True)))
-    ['z', 'qvalue', 'fwer_pvalue']
+    ['z', 'qvalue', 'fwer_pvalue', 'bh_qvalue']
     """
     found = as_discoveries(found)
     scores = scores_of(found)
@@ -36,6 +36,7 @@ def maps(found: Any) -> dict[str, Any]:
     for name in _MAPPED_STATISTICS:
         if name in scores.statistics:
             pvalues[name] = scores.statistics[name]
+    pvalues["bh_qvalue"] = found.bh_qvalue
     images = {"z": as_image(scores.voxels, scores.z, 0, "z score", "z")}
     for name, values in pvalues.items():
         images[name] = as_image(scores.voxels, values, 1, "p value", name)

@@ -5,6 +5,7 @@ copies of it that are shifted by 2.25 σ or more. Smaller shifts cannot be told 
 and count as that. Distances have no sides, so the fit cannot take one flank of the bulk for signal.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import special
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.shape import is_off_scale
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
+from emtest.analysis._zscores.scores import ZScores, ranked
 
 _SHIFTS = np.array([0, 2.25, 2.6, 3.0, 3.5, 4.0, 4.6, 5.3])
 # In units of the bulk's width. With an odd number of bins, no edge lies at the centre.
@@ -118,15 +120,20 @@ def _around_widest_peak(candidates: Floats, profile: Floats) -> tuple[float, flo
     return candidates[max(peak - 1, 0)], candidates[min(end, profile.size - 1)]
 
 
+def width_about(z: Ranked, centre: float) -> float:
+    """The bulk's."""
+    if not centre:
+        return z.width
+    distances = np.abs(z.quantiles(_VALUES_FOR_WIDTH) - centre)
+    return float(np.median(distances)) / NORMAL_QUARTILE or z.width
+
+
 def fitted_width(z: Ranked, centre: float) -> float:
     """The widest plausible peak of the likelihood, plus one standard error.
 
     Both choices err towards a wide null, as a narrow one fills a list with false cases.
     """
-    width = z.width
-    if centre:
-        distances = np.abs(z.quantiles(_VALUES_FOR_WIDTH) - centre)
-        width = float(np.median(distances)) / NORMAL_QUARTILE or width
+    width = width_about(z, centre)
     edges, counts = _histogram(z, centre, width)
     candidates, steps = _search_grid(z.n)
     profile = _profile(edges, counts, candidates)
@@ -141,14 +148,23 @@ def fitted_width(z: Ranked, centre: float) -> float:
     return float(np.interp(_ONE_ERROR_DROP**0.5, roots, sigmas[last : last + 2])) * width
 
 
-def null_for(z: Ranked, name: str, signed: bool) -> Normal:
+def _controlled_width(z: Ranked) -> float:
+    """That of genomic control: the root of the inflation factor. Exact zeros cannot lower it."""
+    return max(math.sqrt(z.median_square) / NORMAL_QUARTILE, z.width)
+
+
+def null_for(scores: ZScores, name: str) -> Normal:
     """The null of that name: "theoretical", "fitted" or "cautious"."""
     if name == "theoretical":
         return STANDARD
+    z = ranked(scores)
     mode = z.mode
     off_centre = abs(mode.centre) > max(_MODE_ERRORS * mode.error, _LEAST_SHIFT * z.width)
-    centre = mode.centre if signed and off_centre else 0.0
+    centre = mode.centre if scores.signed and off_centre else 0.0
     width = fitted_width(z, centre)
     if name == "cautious" and not is_off_scale(z):
         width = max(width, 1.0)
+    # Correlated noise has a flat or lumpy histogram, which fits as a narrow null plus much signal.
+    if name == "cautious" and scores.dependence == "correlated":
+        width = max(width, _controlled_width(z))
     return Normal(centre, width)

@@ -8,7 +8,7 @@ import numpy as np
 from emtest._core.types import Floats
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs, cutoffs_at
 from emtest.analysis._zscores.lists.local_fdr import LocalRates
-from emtest.analysis._zscores.lists.null import Normal
+from emtest.analysis._zscores.lists.null import STANDARD, Normal
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.scores import ZScores, deciding, ranked
 from emtest.analysis._zscores.simes import log10_simes
@@ -39,10 +39,18 @@ class BenjaminiHochberg(NamedTuple):
             count = passed
 
 
+def plain_bh(scores: ZScores) -> BenjaminiHochberg:
+    """What the user's own tool lists: every score counts, under N(0, 1)."""
+    return BenjaminiHochberg(ranked(scores), STANDARD)
+
+
 class Rates:
     """The rates of the scores that may enter a list. Those of rare variants are 1."""
 
-    def __init__(self, scores: ZScores, null: Normal, null_name: str, method: str) -> None:
+    def __init__(
+        self, scores: ZScores, null: Normal, null_name: str, method: str, within_bh: bool
+    ) -> None:
+        self._outer_lists = [plain_bh(scores)] if within_bh else []
         self.scores = deciding(scores) or scores
         self._rare = scores.rare
         self._method = method
@@ -54,8 +62,9 @@ class Rates:
 
     def _by_null(self) -> list[LocalRates | BenjaminiHochberg]:
         if self._method == "bh":
-            return [BenjaminiHochberg(ranked(self.scores), null) for null in self._nulls]
-        return [LocalRates(self.scores, null) for null in self._nulls]
+            own = [BenjaminiHochberg(ranked(self.scores), null) for null in self._nulls]
+            return [*own, *self._outer_lists]
+        return [*(LocalRates(self.scores, null) for null in self._nulls), *self._outer_lists]
 
     def _largest(self, rates: list[Floats]) -> Floats:
         values = reduce(np.maximum, rates)

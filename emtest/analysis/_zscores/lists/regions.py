@@ -10,7 +10,7 @@ from emtest._core.frames import aligned, as_frame, index_of
 from emtest._core.inputs import as_floats
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
-from emtest.analysis._zscores.lists.clusters import clusters, local_peaks
+from emtest.analysis._zscores.lists.clusters import Cluster, clusters, local_peaks
 from emtest.analysis._zscores.lists.cutoffs import cutoffs_at
 from emtest.analysis._zscores.lists.discoveries import as_discoveries
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE, Windows
@@ -115,7 +115,14 @@ def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
         return f"[{x:.0f},{y:.0f},{z:.0f}]"
 
     scores = scores_of(found)
-    peaks, sizes = clusters(scores.z, found.selected, voxels)
+    lists = {"selected": found.selected, "bh_selected": found.bh_selected}
+    rows: dict[bytes, tuple[Cluster, set[str]]] = {}  # a cluster of both lists has one row
+    for name, among in lists.items():
+        for cluster in [] if among is None else clusters(scores.z, among, voxels):
+            rows.setdefault(cluster.members.tobytes(), (cluster, set()))[1].add(name)
+    peaks = np.array([cluster.peak for cluster, _ in rows.values()], np.int64)
+    sizes = np.array([cluster.members.size for cluster, _ in rows.values()], np.int64)
+    flags = {name: np.array([name in of for _, of in rows.values()], bool) for name in lists}
     x_mm, y_mm, z_mm = voxels.millimetres(peaks).round(3)
     voxel_volume = abs(np.linalg.det(voxels.affine[:3, :3]))
     columns = {
@@ -127,14 +134,19 @@ def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
         "y_mm": y_mm,
         "z_mm": z_mm,
         "volume_mm3": (sizes * voxel_volume).round(3),
+        **flags,
     }
-    shown = peaks if peaks.size else local_peaks(scores.z, voxels)
-    largest = f", the largest of {sizes[0]:,} voxels" if peaks.size else ""
+    counts = {name: int(flag.sum()) for name, flag in flags.items()}
+    shown = np.unique(peaks) if peaks.size else local_peaks(scores.z, voxels)
+    how_many = f"{counts['selected']:,}"
+    if not np.array_equal(flags["selected"], flags["bh_selected"]):
+        how_many = f"{counts['bh_selected']:,} in bh_selected and {how_many} in selected"
+    largest = f", the largest of {sizes.max():,} voxels" if peaks.size else ""
     lines = {
-        "clusters": f"{peaks.size:,}{largest}; the FDR is a rate of voxels, not of clusters",
+        "clusters": f"{how_many}{largest}; the FDR is a rate of voxels, not of clusters",
         "peaks in mm": name_cases(scores, strongest(scores, shown), coordinates),
     }
-    return Regions("clusters", {"selected": peaks.size}, columns, lines)
+    return Regions("clusters", counts, columns, lines)
 
 
 def _given_genome(scores: ZScores, chromosome: Any, position: Any) -> Genome:

@@ -10,18 +10,19 @@ import numpy as np
 
 from emtest._core.frames import as_frame, is_index
 from emtest._core.mixture import Mixture
+from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats
+from emtest.analysis._zscores.lists import wording
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs
 from emtest.analysis._zscores.lists.null import STANDARD, Normal
-from emtest.analysis._zscores.lists.rates import BenjaminiHochberg, Rates
+from emtest.analysis._zscores.lists.rates import Rates, plain_bh
 from emtest.analysis._zscores.mixture_fit import fit_mixture
-from emtest.analysis._zscores.scores import ZScores, labels_of, name_cases, ranked, strongest
+from emtest.analysis._zscores.scores import ZScores, labels_of, name_cases, strongest
 from emtest.analysis._zscores.verdict.result import ResultWithScores, scores_of
 
-_PREMISES = {"cautious": ", which allows for inflation", "fitted": ", which allows for any width"}
-# Released columns keep their places, and any other comes after them.
+# These columns keep their places, and any other comes after them.
 _RELEASED_COLUMNS = (
     "id",
     "z",
@@ -34,6 +35,7 @@ _RELEASED_COLUMNS = (
     "effect",
     "chromosome",
     "position",
+    "bh_selected",
 )
 
 
@@ -42,7 +44,7 @@ class _OnDemand(ResultWithScores):
 
     def __post_init__(self, scores: ZScores | None) -> None:
         super().__post_init__(scores)
-        for name in ("local_fdr", "qvalue", "selected", "fit"):
+        for name in ("local_fdr", "qvalue", "selected", "bh_selected", "fit"):
             if vars(self)[name] is None:
                 del vars(self)[name]  # which uncovers the property below
 
@@ -57,6 +59,12 @@ class _OnDemand(ResultWithScores):
     @cached_property
     def selected(self: Any) -> Array:
         return Cutoffs(*self.thresholds).selects(rates_of(self).scores.z)
+
+    @cached_property
+    def bh_selected(self: Any) -> Array | None:
+        if self.n_bh_selected is None:
+            return None
+        return Cutoffs(*self.bh_thresholds).selects(scores_of(self).z)
 
     @cached_property
     def fit(self: Any) -> Mixture:
@@ -75,14 +83,29 @@ class Discoveries(_OnDemand):
     qvalue : ndarray
         The smallest false discovery rate at which each case is selected.
     selected : ndarray of bool
-        Where ``qvalue <= fdr``, unless the list is `withheld`.
+        Where ``qvalue <= fdr``, unless the list is `withheld`. By default it allows for inflation;
+        after a permutation test it is `bh_selected`.
+    bh_selected : ndarray of bool
+        The Benjamini-Hochberg list under N(0, 1), which most tools give. It is empty unless the
+        answer is yes. It is None, as is its count, in a result that an earlier release stored.
+    n_bh_selected : int
+        How many that is.
+    bh_thresholds : tuple of float
+        As `thresholds`, for that list.
+    within_bh : bool
+        Whether `selected` is held inside that list, as the cautious list of correlated scores is.
+    least_true : int or None
+        After a permutation test: at least so many of the selected cases are real.
+    simes_slope : float or None
+    rests_on_model : bool
+        From that test; see `PermutationResult.least_true`.
     fit : Mixture
         From `fit_mixture`. It describes the sample, and the list does not rest on it.
     pvalue : float
         The EM-test's.
     signal : bool
         Whether that p-value is at most the significance level.
-    fdr, method, null, a_n
+    fdr, method, null, a_n, significance
         The settings in force; `null` is "given" for a pair of numbers.
     null_mean, null_sd, null_share : float
         The null that was used, and the estimated share of cases that follow it.
@@ -93,7 +116,7 @@ class Discoveries(_OnDemand):
     n_selected : int
         How many that is.
     n_theoretical : int
-        How many cases plain Benjamini-Hochberg selects under N(0, 1), for comparison.
+        How many cases Benjamini-Hochberg selects under N(0, 1), whatever the answer.
     note : str
         Why the list is empty, or far from that count; otherwise "".
     withheld : str
@@ -121,6 +144,15 @@ class Discoveries(_OnDemand):
     n_selected: int = 0
     a_n: float | None = None
     withheld: str = ""
+    # A plain default would become an attribute of the class, and hide the property.
+    bh_selected: Any = field(repr=False, default_factory=lambda: None)
+    n_bh_selected: int | None = None
+    bh_thresholds: tuple[float, float] = (-math.inf, math.inf)
+    within_bh: bool = False
+    significance: float = DEFAULT_LEVEL
+    least_true: int | None = None
+    simes_slope: float | None = None
+    rests_on_model: bool = False
     scores: InitVar[ZScores | None] = None
 
     @property
@@ -130,22 +162,15 @@ class Discoveries(_OnDemand):
             return False
         return self.scores.genome is not None or self.scores.voxels is not None
 
-    def _bh_line(self) -> tuple[str, str]:
-        premise = "if nothing inflates the scores"
-        scores = self.scores
-        if scores is not None and (scores.tails == "heavy" or scores.rare is not None):
-            premise += " or their tails"
-        return "BH list", f"{self.n_theoretical:,} by Benjamini-Hochberg under N(0, 1), {premise}"
+    @cached_property
+    def bh_qvalue(self) -> Floats:
+        """Each case's Benjamini-Hochberg adjusted p-value under N(0, 1)."""
+        scores = scores_of(self)
+        return plain_bh(scores).qvalues(scores.z)
 
     def summary(self, *, cases: bool = True) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text. `cases` names the strongest."""
-        null = f"the {self.null} null {Normal(self.null_mean, self.null_sd)}"
-        premise = _PREMISES.get(self.null, "")
-        lines = [("discoveries", f"{self.n_selected:,} at FDR {self.fdr:g} under {null}{premise}")]
-        if self.n_theoretical is not None:
-            lines.append(self._bh_line())
-        if self.note:
-            lines.append(("advice", self.note))
+        lines = wording.summary(self)
         if cases and self.scores is not None:
             lines.append(("strongest", name_cases(self.scores, strongest(self.scores))))
         return lines
@@ -165,9 +190,11 @@ class Discoveries(_OnDemand):
             "qvalue": self.qvalue,
             "selected": self.selected,
             "pvalue": STANDARD.pvalues(scores.z),
-            "bh_qvalue": BenjaminiHochberg(ranked(scores), STANDARD).qvalues(scores.z),
+            "bh_qvalue": self.bh_qvalue,
             **scores.statistics,
         }
+        if self.bh_selected is not None:
+            columns["bh_selected"] = self.bh_selected
         if scores.effect is not None:
             columns["effect"] = scores.effect
         if scores.genome is not None:
@@ -179,7 +206,8 @@ class Discoveries(_OnDemand):
 
         Its columns are those of ``--discoveries``: `id`, `z`, `local_fdr`, `qvalue`, `selected`,
         after a permutation test `fwer_pvalue`, then `pvalue` and `bh_qvalue`, both under N(0, 1),
-        and where they are known `effect`, `chromosome` and `position`.
+        where they are known `effect`, `chromosome` and `position`, then `bh_selected`, and after a
+        permutation test `mean`, `se` and `n`.
         """
         columns = self.to_columns()
         frame = as_frame(columns)
@@ -194,4 +222,4 @@ class Discoveries(_OnDemand):
 
 def rates_of(found: Discoveries) -> Rates:
     null = Normal(found.null_mean, found.null_sd)
-    return Rates(scores_of(found), null, found.null, found.method)
+    return Rates(scores_of(found), null, found.null, found.method, found.within_bh)

@@ -69,7 +69,7 @@ def _causes_of_rejection(
         return [
             causes.centre_behind_em(z),
             causes.extremes_behind_em(z, em.statistic, em.sigma0, settings, level),
-            causes.HEAVY_TAILS_BEHIND_EM if scores.tails == "heavy" else None,
+            causes.heavy_tails_behind_em() if scores.tails == "heavy" else None,
         ]
     if test in ("robust", "simes"):
         return [
@@ -136,6 +136,8 @@ def _weigh(
         inflation=ranked(scores).median_square / NORMAL_QUARTILE**2,
         findings=findings,
         fault=decision.fault,
+        decided_by=decision.test,
+        normal_pvalue=pvalues.normal_simes,
         significance=level,
         dependence=scores.dependence,
         tails=scores.tails,

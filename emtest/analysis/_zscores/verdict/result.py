@@ -10,7 +10,7 @@ from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.scores import RARE_COUNT, Dependence, Tails, ZScores
 from emtest.analysis._zscores.verdict import wording
-from emtest.analysis._zscores.verdict.rule import Condition, Verdict
+from emtest.analysis._zscores.verdict.rule import Condition, Test, Verdict
 
 _FINDING_IN_CONCLUSION: dict[Condition | None, str] = {"width": "scale", "tails": "heavy_tails"}
 
@@ -37,8 +37,11 @@ class ListDefaults(NamedTuple):
     """What a list takes over from the test before it."""
 
     null: str
+    method: str
     em_pvalue: float
     a_n: float | None
+    simes_slope: float | None = None
+    rests_on_model: bool = False
 
 
 class Answer(ResultWithScores):
@@ -101,6 +104,11 @@ class Evidence(Answer):
         The numbers of blocks, and of rare variants, which decide nothing.
     withheld : str
         Why `discoveries` lists nothing, whatever its settings; otherwise "".
+    decided_by : {"robust", "block", "em", "simes", "normal_simes"} or None
+        The test whose rejection gave the verdict. The last is Simes's test with normal tails, of
+        every score.
+    normal_pvalue : float or None
+        That last test's p-value.
     scores : ZScores
         What was tested, with the settings in force.
     """
@@ -124,18 +132,20 @@ class Evidence(Answer):
     em_without_rare: EMTestResult | None = None
     fault: Finding | None = None
     withheld: str = ""
+    decided_by: Test | None = None
+    normal_pvalue: float | None = None
     scores: InitVar[ZScores | None] = None
 
     def _list_defaults(self) -> ListDefaults:
         a_n = self.em.a_n if isinstance(self.em, EMTestResult) else None
-        return ListDefaults("cautious", self.em.pvalue, a_n)
+        return ListDefaults("cautious", "local_fdr", self.em.pvalue, a_n)
 
     def _em_line(self) -> tuple[str, str]:
-        if self.em_without_rare is None:
-            name, outcome = self.em.summary()[0]
-            return name, f"{outcome} (assumes independent scores)"
-        name, outcome = self.em_without_rare.summary()[0]
-        return name, f"{outcome} (without the rare variants; assumes independent scores)"
+        name, outcome = (self.em_without_rare or self.em).summary()[0]
+        standing = wording.standing_of_em_test(self.dependence, self.tails)
+        if self.em_without_rare is not None:
+            standing = f"without the rare variants; {standing}"
+        return name, f"{outcome} ({standing})"
 
     def _block_line(self) -> tuple[str, str]:
         if self.block_pvalue is None:
@@ -145,6 +155,21 @@ class Evidence(Answer):
             text = f"p = {self.block_pvalue:.3g} ({premise})"
         return "block test", text
 
+    def _test_lines(self) -> list[tuple[str, str]]:
+        """The test that decided comes first."""
+        robust = format_pvalue(self.log10_robust_pvalue)
+        simes = format_pvalue(self.log10_theoretical_pvalue)
+        lines: dict[Test, tuple[str, str]] = {}
+        lines["robust"] = "robust test", f"p = {robust} (allows correlation and inflation)"
+        if self.n_blocks:
+            lines["block"] = self._block_line()
+        lines["simes"] = "Simes test", f"p = {simes} (allows correlation; assumes no inflation)"
+        if self.decided_by == "normal_simes":
+            premise = "Simes's test of every score, if the null had normal tails"
+            lines["normal_simes"] = "normal tails", f"p = {self.normal_pvalue:.3g} ({premise})"
+        lines["em"] = self._em_line()
+        return [lines[test] for test in sorted(lines, key=lambda test: test != self.decided_by)]
+
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
         lines = [("conclusion", self.conclusion)]
@@ -152,15 +177,9 @@ class Evidence(Answer):
             if finding != self.fault:  # the conclusion gives that one
                 lines.append(("caution", str(finding)))
 
-        lines.append(self._em_line())
-        if self.n_blocks:
-            lines.append(self._block_line())
-        robust = format_pvalue(self.log10_robust_pvalue)
-        simes = format_pvalue(self.log10_theoretical_pvalue)
         reasons = {} if self.scores is None else self.scores.reasons
         lines += [
-            ("robust test", f"p = {robust} (allows correlation and inflation)"),
-            ("Simes test", f"p = {simes} (allows correlation; assumes no inflation)"),
+            *self._test_lines(),
             ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
             ("assumed", wording.assumptions(self.dependence, self.tails, reasons)),
         ]

@@ -156,8 +156,16 @@ def withheld_by_scores(scores: ZScores, is_reliable: bool) -> str:
     return ""
 
 
-def withheld_by_matrix(decision: Decision) -> str:
-    return "" if is_yes(decision.verdict, decision.condition) else "the answer is not yes"
+def withheld_unless_yes(
+    verdict: Verdict, condition: Condition | None, simes_rejects: bool = False
+) -> str:
+    """For the plain Benjamini-Hochberg list, and for every list that lies inside it.
+
+    `simes_rejects` is for a list at a laxer level than its answer's, where that makes a yes.
+    """
+    if is_yes(verdict, condition) or (simes_rejects and verdict != "unreliable"):
+        return ""
+    return "the answer is not yes"
 
 
 def withheld_by_null(log10_simes: float, level: float) -> str:

@@ -1,5 +1,6 @@
 """A verdict in plain words: the answer, its premise, and the next step."""
 
+from emtest._core.advice import either, permute
 from emtest.analysis._zscores.scores import Dependence, Tails, ZScores
 from emtest.analysis._zscores.verdict.rule import Condition, Decision, Verdict
 
@@ -20,7 +21,10 @@ _DEPENDENCE = {
     "independent": "independent scores",
     "correlated": "correlated scores",
 }
-_PERMUTE = "`emtest permute` on the data matrix"
+
+
+def _permute() -> str:
+    return f"{permute()} on the data matrix"
 
 
 def answer(verdict: Verdict, condition: Condition | None) -> str:
@@ -59,26 +63,28 @@ def _grounds_of_condition(decision: Decision, scores: ZScores, em_name: str) -> 
     if decision.condition == "width":
         return (
             "the scores are too large for N(0, 1), from true effects or from a batch effect or "
-            f"confounding. Next, check the design for those, and adjust for them with {_PERMUTE}."
+            f"confounding. Next, check the design for those, and adjust for them with {_permute()}."
         )
     if decision.condition == "independence":
+        declared = either('dependence="independent"', "--dependence independent")
         return (
             f"only the {em_name} rejects, as it does on correlated noise, such as genes or voxels. "
-            f"If they are independent, pass --dependence independent; if not, run {_PERMUTE}."
+            f"If they are independent, pass {declared}; if not, run {_permute()}."
         )
     if decision.test == "em":
         return (
             f"only the {em_name} rejects, and it takes heavy tails for signal. Next, settle it "
-            f"with {_PERMUTE}."
+            f"with {_permute()}."
         )
     if scores.tails == "heavy":
         return (
             "the largest scores count only if the null has normal tails, and noise often gives "
-            f"such scores{_because(scores.reasons, 'tails')}. Next, settle it with {_PERMUTE}."
+            f"such scores{_because(scores.reasons, 'tails')}. Next, settle it with {_permute()}."
         )
+    trusting = either('tails="normal"', "--tails normal")
     return (
         "only rare variants stand out, and a skewed or unbalanced trait does that on noise. "
-        "Next, test them with a saddlepoint or Firth correction; if you did, pass --tails normal."
+        f"Next, test them with a saddlepoint or Firth correction; if you did, pass {trusting}."
     )
 
 
@@ -91,7 +97,7 @@ def _grounds_of_none(scores: ZScores, em_name: str, em_rejects: bool) -> str:
         )
     return (
         f"no test that allows for correlation rejects. The {em_name}'s small p-value is no "
-        f"evidence, as correlation alone gives it; {_PERMUTE} makes that test valid."
+        f"evidence, as correlation alone gives it; {_permute()} makes that test valid."
     )
 
 
@@ -113,8 +119,20 @@ def _because(reasons: dict[str, str], fact: str) -> str:
     return f" ({reasons[fact]})" if fact in reasons else ""
 
 
+def standing_of_em_test(dependence: Dependence, tails: Tails) -> str:
+    """What its p-value is worth."""
+    if dependence == "correlated":
+        return "no evidence, as the scores are correlated"
+    if tails == "heavy":
+        return "no evidence, as the tails are heavy"
+    if dependence == "unknown":
+        return "evidence only if the scores are independent"
+    return "for independent scores"
+
+
 def assumptions(dependence: Dependence, tails: Tails, reasons: dict[str, str]) -> str:
+    overriding = either("dependence= and tails=", "--dependence and --tails")
     return (
         f"{_DEPENDENCE[dependence]}{_because(reasons, 'dependence')} and "
-        f"{tails} tails{_because(reasons, 'tails')}; --dependence and --tails override that"
+        f"{tails} tails{_because(reasons, 'tails')}; {overriding} override that"
     )
