@@ -155,3 +155,10 @@ def test_results_show_their_scores_and_why_they_list_nothing(scan):
     assert discoveries(result).scores is result.scores
     assert discoveries(evidence(abs(scan.z))).withheld == "the input is unreliable"
     assert "Simes's test finds no signal" in discoveries(quantiles(2000)).withheld
+
+
+def test_blocks_are_matched_to_the_scores_by_label(rng):
+    z = pd.Series(rng.normal(size=40).repeat(30), [f"v{i}" for i in range(1200)])
+    blocks = pd.Series(np.arange(1200) // 30, z.index)
+    expected = emtest.evidence(z, blocks=blocks.to_numpy()).block_pvalue
+    assert emtest.evidence(z, blocks=blocks.sample(frac=1, random_state=0)).block_pvalue == expected
