@@ -111,6 +111,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), check_count),
     **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),
     "min_count": lambda name, value: value if value == 0 else check_positive(name, value),
+    "missing": _check_real,
     "largest": partial(check_count, limit="n"),
     "alphas": lambda _, value: check_alphas(value),
     "null": lambda _, value: check_null(value),

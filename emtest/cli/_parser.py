@@ -69,7 +69,7 @@ def _name_or_numbers(text: str) -> str | tuple[float, ...]:
 
 # How the text of each option that the library checks is read.
 _CHECKED: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("significance", "fdr", "power", "min_maf", "min_count"), float),
+    **dict.fromkeys(("significance", "fdr", "power", "min_maf", "min_count", "missing"), float),
     **dict.fromkeys(("a_n", "penalty", "sigma1", "sigma2"), float),
     **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), _whole),
     **dict.fromkeys(("seed", "header_line", "largest"), _whole),
@@ -157,6 +157,8 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--neg-log10-p COLUMN", "-log10 p")
     add("--ln-p COLUMN", "natural logarithms of p, of either sign")
     add("--id COLUMN", "identifiers")
+    add("--chromosome COLUMN", "variants' chromosomes")
+    add("--position COLUMN", "variants' positions")
     add("--df DF", "degrees of freedom of t: a number or a column's name", type=_number_or_name)
     add("--term TERM", "the rows to keep, by their TEST column (default: ADD)")
     add = _adder(parser, "rows")
@@ -181,6 +183,10 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
     tested("--trait-column COLUMN", "test a continuous trait, in place of groups")
     tested("--one-sample", "test whether the means are 0; needs no sheet")
     add("--compare", "the two groups; z is B minus A", nargs=2, metavar=("A", "B"))
+    repeated = {"type": _condition, "action": "append", "default": []}
+    add("--where COLUMN=VALUE", "keep only these samples of the sheet; may be repeated", **repeated)
+    add("--sample-columns PATTERN", "the matrix's columns to use, as in 'LFQ intensity *'")
+    add("--missing VALUE", "a code for no value, such as 0 among log intensities")
     add("--covariates A,B", "adjust for these columns", **names)
     factors = "adjust for these columns as factors, though they look like numbers"
     add("--factors A,B", factors, **names)

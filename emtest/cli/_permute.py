@@ -13,7 +13,7 @@ from emtest.cli._files import check_outputs
 from emtest.io import Dataset, read_dataset
 
 _COLUMNS = "group_column", "trait_column", "pair_column", "block_column", "covariates", "factors"
-_READING = *_COLUMNS, "compare", "one_sample", "counts", "min_count", *sections.FILE_OPTIONS
+_READING = *_COLUMNS, "compare", "one_sample", "counts", "min_count", "missing", "sample_columns"
 _RESULT_KEYS = (
     *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
@@ -113,7 +113,10 @@ def execute(options: argparse.Namespace) -> int:
     outputs = Outputs.of(options)
     check_outputs(outputs.paths, [*options.matrix, *filter(None, [options.groups, options.mask])])
     outputs.check_formats()
-    data = read_dataset(options.matrix, options.groups, **sections.given(options, *_READING))
+    reading = sections.given(options, *_READING, *sections.FILE_OPTIONS)
+    data = read_dataset(
+        options.matrix, options.groups, where=sections.conditions(options), **reading
+    )
     first, *others = options.matrix
     title = f"{first} and {len(others)} more" if others else first
     report = Report(title, {"file": first, "files": options.matrix})

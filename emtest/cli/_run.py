@@ -18,6 +18,7 @@ from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
 from emtest.io import ZScores, merge_zscores, read_zscores, read_zscores_by
 
 _COLUMNS = "z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p"
+_PLACES = "chromosome", "position"
 _ROWS = "term", "pooled", "min_maf", "volume"
 
 
@@ -93,11 +94,9 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
 
 
 def _read_one(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
-    arguments = sections.given(options, *_COLUMNS, *_ROWS, *sections.FILE_OPTIONS)
-    arguments |= {"allow_unsigned": options.all_tests, "where": {}}
+    arguments = sections.given(options, *_COLUMNS, *_PLACES, *_ROWS, *sections.FILE_OPTIONS)
+    arguments |= {"allow_unsigned": options.all_tests, "where": sections.conditions(options)}
     arguments["ids"] = options.id or bool(options.discoveries or options.regions)
-    for column, value in options.where:
-        arguments["where"].setdefault(column, []).append(value)
     if options.by is None:
         return {"": read_zscores(file, **arguments)}
     return read_zscores_by(file, options.by, **arguments)

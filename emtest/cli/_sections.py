@@ -32,6 +32,14 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     return given(options, "alphas", "k", "a_n")
 
 
+def conditions(options: argparse.Namespace) -> dict[str | int, list[str]]:
+    """The argument `where`."""
+    values: dict[str | int, list[str]] = {}
+    for column, value in options.where:
+        values.setdefault(column, []).append(value)
+    return values
+
+
 def describe_rows(rows: int, used: int, left_out: dict[str, int]) -> str:
     reasons = "; ".join(f"{count:,}: {reason}" for reason, count in left_out.items())
     omitted = f"{rows - used:,} left out ({reasons})" if reasons else "none left out"

@@ -14,7 +14,7 @@ NAMES = {
     "effect": "beta b effect effectsize es est estimate coef coefficient slope logor logodds "
     "lfc logfc log2fc log2foldchange logfoldchange logfoldchanges avglogfc avglog2fc",
     "sign": "nes enrichmentscore normalizedenrichmentscore",
-    "odds_ratio": "or oddsratio hr hazardratio foldchange",
+    "odds_ratio": "or oddsratio hr hazardratio rr riskratio relativerisk foldchange",
     "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese betastderr",
     "p": "p pvalue pvalues pval pvals prz prt rawp pwald pvalnominal",
     "neg_log10_p": "log10p log10pvalue log10pval neglog10p neglog10pvalue neglog10pval mlog10p "
@@ -26,20 +26,31 @@ NAMES = {
     "df": "df dof degreesoffreedom dftotal",
     "term": "test",
     # In order of preference.
-    "id": "id rsid rs snp snpid variantid markername marker variant geneid gene genes probe "
-    "probeid feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
+    "id": "id rsid rs snp snpid variantid markername markerid marker variant geneid gene genes "
+    "probe probeid feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
     "chromosome": "chr chrom chromosome chrname seqnames",
-    "position": "bp pos position genpos basepairlocation basepair ps bppos physpos",
+    # In order of preference: GENPOS is in bases for REGENIE, but in Morgans for BOLT-LMM.
+    "position": "bp pos position basepairlocation basepair ps bppos physpos chrpos genpos",
     "frequency": "maf af eaf a1freq altfreq af1 afallele2 allelefrequency effectallelefrequency "
-    "effectallelefreq minorallelefrequency minoraf freq freq1 frq a1f",
-    "allele_count": "mac ac acallele2 a1ct",
+    "effectallelefreq minorallelefrequency minoraf freq freq1 frq a1f aaf afalt",
+    "allele_count": "mac ac acallele2 a1ct macount",
     "sample_size": "n obsct nmiss samplesize totalsamplesize ntotal nsamples",
-    "cases": "ncase ncases nca",
-    "controls": "nctrl ncontrol ncontrols nco",
+    "cases": "ncase ncases nca numcases nevent",
+    "controls": "nctrl ncontrol ncontrols nco numcontrols ncensor",
 }
+# Names whose punctuation matters. PLINK's NMISS counts the people who were tested, and GEMMA's
+# n_miss those who were not.
+FALSE_FRIENDS = re.compile(r"\s*n[\W_]+miss\s*", re.IGNORECASE)
+# A name that means the sample size only beside another. METAL's weights are the sizes.
+SAMPLE_SIZE_BESIDE = {"weight": "zscore"}
+# A prefix that every analysis of a table shares: the GWAS Catalog's harmonised columns.
+SHARED_AFFIXES = ("hm",)
+_OF_INTERVAL = "(ci|cl|conf|confint|interval|bound|limit|beta|effect|estimate|[ohr]r|80|9[059])*"
+LOWER_BOUND = re.compile(f"{_OF_INTERVAL}(lower|low|lo|l|lb|ll|lwr){_OF_INTERVAL}|x?25")
+UPPER_BOUND = re.compile(f"{_OF_INTERVAL}(upper|high|hi|up|u|r|ub|ul|upr){_OF_INTERVAL}|x?975")
 # Words that tell a tool's final p-value (1) from its uncorrected or preliminary one (-1).
 STAGES = {
-    **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm"], 1),
+    **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm", "sca"], 1),
     **dict.fromkeys(["nogc", "nospa", "na", "boltlmminf", "linreg", "filter", "prelim"], -1),
 }
 
@@ -57,9 +68,10 @@ def _any_name(role: str) -> str:
 
 
 VARIANTS = "variants"
+VARIANT_NAMES = "(rs|snp|variant|marker)(ids?|name|s)?"
 # The first that matches names the cases. Expression comes before places, as genes have those too.
 CORRELATED = (
-    Signature(VARIANTS, ("(rs|snp|variant|marker)(ids?|name|s)?|a1|allele1|effectallele",)),
+    Signature(VARIANTS, (f"(hm)?({VARIANT_NAMES}|a1|allele1|effectallele)",)),
     Signature("genes", (".*(log2?fc|log2?foldchange|lfcse|basemean|aveexpr|logcpm).*",)),
     Signature(VARIANTS, ids=r"rs\d+|(chr)?(\d\d?|X|Y|MT?)[:_]\d{3,}([:_/]\w+)*"),
     Signature(VARIANTS, (_any_name("chromosome"), _any_name("position"))),

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from emtest._core.settings import check_option, check_positive
 from emtest.analysis._zscores.scores import ZScores
+from emtest.io._common.conditions import conditions
 from emtest.io._common.names import names_a_number
 from emtest.io._formats.opening import open_table
 from emtest.io._formats.options import Format
@@ -30,15 +31,6 @@ def _check_choices(named: dict[str, Any], df: Any) -> None:
             raise ValueError(f"{' and '.join(map(option_for, clash))} exclude each other; drop one")
 
 
-def _conditions(where: Any) -> dict[str | int, list[str]]:
-    if not isinstance(where, Mapping | None):
-        raise TypeError(f"where must be a dict, as in {{'term': 'age'}}, not {where!r}")
-    return {
-        column: list(map(str, values if isinstance(values, list | tuple | set) else [values]))
-        for column, values in (where or {}).items()
-    }
-
-
 def _read(given: Mapping[str, Any], by: Column) -> dict[str, ZScores]:
     """`given` holds the arguments of `read_zscores`."""
     df = given["df"]
@@ -52,8 +44,11 @@ def _read(given: Mapping[str, Any], by: Column) -> dict[str, ZScores]:
 
     options = Options(
         columns=named,
+        places={
+            role: given[role] for role in ("chromosome", "position") if given[role] is not None
+        },
         df=None if df is None or isinstance(df, str) else check_positive("df", df),
-        where=_conditions(given["where"]),
+        where=conditions(given["where"]),
         by=by,
         min_maf=None if given["min_maf"] is None else check_option("min_maf", given["min_maf"]),
         **{name: given[name] for name in ("ids", "term", "pooled", "allow_unsigned", "progress")},
@@ -89,6 +84,8 @@ def read_zscores(
     ln_p: Column = None,
     min_maf: float | None = None,
     volume: int | None = None,
+    chromosome: Column = None,
+    position: Column = None,
 ) -> ZScores:
     """Read z-scores from a table or a volume, finding the layout itself.
 
@@ -124,6 +121,8 @@ def read_zscores(
         Leave out variants whose minor allele frequency is lower.
     volume : int, optional
         For a 4-D image: the one to read, from 1.
+    chromosome, position : str or int, optional
+        The columns of the variants' places, where their names do not tell.
 
     Raises
     ------

@@ -1,7 +1,7 @@
 """Open a data matrix and its sample sheet."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import pyarrow as pa
@@ -13,10 +13,16 @@ from emtest.analysis._matrix.images import read_subjects, subjects_of
 from emtest.analysis._zscores.places.images import is_image
 from emtest.analysis._zscores.places.voxels import voxel_labels
 from emtest.io._common.cells import is_missing
+from emtest.io._common.conditions import conditions
 from emtest.io._datasets.dataset import dataset_of
 from emtest.io._datasets.design import Choices, SheetDesign, read_design
 from emtest.io._datasets.groups import names_groups
-from emtest.io._datasets.matching import names_in_sheet, refuse_transposed
+from emtest.io._datasets.matching import (
+    by_given_pattern,
+    names_in_sheet,
+    refuse_transposed,
+    sheet_columns,
+)
 from emtest.io._datasets.matrix import Matrix, note_unused, read_matrix
 from emtest.io._datasets.sheet import Sheet, spelling
 from emtest.io._datasets.subjects import match_subjects
@@ -37,18 +43,23 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
         )
 
 
-def _read(matrix: Any, sheet: Any, options: Format, choices: Choices) -> Matrix:
+def _read(
+    matrix: Any, sheet: Any, options: Format, choices: Choices, pattern: str | None
+) -> Matrix:
     form = Format(names_groups, encoding=options.encoding)
     rows = [] if sheet is None else read_rows(sheet, form)
-    cells = {spelling(cell) for row in rows for cell in row if not is_missing(cell)}
+    cells = {cell for column in sheet_columns(rows) for cell in column if not is_missing(cell)}
     with open_table(matrix, options._replace(is_name=lambda c: spelling(c) in cells)) as table:
         if sheet is None:
             return read_matrix(table, None)
         refuse_transposed(table, rows)
-        written = table.names
-        table.names = names_in_sheet(table.names, rows)
-        for path, name in [(a, b) for a, b in zip(written, table.names, strict=True) if a != b][:1]:
-            table.notes.append(f"The columns are named by path: {path!r} is the sample {name!r}.")
+        written = [spelling(name) for name in table.names]
+        names = written if pattern is None else by_given_pattern(written, pattern)
+        table.names = names_in_sheet(names, rows)
+        renamed = [(a, b) for a, b in zip(written, table.names, strict=True) if b and a != b]
+        for column, name in renamed[:1]:
+            example = f"{column!r} is the sample {name!r}"
+            table.notes.append(f"The columns are not named just as in the sheet: {example}.")
         with naming(sheet):
             design = read_design(Sheet(rows, table.names), choices)
         return read_matrix(table, design)
@@ -60,20 +71,22 @@ def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> M
         with naming(file):
             images.append(file if is_image(file) else image_from_path(file))
     subjects = subjects_of(images)
-    design = None
     names = [spelling(subject.name) for subject in subjects]
-    notes = []
     if len(set(names)) < len(names):
         raise ValueError("an image is given twice; give each subject's once")
+    design = SheetDesign(names)
+    notes = []
     if sheet is not None:
         rows = read_rows(sheet, Format(names_groups))
-        folder = os.path.dirname(str(sheet))
+        are_volumes = len(images) == 1 or not images[0].get_filename()
         with naming(sheet):
-            names, rows, how = match_subjects(names, rows, folder)
-            design = read_design(Sheet(rows, names), choices)
-        notes = [how, *design.notes]
-    design = design or SheetDesign(names)
-    notes += note_unused(unused := [name for name in names if name not in design.samples], "image")
+            match = match_subjects(names, rows, os.path.dirname(str(sheet)), are_volumes)
+            names = match.names
+            design = read_design(Sheet(match.rows, names), choices)
+        design.cautions += match.cautions
+        notes = [match.note, *design.notes]
+    unused = [name for name in names if name not in design.samples]
+    notes += note_unused(unused, "image")
     used = [s._replace(name=n) for s, n in zip(subjects, names, strict=True) if n not in unused]
     with image_errors():
         read = read_subjects(used, load_mask(mask), None)
@@ -102,6 +115,9 @@ def read_dataset(
     encoding: str | None = None,
     header_line: int | None = None,
     mask: Any = None,
+    where: Mapping[str | int, Any] | None = None,
+    missing: float | None = None,
+    sample_columns: str | None = None,
 ) -> Dataset:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
@@ -126,6 +142,13 @@ def read_dataset(
         The matrix's form, as in `read_zscores`.
     mask : path, image or ndarray, optional
         For images: test the voxels at which this is not 0.
+    where : dict, optional
+        Keep the samples that have, in each of these columns of the sheet, the value given or one
+        of a list.
+    missing : float, optional
+        A code that stands for no value, such as 0 among log intensities.
+    sample_columns : str, optional
+        Where each sample has several columns: their name, with * for the sample's.
 
     Examples
     --------
@@ -136,17 +159,33 @@ def read_dataset(
     >>> dataset.samples, dataset.levels, dataset.design
     (['s1', 's2', 's3'], ['a', 'b'], {'groups': [0, 0, 1]})
     """
-    columns = group_column, block_column, compare, trait_column, pair_column, tuple(covariates)
-    choices = Choices(*columns, one_sample, tuple(factors))
+    choices = Choices(
+        group=group_column,
+        block=block_column,
+        compare=compare,
+        trait=trait_column,
+        pair=pair_column,
+        covariates=tuple(covariates),
+        one_sample=one_sample,
+        factors=tuple(factors),
+        where=conditions(where),
+    )
     _check(choices, groups, counts)
     if min_count is not None and not counts:
         raise ValueError("--min-count filters raw counts; add --counts, or drop it")
+    if missing is not None:
+        missing = check_option("missing", missing)
     if counts:
         min_count = LEAST_MEAN_COUNT if min_count is None else check_option("min_count", min_count)
     files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
-    if all(is_image(file) or names_an_image(file) for file in files):
-        return dataset_of(_read_images(files, groups, mask, choices), one_sample, min_count)
-    if len(files) != 1 or mask is not None:
+    are_images = all(is_image(file) or names_an_image(file) for file in files)
+    if sample_columns is not None and (are_images or groups is None):
+        raise ValueError("--sample-columns matches a matrix to a sample sheet; drop it")
+    if are_images:
+        read = _read_images(files, groups, mask, choices)
+    elif len(files) != 1 or mask is not None:
         raise ValueError("several files, and --mask, are for NIfTI images; give one matrix alone")
-    form = Format(bool, separator, encoding, decimal, sheet, header_line)
-    return dataset_of(_read(files[0], groups, form, choices), one_sample, min_count)
+    else:
+        form = Format(bool, separator, encoding, decimal, sheet, header_line)
+        read = _read(files[0], groups, form, choices, sample_columns)
+    return dataset_of(read, one_sample, min_count, missing)

@@ -16,6 +16,8 @@ _FEWEST_ROWS = 10
 
 _LARGEST_CODE = 20  # whole numbers up to this may be genotypes or ratings
 _LARGEST_LOG = 50  # log2 intensities stay below about 35
+_SMALLEST_INTENSITY = 2000  # whole numbers that all lie above this are no counts of reads
+_CODE_GAP = 6  # times a feature's usual spread, between a code and the least true value
 _LARGEST_INTENSITY = 1e100  # the squares of more would overflow
 _GROWING_SPREAD = 1.5  # of the top quarter of the features by mean, over the bottom quarter's
 _TELLING_DEPTH = 1.96  # the |z| of the samples' totals, at the 5% level
@@ -52,7 +54,8 @@ def _unlogged(x: Floats) -> Finding | None:
     largest = np.nanmax(rows)
     if not _LARGEST_CODE < largest < _LARGEST_INTENSITY:
         return None
-    if np.array_equal(rows, np.rint(rows), equal_nan=True):
+    has_small_values = np.quantile(rows[rows > 0], 0.01) < _SMALLEST_INTENSITY
+    if has_small_values and np.array_equal(rows, np.rint(rows), equal_nan=True):
         return Finding(
             "counts",
             "The matrix looks like raw counts, in which sequencing depth alone passes for signal.",
@@ -65,6 +68,29 @@ def _unlogged(x: Floats) -> Finding | None:
         "unlogged",
         "The matrix looks like intensities or counts that are not logged.",
         f"Normalise the samples and take logarithms first, or {for_counts}.",
+    )
+
+
+def _coded_gaps(x: Floats) -> Finding | None:
+    """The least value stands in many cells, and far below all the others."""
+    rows = some_rows(x)
+    if len(rows) < _FEWEST_ROWS:
+        return None
+    code = np.nanmin(rows)
+    is_code = rows == code
+    measured = some_rows(np.where(is_code, np.nan, rows))
+    if is_code.sum() < 2 or code != round(code) or len(measured) < _FEWEST_ROWS:
+        return None
+    least, lower, upper = np.nanquantile(measured, [0, 0.25, 0.75])
+    spread = np.median(np.nanmax(measured, axis=1) - np.nanmin(measured, axis=1)) / 3
+    if not spread or least - code < max(_CODE_GAP * spread, upper - lower):
+        return None
+    cure = either("set them to NaN", f"pass --missing {code:g}")
+    return Finding(
+        "coded_missing",
+        f"{np.sum(x == code):,} values are exactly {code:g}, and the others start at {least:.3g}, "
+        "so they look like missing values.",
+        f"As measurements they hide real signal, or fake it; if they are missing, {cure}.",
     )
 
 
@@ -150,6 +176,7 @@ def check_matrix(
     raw_counts = scale is not None and scale.code == "counts"
     findings = [
         scale,
+        _coded_gaps(matrix.values),
         None if raw_counts else _failed_samples(matrix, design),
         _unequal_variances(design),
         _shifted_bulk(z) if centre_matters else None,

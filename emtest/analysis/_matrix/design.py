@@ -42,6 +42,7 @@ class Design:
     flips: bool
     unit: Literal["sample", "pair"]
     samples: Array  # the columns of the user's matrix that are used
+    group_samples: tuple[Array, ...]  # those of each of two groups, if there are groups
     equal_var: bool
     moderated: bool
 
@@ -60,10 +61,7 @@ class Design:
 
     @property
     def group_sizes(self) -> tuple[int, ...]:
-        if self.tested != "groups":
-            return ()
-        second = int(self.regressor.sum())
-        return self.n_samples - second, second
+        return tuple(group.size for group in self.group_samples)
 
     def adjust(self, regressors: Floats) -> Floats:
         """The part of each row that the basis does not explain."""
@@ -258,6 +256,7 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
     if not equal_var:
         _check_welch(units)
 
+    used = np.sort(units.columns.ravel())
     return Design(
         x=_values_of(units, matrix.values),
         tested=options.tested,
@@ -269,7 +268,8 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
         blocks=blocks,
         flips=flips,
         unit=unit,
-        samples=np.sort(units.columns.ravel()),
+        samples=used,
+        group_samples=tuple(used[samples.regressor[used] == code] for code in range(len(levels))),
         equal_var=equal_var,
         moderated=bool(options.moderated),
     )

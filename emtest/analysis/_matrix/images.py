@@ -1,5 +1,6 @@
 """Subjects' images as a matrix of voxels by subjects."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -57,6 +58,19 @@ def _refuse_empty(subjects: Sequence[Subject], columns: list[Floats]) -> ValueEr
     return ValueError(f"no voxel has data in every subject; check {culprit}")
 
 
+def _volume_of(subject: Subject) -> Floats:
+    name = subject.image.get_filename() or subject.name
+    try:
+        return read_volume(subject.image, subject.volume)
+    except FileNotFoundError:
+        raise
+    except (OSError, EOFError, zlib.error) as error:
+        cause = str(error).splitlines()[0]
+        raise ValueError(f"{name} is truncated or damaged ({cause}); copy it again") from None
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
 def read_subjects(subjects: Sequence[Subject], mask: Any, progress: bool | None) -> VoxelValues:
     """One volume at a time, as the grids of all may not fit in memory."""
     model = subjects[0].image
@@ -65,7 +79,7 @@ def read_subjects(subjects: Sequence[Subject], mask: Any, progress: bool | None)
     columns = []
     with Progress("reading", len(subjects), progress) as bar:
         for subject in subjects:
-            volume = read_volume(subject.image, subject.volume)
+            volume = _volume_of(subject)
             present = ~np.isnan(volume)
             seen |= present
             if candidates is None:  # a voxel that the first subject lacks is out in any case

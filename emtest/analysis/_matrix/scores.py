@@ -14,6 +14,8 @@ from emtest.analysis._matrix.design import Design, build_design
 from emtest.analysis._matrix.estimates import estimate
 from emtest.analysis._matrix.options import DesignOptions
 
+_FEATURES_SHOWN = 10
+
 
 def _filtered_rows(matrix: DataMatrix) -> Array:
     return is_filtered(matrix.values[:, 0])
@@ -24,7 +26,27 @@ def for_each_feature(matrix: DataMatrix, values: Floats) -> Any:
     return with_index(np.where(_filtered_rows(matrix), FILTERED, values), matrix.feature_index)
 
 
+def _warn_of_absent_features(matrix: DataMatrix, design: Design) -> None:
+    """A feature that one group lacks has no score, though it may be the study's clearest hit."""
+    if design.tested != "groups" or not np.isnan(design.x).any():
+        return
+    counts = [np.sum(~np.isnan(matrix.values[:, group]), axis=1) for group in design.group_samples]
+    fewer = np.minimum(*counts)
+    more = np.maximum(*counts)
+    rows = np.flatnonzero((fewer == 0) & (more > 1))
+    if not rows.size:
+        return
+    shown = rows[np.argsort(-more[rows], kind="stable")[:_FEATURES_SHOWN]].tolist()
+    names = [f"index {row}" if matrix.ids is None else str(matrix.ids[row]) for row in shown]
+    warn(
+        f"{rows.size} feature(s) were seen in one group only, so they have no z-score; look at "
+        f"them apart: {', '.join(names)}{', ...' if rows.size > len(shown) else ''}",
+        DataWarning,
+    )
+
+
 def warn_of_special_features(matrix: DataMatrix, design: Design, z: Floats) -> None:
+    _warn_of_absent_features(matrix, design)
     gaps = np.isnan(design.x).any(axis=1)
     undefined = np.isnan(z) & ~_filtered_rows(matrix)  # `log_counts` has reported those
     where = "within both groups" if design.is_two_groups else "but for the design's terms"

@@ -1,6 +1,7 @@
 """From the text of cells to numbers."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
 from emtest.io._common.errors import RowError, shown
+from emtest.io._common.thousands import is_grouped
 
 SPREADSHEET_ERRORS = ("#n/a", "#na", "#nv", "#div/0!", "#num!", "#value!", "#name?", "#ref!")
 MISSING = frozenset(
@@ -45,10 +47,19 @@ def is_unlabelled(cell: str) -> bool:
     return is_missing(cell) and tidy(cell) not in ("none", "null", "nil", "-")  # names of controls
 
 
+def canonical(cell: str | None) -> str:
+    """One spelling for each value: 1.0 is 1, and any missing cell is NA."""
+    text = unicodedata.normalize("NFC", " ".join((cell or "").split()))
+    whole, _, fraction = text.partition(".")
+    if is_number(text) and fraction and not fraction.strip("0"):
+        return whole
+    return "NA" if is_unlabelled(text) else text
+
+
 def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether a column is mostly numbers, if it holds anything."""
     present = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_number, present)) >= len(present)
+    return 2 * sum(is_number(cell) or is_grouped(cell) for cell in present) >= len(present)
 
 
 def uses_decimal_comma(cells: Iterable[str]) -> bool | None:

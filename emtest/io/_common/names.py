@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
-from emtest.io._known_tools import NAMES, STAGES
+from emtest.io._known_tools import FALSE_FRIENDS, NAMES, STAGES
 
 PVALUE_ROLES = ("p", "neg_log10_p", "ln_p", "log_p")
 NUMERIC_ROLES = tuple(NAMES)[: tuple(NAMES).index("df") + 1]
@@ -31,7 +31,7 @@ def normalise(name: str) -> str:
 
 
 def role_of(name: str) -> str | None:
-    return _ROLES.get(normalise(name))
+    return None if FALSE_FRIENDS.fullmatch(name) else _ROLES.get(normalise(name))
 
 
 def names_a_number(name: str) -> bool:
@@ -42,6 +42,10 @@ def _words(name: str) -> list[str]:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_NAME])
     spaced = re.sub("(^|[\\s_.])[-\u2212\u2013]\\s*(?=log)", r"\1neg", spaced, flags=re.IGNORECASE)
     return [word for word in map(normalise, re.split(r"[\W_]+", spaced)) if word]
+
+
+def is_other_quantity(name: str) -> bool:
+    return any(map(_OTHER_QUANTITY.fullmatch, _words(name)))
 
 
 def roles_hinted(name: str) -> set[str]:
@@ -69,18 +73,18 @@ def meanings(name: str) -> list[Meaning]:
     if role is not None:
         return [Meaning(role)] if role in NUMERIC_ROLES else []
     words = _words(name)[:_MOST_WORDS]
-    spans = [
-        (start, stop, str(role))
-        for start, stop in combinations(range(len(words) + 1), 2)
-        if (role := _ROLES.get("".join(words[start:stop]))) in NUMERIC_ROLES
-    ]
+    spans = []
+    for start, stop in combinations(range(len(words) + 1), 2):
+        role = _ROLES.get("".join(words[start:stop]), "")
+        if role in NUMERIC_ROLES:
+            spans.append((start, stop, role))
     found = [
         (role, words[:start] + words[stop:])
         for start, stop, role in spans
         if not any(a <= start and stop <= b and b - a > stop - start for a, b, _ in spans)
     ]
     pvalues = [_staged(role, rest) for role, rest in found if role in PVALUE_ROLES]
-    if any(map(_OTHER_QUANTITY.fullmatch, words)):
+    if is_other_quantity(name):
         corrected = (each for each in pvalues if each.stage and _CORRECTED.fullmatch(each.affix))
         return [each._replace(affix="") for each in corrected]  # as 'P_GC_corrected'
     return pvalues[:1] or [Meaning(role, "".join(rest)) for role, rest in found]

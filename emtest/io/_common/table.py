@@ -8,17 +8,27 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from emtest._core.parallel import Outcome, count_workers, map_in_order
 from emtest._core.progress import Progress
 from emtest._core.types import Array, Floats
-from emtest.io._common.cells import missing_cells, parse_numbers, to_floats, uses_decimal_comma
+from emtest.io._common.cells import (
+    is_missing,
+    missing_cells,
+    parse_numbers,
+    to_floats,
+    uses_decimal_comma,
+)
 from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown, with_nearest
+from emtest.io._common.thousands import thousands_mark
 
 Row: TypeAlias = list[str]
 
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 100_000
+_COLUMNS_JUDGED = 40
+_CELLS_JUDGED = 50
 _MOST_THREADS = 8  # each holds a few blocks in memory
 
 
@@ -33,6 +43,7 @@ class Wanted(NamedTuple):
     text: Sequence[int] = ()
     spare: Sequence[int] = ()  # seldom needed, so a text parses them only on demand
     as_matrix: bool = False  # whether a block may give the numbers as its `matrix`
+    thousands: Mapping[int, str] = {}  # columns of text that hold whole numbers, with their marks
 
     @property
     def columns(self) -> list[int]:
@@ -154,14 +165,43 @@ class Table(Columns, ABC):
     def end_of_map(self) -> None:
         """Called when every piece has been parsed."""
 
-    def want(self, numbers: Sequence[int], text: Sequence[int] = ()) -> Wanted:
-        """Decide each column's decimal mark; one that does not tell follows the others."""
-        if self.decimal is not None or not any("," in "".join(row) for row in self.rows):
-            return Wanted(dict.fromkeys(numbers, self.decimal == ","), text)
-        own = {column: uses_decimal_comma(self.cells(column)) for column in numbers}
-        votes = Counter(own.values())
-        usual = votes[True] > votes[False]
-        return Wanted({c: usual if comma is None else comma for c, comma in own.items()}, text)
+    def _decimal_mark(self, apart: Sequence[int]) -> str | None:
+        """That of the other columns, if they have any fractions."""
+        others = sorted({*range(len(self.names))} - {*apart})[:_COLUMNS_JUDGED]
+        votes = Counter(uses_decimal_comma(self.cells(c)[:_CELLS_JUDGED]) for c in others)
+        if self.decimal is not None or not (votes[True] or votes[False]):
+            return self.decimal
+        return "," if votes[True] > votes[False] else "."
+
+    def _thousands(self, whole: Sequence[int], as_matrix: bool) -> dict[int, str]:
+        """The columns of a matrix are judged as one."""
+        marks: dict[int, str] = {}
+        for columns in [whole] if as_matrix else [[column] for column in whole]:
+            cells = (row[c] for row in self.rows for c in columns if not is_missing(row[c]))
+            mark = thousands_mark(cells, self.decimal if as_matrix else self._decimal_mark(whole))
+            marks |= dict.fromkeys(columns if mark else (), mark)
+        return marks
+
+    def want(
+        self,
+        numbers: Sequence[int],
+        text: Sequence[int] = (),
+        whole: Sequence[int] = (),
+        as_matrix: bool = False,
+    ) -> Wanted:
+        """Decide each column's decimal mark; one that does not tell follows the others.
+
+        `whole` are those of `numbers` that may have marks between their thousands.
+        """
+        thousands = self._thousands(whole, as_matrix)
+        numbers = [column for column in numbers if column not in thousands]
+        commas = dict.fromkeys(numbers, self.decimal == ",")
+        if self.decimal is None and any("," in "".join(row) for row in self.rows):
+            own = {column: uses_decimal_comma(self.cells(column)) for column in numbers}
+            votes = Counter(own.values())
+            usual = votes[True] > votes[False]
+            commas = {column: usual if comma is None else comma for column, comma in own.items()}
+        return Wanted(commas, [*text, *thousands], (), as_matrix and not thousands, thousands)
 
     def numbers(self, block: Block, wanted: Wanted, column: int, strict: bool = True) -> Floats:
         values = block.columns.get(column)
@@ -169,6 +209,9 @@ class Table(Columns, ABC):
         if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
             return to_floats(values)
         name = self.title(column)
+        if column in wanted.thousands:
+            digits = pc.replace_substring(block.text(column), wanted.thousands[column], "")
+            return parse_numbers(digits, wanted.thousands[column] == ".", name, strict)
         return parse_numbers(block.text(column), wanted.numbers[column], name, strict)
 
     def map(
@@ -202,3 +245,6 @@ class Table(Columns, ABC):
             notes.append(f"Skipped {count:,} {kind} {self.unit}(s) among the data.")
         if any(wanted.numbers.values()):
             notes.append("Commas are read as decimal marks.")
+        for mark in dict.fromkeys(wanted.thousands.values()):
+            columns = [c for c, each in wanted.thousands.items() if each == mark]
+            notes.append(f"In {listed(map(self.title, columns), 3)}, {mark!r} marks thousands.")

@@ -28,9 +28,15 @@ def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value}
 
 
-def dataset_of(matrix: Matrix, one_sample: bool, min_count: float | None) -> Dataset:
-    """`min_count` is None unless the matrix holds raw counts."""
+def dataset_of(
+    matrix: Matrix, one_sample: bool, min_count: float | None, missing: float | None
+) -> Dataset:
+    """`min_count` is None unless the matrix holds raw counts. `missing` is a code for no value."""
     x, ids, samples, design, notes, *_ = matrix
+    if missing is not None:
+        is_code = x == missing
+        x[is_code] = np.nan
+        notes.append(f"{is_code.sum():,} value(s) of {missing:g} are taken as missing.")
     summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
     left_out = {**matrix.left_out, "a summary row of HTSeq or STAR": int(summary.sum())}
     if summary.any():

@@ -1,6 +1,7 @@
 """From a sample sheet to a design."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ class Choices(NamedTuple):
     covariates: Sequence[str] = ()
     one_sample: bool = False
     factors: Sequence[str] = ()
+    where: Mapping[str | int, Sequence[str]] = {}
 
 
 @dataclass
@@ -76,6 +78,24 @@ def _strata(sheet: Sheet, column: int, design: SheetDesign) -> dict[str, str]:
     return labels
 
 
+def _whole_pairs(sheet: Sheet, column: int, design: SheetDesign) -> dict[str, str]:
+    """Each sample's pair. A sample without a partner leaves the design, with a note."""
+    labels = _labels(sheet, column, design.notes)
+    sizes = Counter(labels.get(name) for name in design.samples)
+    lone = [name for name in design.samples if name not in labels or sizes[labels[name]] == 1]
+    if len(lone) == len(design.samples):
+        raise ReadError(
+            f"no two samples share a value of {sheet.label(column)}; name another column"
+        )
+    if lone:
+        design.samples = [name for name in design.samples if name not in lone]
+        design.notes.append(
+            f"Left out {len(lone)} sample(s) without a partner in {sheet.label(column)}: "
+            f"{listed(lone)}."
+        )
+    return labels
+
+
 def _without_thousands(
     sheet: Sheet, column: int, cells: dict[str, str], notes: list[str]
 ) -> dict[str, str]:
@@ -123,6 +143,7 @@ def _values(sheet: Sheet, column: int, design: SheetDesign, kind: str) -> Mappin
 
 
 def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
+    sheet.keep(choices.where)
     named = {"--block-column": choices.block, "--pair-column": choices.pair}
     named["--trait-column"] = choices.trait
     block, pair, trait = (
@@ -145,8 +166,8 @@ def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
             f"{len(absent)} sample(s) are not in the matrix: {names}; "
             "correct their names, or remove them"
         )
+    design.pairs = None if pair is None else _whole_pairs(sheet, pair, design)
     design.blocks = None if block is None else _strata(sheet, block, design)
-    design.pairs = None if pair is None else _strata(sheet, pair, design)
     design.trait = None if trait is None else _values(sheet, trait, design, "number")
     kinds = dict.fromkeys(covariates, "") | dict.fromkeys(factors, "factor")
     design.covariates = {sheet.title(c): _values(sheet, c, design, kinds[c]) for c in kinds}

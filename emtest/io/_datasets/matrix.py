@@ -33,7 +33,7 @@ class Matrix(NamedTuple):
 
 
 def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floats, Any]:
-    wanted = table.want(columns, ids)._replace(as_matrix=True)
+    wanted = table.want(columns, ids, whole=columns, as_matrix=True)
 
     def convert(block: Block) -> tuple[Floats, Any]:
         values = block.matrix

@@ -2,8 +2,10 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import compress
 
-from emtest.io._common.cells import is_number, is_unlabelled
+from emtest.io._common.cells import canonical, is_number, is_unlabelled
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.table import Columns, Row
 
@@ -77,6 +79,23 @@ class Sheet(Columns):
         repeated = [name for name, count in Counter(self.samples).items() if count > 1]
         if repeated:
             raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")
+
+    def keep(self, where: Mapping[str | int, Sequence[str]]) -> None:
+        """Only the rows that have one of those values in each of those columns."""
+        for name, values in where.items():
+            column = self.find(name, "--where")
+            wanted = {canonical(spelling(value)) for value in values}
+            cells = list(map(canonical, self.cells(column)))
+            unknown = sorted(wanted - set(cells))
+            if unknown:
+                raise ReadError(
+                    f"--where: no sample has {self.label(column)} = {listed(unknown)}; choose "
+                    f"among {listed(sorted(set(cells)))}"
+                )
+            kept = [cell in wanted for cell in cells]
+            self.rows = list(compress(self.rows, kept))
+            self.written = list(compress(self.written, kept))
+            self.samples = list(compress(self.samples, kept))
 
     def labels(
         self, column: int, apart: tuple[str, ...] = ()

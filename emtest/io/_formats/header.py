@@ -11,6 +11,7 @@ from emtest.io._common.cells import SPREADSHEET_ERRORS, holds_numbers, is_missin
 from emtest.io._common.errors import ReadError, TooWideError
 from emtest.io._common.names import role_of
 from emtest.io._common.table import Block, Row, Wanted
+from emtest.io._common.thousands import is_grouped
 from emtest.io._formats.options import NameCheck
 
 _MOST_COLUMNS = 200_000
@@ -101,22 +102,36 @@ def _choose(
     lines: Sequence[Line], names: list[Row | None], numeric: list[int], is_name: NameCheck
 ) -> tuple[int, bool]:
     """The place of the last line before the data, and whether that line is a header."""
-    known = [sum(is_name(row[i].strip()) for i in numeric) if row else 0 for row in names]
+    known = [
+        {row[i].strip() for i in numeric if is_name(row[i].strip())} if row else set()
+        for row in names
+    ]
     if any(known):
-        # A comment is the header only if no other row does as well.
-        ranks = [(count, not line.comment) for count, line in zip(known, lines, strict=False)]
+        # Samples may be numbered, but a row of data can match such names by chance, so words count
+        # first. A comment is the header only if no other row does as well.
+        ranks = [
+            (sum(not is_number(name) for name in found), len(found), not line.comment)
+            for found, line in zip(known, lines, strict=False)
+        ]
         return ranks.index(max(ranks)), True
 
     def is_data(line: Line) -> bool:
         cells = [line.cells[i] for i in numeric if i < len(line.cells)]
-        numbers = [is_number(cell) or _STARTS_AS_NUMBER.match(tidy(cell)) for cell in cells]
+        numbers = [
+            is_number(cell) or is_grouped(cell) or _STARTS_AS_NUMBER.match(tidy(cell))
+            for cell in cells
+        ]
         marked = any(map(tidy, cells)) and all(map(is_missing, cells))
         return not line.comment and (2 * sum(map(bool, numbers)) > len(numeric) or marked)
 
     first = next((i for i, line in enumerate(lines[: len(names)]) if is_data(line)), 1)
     for place in range(first - 1, -1, -1):
         row = names[place]
-        if row and not lines[place].comment and any(tidy(row[i]) for i in numeric or [0]):
+        if (
+            row
+            and not lines[place].comment
+            and any(tidy(row[i]) for i in numeric or range(len(row)))
+        ):
             return place, True
     return first - 1, first > 0 and names[first - 1] is not None and lines[first - 1].comment
 

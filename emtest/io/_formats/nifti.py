@@ -21,6 +21,8 @@ _UNDECLARED = (0, 1011)  # none, and dimensionless
 _CIFTI_INTENTS = range(3000, 3100)
 _SPM_STATISTIC = re.compile(rb"SPM\{([TF])_?\[([\d.]+)")
 _SPM_ESTIMATE = re.compile(rb"spm_spm:beta|(SPM )?contrast[ :]", re.IGNORECASE)
+_NILEARN = re.compile(rb"(z_score|stat|p_value|effect_size|effect_variance) of contrast")
+_NILEARN_COLUMNS = {"z_score": "z", "stat": "t"}  # its p-values are one-sided
 _CIFTI = "CIFTI is not read; convert it: `wb_command -cifti-convert -to-text IN OUT.txt`"
 _OTHER_FORMATS = {
     r"\.gii": "GIFTI is not read; convert it: `wb_command -metric-convert -to-nifti IN OUT.nii`",
@@ -93,16 +95,27 @@ def image_from_source(source: Source) -> Any:
         return kind.from_bytes(source.stream.read(header.get_data_offset() + length + size + 4))
 
 
-def declared(header: Any) -> Declared | None:
-    if "descrip" not in getattr(header, "keys", list)():
-        return None
-    description = header["descrip"].item()
-    code = int(header.get("intent_code", 0))
+def _described(description: bytes) -> Declared | None:
     spm = _SPM_STATISTIC.match(description)
     if spm:
         return Declared("t", "t", float(spm[2])) if spm[1] == b"T" else Declared("", "F")
+    nilearn = _NILEARN.match(description)
+    if nilearn:
+        kind = nilearn[1].decode()
+        return Declared(_NILEARN_COLUMNS.get(kind, ""), kind.replace("_", " "))
+    return Declared("", "estimate") if _SPM_ESTIMATE.match(description) else None
+
+
+def declared(header: Any) -> Declared | None:
+    """The intent wins, as a description often outlives a conversion."""
+    if "descrip" not in getattr(header, "keys", list)():
+        return None
+    described = _described(header["descrip"].item())
+    code = int(header.get("intent_code", 0))
     if code in _UNDECLARED:
-        return Declared("", "estimate") if _SPM_ESTIMATE.match(description) else None
+        return described
     df = float(header["intent_p1"]) if code in (2, 3) else 0.0
     name = "" if code == 2 and not df > 0 else _INTENTS.get(code, "")
+    if name == "t" and not df > 0 and described and described.column == "t":
+        return described
     return Declared(name, header.get_intent()[0], max(df, 0.0))

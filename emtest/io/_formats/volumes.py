@@ -57,6 +57,10 @@ def open_array_volume(values: Array, mask: Any) -> Table:
         if mask.squeeze().shape != values.squeeze().shape or mask.dtype.kind not in "fiub":
             raise ReadError(f"--mask must hold numbers on the grid {values.shape}; resample it")
         given = ((mask != 0) & ~np.isnan(mask)).reshape(values.shape)
+        if not given.any():
+            raise ReadError(
+                "--mask is empty: each of its voxels is 0 or NaN; check how it was made"
+            )
     order: Any = "F" if np.isfortran(values) else "C"
     places = _places(values, given, order)
     table = _table({"": values.reshape(-1, order=order)[places], "id": places + 1}, given)

@@ -30,6 +30,7 @@ _CORRELATION_ERRORS = 3.5  # standard errors, which chance passes once in 4,000 
 # than that much of what it leaves large ones. A t with 3 df or more keeps more.
 _SHRUNK_RATIO = 0.8
 _SHRUNK_BESIDE_LARGE = 0.85
+_LEAST_GAP = 0.02  # of the median effect; a smaller gap is where an optimiser stalled
 _FLAT_SHARE = 0.05  # of the rows; rounding alone makes fewer t exactly 0
 _WHOLE_TABLE = "Test the whole table, as it was before any selection."
 
@@ -40,6 +41,8 @@ def _effect_gap(effects: Floats, z: Floats) -> float:
     sizes = np.abs(effects[known])
     z = np.abs(z[known])
     least = sizes.min(initial=math.inf)
+    if not known.any() or least < _LEAST_GAP * np.median(sizes):
+        return 0.0
     # With no gap, as many effects lie just below the smallest as just above it.
     if least == 0 or np.unique(sizes[sizes < 2 * least]).size < _FEWEST:
         return 0.0
@@ -177,7 +180,8 @@ def column_findings(
     if reading.statistic is not None and not reading.pvalues:
         findings += [check(table, reading.statistic, chosen) for check in (_maybe_t, _shrunken)]
     if effect is not None:
-        bare = not {"se", "t", "z", "statistic", "chi_square"} & set(roles)
+        bare = reading.uses_pvalues
+        bare &= not {"se", "t", "z", "statistic", "chi_square"} & set(roles)
         bare &= "logcpm" not in map(normalise, table.names)  # edgeR's exact test is discrete
         findings.append(_thresholded(preview, effect, roles, z) or (_leaning(z) if bare else None))
     return [finding for finding in findings if finding is not None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,17 @@ from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, roles_hinte
 from emtest.io._results import messages, naming
 from emtest.io._results.convert import PValues, Reading, Signed, Trust
 from emtest.io._results.final_pvalues import RELATED, SAME_SCORE, are_opposite, final_pvalues
+from emtest.io._results.intervals import with_interval
 from emtest.io._results.naming import EFFECTS, SIGNS, NamedColumns, Roles
 from emtest.io._results.preview import Preview, median
+from emtest.io._results.unused import account_for_pvalues
 
 Chosen = Mapping[str, int]  # the user's columns, by role
 
 _SAME_ORDER = 0.98  # the rank correlation of a statistic's sizes with those of its p-values
 _PLAUSIBLE_SIZES = (0.3, 3.0)  # of the median |z|, which is 0.67 under the null
 _MOST_TRIED = 60
+_FEWEST_TESTED = 10
 _STRAY_SIGNS = 0.1  # of the rows; two columns that differ in fewer count the same way
 
 
@@ -31,15 +35,29 @@ class Analysis:
         self._preview = preview
         self._chosen = chosen
         self._df = df
+        self.affix = affix
         self.notes: list[str] = []
+        self._set_aside: dict[int, str] = {}
         plain = {r: c for r, c in named.analyses[""].items() if not (affix and r in SIGNS)}
         self.roles: Roles = naming.with_choices(plain | named.analyses.get(affix, {}), chosen)
-        names = self._pvalue_names(named, affix)
+        names = self._names = self._pvalue_names(named, affix)
+        self._drop_empty_signs(names)
         self._find_ratios(next((PValues("p", c) for c, m in names.items() if m.role == "p"), None))
-        self.signs = [Signed(role, c) for role in SIGNS for c in self.roles.get(role, [])]
+        self.signs = self._signed(*SIGNS)
         if set(chosen) & set(PVALUE_ROLES):  # the table's z may be that of another test
             self.signs.sort(key=lambda each: each.role not in EFFECTS)
         self.reading = self._read(names)
+
+    def _signed(self, *roles: str) -> list[Signed]:
+        return [Signed(role, column) for role in roles for column in self.roles.get(role, [])]
+
+    def _drop_empty_signs(self, names: dict[int, Meaning]) -> None:
+        """A column that is blank or 0 in all the rows that have p-values gives no signs."""
+        preview = self._preview
+        n_tested = max((np.sum(~np.isnan(preview.numbers(c))) for c in names), default=0)
+        for signed in self._signed(*SIGNS) if n_tested >= _FEWEST_TESTED else []:
+            if not np.any(np.abs(signed.values(preview.cells)) > 0):
+                self.roles[signed.role] = [c for c in self.roles[signed.role] if c != signed.column]
 
     def _pvalue_names(self, named: NamedColumns, affix: str) -> dict[int, Meaning]:
         """Those with this affix, those with none, and any that no other analysis claims."""
@@ -50,9 +68,12 @@ class Analysis:
         own = {c: m for c, m in free.items() if m.affix == affix}
         if affix and own:
             first = PValues(*next((m.role, c) for c, m in own.items()))
-            others = {c: m for c, m in free.items() if m.role == first.role}
-            pair = (c for c in others if are_opposite(self._preview, first, PValues(first.role, c)))
-            return own | {column: others[column] for column in pair}
+            signs = self._signed(*SIGNS)
+            return own | {
+                column: name
+                for column, name in free.items()
+                if are_opposite(self._preview, first, PValues(name.role, column), free, signs)
+            }
         whole = bool(affix or self._statistics()) or not set(SIGNS) & set(self.roles)
         claimed = {*named.analyses} - {""} if whole else set()
         return {column: name for column, name in free.items() if name.affix not in claimed}
@@ -72,10 +93,7 @@ class Analysis:
 
     def _statistics(self) -> list[Signed]:
         """What may be z, in order of preference."""
-
-        def of(*roles: str) -> list[Signed]:
-            return [Signed(role, column) for role in roles for column in self.roles.get(role, [])]
-
+        of = self._signed
         effects = product(of(*EFFECTS), self.roles.get("se", []))
         ratios = [effect._replace(se=se) for effect, se in effects]
         if self._df is not None:
@@ -103,7 +121,15 @@ class Analysis:
         doubted = {"t", "statistic"} & set(self.roles) and "se" not in self._chosen
         showing = {"z", "df"} if doubted else {"z", "df", "se"}
         sure = [each for each in statistics if each.df or showing & each.columns.keys()]
-        return self._only(sure) if sure else None
+        if sure or doubted or not self._signed(*EFFECTS):
+            return self._only(sure) if sure else None
+        interval = with_interval(self._preview, self._signed(*EFFECTS)[0], self.notes)
+        if interval is None:
+            return None
+        self._only(self._signed(*EFFECTS))
+        if self._df is not None:
+            raise ReadError("an interval does not give t, so --df does not apply; drop it")
+        return interval
 
     def _unnamed_statistic(self, pvalues: PValues) -> list[Signed]:
         table = self._preview.table
@@ -135,8 +161,13 @@ class Analysis:
                 products = np.sign(other.values(preview.cells) * first.values(preview.cells))
             return float(np.sum(products < 0) / max(np.sum(np.abs(products) == 1), 1))
 
-        for other in usable:  # signs that are all opposite only count the other way round
-            differs = other.role not in EFFECTS and 0 < opposed(other) < 1 - _STRAY_SIGNS
+        for other in usable:
+            # Signs that are all there, and all opposite, only count the other way round.
+            has_gaps = np.isnan(first.values(preview.cells)) & ~np.isnan(
+                other.values(preview.cells)
+            )
+            is_reversed = opposed(other) == 1 and not has_gaps.any()
+            differs = other.role not in EFFECTS and opposed(other) > 0 and not is_reversed
             if differs and self._follows(other, pvalues):
                 first = other
                 label = preview.table.label(first.column)
@@ -153,7 +184,9 @@ class Analysis:
             plain = [PValues(m.role, c) for c, m in names.items() if m == Meaning("p")]
             return statistic and Reading(tuple(plain[:1]), statistic=statistic)
         chosen = bool(set(self._chosen) & set(PVALUE_ROLES))
-        pvalues = final_pvalues(preview, names, self.signs, statistics, chosen, self.notes)
+        pvalues = final_pvalues(
+            preview, names, self.signs, statistics, chosen, self.affix, self._set_aside
+        )
         if not pvalues:
             statistic = self._alone(statistics)
             return statistic and Reading(statistic=statistic)
@@ -170,6 +203,22 @@ class Analysis:
             best = self._alone(statistics) if fills else next(iter(statistics), None)
         return Reading(tuple(pvalues), tuple(signs), best, trust, fills and best is not None)
 
+    def unused_pvalues(self, named: NamedColumns) -> list[str]:
+        """Notes on them. Refuses a table in which they could change the answer."""
+        assert self.reading is not None
+        overruled = self._df is not None or set(self._chosen) - {*EFFECTS, "t"}
+        others = {c: name for c, name in named.pvalues.items() if c not in self._set_aside}
+        rivals = {c: name for c, name in self._names.items() if c in others and not overruled}
+        named = named._replace(pvalues=others)
+        notes = account_for_pvalues(self._preview, self.reading, named, rivals)
+        return [*self._set_aside.values(), *notes]
+
+    @property
+    def has_own_pvalues(self) -> bool:
+        if self.reading is None or not (self.reading.uses_pvalues and self.reading.signed):
+            return False
+        return self._names[self.reading.pvalues[0].column].affix == self.affix
+
     @property
     def is_confirmed(self) -> bool:
         """Whether the numbers confirm names that are known only in part."""
@@ -178,7 +227,8 @@ class Analysis:
         if reading is None or not any(map(preview.has_both_signs, self.signs)):
             return False
         if reading.uses_pvalues:
-            return reading.pvalues[0].opposite is not None or any(
+            first = reading.pvalues[0]
+            return first.opposite is not None or any(
                 preview.closeness(each, reading.pvalues[0]) > RELATED for each in reading.signs
             )
         assert reading.statistic is not None
@@ -195,14 +245,14 @@ def _only_confirmed(preview: Preview, analyses: list[Analysis]) -> Analysis | No
     distinct: dict[Analysis, Reading] = {}
     for analysis in analyses:
         reading = analysis.reading
-        if reading and analysis.is_confirmed:
+        if reading and (analysis.is_confirmed or analysis.has_own_pvalues):
             z = preview.scores(reading)
             others = map(preview.scores, distinct.values())
             if not any(np.allclose(z, other, atol=SAME_SCORE, equal_nan=True) for other in others):
                 distinct[analysis] = reading
     if len(distinct) > 1:
         raise messages.ambiguity(preview.table, list(distinct.values()))
-    return next(iter(distinct), None)
+    return next((analysis for analysis in distinct if analysis.is_confirmed), None)
 
 
 def _lone_column(preview: Preview, df: float | None, notes: list[str]) -> Reading | None:
@@ -227,8 +277,16 @@ def _lone_column(preview: Preview, df: float | None, notes: list[str]) -> Readin
     return Reading(statistic=Signed(role, columns[0], df=df))
 
 
-def choose(preview: Preview, chosen: Chosen, df: float | None) -> tuple[Reading, Roles, list[str]]:
-    """With the columns of that analysis, and notes."""
+class Choice(NamedTuple):
+    """How to read the rows, with the columns of that analysis and the affix that they share."""
+
+    reading: Reading
+    roles: Roles
+    affix: str
+    notes: list[str]
+
+
+def choose(preview: Preview, chosen: Chosen, df: float | None) -> Choice:
     table = preview.table
     named = naming.name_columns(preview.table)
 
@@ -253,4 +311,5 @@ def choose(preview: Preview, chosen: Chosen, df: float | None) -> tuple[Reading,
     reading = found.reading or (None if chosen else _lone_column(preview, df, found.notes))
     if reading is None:
         raise messages.refusal(table, found.roles, df)
-    return reading, found.roles, found.notes
+    unused = found.unused_pvalues(named) if found.reading else []
+    return Choice(reading, found.roles, found.affix, found.notes + unused)

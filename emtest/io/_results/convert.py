@@ -50,6 +50,14 @@ class Cells(NamedTuple):
         raise RowError(row, f"{self.label(column)} is {values[row]:g}, but {rule}")
 
 
+class Interval(NamedTuple):
+    """The columns of a confidence interval, and its length in standard errors."""
+
+    lower: int
+    upper: int
+    length: float
+
+
 class Signed(NamedTuple):
     """A signed column. Over its standard error, or with degrees of freedom, it may give z."""
 
@@ -58,10 +66,13 @@ class Signed(NamedTuple):
     se: int | None = None
     df_column: int | None = None
     df: float | None = None
+    interval: Interval | None = None
 
     @property
     def columns(self) -> dict[str, int]:
         columns = {self.role: self.column, "se": self.se, "df": self.df_column}
+        if self.interval is not None:
+            columns |= {"lower": self.interval.lower, "upper": self.interval.upper}
         return {role: column for role, column in columns.items() if column is not None}
 
     def values(self, cells: Cells) -> Floats:
@@ -72,14 +83,24 @@ class Signed(NamedTuple):
         with np.errstate(divide="ignore"):
             return np.log(cells.checked(self.column, lambda x: x < 0, rule))
 
+    def _errors(self, cells: Cells) -> Floats | None:
+        if self.interval is not None:
+            lower = self._replace(column=self.interval.lower).values(cells)
+            upper = self._replace(column=self.interval.upper).values(cells)
+            with np.errstate(invalid="ignore"):
+                return np.abs(upper - lower) / self.interval.length
+        if self.se is None:
+            return None
+        rule = "a standard error cannot be negative; correct it, or write NA"
+        return cells.checked(self.se, lambda x: x < 0, rule)
+
     def scores(self, cells: Cells, marks: Marks) -> Floats:
         if self.role == "odds_ratio":
             z = self.values(cells)
         else:
             z = cells.checked(self.column, np.isinf, "it must be finite; correct it, or write NA")
-        if self.se is not None:
-            rule = "a standard error cannot be negative; correct it, or write NA"
-            se = cells.checked(self.se, lambda x: x < 0, rule)
+        se = self._errors(cells)
+        if se is not None:
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 z = z / se
             useless = (se == 0) | np.isinf(se) | np.isinf(z)
@@ -108,6 +129,7 @@ class PValues(NamedTuple):
     opposite: int | None = None
     digits: int | None = None
     decimals: int | None = None
+    counted: bool = False  # from shuffles, so that 0 means less than the least other one
 
     def _sizes_of(self, values: Floats) -> Floats:
         if self.role == "p":

@@ -11,6 +11,7 @@ from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
 from emtest.io._results.convert import PValues, Signed
 from emtest.io._results.naming import option_for
 from emtest.io._results.preview import Preview, median, rank_correlation
+from emtest.io._results.zero_pvalues import are_counted
 
 RELATED = 0.3  # the least rank correlation of an effect's sizes with those of its p-values
 SAME_SCORE = 0.02  # a difference of two scores that is only rounding
@@ -22,8 +23,11 @@ _FEWEST_TO_COMPARE = 50
 # Adjusted p-values have a median |z| below the first, where their statistic's is above the second.
 _ADJUSTED_SIZE = 0.3
 _RAW_SIZE = 0.5
-_UP = "pos|up|greater|right|high|enrich|gain|inc"
-_DOWN = "neg|down|dn|less|left|low|deplet|loss|dec"
+_MIXED = 0.2  # the least share of each sign among the hits of a two-sided test
+_PLAINLY_UP = "pos(itive)?|up(per)?|greater|higher|right|enrich(ed|ment)?|over|increased?|gain"
+_PLAINLY_DOWN = "neg(ative)?|down|dn|lower|less|left|deplet(ed|ion)?|under|decreased?|loss"
+_UP = "pos|up|greater|right|high|enrich|gain|inc|over"
+_DOWN = "neg|down|dn|less|left|low|deplet|loss|dec|under"
 
 
 def _log_base(preview: Preview, column: int, statistics: list[Signed]) -> str | None:
@@ -56,16 +60,43 @@ def _in_its_form(
     return PValues(base or ("log_p" if role == "p" else role), column)
 
 
-def are_opposite(preview: Preview, a: PValues, b: PValues) -> bool:
-    """Whether one is small where the other is large, as the two one-sided p-values of a test."""
-    return a.role == b.role and rank_correlation(preview.sizes(a), preview.sizes(b)) < _OPPOSITE
+def _direction(affix: str) -> tuple[int, str]:
+    """1 for 'up' and -1 for 'down', or 0; and the rest of the affix."""
+    for direction, words in ((1, _PLAINLY_UP), (-1, _PLAINLY_DOWN)):
+        if re.search(words, affix):
+            return direction, re.sub(words, "", affix)
+    return 0, affix
+
+
+def _is_two_sided(preview: Preview, pvalues: PValues, sign: Signed) -> bool:
+    """Whether the least p-values belong to large effects of both signs."""
+    sizes = preview.sizes(pvalues)
+    strongest = sign.values(preview.cells)[np.argsort(-sizes)[: sizes.size // 10]]
+    is_mixed = _MIXED < np.mean(strongest > 0) < 1 - _MIXED if strongest.size else False
+    return bool(is_mixed) and preview.closeness(sign, pvalues) > RELATED
+
+
+def are_opposite(
+    preview: Preview, a: PValues, b: PValues, names: dict[int, Meaning], signs: list[Signed]
+) -> bool:
+    """Whether these are the two one-sided p-values of a test, by their numbers or their names."""
+    if a.role != b.role:
+        return False
+    if rank_correlation(preview.sizes(a), preview.sizes(b)) < _OPPOSITE:
+        return True
+    first, stem = _direction(names[a.column].affix)
+    second, other_stem = _direction(names[b.column].affix)
+    if first * second != -1 or stem != other_stem:
+        return False
+    # Positive and negative may also be two analyses, such as the modes of a mass spectrometer.
+    return not any(_is_two_sided(preview, each, sign) for each in (a, b) for sign in signs[:1])
 
 
 def _one_sided_pair(
     preview: Preview, found: list[PValues], names: dict[int, Meaning], signs: list[Signed]
 ) -> PValues | None:
     for a, b in combinations(found[:8], 2):
-        if not are_opposite(preview, a, b):
+        if not are_opposite(preview, a, b, names, signs):
             continue
         pair = PValues(a.role, a.column, b.column)
         effects = [sign.values(preview.cells) for sign in signs[:1]]
@@ -139,9 +170,13 @@ def final_pvalues(
     signs: list[Signed],
     statistics: list[Signed],
     chosen: bool,
-    notes: list[str],
+    affix: str,
+    notes: dict[int, str],
 ) -> list[PValues]:
-    """Among the named columns. Any after the first serve rows where it is blank or 0."""
+    """Among the named columns. Any after the first serve rows where it is blank or 0.
+
+    `notes` gets the reason for each column that is set aside knowingly.
+    """
     table = preview.table
     found = [_in_its_form(preview, c, name.role, statistics, chosen) for c, name in names.items()]
     unknown = [each for each in found if each.role == "log_p"]
@@ -154,16 +189,22 @@ def final_pvalues(
         )
     pair = _one_sided_pair(preview, found, names, signs)
     if pair:
-        return [pair]
+        sides = (PValues(pair.role, column) for column in (pair.column, pair.opposite or 0))
+        return [pair._replace(counted=all(are_counted(preview, side) for side in sides))]
     sure = {c for c, name in names.items() if chosen or name.stage or role_of(table.names[c])}
+    sure |= {c for c, name in names.items() if affix and name.affix == affix}
+    z = next((each for each in statistics if each.role == "z"), None)
+    for each in found if statistics and not chosen else []:
+        kind = _other_test(preview, each, z or statistics[0])
+        if kind in ("one-sided", "adjusted") and (z or each.column not in sure):
+            label = table.label(each.column)
+            notes[each.column] = f"The p-values in {label} seem {kind}, and are not used."
+    found = [each for each in found if each.column not in notes]
     found = [p for p in found if p.column in sure or _belongs(preview, p, signs, statistics)]
     if not found:
         return []
     first, *others = _ranked(preview, found, names)
-    z = next((each for each in statistics if each.role == "z"), None)
-    kind = _other_test(preview, first, z) if z and not chosen else ""
-    if kind:
-        notes.append(f"The p-values in {table.label(first.column)} seem {kind}, and are not used.")
+    if z and not chosen and _other_test(preview, first, z):
         return []
     if any(preview.is_one_sided(sign, first) for sign in signs[:1]) or any(
         _other_test(preview, first, each) == "one-sided" for each in statistics[:1]
@@ -173,10 +214,7 @@ def final_pvalues(
             "choose other columns with --z, --t or --se"
         )
     twins = [each for each in others if _is_twin(preview, each, first)]
-    rivals = [table.label(each.column) for each in others if each not in twins]
-    if rivals:
-        label = table.label(first.column)
-        notes.append(f"{label} is taken as the final p-value, not {', '.join(rivals[:5])}.")
     # Where most rows have a final p-value, a blank is a failed test.
     serving = others if preview.is_mostly_blank(first, signs) else twins
-    return [preview.with_precision(first), *serving]
+    first = preview.with_precision(first)
+    return [first._replace(counted=are_counted(preview, first)), *serving]

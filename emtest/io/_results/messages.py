@@ -11,6 +11,10 @@ from emtest.io._results.naming import Roles, option_for
 ONE_CHROMOSOME = (
     "This is one chromosome. If a scan is in several files, test them as one with --merge."
 )
+NO_POSITIONS = (
+    "The variants' positions could not be read from {}, so there are no loci and no block test. "
+    "Name their columns with --chromosome and --position."
+)
 _NO_SCORES = {
     "t": "holds t statistics, not z; give their degrees of freedom with --df",
     "statistic": "could be z, t or chi-square, and no p-values tell which; pass it as --z, or as "
@@ -45,6 +49,8 @@ def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
 def formula(table: Columns, signed: Signed) -> str:
     text = table.label(signed.column)
     text = f"log({text})" if signed.role == "odds_ratio" else text
+    if signed.interval is not None:
+        return f"{text} / its interval's standard error"
     return text if signed.se is None else f"{text} / {table.label(signed.se)}"
 
 
@@ -74,8 +80,11 @@ def treatments(table: Columns, reading: Reading, counts: Counter[str]) -> list[s
         return []
     own = formula(table, reading.statistic) if reading.statistic else ""
     used = "the p-values are" if reading.uses_pvalues else f"{own} is"
+    zero = f"{reading.pvalues[0].zero:.2g}"
+    if reading.pvalues[0].counted:
+        zero = "half of the least other one, as they seem to be counted from shuffles"
     texts = {
-        "zero": f"p-value(s) are exactly 0, and are taken as {reading.pvalues[0].zero:.2g}",
+        "zero": f"p-value(s) are exactly 0, and are taken as {zero}",
         "replaced": f"p-value(s) are exactly 0, so their size comes from {own}",
         "zero_sign": "effect(s) are rounded to 0 though p < 1; they take + and - in turn",
         "signless": "row(s) have a p-value but no sign, and are left out",

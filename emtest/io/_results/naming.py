@@ -7,6 +7,7 @@ from emtest.io._common.cells import is_number
 from emtest.io._common.kinds import has_values, named
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, role_of
 from emtest.io._common.table import Columns, preview_size
+from emtest.io._common.thousands import is_grouped
 
 Roles: TypeAlias = dict[str, list[int]]  # the columns of each role that has any
 
@@ -36,7 +37,7 @@ def option_for(role: str) -> str:
 
 
 def has_numbers(table: Columns, column: int) -> bool:
-    return any(is_number(row[column]) for row in table.rows)
+    return any(is_number(row[column]) or is_grouped(row[column]) for row in table.rows)
 
 
 def is_decoy(table: Columns, column: int) -> bool:

@@ -43,15 +43,15 @@ class Preview:
         self.table = table
         self._tested = tested
         self.numbers = cache(self._numbers)
-        self.cells = Cells(lambda c, _: self.numbers(c), self._written, table.label, strict=False)
+        self.cells = Cells(lambda c, _: self.numbers(c), self.written, table.label, strict=False)
 
-    def _written(self, column: int, mask: Array | None = None) -> list[str]:
+    def written(self, column: int, mask: Array | None = None) -> list[str]:
         cells = np.array(self.table.cells(column), dtype=object)[self._tested]
         return list(cells if mask is None else cells[mask])
 
     def _numbers(self, column: int) -> Floats:
         comma = self.table.want([column]).numbers[column]
-        return parse_numbers(pa.array(self._written(column), pa.string()), comma, "", strict=False)
+        return parse_numbers(pa.array(self.written(column), pa.string()), comma, "", strict=False)
 
     def scores(self, source: Reading | Signed) -> Floats:
         if isinstance(source, Signed):
@@ -76,7 +76,7 @@ class Preview:
     def with_precision(self, pvalues: PValues) -> PValues:
         values = np.abs(self.numbers(pvalues.column))
         known = (values > 0) & np.isfinite(values)
-        parts = [decimal_parts(cell) for cell in self._written(pvalues.column, known)]
+        parts = [decimal_parts(cell) for cell in self.written(pvalues.column, known)]
         if not parts or pvalues.opposite is not None:
             return pvalues
         powers = np.array([power for _, power in parts])

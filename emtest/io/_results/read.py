@@ -10,24 +10,28 @@ import numpy as np
 import pyarrow as pa
 
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.places.genome import Variants, count_chromosomes, genome_of
+from emtest.analysis._zscores.places.genome import Genome, Variants, count_chromosomes, genome_of
 from emtest.analysis._zscores.places.stretches import independent_blocks
 from emtest.analysis._zscores.places.voxels import some_voxels
 from emtest.analysis._zscores.scores import ZScores
+from emtest.io._common.cells import canonical
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.table import Table
+from emtest.io._known_tools import VARIANTS
 from emtest.io._results import check, messages, stacks
 from emtest.io._results.assumptions import Assumptions, assumptions_for
 from emtest.io._results.choose import choose
 from emtest.io._results.convert import Signed, alternate_signs
 from emtest.io._results.naming import EFFECTS, Roles, option_for
 from emtest.io._results.preview import Preview
-from emtest.io._results.rows import canonical, find_rules, kept_in_sample
+from emtest.io._results.rows import find_rules, kept_in_sample
 from emtest.io._results.scan import Scan, ScanSettings
 from emtest.io._results.variants import variant_columns
+from emtest.io._results.zero_pvalues import place_below_the_least
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
+_PLACE_WORDS = re.compile(r"chr|pos|coord|loc|bp|start|^(cm|mb|ps)$", re.IGNORECASE)
 _LEFT_OUT = {
     "degenerate": "zero or infinite standard error or ratio",
     "withdrawn": "withdrawn by the tool, which gives no p-value",
@@ -40,6 +44,7 @@ class Options(NamedTuple):
     """The arguments of `read_zscores` that are not about the file's form, checked."""
 
     columns: Mapping[str, str | int]
+    places: Mapping[str, str | int]  # the columns of the chromosome and the position
     df: float | None
     ids: bool | str | int | None
     term: str | None
@@ -74,7 +79,7 @@ def _plan(table: Table, options: Options) -> _Plan:
         tested = kept_in_sample(table, [r for r in rules if not r.from_user])
         tested |= not tested.any()
     preview = Preview(table, tested)
-    reading, roles, notes = choose(preview, chosen, options.df)
+    reading, roles, affix, notes = choose(preview, chosen, options.df)
     if not reading.signed and not options.allow_unsigned:
         raise messages.unsigned(table, reading)
     used, spare = reading.columns
@@ -93,11 +98,16 @@ def _plan(table: Table, options: Options) -> _Plan:
     if table.large and not keys.suspects:
         keys = stacks.Keys()
     assumptions = assumptions_for(table)
-    variants = variant_columns(preview, assumptions.are_variants, options.min_maf)
+    places = {role: table.find(name, option_for(role)) for role, name in options.places.items()}
+    if places and not assumptions.cases:
+        assumptions = assumptions._replace(cases=VARIANTS)
+    variants = variant_columns(preview, affix, places, assumptions.are_variants, options.min_maf)
     used |= variants.numbers
     spare |= {effect.column} if effect else set()
     text = [*sorters, *keys.suspects, *sum(keys.ids, ()), *variants.texts]
-    wanted = table.want(sorted(used | spare), ids + text if all_ids else text)
+    wanted = table.want(
+        sorted(used | spare), ids + text if all_ids else text, variants.whole_numbers
+    )
     wanted = wanted._replace(spare=sorted({*spare, *ids} - used))
     settings = ScanSettings(reading, rules, by, ids, all_ids, effect, keys, variants, wanted)
     return _Plan(settings, roles, notes, assumptions)
@@ -161,6 +171,19 @@ def _voxels(table: Table, scan: Scan, rows: Any) -> Any:
     return some_voxels(table.voxels, np.flatnonzero(scan.columns["kept"])[rows])
 
 
+def _notes_on_places(table: Table, plan: _Plan, genome: Genome | None) -> list[str]:
+    if genome is not None:
+        n_unplaced = genome.position.size - np.count_nonzero(genome.position)
+        note = (
+            f"{n_unplaced:,} row(s) have no chromosome or position that can be read; they are kept."
+        )
+        return [note] if n_unplaced else []
+    suspects = [name for name in table.names if _PLACE_WORDS.search(name)]
+    if not (suspects and plan.assumptions.are_variants):
+        return []
+    return [messages.NO_POSITIONS.format(listed(suspects, 4))]
+
+
 def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> ZScores:
     reading = scan.settings.reading
     keys = scan.settings.keys
@@ -168,12 +191,12 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
     rows: Any = slice(None)
     z = scan.z
     ids = scan.ids
-    zero_sign = scan.zero_sign
+    unsettled = scan.unsettled
     if scan.settings.by is not None:
         rows = np.flatnonzero(scan.columns["group"] == list(scan.counts).index(group))
         z = z[rows]
         ids = ids.take(pa.array(rows))
-        zero_sign = np.flatnonzero(np.isin(rows, zero_sign))
+        unsettled = {mark: np.flatnonzero(np.isin(rows, at)) for mark, at in unsettled.items()}
     hashes = {key: scan.columns[key][rows] for key in keys.ids}
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
     findings = _findings(table, options, scan, plan, group)
@@ -185,7 +208,11 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         findings.append(repeats)
     elif repeated:
         notes.append("A few rows repeat another row.")
-    alternate_signs(z, zero_sign)
+    if unsettled["zero"].size and reading.pvalues[0].counted:
+        place_below_the_least(z, unsettled["zero"])
+    alternate_signs(z, unsettled["zero_sign"])
+    rare = scan.columns["rare"][rows] if "rare" in scan.columns else None
+    notes += scan.settings.variants.notes(table, rare, counts["uncounted"])
     genome = scan.genome
     if genome is not None and scan.settings.by is not None:
         genome = genome_of([Variants.of(genome).take(rows)])
@@ -196,6 +223,7 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         blocks = independent_blocks(genome, z)
         if count_chromosomes(genome) == 1:
             notes.append(messages.ONE_CHROMOSOME)
+    notes += _notes_on_places(table, plan, genome)
     labels = None
     if not options.ids:
         labels = ids if table.large else ids.combine_chunks()
@@ -212,7 +240,7 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         **plan.assumptions.as_fields(),
         effect=scan.columns["effect"][rows] if "effect" in scan.columns else None,
         blocks=blocks,
-        rare=scan.columns["rare"][rows] if "rare" in scan.columns else None,
+        rare=rare,
         genome=genome,
         voxels=_voxels(table, scan, rows),
         labels=labels,

@@ -1,26 +1,16 @@
 """Which rows count: those that the user asks for, and that the tool did test."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.io._common.cells import is_number, is_unlabelled
+from emtest.io._common.cells import canonical
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
 from emtest.io._common.table import Columns
 from emtest.io._known_tools import GENETIC_COLUMNS, GENETIC_MODEL, STATUS_COLUMNS
-
-
-def canonical(cell: str | None) -> str:
-    """One spelling for each value: 1.0 is 1, and any missing cell is NA."""
-    text = unicodedata.normalize("NFC", " ".join((cell or "").split()))
-    whole, _, fraction = text.partition(".")
-    if is_number(text) and fraction and not fraction.strip("0"):
-        return whole
-    return "NA" if is_unlabelled(text) else text
 
 
 def encoded(text: Any) -> tuple[list[str], Array]:

@@ -19,9 +19,10 @@ from emtest.io._common.table import Block, Table, Wanted
 from emtest.io._results.convert import Cells, Reading, Signed, convert
 from emtest.io._results.rows import Rule, encoded
 from emtest.io._results.stacks import BLANK, Keys
-from emtest.io._results.variants import VariantColumns
+from emtest.io._results.variants import VariantColumns, is_rare
 
 _VALUES_REMEMBERED = 20
+_UNSETTLED = ("zero_sign", "zero")  # the scores with these marks depend on all the others
 
 
 class ScanSettings(NamedTuple):
@@ -46,7 +47,7 @@ class _Part(NamedTuple):
     groups: list[str]
     marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
     columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
-    zero_sign: Array
+    unsettled: dict[str, Array]  # the places in z that have each mark of `_UNSETTLED`
     places: Any  # a part of a `Genome`, or None
 
 
@@ -100,12 +101,13 @@ class Scan:
             elif part.named.size:
                 self._keep_strongest(part, start, finish_ids(part.ids, rows).to_pylist())
             rows += part.rows
-            more = {"z": part.z, "zero_sign": start + part.zero_sign, **self._located(part)}
+            more = {"z": part.z, **self._located(part)}
+            more |= {mark: start + places for mark, places in part.unsettled.items()}
             for key, column in (part.columns | more).items():
                 columns[key].extend(numbers[column] if key == "group" else column)
         self.columns = {key: column.finished() for key, column in columns.items()}
         self.z = self.columns.pop("z", np.empty(0))
-        self.zero_sign = self.columns.pop("zero_sign", np.empty(0, np.int64))
+        self.unsettled = {mark: self.columns.pop(mark, np.empty(0, int)) for mark in _UNSETTLED}
         self.genome = None
         if self._chromosomes and self.z.size:
             places = self.columns.pop("chromosome"), self.columns.pop("position")
@@ -180,6 +182,10 @@ class Scan:
         cells = self._cells(block, self._apply_rules(block, marks))
         z, sizes = convert(settings.reading, cells, marks)
         columns: dict[Any, Array] = {}
+        counts = settings.variants.counts(cells.lenient)
+        if counts is not None:
+            columns["rare"] = is_rare(counts)
+            marks["uncounted"] = np.isnan(counts) & ~np.isnan(z)
         groups = [""]
         places = np.zeros(rows, np.int8)
         if settings.by is not None:
@@ -198,9 +204,6 @@ class Scan:
         columns |= {column: self._hashes(block, (column,)) for column in settings.keys.suspects}
         if settings.effect is not None:
             columns["effect"] = settings.effect.values(cells.lenient)
-        rare = settings.variants.rare(cells.lenient)
-        if rare is not None:
-            columns["rare"] = rare
         kept = ~np.isnan(z)
         located = settings.variants.places(block, cells.lenient)
         if not kept.all():
@@ -218,5 +221,7 @@ class Scan:
         if named.size:
             named = named[np.argsort(-np.abs(z[named]), kind="stable")[:STRONGEST]]
             ids = block_ids(block, settings.ids, np.flatnonzero(kept)[named])
-        zero_sign = np.flatnonzero(marks["zero_sign"][kept] if "zero_sign" in marks else [])
-        return _Part(z, ids, named, rows, groups, marked, columns, zero_sign, located)
+        unsettled = {
+            mark: np.flatnonzero(marks[mark][kept]) for mark in _UNSETTLED if mark in marks
+        }
+        return _Part(z, ids, named, rows, groups, marked, columns, unsettled, located)

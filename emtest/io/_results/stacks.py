@@ -10,13 +10,13 @@ import numpy as np
 
 from emtest._core.types import Array
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.io._common.cells import holds_numbers, is_missing
+from emtest.io._common.cells import canonical, holds_numbers, is_missing
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise, role_of
 from emtest.io._common.sampling import mixed
 from emtest.io._common.table import Columns
-from emtest.io._results.rows import canonical
+from emtest.io._known_tools import VARIANT_NAMES
 
 # Several values in such a column are several analyses, whatever the identifiers.
 _ALWAYS = re.compile(
@@ -120,6 +120,16 @@ def _telling_columns(
     return min(remains, key=remains.__getitem__, default=())
 
 
+def _names_variants(table: Columns, key: tuple[int, ...]) -> bool:
+    name = table.names[key[-1]]
+    return role_of(name) == "position" or bool(re.fullmatch(VARIANT_NAMES, normalise(name)))
+
+
+def _are_unique(ids: Array) -> bool:
+    known = ids[ids != BLANK]
+    return 2 * known.size > ids.size and _repeats(known) < _PROOF_WITH_NAME[0] * known.size
+
+
 def refuse_stacks(
     table: Columns, ids: Mapping[tuple[int, ...], Array], z: Array, levels: Mapping[int, Array]
 ) -> None:
@@ -129,7 +139,8 @@ def refuse_stacks(
         return
     found: list[tuple[int, ...]]
     found = [(c,) for c in levels if _ALWAYS.fullmatch(normalise(table.names[c]))]
-    for key, hashes in ids.items():
+    are_unique = any(_names_variants(table, key) and _are_unique(ids[key]) for key in ids)
+    for key, hashes in () if are_unique else ids.items():
         others = {column: values for column, values in levels.items() if column not in key}
         found.append(_telling_columns(table, hashes, z, others))
     numbered = not table.names[0] and holds_numbers(table.cells(0))

@@ -1,7 +1,8 @@
 """A variant's place and frequency, from a table's columns or its identifiers."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,8 +12,10 @@ from emtest.analysis._zscores.places.genome import as_positions, chromosome_name
 from emtest.analysis._zscores.scores import RARE_COUNT
 from emtest.io._common.cells import to_floats
 from emtest.io._common.errors import ReadError
-from emtest.io._common.kinds import named
-from emtest.io._common.table import Block
+from emtest.io._common.kinds import has_values, named_with_affix
+from emtest.io._common.names import normalise
+from emtest.io._common.table import Block, Columns
+from emtest.io._known_tools import SAMPLE_SIZE_BESIDE
 from emtest.io._results.convert import Cells
 from emtest.io._results.naming import has_numbers
 from emtest.io._results.preview import Preview
@@ -23,6 +26,14 @@ _LOCATED = (
 )
 _LONGEST_IN_MEGABASES = 1000
 _MOST_COLUMNS_TRIED = 20
+_CELLS_TRIED = 200
+_ROUNDING_OF_COUNT = 0.1  # a count that comes from a rounded frequency is off by so much
+_NEARLY_ALL = 0.9
+
+
+def _known(values: Floats, possible: Array) -> Floats:
+    """A value that is not possible is a code for unknown, such as -9."""
+    return values if possible.all() else np.where(possible, values, np.nan)
 
 
 class VariantColumns(NamedTuple):
@@ -42,9 +53,13 @@ class VariantColumns(NamedTuple):
         return [column for column in (self.chromosome, self.identifier) if column is not None]
 
     @property
+    def whole_numbers(self) -> list[int]:
+        columns = self.position, self.allele_count, *self.sizes
+        return [column for column in columns if column is not None]
+
+    @property
     def numbers(self) -> set[int]:
-        columns = self.position, self.frequency, self.allele_count, *self.sizes
-        return {column for column in columns if column is not None}
+        return {*self.whole_numbers, *([] if self.frequency is None else [self.frequency])}
 
     def places(self, block: Block, cells: Cells) -> tuple[list[str], Array, Array] | None:
         """A part of a `Genome`."""
@@ -63,24 +78,29 @@ class VariantColumns(NamedTuple):
         return list(map(chromosome_name, names)), places, as_positions(positions)
 
     def _alleles(self, cells: Cells) -> Floats:
-        return 2 * np.sum([cells.numbers(column) for column in self.sizes], axis=0)
+        parts = [cells.numbers(column) for column in self.sizes]
+        total = np.sum([_known(part, part >= 0) for part in parts], axis=0)
+        return 2 * _known(total, total > 0)
 
     def _minor_counts(self, cells: Cells) -> Floats:
         if self.allele_count is None:
             return self._minor_frequencies(cells) * self._alleles(cells)
         counts = cells.numbers(self.allele_count)
+        counts = _known(counts, counts >= 0)
         return np.fmin(counts, self._alleles(cells) - counts) if self.sizes else counts
 
     def _minor_frequencies(self, cells: Cells) -> Floats:
         if self.frequency is None:
             return self._minor_counts(cells) / self._alleles(cells)
         frequencies = cells.numbers(self.frequency)
-        return np.minimum(frequencies, 1 - frequencies)
+        minor = np.minimum(frequencies, 1 - frequencies)
+        return _known(minor, minor >= 0)
 
-    def rare(self, cells: Cells) -> Array | None:
+    def counts(self, cells: Cells) -> Floats | None:
+        """Of the minor allele, if the columns give them."""
         if self.allele_count is None and (self.frequency is None or not self.sizes):
             return None
-        return self._minor_counts(cells) < RARE_COUNT - 0.1  # the frequency is rounded
+        return self._minor_counts(cells)
 
     def too_rare(self, cells: Cells) -> Array | None:
         if self.min_maf is None:
@@ -88,38 +108,93 @@ class VariantColumns(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._minor_frequencies(cells) < self.min_maf * (1 - 1e-9)
 
+    def notes(self, table: Columns, rare: Array | None, n_uncounted: int) -> list[str]:
+        source = self.frequency if self.allele_count is None else self.allele_count
+        if rare is None or source is None:
+            return []
+        labels = " and ".join(map(table.label, [source, *self.sizes]))
+        notes = []
+        if n_uncounted:
+            notes.append(
+                f"{labels} give no allele count for {n_uncounted:,} variant(s), as a value is "
+                "missing or a code such as -9; those count as common."
+            )
+        if rare.size and rare.mean() > _NEARLY_ALL:
+            notes.append(
+                f"By {labels}, {rare.mean():.0%} of the variants are rare. If those columns mean "
+                "something else, rename them, or pass --tails normal."
+            )
+        return notes
+
+
+def is_rare(counts: Floats) -> Array:
+    return counts < RARE_COUNT - _ROUNDING_OF_COUNT
+
 
 def _located_by_name(preview: Preview) -> int | None:
     table = preview.table
     pattern = re.compile(_LOCATED)
     for column in range(0 if table.cases else min(len(table.names), _MOST_COLUMNS_TRIED)):
-        found = [pattern.match(cell.strip()) for cell in table.cells(column)[:200]]
+        found = [pattern.match(cell.strip()) for cell in table.cells(column)[:_CELLS_TRIED]]
         # Well and plot labels such as 3-12 have no long number.
         if 2 * sum(len(match["position"]) > 3 for match in found if match) > len(found):
             return column
     return None
 
 
-def variant_columns(preview: Preview, is_genetic: bool, min_maf: float | None) -> VariantColumns:
+def _first(table: Columns, role: str, affix: str) -> int | None:
+    usable = has_values if role == "chromosome" else has_numbers
+    columns = named_with_affix(table, role, affix)
+    return next((column for column in columns if usable(table, column)), None)
+
+
+def _places(preview: Preview, affix: str, chosen: Mapping[str, int]) -> VariantColumns:
     table = preview.table
+    chromosome = chosen.get("chromosome", _first(table, "chromosome", affix))
+    position = chosen.get("position", _first(table, "position", affix))
+    if chosen and (chromosome is None or position is None):
+        lacking = "chromosome" if chromosome is None else "position"
+        raise ReadError(f"no column is known to hold the {lacking}; name it with --{lacking}")
+    if chromosome is None or position is None:
+        return VariantColumns(identifier=_located_by_name(preview))
+    if "position" in chosen and not has_numbers(table, position):
+        raise ReadError(f"--position: {table.label(position)} holds no numbers; name another")
+    values = np.nan_to_num(preview.numbers(position))
+    in_megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
+    if in_megabases and not table.want([position], whole=[position]).thousands:
+        return VariantColumns(chromosome, position, 1e6)
+    return VariantColumns(chromosome, position)
 
-    def first(role: str) -> int | None:
-        return next((column for column in named(table, role) if has_numbers(table, column)), None)
 
-    found = VariantColumns(min_maf=min_maf)
-    position = first("position")
-    if position is not None and (chromosomes := named(table, "chromosome")):
-        values = np.nan_to_num(preview.numbers(position))
-        megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
-        found = VariantColumns(chromosomes[0], position, 1e6 if megabases else 1, min_maf=min_maf)
-    else:
-        found = found._replace(identifier=_located_by_name(preview))
-    frequency = first("frequency")
-    count = first("allele_count")
-    if frequency is not None and np.any(preview.numbers(frequency) > 1):
-        frequency = None
-    totals = ([first("sample_size")], [first("cases"), first("controls")])
-    sizes: Any = next((tuple(each) for each in totals if None not in each), ())
+def _sizes(table: Columns, affix: str) -> tuple[int, ...]:
+    total = _first(table, "sample_size", affix)
+    names = [normalise(name) for name in table.names]
+    for name, beside in SAMPLE_SIZE_BESIDE.items():
+        if total is None and name in names and beside in names:
+            total = names.index(name)
+    if total is not None:
+        return (total,)
+    cases = _first(table, "cases", affix)
+    controls = _first(table, "controls", affix)
+    if cases is None or not named_with_affix(table, "controls", affix):
+        return ()
+    # For a quantitative trait, REGENIE counts everyone as a case, and leaves the controls blank.
+    return (cases,) if controls is None else (cases, controls)
+
+
+def variant_columns(
+    preview: Preview, affix: str, chosen: Mapping[str, int], is_genetic: bool, min_maf: float | None
+) -> VariantColumns:
+    """`affix` is that of the analysis, and `chosen` has the user's chromosome and position."""
+    table = preview.table
+    found = _places(preview, affix, chosen)._replace(min_maf=min_maf)
+    frequency = _first(table, "frequency", affix)
+    if frequency is not None:
+        values = preview.numbers(frequency)
+        if np.unique(values[values > 1]).size > 1:  # a count or a percentage, and no mere code
+            frequency = None
+    count = _first(table, "allele_count", affix)
+    sizes = _sizes(table, affix)
     if min_maf is not None and frequency is None and (count is None or not sizes):
         raise ReadError("--min-maf needs a column of allele frequencies, named like MAF or A1FREQ")
     has_counts = count is not None or (sizes and frequency is not None)

@@ -243,7 +243,7 @@ def test_each_design_in_the_command(command, rng):
         np.testing.assert_allclose(found.z, expected.z)
         np.testing.assert_allclose(found.fwer_pvalue, expected.fwer_pvalues)
     Path("s.csv").write_text("".join(Path("s.csv").read_text().splitlines(True)[:-1]))
-    assert "'s6'" in command("permute", "x.csv", "--groups", "s.csv", "--pair-column", "mouse")[2]
+    assert "'s6'" in command("permute", "x.csv", "--groups", "s.csv", "--pair-column", "mouse")[1]
 
 
 def test_a_pair_that_spans_two_blocks_is_refused(rng):

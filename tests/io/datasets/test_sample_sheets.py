@@ -190,7 +190,7 @@ def test_matrices_that_are_refused_with_a_cure(permute):
     assert "logarithms already" in permute({"group": TWO}, "--counts")
     across = table({"sample": NAMES, **{f"g{i}": row for i, row in enumerate(X)}})
     assert "transposed" in permute({"group": TWO}, matrix=across)
-    assert "did you mean 'S3'" in permute({"group": TWO}, matrix=MATRIX.replace("s3", "S3"))
+    assert "did you mean 's3x'" in permute({"group": TWO}, matrix=MATRIX.replace("s3", "s3x"))
 
 
 def test_single_cells_are_to_be_summed_first(command):

@@ -45,7 +45,7 @@ def test_a_covariate(name, cells, expected):
         ("1|2|1|2|1|u", {"trait_column": "x"}, "not a number; correct it, or write NA$"),
         ("u|v|w|u|v|w", {"group_column": "x"}, "name two of them"),
         ("u|v|u|v|u|v", {"group_column": "x", "compare": ["u", "w"]}, "name two of them"),
-        ("1|1|2|2|3|NA", {"pair_column": "x"}, "'s6' have no 'x'"),
+        ("1|1|2|2|3|NA", {"block_column": "x"}, "'s6' have no 'x'"),
     ],
 )
 def test_refusals(cells, options, message):

@@ -124,7 +124,6 @@ def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
     sizes = np.array([cluster.members.size for cluster, _ in rows.values()], np.int64)
     flags = {name: np.array([name in of for _, of in rows.values()], bool) for name in lists}
     x_mm, y_mm, z_mm = voxels.millimetres(peaks).round(3)
-    voxel_volume = abs(np.linalg.det(voxels.affine[:3, :3]))
     columns = {
         "cluster": np.arange(1, peaks.size + 1),
         "size": sizes,
@@ -133,7 +132,7 @@ def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
         "x_mm": x_mm,
         "y_mm": y_mm,
         "z_mm": z_mm,
-        "volume_mm3": (sizes * voxel_volume).round(3),
+        "volume_mm3": (sizes * voxels.voxel_volume).round(3),
         **flags,
     }
     counts = {name: int(flag.sum()) for name, flag in flags.items()}

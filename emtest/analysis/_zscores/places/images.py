@@ -85,4 +85,6 @@ def inside(mask: Any, model_name: str, model: Any) -> Array:
         kept = ~np.isnan(read_volume(mask, 0))
     else:
         kept = (values != 0) & ~np.isnan(values)
+    if not kept.any():
+        raise ValueError("--mask is empty: each of its voxels is 0 or NaN; check how it was made")
     return kept.reshape(grid_of(model))

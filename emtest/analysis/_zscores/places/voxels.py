@@ -10,6 +10,8 @@ from emtest._core.stored import Stored, public
 from emtest._core.types import Array
 from emtest.analysis._zscores.places.images import grid_of
 
+_MILLIMETRES = {"meter": 1000.0, "micron": 0.001}  # NIfTI's other units of length
+
 
 @public("emtest")
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Voxels(Stored):
     shape : tuple of int
         The image's grid.
     affine : ndarray
-        The map from indices to millimetres.
+        The map from indices to space, in millimetres unless `space` has another unit.
     space : dict
         The NIfTI header's `sform` and `qform`, each with its code, and its `unit`; or empty.
     """
@@ -37,7 +39,15 @@ class Voxels(Stored):
         """The coordinates of some voxels or all, as a row for each of x, y and z."""
         rotation = self.affine[:3, :3]
         origin = self.affine[:3, 3:]
-        return np.asarray(rotation @ self.indices[:, rows] + origin)
+        return np.asarray(rotation @ self.indices[:, rows] + origin) * self._unit()
+
+    def _unit(self) -> float:
+        return _MILLIMETRES.get(self.space.get("unit", ""), 1.0)
+
+    @property
+    def voxel_volume(self) -> float:
+        """In cubic millimetres."""
+        return float(abs(np.linalg.det(self.affine[:3, :3])) * self._unit() ** 3)
 
     def to_volume(self, values: Array, outside: float) -> Array:
         """A value for each voxel, as an array on the image's grid."""

@@ -92,7 +92,8 @@ def _has_empty_cells(rows: list[Line]) -> bool:
 def _evidence(header: Header, separator: str, share: float) -> tuple[int, ...]:
     """A separator is likelier if it splits the header and each row alike, and cuts no number."""
     cells = (cell for row in header.data[-20:] for cell in row[:_CELLS_COUNTED])
-    digits = sum(len(cell.strip()) for cell in cells if is_number(cell))
+    # A comma that ends a number is a separator, with a space after it.
+    digits = sum(len(cell.strip()) for cell in cells if is_number(cell) and cell[-1] != ",")
     named = header.named > 1 or separator == "\t"
     return digits > 0, named, share == 1, header.named == len(header.names), digits
 

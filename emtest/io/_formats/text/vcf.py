@@ -12,7 +12,9 @@ from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Block, Row, Table, Wanted
 
 _FORMAT = 8  # the place of that column; the traits follow it
-_KEYS = ("ES", "SE", "LP", "EZ")  # effect, its standard error, -log10 p, and z
+# The keys that are read, and their columns' names: the effect, its standard error, -log10 p and z;
+# and the allele's frequency and count, and the sample size.
+_KEYS = {"ES": "ES", "SE": "SE", "LP": "LP", "EZ": "EZ", "AF": "AF", "AC": "AC", "SS": "N"}
 
 
 def _unpack(formats: Any, packed: Any, key: str) -> Any:
@@ -41,7 +43,9 @@ class VcfTable(Table):
         self.large = text.large
         self.surveyed = text.surveyed
         self._packed = [(_FORMAT + 1 + i, key) for i in range(len(traits)) for key in _KEYS]
-        names = [key if len(traits) == 1 else f"{key}_{t}" for t in traits for key in _KEYS]
+        names = [
+            key if len(traits) == 1 else f"{key}_{t}" for t in traits for key in _KEYS.values()
+        ]
         super().__init__(text.names[:_FORMAT] + names, self._sample(), text.notes)
         self.lines_before = text.lines_before
 
