@@ -22,6 +22,7 @@ PAIRS = np.arange(N_SAMPLES) // 2
 # Each pair lies within one block. Without pairs, the groups are split 6/2 and 2/6 over the blocks.
 BLOCKS = np.arange(N_SAMPLES) // 8
 LOPSIDED_GROUPS = np.array([0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 1, 0, 1, 1, 1, 0])
+SUBJECT_GROUPS = PAIRS % 2
 DESIGN_OPTIONS = (
     "trait",
     "one_sample",
@@ -33,6 +34,9 @@ DESIGN_OPTIONS = (
     "missing values",
     "recentre",
     "few samples",
+    "formula",
+    "subjects",
+    "hidden_factors",
 )
 _FEW_SAMPLES = [0, 1, 2, 3, 10, 11]  # three pairs, in two blocks
 _MISSING_SHARE = 0.03
@@ -51,6 +55,8 @@ def noisy_study(
     """
     x = noise.copy()
     groups = LOPSIDED_GROUPS if "blocks" in options and "pairs" not in options else GROUPS
+    if "subjects" in options:  # two samples each, of one group and in one block
+        groups = SUBJECT_GROUPS
     per_sample: Arguments = {"groups": groups}
     switches: Arguments = {}
 
@@ -62,6 +68,18 @@ def noisy_study(
         x[:, groups == 0] *= 3
     if "trait" in options:
         per_sample = {"trait": groups + rng.normal(size=N_SAMPLES)}
+    if "subjects" in options:
+        if "trait" in options:
+            per_sample = {"trait": groups + rng.normal(size=N_SAMPLES)[2 * PAIRS]}
+        per_sample["subjects"] = PAIRS
+        x += 2 * x[:, 2 * PAIRS]
+    if "formula" in options:  # three groups
+        per_sample.pop("groups", None)
+        units = PAIRS if "subjects" in options else np.arange(N_SAMPLES)
+        per_sample["samples"] = np.array(list("abc"))[units % 3]
+        switches["formula"] = "~ group"
+    if "hidden_factors" in options:
+        switches["hidden_factors"] = "auto"
     if "one_sample" in options:
         switches["one_sample"] = True
         per_sample.pop("groups", None)
@@ -85,6 +103,8 @@ def noisy_study(
     if "few samples" in options:
         x = x[:, _FEW_SAMPLES]
         per_sample = {name: values[_FEW_SAMPLES] for name, values in per_sample.items()}
+    if "formula" in options:
+        per_sample["samples"] = {"group": per_sample["samples"]}
     return x, per_sample | switches
 
 

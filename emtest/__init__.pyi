@@ -20,9 +20,11 @@ from emtest._core.results import HomogeneityResult as HomogeneityResult
 from emtest._core.results import Trace as Trace
 from emtest._core.settings import TESTS as TESTS
 from emtest._core.settings import check_option as check_option
+from emtest.analysis._matrix.components import Components as Components
 from emtest.analysis._matrix.counts import log_counts as log_counts
 from emtest.analysis._matrix.permutation import permutation_test as permutation_test
 from emtest.analysis._matrix.result import PermutationResult as PermutationResult
+from emtest.analysis._matrix.result import ShuffledTest as ShuffledTest
 from emtest.analysis._matrix.scores import z_from_groups as z_from_groups
 from emtest.analysis._plots.plot import plot as plot
 from emtest.analysis._zscores.checks.findings import Finding as Finding

@@ -35,6 +35,11 @@ DESIGN = {
     "moderated": True,
     "mask": np.ones(1),
     "blocks": np.arange(8) % 2,
+    "formula": ({"groups": None, "samples": {"a": X[0], "b": X[1]}}, "~ a"),
+    "samples": ({"groups": None, "formula": "~ a"}, {"a": X[0]}),
+    "term": ({"groups": None, "formula": "~ a + b", "samples": {"a": X[0], "b": X[1]}}, "a"),
+    "subjects": np.arange(8) // 2,
+    "hidden_factors": 1,
 }
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
 POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
@@ -177,6 +182,9 @@ CASES[emtest.io.read_dataset] = (
             "factors": ["age"],
             "where": {"arm": "u"},
             "missing": 0,
+            "formula": "~ arm",
+            "term": ({"formula": "~ arm + age"}, "arm"),
+            "subject_column": "pair",
             "sample_columns": "x *",
             "min_count": ({"counts": True}, 90),
         },

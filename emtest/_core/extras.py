@@ -5,7 +5,8 @@ from types import ModuleType
 
 _EXTRAS = {
     "plot": "matplotlib",
-    "cli": "matplotlib pyarrow python-calamine rich xlrd",
+    "cli": "matplotlib pyarrow python-calamine rich xlrd formulaic",
+    "formula": "formulaic",
     "nifti": "nibabel",
     "pandas": "pandas",
 }

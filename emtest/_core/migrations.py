@@ -165,6 +165,7 @@ def _zscores(state: State) -> State:
 
 def _dataset(state: State) -> State:
     state["voxels"] = _voxels(state.pop("_voxels"))
+    state["sheet"] = {}
     return state
 
 
@@ -220,6 +221,7 @@ def _permutation_result(state: State) -> State:
     if "condition" not in state:  # format 2 had one condition
         state["condition"] = "depth" if state["verdict"] == "conditional" else None
         state["left_out"] = {}
+    state["other_tests"] = []
     state["route"] = "shuffles" if math.isnan(state.get("model_pvalue", math.nan)) else "model"
     tested = state.pop("_tested", None)
     if tested is None:

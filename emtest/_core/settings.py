@@ -17,6 +17,7 @@ NULLS = ("cautious", "fitted", "theoretical")
 DEFAULT_ALPHAS = (0.05, 0.15, 0.25)
 DEFAULT_K = 3
 DEFAULT_LEVEL = 0.05
+DEFAULT_FDR = 0.1
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
 
@@ -105,12 +106,21 @@ def check_null(null: Any) -> str | tuple[float, float]:
     return float(mean), check_positive("the null's sd", sd)
 
 
+def _check_hidden_factors(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        if value != "auto":
+            raise ValueError(f"{name} must be a whole number or 'auto', not {value!r}")
+        return value
+    return check_count(name, value, minimum=0)
+
+
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("significance", "fdr", "power", "min_maf"), check_proportion),
     **dict.fromkeys(("a_n", "df", "penalty", "sigma1", "sigma2"), check_positive),
     **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), check_count),
     **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),
     "min_count": lambda name, value: value if value == 0 else check_positive(name, value),
+    "hidden_factors": _check_hidden_factors,
     "missing": _check_real,
     "largest": partial(check_count, limit="n"),
     "alphas": lambda _, value: check_alphas(value),

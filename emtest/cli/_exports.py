@@ -48,6 +48,7 @@ class Outputs(NamedTuple):
     discoveries: str | None = None
     regions: str | None = None
     maps: str | None = None
+    factor_table: str | None = None
 
     @classmethod
     def of(cls, options: argparse.Namespace) -> "Outputs":
@@ -67,7 +68,12 @@ class Outputs(NamedTuple):
             raise MissingExtraError("--plot needs the 'plot' extra: pip install matplotlib")
         if self.plot is not None and _suffix(self.plot) not in _PLOT_FORMATS:
             raise ValueError(f"--plot {self.plot}: end the name with .png, .svg or .pdf")
-        for option, table in (("--discoveries", self.discoveries), ("--regions", self.regions)):
+        tables = {
+            "--discoveries": self.discoveries,
+            "--regions": self.regions,
+            "--factor-table": self.factor_table,
+        }
+        for option, table in tables.items():
             suffix = _table_suffix(table or "")
             if suffix not in _SEPARATORS:
                 raise ValueError(

@@ -75,6 +75,7 @@ _CHECKED: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("seed", "header_line", "largest"), _whole),
     "alphas": _numbers,
     "null": _name_or_numbers,
+    "hidden_factors": lambda text: text if text == "auto" else _whole(text),
 }
 
 
@@ -182,6 +183,8 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
     tested("--group-column COLUMN", "the column of that file with the groups")
     tested("--trait-column COLUMN", "test a continuous trait, in place of groups")
     tested("--one-sample", "test whether the means are 0; needs no sheet")
+    tested("--formula FORMULA", "a design in the sheet's columns, such as '~ batch + sex * day'")
+    add("--term TERM", "the formula's term to test (default: its last)")
     add("--compare", "the two groups; z is B minus A", nargs=2, metavar=("A", "B"))
     repeated = {"type": _condition, "action": "append", "default": []}
     add("--where COLUMN=VALUE", "keep only these samples of the sheet; may be repeated", **repeated)
@@ -192,6 +195,10 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
     add("--factors A,B", factors, **names)
     add("--pair-column COLUMN", "use the paired t, and swap within pairs")
     add("--block-column COLUMN", "shuffle only within these blocks")
+    add("--subject-column COLUMN", "the donors, where some have several samples")
+    hidden = "adjust for K factors that no sheet records; without K, as many as stand out"
+    add("--hidden-factors K", hidden, nargs="?", const="auto", default=0)
+    add("--factor-table OUT", "write those factors, with a row for each sample")
     add("--welch", "use Welch's t and not the pooled t")
     add("--moderated", "use limma's moderated t, for small samples")
     add("--counts", "raw counts: normalise for depth, and take logs")

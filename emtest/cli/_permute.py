@@ -3,71 +3,104 @@
 import argparse
 import math
 from functools import partial
+from typing import Any
 
 import emtest
 from emtest import Discoveries, PermutationResult
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
-from emtest.cli._exports import Outputs, Panel
+from emtest.cli._exports import Outputs, Panel, save_table
 from emtest.cli._files import check_outputs
 from emtest.io import Dataset, read_dataset
 
-_COLUMNS = "group_column", "trait_column", "pair_column", "block_column", "covariates", "factors"
-_READING = *_COLUMNS, "compare", "one_sample", "counts", "min_count", "missing", "sample_columns"
+_READING = (
+    *("group_column", "trait_column", "pair_column", "block_column", "subject_column"),
+    *("covariates", "factors", "formula", "term", "compare", "one_sample"),
+    *("counts", "min_count", "missing", "sample_columns"),
+)
+_TESTING = "moderated", "recentre", "hidden_factors", "significance", "n_resamples", "workers"
 _RESULT_KEYS = (
     *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
     *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
-    "route",
+    *("route", "term", "term_df", "unit", "n_units", "suggestion"),
 )
 
 
 def _test(report: Report, data: Dataset, options: argparse.Namespace) -> PermutationResult:
     settings = sections.settings_of(options)
-    how = sections.given(options, "moderated", "recentre", "significance", "n_resamples", "workers")
+    how = sections.given(options, *_TESTING)
     how |= {"equal_var": not options.welch, "rng": options.seed}
     how["diagnostics"] = not options.no_diagnostics
     result = emtest.permutation_test(data, **data.design, **settings, **how)
     if options.json:  # only it shows the fit
         report.record["fit"] = emtest.em_test(result.z, nan_policy="omit", **settings).fit.to_dict()
     report.record |= {key: getattr(result, key) for key in _RESULT_KEYS}
+    report.record["other_tests"] = {
+        test.name: {"statistic": test.statistic, "pvalue": test.pvalue}
+        for test in result.other_tests
+    }
+    if result.factors is not None:
+        explained = result.factors.explained.tolist()
+        report.record["hidden_factors"] = {"count": len(explained), "explained": explained}
     report.record["least_true"] = result.least_true()
     report.record["signal"] = result.combined_pvalue <= options.significance
     sections.add_answer(report, result, options.significance, not options.no_diagnostics)
     return result
 
 
-def _describe_scores(data: Dataset, sizes: dict[str, int], welch: bool, moderated: bool) -> str:
-    words = ["the"]
-    if welch:
-        words = ["Welch's"]
-    elif "pairs" in data.design:
+def _kind_of_statistic(
+    data: Dataset, result: PermutationResult, options: argparse.Namespace
+) -> str:
+    words = ["Welch's" if options.welch else "the"]
+    moderated = options.moderated or result.route == "model"
+    is_plain = not (data.covariates or "blocks" in data.design or options.welch or moderated)
+    if result.unit == "pair":
         words.append("paired")
-    elif sizes and not data.covariates and "blocks" not in data.design and not moderated:
+    elif data.levels and is_plain:
         words.append("pooled")
-    kind = " ".join([*words, "moderated"] if moderated else words)
-    if sizes:
-        groups = " against ".join(f"{k!r} ({size} samples)" for k, size in reversed(sizes.items()))
-        return f"z from {kind} t of {groups}, from the column {data.tested!r}"
+    if moderated:
+        words.append("moderated")
+    return " ".join([*words, "t" if result.term_df == 1 else "F"])
+
+
+def _what_is_tested(data: Dataset, sizes: dict[Any, int], result: PermutationResult) -> str:
+    groups = [f"{level!r} ({size} samples)" for level, size in sizes.items()]
+    if len(groups) == 2:
+        return f"{groups[1]} against {groups[0]}, from the column {result.term or data.tested!r}"
+    if result.term:
+        among = f", among {', '.join(groups)}" if groups else ""
+        return f"the term {result.term!r}{among}"
     if "trait" in data.design:
-        return f"z from {kind} t of the trait {data.tested!r}"
-    return f"z from {kind} t of the mean of {len(data.samples)} samples against 0"
+        return f"the trait {data.tested!r}"
+    return f"the mean of {len(data.samples)} samples against 0"
 
 
 def _add_dataset(
     report: Report, data: Dataset, result: PermutationResult, options: argparse.Namespace
 ) -> None:
-    sizes = dict(zip(data.levels, result.group_sizes, strict=True))
-    report.record |= {"groups": sizes, "group_column": data.tested if sizes else None}
+    sizes = dict(zip(data.levels or result.groups, result.group_sizes, strict=True))
+    report.record |= {
+        "groups": sizes,
+        "group_column": (result.term or data.tested) if sizes else None,
+    }
     report.record["trait_column"] = data.tested if "trait" in data.design else None
     keys = "covariates", "factor_levels", "notes", "cautions"
     report.record |= {key: getattr(data, key) for key in keys} | {"seed": options.seed}
-    moderated = options.moderated or result.route == "model"
-    report.add("scores", _describe_scores(data, sizes, options.welch, moderated))
+    kind = _kind_of_statistic(data, result, options)
+    report.add("scores", f"z from {kind} of {_what_is_tested(data, sizes, result)}")
+    if result.unit == "subject":
+        report.add("subjects", f"tested between the means of {result.n_units} subjects")
+    elif "subjects" in data.design:
+        report.add("subjects", f"tested within {len(set(data.design['subjects']))} subjects")
     if data.covariates:
         levels = {name: f" with {count} levels" for name, count in data.factor_levels.items()}
         uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in data.covariates.items())
-        report.add("adjusted for", ", ".join(uses))
+        if options.formula is None:
+            report.add("adjusted for", ", ".join(uses))
+        else:
+            report.record["formula"] = options.formula
+            report.add("formula", f"{options.formula}, with {', '.join(uses)}")
     if "blocks" in data.design:
         n_blocks = len(set(data.design["blocks"]))
         report.add("shuffled", f"within {n_blocks} blocks, each with a mean of its own")
@@ -79,18 +112,22 @@ def _add_dataset(
 
 
 def _add_figure(report: Report, path: str, result: PermutationResult, found: Discoveries) -> None:
-    """The scores above, and below them each statistic that can decide."""
-    if result.route == "model":
-        rows = [["histogram", "qq", "volcano"]]
-        decided = f"t model: p = {result.model_pvalue:.3g}"
-    else:
-        rows = [["histogram", "qq", "volcano"], ["largest", "scale", "permutation"]]
-        decided = f"overall p = {result.overall_pvalue:.3g}"
-        if not math.isnan(result.model_pvalue):
-            decided += f"; t model: p = {result.model_pvalue:.3g}"
+    """The scores and the samples above, and below them each statistic that can decide."""
     draw = partial(emtest.plot, result, discoveries=found)
-    panels: list[list[Panel]] = [[partial(draw, kind) for kind in row] for row in rows]
-    sections.add_plot(report, path, f"{result.answer} ({decided})", *panels)
+    kinds = ["histogram", "volcano" if result.term_df == 1 else "qq", "samples"]
+    panels: list[Panel] = [partial(draw, kind) for kind in kinds]
+    decided = []
+    if result.route == "shuffles":
+        panels += [partial(draw, kind) for kind in ("largest", "scale", "permutation")]
+        panels += [partial(emtest.plot, test) for test in result.other_tests]
+        decided.append(f"overall p = {result.overall_pvalue:.3g}")
+    elif "qq" not in kinds:  # it shows what Simes's test sees
+        panels.append(partial(draw, "qq"))
+    if not math.isnan(result.model_pvalue):
+        decided.append(f"the model's p = {result.model_pvalue:.3g}")
+    width = 2 if len(panels) == 4 else 3
+    rows = [panels[start : start + width] for start in range(0, len(panels), width)]
+    sections.add_plot(report, path, f"{result.answer} ({'; '.join(decided)})", *rows)
 
 
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:
@@ -100,11 +137,15 @@ def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None
     if result.route == "shuffles" and result.smallest_pvalue <= level:
         count = (result.fwer_pvalues <= level).sum()
         text = f"{count:,} have a family-wise p-value of {level:g} or less"
-        report.add("family-wise", f"{text}, before recentring" if result.shift else text)
+        report.add("family-wise", text + result.difference_from_list)
     sections.add_places(report, found, Outputs.of(options))
     _add_dataset(report, data, result, options)
     if options.discoveries:
         sections.add_table(report, options.discoveries, found)
+    if options.factor_table and result.factors is not None:
+        save_table(options.factor_table, result.factors.to_columns())
+        report.record["hidden_factors"]["file"] = options.factor_table
+        report.add("factors", f"a row for each sample is in {options.factor_table}")
     if options.plot:
         _add_figure(report, options.plot, result, found)
 
@@ -113,6 +154,8 @@ def execute(options: argparse.Namespace) -> int:
     outputs = Outputs.of(options)
     check_outputs(outputs.paths, [*options.matrix, *filter(None, [options.groups, options.mask])])
     outputs.check_formats()
+    if options.factor_table and not options.hidden_factors:
+        raise ValueError("--factor-table writes hidden factors; add --hidden-factors, or drop it")
     reading = sections.given(options, *_READING, *sections.FILE_OPTIONS)
     data = read_dataset(
         options.matrix, options.groups, where=sections.conditions(options), **reading

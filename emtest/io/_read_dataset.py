@@ -33,6 +33,18 @@ from emtest.io._formats.volumes import load_mask
 
 
 def _check(choices: Choices, groups: Any, counts: bool) -> None:
+    in_formula = {
+        "--group-column": choices.group,
+        "--compare": choices.compare,
+        "--trait-column": choices.trait,
+        "--one-sample": choices.one_sample,
+        "--covariates": choices.covariates,
+    }
+    for option, value in in_formula.items():
+        if value and choices.formula is not None:
+            raise ValueError(f"--formula names every term, so drop it, or {option}")
+    if choices.term is not None and choices.formula is None:
+        raise ValueError("--term names a term of --formula; give that, or drop it")
     if choices.compare and (choices.one_sample or choices.trait):
         raise ValueError("--compare names groups, so drop it, or --one-sample or --trait-column")
     if counts and choices.one_sample:
@@ -118,6 +130,9 @@ def read_dataset(
     where: Mapping[str | int, Any] | None = None,
     missing: float | None = None,
     sample_columns: str | None = None,
+    formula: str | None = None,
+    term: str | None = None,
+    subject_column: str | None = None,
 ) -> Dataset:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
@@ -149,6 +164,10 @@ def read_dataset(
         A code that stands for no value, such as 0 among log intensities.
     sample_columns : str, optional
         Where each sample has several columns: their name, with * for the sample's.
+    formula, term : str, optional
+        A design in the sheet's columns, and its term to test, as in `emtest.z_from_groups`.
+    subject_column : str, optional
+        The sheet's column of subjects, where some have several samples.
 
     Examples
     --------
@@ -169,6 +188,9 @@ def read_dataset(
         one_sample=one_sample,
         factors=tuple(factors),
         where=conditions(where),
+        formula=formula,
+        term=term,
+        subject=subject_column,
     )
     _check(choices, groups, counts)
     if min_count is not None and not counts:

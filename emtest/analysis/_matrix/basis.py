@@ -24,10 +24,19 @@ def orthonormal(columns: list[Floats], n_rows: int) -> Floats:
     return vectors[:, sizes > _COLLINEAR * sizes[0]]
 
 
-def _explain(columns: list[Floats], regressor: Floats) -> bool:
-    basis = orthonormal(columns, regressor.size)
-    rest = regressor - basis @ (regressor @ basis)
-    return bool(np.linalg.norm(rest) <= _EXPLAINED * np.linalg.norm(regressor))
+def unexplained(columns: Floats, basis: Floats) -> Floats:
+    """Orthonormal columns for what the basis leaves of these."""
+    lengths = np.linalg.norm(columns, axis=0)
+    columns = columns[:, lengths > 0] / lengths[lengths > 0]
+    rest = columns - basis @ (basis.T @ columns)
+    if not rest.size:
+        return rest
+    vectors, sizes, _ = np.linalg.svd(rest, full_matrices=False)
+    return vectors[:, sizes > _EXPLAINED]
+
+
+def _explain(columns: list[Floats], tested: Floats) -> bool:
+    return not unexplained(tested, orthonormal(columns, len(tested))).size
 
 
 def _confounders(
@@ -45,11 +54,14 @@ def _confounders(
 def checked_basis(
     regressor: Floats, covariates: dict[str, Floats], has_intercept: bool, tested: str, unit: str
 ) -> Floats:
-    """Refuses a design in which the term has no t statistic. `tested` and `unit` are for that."""
-    count = regressor.size
+    """Refuses a design in which the term cannot be tested. `tested` and `unit` are for that.
+
+    `regressor` has a column for each of the term's coefficients.
+    """
+    count = len(regressor)
     intercept = [np.ones(count)] if has_intercept else []
     basis = orthonormal([*intercept, *covariates.values()], count)
-    needed = basis.shape[1] + 2
+    needed = basis.shape[1] + max(unexplained(regressor, basis).shape[1], 1) + 1
     if count < needed:
         beside = f" beside the covariates {', '.join(covariates)}" if covariates else ""
         or_drop = " or drop covariates" if covariates else ""

@@ -100,13 +100,13 @@ def depth_confounds(findings: list[Finding], design: Design) -> bool:
         return False
     totals = np.nansum(design.x, axis=0)[None]
     (z,) = ordinary_estimates(totals, design.regressor, design).z()
-    return bool(abs(z) > _TELLING_DEPTH)
+    return bool((z if design.uses_f else abs(z)) > _TELLING_DEPTH)
 
 
 def _unequal_variances(design: Design) -> Finding | None:
     if not (design.is_two_groups and design.equal_var):
         return None
-    sizes = design.group_sizes
+    sizes = np.bincount(design.regressor > 0)
     if min(sizes) < _FEWEST_FOR_A_VARIANCE or max(sizes) < _UNBALANCED * min(sizes):
         return None
     ratio = typical_ratio(design)
@@ -114,7 +114,7 @@ def _unequal_variances(design: Design) -> Finding | None:
         return None
     return Finding(
         "variances",
-        f"The groups have {sizes[0]} and {sizes[1]} samples, and one varies "
+        f"The groups have {sizes[0]} and {sizes[1]} {design.unit}s, and one varies "
         f"{max(ratio, 1 / ratio):.2g} times as much, so shuffling is not exact for their means.",
         either("Pass equal_var=False.", "Pass --welch."),
     )
@@ -181,6 +181,6 @@ def check_matrix(
         _unequal_variances(design),
         _shifted_bulk(z) if centre_matters else None,
         # Shuffles are valid for scores of any shape, but not for rows chosen by their scores.
-        hole(z),
+        None if design.uses_f else hole(z),
     ]
     return present(findings)

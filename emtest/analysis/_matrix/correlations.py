@@ -4,6 +4,7 @@ A feature's t depends on a labelling only through its correlation r with the reg
 covariates are taken out of both. Arrays here are features by labellings.
 """
 
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from emtest.analysis._matrix.regression import Gaps, adjusted_rows, sum_of_produ
 from emtest.fast._internal import WIDTH, multiply
 
 DOUBTFUL = 1e-4  # a share of a sum of squares so small that subtraction would lose its digits
+_NOT_SHOWN = 1e-10  # a regressor's squared length on a feature's samples, that is only rounding
 
 
 class Regressors:
@@ -74,6 +76,32 @@ class Features:
         squared_length[squared_length < DOUBTFUL] = np.nan
         r /= np.sqrt(squared_length, out=squared_length)
         return r
+
+    def explained(self, columns: list[Regressors]) -> tuple[Floats, Floats]:
+        """R² on some orthonormal regressors, and how many of them the feature's samples show."""
+        products = [each.products_with(self.unit) for each in columns]
+        if self.missing is None:
+            return np.sum(np.square(products), axis=0), np.array(float(len(columns)))
+        # On the samples that a feature has, they are no longer orthonormal. Their cross-products
+        # are reduced one column at a time, as Cholesky does.
+        along_basis = [[lever @ each.columns for lever in self._leverages] for each in columns]
+        cross = {}
+        for j, k in combinations_with_replacement(range(len(columns)), 2):
+            lost = self.missing @ (columns[j].columns * columns[k].columns)
+            lost += sum(a * b for a, b in zip(along_basis[j], along_basis[k], strict=True))
+            cross[j, k] = (j == k) - lost
+        explained = np.zeros_like(products[0])
+        count = np.zeros_like(products[0])
+        for j, product in enumerate(products):
+            estimable = cross[j, j] > _NOT_SHOWN
+            inverse = 1 / np.where(estimable, cross[j, j], np.inf)
+            explained += product * product * inverse
+            count += estimable
+            for k in range(j + 1, len(columns)):
+                products[k] -= product * cross[j, k] * inverse
+                for m in range(k, len(columns)):
+                    cross[k, m] -= cross[j, k] * cross[j, m] * inverse
+        return explained, count
 
 
 class _BlockOfFeatures(NamedTuple):

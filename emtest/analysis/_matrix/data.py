@@ -47,6 +47,8 @@ class Dataset(Stored):
         What was assumed, and what may be wrong.
     voxels : Voxels or None
         For images, where the features lie.
+    sheet : dict
+        The sample sheet's other columns, which the test checks for what the design leaves out.
     """
 
     x: Floats = field(repr=False)
@@ -62,6 +64,7 @@ class Dataset(Stored):
     notes: list[str]
     cautions: list[str]
     voxels: Voxels | None = field(default=None, repr=False)
+    sheet: dict[str, list[Any]] = field(default_factory=dict, repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.x, dtype=dtype, copy=copy)
@@ -81,6 +84,7 @@ class DataMatrix:
     sample_index: Any = None
     voxels: Voxels | None = None
     voxels_left_out: dict[str, int] = field(default_factory=dict)
+    sheet: dict[str, list[Any]] = field(default_factory=dict)
 
     def sample_name(self, column: int) -> str:
         """For a message."""
@@ -137,6 +141,8 @@ def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataM
     values = _checked_values(x)
     if isinstance(x, Dataset):
         left_out = {} if x.voxels is None else x.left_out
-        return DataMatrix(values, x.ids, x.samples, voxels=x.voxels, voxels_left_out=left_out)
+        return DataMatrix(
+            values, x.ids, x.samples, voxels=x.voxels, voxels_left_out=left_out, sheet=x.sheet
+        )
     features = index_of(x)
     return DataMatrix(values, features, sample_names(x), features, index_of(x, 1))

@@ -4,55 +4,73 @@ It is built once, in the steps of `build_design`. The shuffles, the model and th
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
-from emtest.analysis._matrix.basis import centred, checked_basis
+from emtest.analysis._matrix import units as steps
+from emtest.analysis._matrix.basis import centred, checked_basis, orthonormal, unexplained
 from emtest.analysis._matrix.data import DataMatrix
+from emtest.analysis._matrix.formula import Terms, terms_of
 from emtest.analysis._matrix.options import DesignOptions
+from emtest.analysis._matrix.units import Unit, Units, members, varies_within
 from emtest.analysis._matrix.variables import Variables, indicators
 
+Tested: TypeAlias = Literal["groups", "trait", "mean", "term"]
+
 _LABELS_SHOWN = 5
-# A factor with so few samples a level is a matching, such as of pairs or litters. A shuffle across
-# its levels loses much of its length to the factor, and then gives yes too often.
-_LARGEST_MATCHED_SET = 3
-_FEWEST_MATCHED_SETS = 3  # two levels are a sex or a batch
+_EXPLAINED = 1e-6  # a share of a regressor's length that is only rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """A regression of each row of `x` on `regressor` and on the orthonormal columns of `basis`.
 
-    A column of `x` is a unit: a sample, or the difference within a pair. With `flips`, the basis
-    has no intercept, and shuffles change signs. Otherwise it holds a mean for each block, and
-    shuffles move the regressor within `blocks`.
+    A column of `x` is a unit: a sample, the difference within a pair, or a subject's mean. With
+    `flips`, the basis has no intercept, and shuffles change signs. Otherwise it holds a mean for
+    each block, and shuffles move the regressor within `blocks`.
+
+    A term with several coefficients has a row of `regressor` for each, and is tested by F.
     """
 
     x: Floats
-    tested: Literal["groups", "trait", "mean"]
+    tested: Tested
+    term: str  # its name in the formula, if there is one
     regressor: Floats
     regressor_scale: float  # its 1, in the trait's own units
-    levels: tuple[Any, ...]  # of the groups, which the regressor codes as 0 and 1
+    levels: tuple[Any, ...]  # of the groups; the regressor codes two as 0 and 1
     basis: Floats
     has_covariates: bool
+    interactions: tuple[str, ...]  # those that are adjusted for, and that hold the tested term
     blocks: list[Array]
     flips: bool
-    unit: Literal["sample", "pair"]
-    samples: Array  # the columns of the user's matrix that are used
-    group_samples: tuple[Array, ...]  # those of each of two groups, if there are groups
+    unit: Unit
+    unit_samples: list[Array]  # each unit's columns of the user's matrix
+    group_samples: tuple[Array, ...]  # each group's, if there are groups
     equal_var: bool
     moderated: bool
+
+    @property
+    def samples(self) -> Array:
+        return np.sort(np.concatenate(self.unit_samples))
 
     @property
     def n_samples(self) -> int:
         return self.samples.size
 
     @property
+    def uses_f(self) -> bool:
+        return self.regressor.ndim == 2
+
+    @property
+    def term_df(self) -> int:
+        return len(self.regressor) if self.uses_f else 1
+
+    @property
     def df(self) -> int:
-        return self.regressor.size - self.basis.shape[1] - 1
+        return self.x.shape[1] - self.basis.shape[1] - self.term_df
 
     @property
     def is_two_groups(self) -> bool:
@@ -68,6 +86,20 @@ class Design:
         weights = np.einsum("...j,jk->...k", regressors, self.basis)
         return regressors - np.einsum("...k,jk->...j", weights, self.basis)
 
+    def directions(self, regressors: Floats) -> tuple[Floats, Array]:
+        """Some labellings' regressors, adjusted and orthonormal; and which can be tested at all."""
+        adjusted = self.adjust(regressors)
+        least = _EXPLAINED * np.linalg.norm(regressors[0])
+        if self.uses_f:
+            _, lengths, directions = np.linalg.svd(adjusted, full_matrices=False)
+            return directions, lengths[:, -1] > least
+        lengths = np.linalg.norm(adjusted, axis=1)
+        return adjusted / np.maximum(lengths, least)[:, None], lengths > least
+
+    def with_covariates(self, columns: Floats) -> "Design":
+        basis = orthonormal([self.basis, columns], len(self.basis))
+        return replace(self, basis=basis, has_covariates=True)
+
     def in_second_group(self, regressors: Floats) -> Array:
         """For two groups: the labels that some shuffled or rescaled regressors stand for."""
         second = np.empty(regressors.shape, dtype=bool)
@@ -80,122 +112,57 @@ class Design:
         return second
 
 
-@dataclass(frozen=True, eq=False)
-class _Units:
-    """A design while it is built. Each array has a row for each unit."""
-
-    columns: Array  # of the matrix: a unit's one sample, or a pair's first and second
-    regressor: Floats
-    covariates: dict[str, Floats]
-    block: Array
-
-    @property
-    def are_pairs(self) -> bool:
-        return self.columns.shape[1] == 2
-
-    def take(self, rows: Array) -> "_Units":
-        covariates = {name: values[rows] for name, values in self.covariates.items()}
-        return _Units(self.columns[rows], self.regressor[rows], covariates, self.block[rows])
-
-
-def _members(codes: Array) -> list[Array]:
-    """The rows that have each code."""
-    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
-
-
-def _tested_term(options: DesignOptions, variables: Variables) -> tuple[Floats, tuple[Any, ...]]:
-    """The regressor, and the groups' labels if there are groups."""
-    if options.one_sample:
-        return np.ones(variables.n_samples), ()
-    if options.trait is not None:
-        return variables.numbers(options.trait, "trait"), ()
-    levels, codes = variables.labels(options.groups, "groups")
+def _two_groups(groups: Any, variables: Variables) -> tuple[Floats, tuple[Any, ...]]:
+    levels, codes = variables.labels(groups, "groups")
     if len(levels) != 2:
         shown = [repr(level) for level in levels[:_LABELS_SHOWN]]
         if len(levels) > _LABELS_SHOWN:
             shown.append("...")
         raise ValueError(
             f"groups must hold exactly two labels, but holds {len(levels)} ({', '.join(shown)}); "
-            "keep the samples of the two groups to compare"
+            "keep the samples of the two groups to compare, or compare them all with a formula"
         )
     return codes.astype(float), tuple(levels)
 
 
-def _with_matching_as_blocks(samples: _Units) -> _Units:
-    """Shuffle within the levels of a covariate that matches samples, if those lie within blocks."""
-    count = samples.regressor.size
-    for columns in sorted(samples.covariates.values(), key=lambda each: -each.shape[1]):
-        n_levels = columns.shape[1]
-        if n_levels < _FEWEST_MATCHED_SETS or count > _LARGEST_MATCHED_SET * n_levels:
-            break
-        codes = np.where(np.isnan(columns[:, 0]), n_levels, columns.argmax(axis=1))
-        if not any(np.ptp(samples.block[rows]) for rows in _members(codes)):
-            return replace(samples, block=codes)
-    return samples
+def _terms(options: DesignOptions, variables: Variables) -> Terms:
+    if options.formula is not None:
+        sheet = variables.sheet(options.samples)
+        return terms_of(options.formula, options.term, sheet, variables)
+    levels: tuple[Any, ...] = ()
+    if options.one_sample:
+        tested = np.ones(variables.n_samples)
+    elif options.trait is not None:
+        tested = variables.numbers(options.trait, "trait")
+    else:
+        tested, levels = _two_groups(options.groups, variables)
+    return Terms("", tested[:, None], levels, variables.covariates(options.covariates))
 
 
-def _is_pair(samples: _Units, rows: Array, options: DesignOptions) -> bool:
-    if rows.size != 2 or np.ptp(samples.block[rows]):
-        return False
-    return options.groups is None or samples.regressor[rows].sum() == 1
-
-
-def _pair_codes(samples: _Units, options: DesignOptions, variables: Variables) -> Array | None:
-    """Each sample's pair, whether the pairs were given as such or are the blocks."""
-    if options.pairs is None:
-        blocks = _members(samples.block)
-        are_pairs = len(blocks) > 1 and all(_is_pair(samples, rows, options) for rows in blocks)
-        return samples.block if are_pairs else None
-    names, codes = variables.labels(options.pairs, "pairs")
-    for name, rows in zip(names, _members(codes), strict=True):
-        if not _is_pair(samples, rows, options):
-            has = " and ".join(map(variables.sample, rows[:_LABELS_SHOWN]))
-            needs = "two samples" if options.groups is None else "one sample of each group"
-            where = "" if options.blocks is None else " in one block"
-            raise ValueError(
-                f"the pair {name!r} has {has}, but needs {needs}{where}; match or drop them"
-            )
-    return codes
-
-
-def _differences(samples: _Units, pair_codes: Array) -> _Units:
-    partners = np.lexsort((samples.regressor, pair_codes)).reshape(-1, 2)
-    first, second = partners.T
-    return _Units(
-        columns=partners,
-        regressor=samples.regressor[second] - samples.regressor[first],
-        covariates={name: each[second] - each[first] for name, each in samples.covariates.items()},
-        block=np.zeros(len(partners), np.int64),  # a block's mean cancels within each pair
-    )
-
-
-def _lacks_a_value(units: _Units) -> Array:
-    return np.isnan(np.column_stack([units.regressor, *units.covariates.values()])).any(axis=1)
-
-
-def _complete(units: _Units, samples: _Units, variables: Variables) -> _Units:
-    complete = units.take(np.flatnonzero(~_lacks_a_value(units)))
-    if not complete.columns.size:
-        raise ValueError("no sample has its trait and every covariate; drop the empty column")
-    n_left_out = units.columns.size - complete.columns.size
-    if n_left_out:
-        first = variables.sample(int(_lacks_a_value(samples).argmax()))
-        warn(
-            f"{n_left_out} of {variables.n_samples} samples are left out for a missing covariate "
-            f"or trait (the first is {first})",
-            DataWarning,
+def _by_subjects(samples: Units, terms: Terms, subjects: Any, variables: Variables) -> Units:
+    """A term that is constant within subjects is tested between them, and any other within."""
+    _, codes = variables.labels(subjects, "subjects")
+    sets = members(codes)
+    if varies_within(samples.block, sets):
+        raise ValueError(
+            "subjects and blocks do not go together if a subject has samples in two blocks; give "
+            "the blocks as a covariate"
         )
-    return complete
+    if varies_within(samples.tested, sets):
+        return replace(samples, block=codes)
+    # In a subject's mean, an interaction with a term that varies would stand for the term itself.
+    dropped = tuple(name for name in terms.containing if varies_within(terms.others[name], sets))
+    return steps.subject_means(samples, codes, dropped)
 
 
-def _adjusted_for(units: _Units, options: DesignOptions) -> dict[str, Floats]:
+def _adjusted_for(units: Units, has_block_means: bool) -> dict[str, Floats]:
     """The covariates and the blocks, by their names in messages."""
-    if units.are_pairs:
+    if units.kind == "pair":
         return units.covariates
     columns = dict(units.covariates)
-    blocks = _members(units.block)
-    if options.blocks is not None and len(blocks) > 1:
-        if not any(np.ptp(units.regressor[rows]) for rows in blocks):
+    blocks = members(units.block)
+    if has_block_means and len(blocks) > 1:
+        if not varies_within(units.tested, blocks):
             raise ValueError(
                 "no block holds both groups, so no label can move; merge or drop blocks"
             )
@@ -203,73 +170,107 @@ def _adjusted_for(units: _Units, options: DesignOptions) -> dict[str, Floats]:
     return {name: centred(values) for name, values in columns.items()}
 
 
-def _check_welch(units: _Units) -> None:
+def _check_welch(units: Units, tested: Tested) -> None:
+    if tested != "groups" or units.covariates:
+        raise ValueError(
+            "equal_var=False (--welch) and this formula do not go together, as Welch's t is for "
+            "two plain groups; drop one"
+        )
     for group in (0, 1):
-        blocks = units.block[units.regressor == group]
+        blocks = units.block[units.tested[:, 0] == group]
         if blocks.size == np.unique(blocks).size:
             where = " in each of its blocks" if blocks.size > 1 else ""
             raise ValueError(
-                f"a group has only one sample{where}, and Welch's t needs two samples in each "
-                "group; drop equal_var=False (--welch)"
+                f"a group has only one {units.kind}{where}, and Welch's t needs two samples in "
+                "each group; drop equal_var=False (--welch)"
             )
 
 
-def _values_of(units: _Units, values: Floats) -> Floats:
-    if units.are_pairs:
-        values = values[:, units.columns[:, 1]] - values[:, units.columns[:, 0]]
-    elif len(units.columns) < values.shape[1]:
-        values = values[:, units.columns[:, 0]]
-    return np.ascontiguousarray(values)
+def _kind_of_term(options: DesignOptions, terms: Terms) -> Tested:
+    if options.one_sample:
+        return "mean"
+    if len(terms.levels) == 2:
+        return "groups"
+    return "trait" if options.formula is None else "term"
+
+
+def _estimable(columns: Floats, basis: Floats, name: str) -> Floats:
+    """The regressor: the one column, or a row for each direction that the basis leaves."""
+    if columns.shape[1] == 1:
+        return columns[:, 0]
+    directions = unexplained(columns, basis)
+    if directions.shape[1] < columns.shape[1]:
+        warn(
+            f"only {directions.shape[1]} of the {columns.shape[1]} coefficients of {name} can be "
+            "told from the rest of the design, so only those are tested",
+            DataWarning,
+        )
+    if directions.shape[1] > 1:
+        return directions.T.copy()
+    return columns[:, np.abs(directions[:, 0] @ columns).argmax()]
+
+
+def _group_samples(terms: Terms, used: Array) -> tuple[Array, ...]:
+    codes = np.nan_to_num(terms.tested[used]) @ np.arange(1, terms.tested.shape[1] + 1)
+    return tuple(used[codes == code] for code in range(len(terms.levels)))
 
 
 def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
     # What each sample is.
     variables = Variables(matrix, options.per_sample().values())
-    regressor, levels = _tested_term(options, variables)
-    covariates = variables.covariates(options.covariates)
+    terms = _terms(options, variables)
+    tested = _kind_of_term(options, terms)
     block = np.zeros(variables.n_samples, np.int64)
     if options.blocks is not None:
         _, block = variables.labels(options.blocks, "blocks")
-    samples = _Units(np.arange(variables.n_samples)[:, None], regressor, covariates, block)
+    columns = list(np.arange(variables.n_samples)[:, None])
+    samples = Units("sample", columns, terms.tested, terms.others, block)
 
     # What the independent units are, and among which of them labels may move.
+    units = samples
+    if options.subjects is not None:
+        units = _by_subjects(samples, terms, options.subjects, variables)
     if not options.one_sample and options.pairs is None:
-        samples = _with_matching_as_blocks(samples)
-    pair_codes = _pair_codes(samples, options, variables)
-    units = samples if pair_codes is None else _differences(samples, pair_codes)
-    units = _complete(units, samples, variables)
-    flips = bool(options.one_sample) or units.are_pairs
+        units = steps.with_matching_as_blocks(units)
+    pairs = steps.pair_codes(units, tested == "groups", options, variables)
+    if pairs is not None:
+        units = steps.differences(units, pairs)
+    units = steps.complete_units(units, samples, variables)
+    flips = bool(options.one_sample) or units.kind == "pair"
 
     # What is tested, and what is adjusted for.
-    regressor = units.regressor
+    coefficients = units.tested
     regressor_scale = 1.0
-    if options.trait is not None and not flips:
-        regressor_scale = float(np.abs(regressor).max())
-        regressor = centred(regressor)
-    unit: Literal["sample", "pair"] = "pair" if units.are_pairs else "sample"
-    term = "the groups" if options.trait is None else "the trait"
-    basis = checked_basis(regressor, _adjusted_for(units, options), not flips, term, unit)
-    blocks = _members(units.block)
-    n_means = 1 if options.blocks is None else len(blocks)
+    if tested in ("trait", "term") and not flips:
+        regressor_scale = float(np.abs(coefficients).max(initial=0))
+        coefficients = centred(coefficients)
+    blocks = members(units.block)
+    is_within_subjects = options.subjects is not None and units.kind == "sample"
+    has_block_means = options.blocks is not None or is_within_subjects
+    name = repr(terms.name) if terms.name else f"the {'trait' if tested == 'trait' else 'groups'}"
+    adjusted_for = _adjusted_for(units, has_block_means)
+    basis = checked_basis(coefficients, adjusted_for, not flips, name, units.kind)
+    n_means = len(blocks) if has_block_means else 1
     # The t of differences allows for unequal variances as it is.
-    equal_var = bool(options.equal_var) or units.are_pairs
+    equal_var = bool(options.equal_var) or (units.kind == "pair" and tested == "groups")
     if not equal_var:
-        _check_welch(units)
+        _check_welch(units, tested)
 
-    used = np.sort(units.columns.ravel())
     return Design(
-        x=_values_of(units, matrix.values),
-        tested=options.tested,
-        regressor=regressor,
+        x=units.values(matrix.values),
+        tested=tested,
+        term=terms.name,
+        regressor=_estimable(coefficients, basis, name),
         regressor_scale=regressor_scale,
-        levels=levels,
+        levels=terms.levels,
         basis=basis,
         has_covariates=basis.shape[1] > (0 if flips else n_means),
+        interactions=tuple(each for each in terms.containing if each in units.covariates),
         blocks=blocks,
         flips=flips,
-        unit=unit,
-        samples=used,
-        group_samples=tuple(used[samples.regressor[used] == code] for code in range(len(levels))),
+        unit=units.kind,
+        unit_samples=units.samples,
+        group_samples=_group_samples(terms, np.sort(np.concatenate(units.samples))),
         equal_var=equal_var,
         moderated=bool(options.moderated),
     )

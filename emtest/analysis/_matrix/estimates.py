@@ -6,6 +6,7 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.design import Design
+from emtest.analysis._matrix.f_test import f_to_z
 from emtest.analysis._matrix.moderation import moderated_variances
 from emtest.analysis._matrix.regression import Regression, least_squares, row_slices
 from emtest.analysis._matrix.two_groups import TwoGroups, compare_groups
@@ -17,16 +18,22 @@ _MOST_PRIOR_DF = 4
 
 
 class Estimates(NamedTuple):
-    """For each feature. t is `effect` over `error`, which are in units of 2 to the `powers`."""
+    """For each feature. t is `effect` over `error`, which are in units of 2 to the `powers`.
+
+    With `term_df`, that t is the root of F.
+    """
 
     effect: Floats
     error: Floats  # NaN where t is not defined
     df: Floats
     powers: Array
+    term_df: Floats | None = None
 
     def z(self, shift: float = 0.0) -> Floats:
         """After `shift`, in the data's units, is taken off each effect."""
         t = (self.effect - np.ldexp(shift, -self.powers)) / self.error
+        if self.term_df is not None:
+            return f_to_z(t * t, self.term_df, self.df)
         return t_to_z(t, np.where(np.isnan(t), 1.0, self.df))
 
     def in_units(self) -> tuple[Floats, Floats]:
@@ -55,7 +62,8 @@ def _welch_t(groups: TwoGroups) -> Estimates:
 def _regression_t(fit: Regression, design: Design) -> Estimates:
     length = np.where(fit.length > 0, fit.length, np.nan) * design.regressor_scale
     error = _root(np.where(fit.df > 0, fit.variance, np.nan))
-    return Estimates(fit.projection / length, error / length, fit.df, fit.powers)
+    term_df = fit.term_df if design.uses_f else None
+    return Estimates(fit.projection / length, error / length, fit.df, fit.powers, term_df)
 
 
 def ordinary_estimates(x: Floats, regressor: Floats, design: Design) -> Estimates:
@@ -74,12 +82,16 @@ def _in_common_units(powers: Array) -> tuple[Floats, Array]:
     return np.ldexp(1.0, powers - largest), np.full_like(powers, largest)
 
 
-def _moderated_t(design: Design) -> Estimates:
+def _fit_of_all(design: Design) -> Regression:
     parts = [least_squares(design.x[rows], design.regressor, design) for rows in row_slices(design)]
-    fit = Regression(*map(np.concatenate, zip(*parts, strict=True)))
+    return Regression(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _moderated_t(design: Design) -> Estimates:
+    fit = _fit_of_all(design)
     factors, powers = _in_common_units(fit.powers)
     variance, df = moderated_variances(fit.variance * factors**2, fit.df)
-    moderated = Regression(fit.projection * factors, variance, df, powers, fit.length)
+    moderated = Regression(fit.projection * factors, variance, df, powers, fit.length, fit.term_df)
     return _regression_t(moderated, design)
 
 
@@ -109,7 +121,10 @@ def estimate(design: Design) -> Estimates:
     """By the t that the design asks for."""
     if design.moderated and len(design.x):
         return moderated_estimates(design)
+    if design.uses_f:
+        return _regression_t(_fit_of_all(design), design)
     parts = [
         ordinary_estimates(design.x[rows], design.regressor, design) for rows in row_slices(design)
     ]
-    return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+    effect, error, df, powers, _ = zip(*parts, strict=True)
+    return Estimates(*map(np.concatenate, (effect, error, df, powers)))

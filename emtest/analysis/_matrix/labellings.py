@@ -4,6 +4,7 @@ With covariates, what moves is the part of the regressor that they do not explai
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.design import Design
 
 _SAME = 1e-9  # values that differ by less, as a share of the largest, are one
+_MOST_COMPARED = 5040  # labellings; among more, those that tie are too few to matter
 
 
 def _count_orders(counts: list[int]) -> int:
@@ -67,7 +69,18 @@ class Labellings:
     """
 
     def __init__(self, design: Design, n_resamples: int, entropy: Entropy) -> None:
-        self._true = _merged(design.adjust(design.regressor))
+        self._design = design
+        adjusted = design.adjust(design.regressor)
+        self._patterns = None
+        if not design.uses_f:
+            self._true = _merged(adjusted)
+        elif design.flips:  # what is shuffled is each unit's sign
+            self._patterns = adjusted.T
+            self._true = (np.abs(adjusted).max(axis=0) > _SAME).astype(float)
+        else:  # what is shuffled is the number of each unit's distinct row
+            rows = np.column_stack([_merged(each) for each in adjusted])
+            self._patterns, numbers = np.unique(rows, axis=0, return_inverse=True)
+            self._true = numbers.ravel().astype(float)
         self._flips = design.flips
         self._entropy = entropy
         self._blocks = [_Block.of(units, self._true) for units in design.blocks]
@@ -88,13 +101,30 @@ class Labellings:
         tolerance = 10 * _SAME * self._largest  # as merging moves both values of a pair
         return all(np.abs(values + values[::-1]).max() < tolerance for values in ordered)
 
-    @property
+    def _count_ties(self) -> int:
+        """For F: the labellings that span what the true one does, as when two groups swap names."""
+        if self.distinct > _MOST_COMPARED:
+            return 1
+        labels = np.array([self._true, *map(self._with_rank, range(self.distinct))])
+        directions, _ = self._design.directions(self._regressors(labels))
+        shared = np.sum((directions[1:] @ directions[0].T) ** 2, axis=(1, 2))
+        return int(np.sum(shared > self._design.term_df - _SAME))
+
+    @cached_property
     def floor(self) -> float:
         """The least p-value of all labellings. A mirror image has the same |z|, and ties."""
+        if self._design.uses_f:
+            return self._count_ties() / self.distinct
         return (2 if self._has_mirror_image() else 1) / self.distinct
 
-    def rows(self, numbers: range) -> Floats:
-        """A regressor for each number below `count`."""
+    def _regressors(self, labels: Floats) -> Floats:
+        if self._patterns is None:
+            return labels
+        if self._flips:
+            return labels[:, None, :] * self._patterns.T
+        return self._patterns[labels.astype(int)].transpose(0, 2, 1)
+
+    def _labels(self, numbers: range) -> Floats:
         if self.exact:
             return np.array([self._other(number) for number in numbers])
         rng = generator_for(self._entropy, numbers.start)
@@ -104,6 +134,14 @@ class Labellings:
         for block in self._blocks:
             rows[:, block.units] = rng.permuted(rows[:, block.units], axis=1)
         return rows
+
+    def rows(self, numbers: range) -> Floats:
+        """A regressor for each number below `count`."""
+        return self._regressors(self._labels(numbers))
+
+    def true_row(self) -> Floats:
+        """As `rows` would give it."""
+        return self._regressors(self._true[None])
 
     def some(self, most: int) -> Floats:
         """So many of the others, at most, that stand for all."""

@@ -3,16 +3,20 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from emtest._core.settings import check_option
+
 _WELCH = "equal_var=False (--welch)"
-_TESTED = ("groups", "trait", "one_sample")
+_TESTED = ("groups", "trait", "one_sample", "formula")
 # An option, those that it does not go with, and why. Every other pair must work.
 _EXCLUSIONS = (
     (
         _WELCH,
-        ("trait", "one_sample", "covariates", "pairs", "moderated"),
+        ("trait", "one_sample", "covariates", "pairs", "moderated", "hidden_factors"),
         "Welch's t is for two plain groups",
     ),
     ("one_sample", ("pairs", "blocks"), "each sample's sign is flipped on its own"),
+    ("formula", ("covariates",), "the formula names every term"),
+    ("subjects", ("pairs",), "subjects are pairs already where each has both groups"),
 )
 
 
@@ -28,25 +32,29 @@ class DesignOptions:
     blocks: Any = None
     equal_var: bool = True
     moderated: bool = False
+    formula: str | None = None
+    samples: Any = None
+    term: str | None = None
+    subjects: Any = None
+    hidden_factors: int | Literal["auto"] = 0
 
     def __post_init__(self) -> None:
         given = self._given()
         tested = [name for name in _TESTED if name in given]
         if len(tested) != 1:
             found = f", not {' and '.join(tested)}" if tested else ""
-            raise ValueError(f"give one of groups, trait and one_sample=True{found}")
+            raise ValueError(f"give one of groups, trait and one_sample=True, or a formula{found}")
+        if self.formula is not None and self.samples is None:
+            raise ValueError("a formula needs samples, a table with a row for each sample")
+        if self.formula is None and self.term is not None:
+            raise ValueError("term names a term of a formula; give formula, or drop term")
+        check_option("hidden_factors", self.hidden_factors)
         for name, rivals, reason in _EXCLUSIONS:
             for rival in rivals:
                 if name in given and rival in given:
                     raise ValueError(
                         f"{name} and {rival} do not go together, as {reason}; drop one"
                     )
-
-    @property
-    def tested(self) -> Literal["groups", "trait", "mean"]:
-        if self.one_sample:
-            return "mean"
-        return "groups" if self.trait is None else "trait"
 
     def per_sample(self) -> dict[str, Any]:
         """Those that were given, of the options that have a value for each sample."""
@@ -56,6 +64,8 @@ class DesignOptions:
             "covariates": self.covariates,
             "pairs": self.pairs,
             "blocks": self.blocks,
+            "subjects": self.subjects,
+            "samples": self.samples,
         }
         return {name: value for name, value in values.items() if value is not None}
 
@@ -64,5 +74,7 @@ class DesignOptions:
             "one_sample": self.one_sample,
             "moderated": self.moderated,
             _WELCH: not self.equal_var,
+            "formula": self.formula is not None,
+            "hidden_factors": bool(self.hidden_factors),
         }
         return {name for name, is_on in switches.items() if is_on} | set(self.per_sample())

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +13,31 @@ from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
 from emtest._core.types import Floats, Seed
 from emtest.analysis._matrix import cautions, routes, wording
-from emtest.analysis._matrix.data import DataMatrix, data_matrix
-from emtest.analysis._matrix.describe import feature_columns
+from emtest.analysis._matrix.components import for_each_sample
+from emtest.analysis._matrix.data import data_matrix
 from emtest.analysis._matrix.design import Design, build_design
-from emtest.analysis._matrix.estimates import Estimates, estimate
+from emtest.analysis._matrix.estimates import estimate
+from emtest.analysis._matrix.hidden_factors import (
+    Count,
+    absorbed_signal,
+    adjusted_estimates,
+    blind_design,
+    check_count,
+    find_factors,
+)
 from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._matrix.listing import check_recentre, may_be_normalised, scores_for_the_list
 from emtest.analysis._matrix.options import DesignOptions
-from emtest.analysis._matrix.recentring import shift_of_bulk
-from emtest.analysis._matrix.result import PermutationResult
+from emtest.analysis._matrix.result import PermutationResult, ShuffledTest
+from emtest.analysis._matrix.samples import (
+    check_samples,
+    leading_components,
+    suggest_hidden_factors,
+)
 from emtest.analysis._matrix.scores import for_each_feature, warn_of_special_features
 from emtest.analysis._matrix.shuffling import shuffle
-from emtest.analysis._matrix.statistics import familywise_pvalues, rank_among
+from emtest.analysis._matrix.statistics import RankPValues, familywise_pvalues, rank_among
+from emtest.analysis._zscores.checks.findings import present
 from emtest.analysis._zscores.scores import ZScores, ranked
 from emtest.analysis._zscores.verdict import rule
 from emtest.analysis._zscores.verdict.wording import closing
@@ -45,30 +59,22 @@ def _check_testable(z: Floats) -> None:
         )
 
 
-def _may_be_normalised(matrix: DataMatrix, design: Design) -> bool:
-    return matrix.voxels is None and design.tested != "mean"
-
-
-def _scores_for_the_list(
-    matrix: DataMatrix,
-    design: Design,
-    estimates: Estimates,
-    shift: float,
-    pvalues: dict[str, Floats],
-) -> ZScores:
-    effects, errors = estimates.in_units()
-    z = estimates.z(shift)
-    z.flags.writeable = False
-    return ZScores(
-        z=z,
-        ids=matrix.ids,
-        rows=z.size,
-        dependence="correlated",
-        effect=effects - shift,
-        voxels=matrix.voxels,
-        statistics=pvalues | feature_columns(matrix, design, errors),
-        recentred=bool(shift),
+def _hidden_factors_in_force(count: Count, design: Design, route: routes.Route) -> Count:
+    check_count(count, design)
+    if route == "shuffles" or not count:
+        return count
+    if count == "auto":
+        return 0
+    raise ValueError(
+        "hidden_factors needs shuffles, and this design has too few samples for them; drop it"
     )
+
+
+def _other_tests(pvalues: RankPValues) -> list[ShuffledTest]:
+    return [
+        ShuffledTest(name, float(values[0]), float(ranks[0]), values[1:])
+        for name, (values, ranks) in pvalues.others.items()
+    ]
 
 
 def permutation_test(
@@ -94,6 +100,11 @@ def permutation_test(
     executor: Executor | None = None,
     progress: bool | None = None,
     diagnostics: bool = True,
+    formula: str | None = None,
+    samples: Any = None,
+    term: str | None = None,
+    subjects: ArrayLike | None = None,
+    hidden_factors: int | Literal["auto"] = 0,
 ) -> PermutationResult:
     """Test whether a design's term has an effect on any feature, however they are correlated.
 
@@ -105,7 +116,8 @@ def permutation_test(
 
     Parameters
     ----------
-    x, groups, equal_var, trait, one_sample, covariates, pairs, moderated, mask
+    x, groups, equal_var, trait, one_sample, covariates, pairs, moderated, mask, formula, term,
+    subjects
         As in `z_from_groups`. Features without a z-score are left out, with a warning.
     n_resamples : int
         The number of shuffles. If there are no more labellings than that, each is used once.
@@ -125,6 +137,13 @@ def permutation_test(
         As in `emtest.power`.
     diagnostics : bool
         Whether to check the matrix for faults.
+    samples : DataFrame or dict of columns, optional
+        As in `z_from_groups`. With or without a formula, its other columns are checked for what
+        the design should hold.
+    hidden_factors : int or "auto"
+        Allow for so many differences between the samples that the design lacks. The test gains
+        statistics that are adjusted for components found without the labels, so it stays exact.
+        The list is adjusted as in `z_from_groups`.
 
     Examples
     --------
@@ -148,41 +167,58 @@ def permutation_test(
         blocks=blocks,
         equal_var=equal_var,
         moderated=moderated,
+        formula=formula,
+        samples=samples,
+        term=term,
+        subjects=subjects,
+        hidden_factors=hidden_factors,
     )
     matrix = data_matrix(x, mask, progress)
     design = build_design(matrix, options)
+    check_recentre(recentre, design)
     labellings = Labellings(design, n_resamples, draw_entropy(rng))
+    route = routes.choose_route(labellings)
+    n_hidden = _hidden_factors_in_force(hidden_factors, design, route)
 
     # The true labelling, and then the others.
     estimates = estimate(design)
     z = estimates.z()
     warn_of_special_features(matrix, design, z)
     _check_testable(z)
-    statistics = shuffle(z, design, labellings, settings, runner)
+    blind = blind_design(design, n_hidden) if n_hidden else None
+    statistics = shuffle(z, design, blind, labellings, settings, runner)
     pvalues = rank_among(statistics)
-    fwer_pvalues = familywise_pvalues(np.abs(z), statistics.largest)
+    fwer_pvalues = familywise_pvalues(z if design.uses_f else np.abs(z), statistics.largest)
     least_pvalue = routes.least_shuffled_pvalue(labellings, pvalues)
-
-    route = routes.choose_route(labellings)
     if route == "shuffles":
         outcome = routes.by_shuffles(design, labellings, pvalues, estimates)
     else:
         outcome = routes.by_model(design)
 
     # The scores of the list.
-    recentre_if_needed = recentre is None and _may_be_normalised(matrix, design)
-    shift = 0.0
-    if recentre or recentre_if_needed:
-        shift = shift_of_bulk(*outcome.estimates.in_units(), always=bool(recentre))
-    scores = _scores_for_the_list(
-        matrix, design, outcome.estimates, shift, {"fwer_pvalue": fwer_pvalues}
-    )
+    estimates = outcome.estimates
+    factors = None
+    if hidden_factors:
+        found = find_factors(design, n_hidden, may_be_normalised(matrix, design))
+        factors = for_each_sample(found.values, found.explained, matrix, design)
+        if found.explained.size:
+            estimates = adjusted_estimates(design, found)
+    listed = scores_for_the_list(matrix, design, estimates, recentre, {"fwer_pvalue": fwer_pvalues})
 
     # The answer.
+    components = leading_components(design)
     findings = []
+    suggestion = ""
     if diagnostics:
-        centre_matters = outcome.pvalue <= level and recentre_if_needed and not shift
-        findings = cautions.check_matrix(matrix, design, ranked(scores), centre_matters)
+        centre_matters = outcome.pvalue <= level and listed.may_be_off_centre
+        findings = cautions.check_matrix(matrix, design, ranked(listed.scores), centre_matters)
+        findings += check_samples(matrix, design, options, components)
+        if estimates is not outcome.estimates:
+            unadjusted = ZScores(z, one_sided=design.uses_f)
+            findings += present([absorbed_signal(unadjusted, listed.scores)])
+        could_adjust = route == "shuffles" and design.equal_var and matrix.voxels is None
+        if could_adjust and not hidden_factors:
+            suggestion = suggest_hidden_factors(design)
     depth_confounds = cautions.depth_confounds(findings, design)
     decision = rule.decide_from_matrix(
         route, outcome.pvalue, outcome.least_pvalue, depth_confounds, level
@@ -221,9 +257,17 @@ def permutation_test(
         conclusion=conclusion + closing(bool(findings), diagnostics),
         withheld=rule.withheld_unless_yes(decision.verdict, decision.condition),
         route=route,
-        simes_slope=routes.simes_slope(route, outcome, statistics.simes_ratio, level),
-        shift=shift,
+        simes_slope=routes.simes_slope(route, outcome, statistics, level),
+        shift=listed.shift,
         significance=level,
         a_n=settings.a_n,
-        scores=scores,
+        term=design.term,
+        term_df=design.term_df,
+        unit=design.unit,
+        n_units=design.x.shape[1],
+        other_tests=_other_tests(pvalues),
+        factors=factors,
+        components=for_each_sample(components.vectors, components.shares, matrix, design),
+        suggestion=suggestion,
+        scores=listed.scores,
     )

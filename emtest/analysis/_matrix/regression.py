@@ -13,9 +13,10 @@ _SINGULAR = 1e-10  # an eigenvalue of the basis's cross-products, which lie betw
 _ROUNDING = 1e-24  # a share of a sum of squares that is only rounding
 
 
-def row_slices(design: Design) -> Iterator[slice]:
-    """At least one, even for a matrix with no rows."""
-    n_features, n_units = design.x.shape
+def row_slices(design: Design, n_features: int | None = None) -> Iterator[slice]:
+    """Of the design's matrix, or of so many rows. At least one, even for no rows."""
+    n_features = len(design.x) if n_features is None else n_features
+    n_units = design.x.shape[1]
     height = max(1, _VALUES_AT_ONCE // (n_units + design.basis.shape[1] ** 2))
     for start in range(0, max(n_features, 1), height):
         yield slice(start, start + height)
@@ -88,7 +89,8 @@ class Regression(NamedTuple):
     """For each feature, in units of 2 to the `powers`.
 
     t is `projection` over the root of `variance`. The slope is `projection` over `length`, which is
-    that of the adjusted regressor.
+    that of the adjusted regressor. For a term with several coefficients, that t is the root of F,
+    and `term_df` is how many of them the feature's samples can show.
     """
 
     projection: Floats
@@ -96,21 +98,37 @@ class Regression(NamedTuple):
     df: Floats
     powers: Array
     length: Floats
+    term_df: Floats
 
 
 def least_squares(x: Floats, regressor: Floats, design: Design) -> Regression:
     """The projection is NaN for a feature that is constant, or whose samples cannot show it."""
     rows = adjusted_rows(x, design)
-    directions = rows.gaps.adjust(np.broadcast_to(regressor, x.shape), design.basis)
-    squared_length = sum_of_products(directions, directions)
-    estimable = squared_length > _SINGULAR * (regressor @ regressor)
-    directions *= (np.where(estimable, squared_length, np.inf) ** -0.5)[:, None]
+    errors = rows.residuals
+    explained = np.zeros(len(x))
+    term_df = np.zeros(len(x))
+    earlier: list[Floats] = []
+    for column in np.atleast_2d(regressor):
+        directions = rows.gaps.adjust(np.broadcast_to(column, x.shape), design.basis)
+        for other in earlier:
+            directions -= sum_of_products(directions, other)[:, None] * other
+        squared_length = sum_of_products(directions, directions)
+        estimable = squared_length > _SINGULAR * (column @ column)
+        directions *= (np.where(estimable, squared_length, np.inf) ** -0.5)[:, None]
+        earlier.append(directions)
 
-    projection = sum_of_products(directions, rows.residuals)
-    errors = rows.residuals - projection[:, None] * directions
+        projection = sum_of_products(directions, errors)
+        errors = errors - projection[:, None] * directions
+        explained += projection**2
+        term_df += estimable
+
     squares = sum_of_products(errors, errors)
-    df = np.maximum(rows.df + ~estimable, 0)
-    has_variance = (squares > _ROUNDING * projection**2) & (df > 0)
+    df = np.maximum(rows.df + 1 - term_df, 0)
+    has_variance = (squares > _ROUNDING * explained) & (df > 0)
     variance = np.where(has_variance, squares / np.maximum(df, 1), 0.0)
-    projection = np.where(estimable & rows.residuals.any(axis=1), projection, np.nan)
-    return Regression(projection, variance, df, rows.powers, np.sqrt(squared_length))
+    length = np.sqrt(squared_length)
+    if regressor.ndim == 2:
+        projection = np.sqrt(explained / np.maximum(term_df, 1))
+        length = np.ones(len(x))
+    projection = np.where((term_df > 0) & rows.residuals.any(axis=1), projection, np.nan)
+    return Regression(projection, variance, df, rows.powers, length, term_df)

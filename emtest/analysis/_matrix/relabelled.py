@@ -14,10 +14,12 @@ from emtest.analysis._matrix.correlations import (
 )
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import ordinary_estimates
+from emtest.analysis._matrix.f_test import f_to_z
 from emtest.analysis._matrix.moderation import Moderator
 from emtest.analysis._matrix.t_table import TTable, exact_z
 
 _WHITENING_AT_ONCE = 1 << 22  # numbers, for the features with missing values
+_ROUNDING = 1e-13  # a share of a sum of squares
 _RARE_DF = 0.01  # the table leaves out so small a share of the features, which have the fewest df
 
 
@@ -56,7 +58,7 @@ class Relabelled:
             self._table = TTable(least_df, most_df, df_varies=has_gaps)
         else:
             self._welch_parts = [WelchFeatures(part, design.blocks) for part in self._parts]
-            smaller_share = min(design.group_sizes) / design.n_samples
+            smaller_share = min(design.regressor.mean(), 1 - design.regressor.mean())
             self._table = TTable(max(smaller_share * least_df - 1, 1.0), most_df, df_varies=True)
 
     # Each of the next three gives r and df for each part.
@@ -122,3 +124,40 @@ class Relabelled:
                 if np.isnan(z[:, part.rows].max()):
                     self._mend(z[:, part.rows], part.rows, r, df, regressors)
         return z if self.varies.all() else z.compress(self.varies, axis=1)
+
+
+class RelabelledF:
+    """As `Relabelled`, for a term with several coefficients."""
+
+    def __init__(self, design: Design, features_at_once: int) -> None:
+        self.design = design
+        self._parts = _parts_of(design, features_at_once)
+        lengths = np.concatenate([part.lengths for part in self._parts])
+        powers = np.concatenate([part.powers for part in self._parts])
+        self.varies = lengths[:, 0] > 0
+        self._squares = np.ldexp(lengths, powers - powers.max()) ** 2
+        self._total_df = np.concatenate([part.df for part in self._parts]) + 1
+        self._moderator = Moderator(np.maximum(self._total_df[:, 0] - design.term_df, 0))
+
+    def scores(self, regressors: Floats) -> Floats:
+        """`regressors` is indexed [labelling, coefficient, unit], and orthonormal."""
+        columns = [Regressors(regressors[:, number]) for number in range(regressors.shape[1])]
+        explained = np.empty((self.varies.size, columns[0].columns.shape[1]))
+        has_gaps = any(part.missing is not None for part in self._parts)
+        term_df = np.empty(explained.shape if has_gaps else (self.varies.size, 1))
+        for part in self._parts:
+            explained[part.rows], term_df[part.rows] = part.explained(columns)
+        df = self._total_df - term_df
+        unexplained = np.where((explained < 1 - _ROUNDING) & (df > 0), 1 - explained, 0)
+        variances = unexplained / np.maximum(df, 1)
+        if self.design.moderated:
+            explained *= self._squares
+            variances *= self._squares
+            variances, df = self._moderator.posterior(variances, self._moderator.prior(variances))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            f = np.where(variances > 0, explained / term_df / variances, np.nan)
+        return np.ascontiguousarray(f_to_z(f, term_df, df)[self.varies, : len(regressors)].T)
+
+
+def relabelled(design: Design, features_at_once: int) -> Relabelled | RelabelledF:
+    return (RelabelledF if design.uses_f else Relabelled)(design, features_at_once)

@@ -6,18 +6,41 @@ from typing import Any, Literal
 
 import numpy as np
 
+from emtest._core.results import Record
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
+from emtest.analysis._matrix.components import Components
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.lists.least_true import least_true
-from emtest.analysis._zscores.lists.null import STANDARD
+from emtest.analysis._zscores.lists.null import standard_null
 from emtest.analysis._zscores.lists.sets import as_mask
 from emtest.analysis._zscores.lists.wording import confidence
 from emtest.analysis._zscores.scores import ZScores
 from emtest.analysis._zscores.verdict.result import Answer, ListDefaults, scores_of
 from emtest.analysis._zscores.verdict.rule import Condition, Verdict
+
+
+@public("emtest")
+@dataclass(frozen=True, eq=False)
+class ShuffledTest(Record):
+    """One more statistic of a permutation test. `plot` draws it.
+
+    Attributes
+    ----------
+    name : str
+        Such as "adjusted largest", for the largest |z| with the hidden factors taken out.
+    statistic, pvalue : float
+        For the true labels.
+    null_statistics : ndarray
+        For each other labelling.
+    """
+
+    name: str
+    statistic: float
+    pvalue: float
+    null_statistics: Floats = field(repr=False)
 
 
 @public("emtest")
@@ -83,6 +106,20 @@ class PermutationResult(Answer):
         What gave the answer. The design alone chooses.
     simes_slope : float
         The λ of `least_true`.
+    term, term_df : str, int
+        The formula's tested term, and its number of coefficients. With more than one, z comes from
+        F, and the list, `max_z` and `fwer_pvalues` are one-sided.
+    unit, n_units : {"sample", "pair", "subject"}, int
+        What is shuffled, and how many there are.
+    other_tests : list of ShuffledTest
+        The further statistics that `overall_pvalue` combines.
+    factors : Components or None
+        With `hidden_factors`: those that the list is adjusted for. They are covariates for other
+        tools, as surrogate variables are.
+    components : Components
+        The samples' first principal components, after the covariates.
+    suggestion : str
+        Advice to allow for hidden factors, where the samples show strong ones; otherwise "".
     scores : ZScores
         Those from which a list is made. They differ from `z` where they are recentred, or where
         the model decides.
@@ -123,6 +160,14 @@ class PermutationResult(Answer):
     withheld: str = ""
     route: Literal["shuffles", "model"] = "shuffles"
     simes_slope: float | None = None
+    term: str = ""
+    term_df: int = 1
+    unit: str = "sample"
+    n_units: int = 0
+    other_tests: list[ShuffledTest] = field(default_factory=list, repr=False)
+    factors: Components | None = field(default=None, repr=False)
+    components: Components | None = field(default=None, repr=False)
+    suggestion: str = ""
     scores: InitVar[ZScores | None] = None
 
     def _slope(self) -> float:
@@ -182,28 +227,54 @@ class PermutationResult(Answer):
         z = np.asarray(scores.z)
         if selection is not None:
             z = z[as_mask(selection, scores)]
-        return 0 if self.withheld else least_true(STANDARD.pvalues(z), self._slope())
+        return 0 if self.withheld else least_true(standard_null(scores).pvalues(z), self._slope())
+
+    @property
+    def difference_from_list(self) -> str:
+        """Words that tell `z` from the list's scores, such as " before recentring"; or ""."""
+        if self.factors is not None and self.factors.explained.size:
+            return " before adjusting for the hidden factors"
+        return " before recentring" if self.shift else ""
+
+    def _factor_line(self) -> list[tuple[str, str]]:
+        if self.factors is None:
+            return [("suggestion", self.suggestion)] if self.suggestion else []
+        explained = self.factors.explained
+        text = "none stands out from the noise, or the samples are too few"
+        if explained.size:
+            text = (
+                f"{explained.size}, which explain {explained.sum():.0%} of the residual variance; "
+                "the list is adjusted for them"
+            )
+        return [("hidden factors", text)]
 
     def _shuffle_lines(self) -> list[tuple[str, str]]:
         how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
         overall = f"{self.overall_pvalue:.3g}, from {how} labellings"
         if self.route == "model":  # their z is not the list's, so none is shown
             return [("overall p", f"{overall}, which are too few to decide")]
-        of_z = " before recentring" if self.shift else ""
+        of_z = self.difference_from_list
         lines = [("overall p", f"{overall}; it combines the tests below")]
         if not math.isnan(self.max_pvalue):  # the first release did not test it
-            lines.append(("largest |z|", f"{self.max_z:.4g}{of_z}, p = {self.max_pvalue:.3g}"))
+            name = "largest |z|" if self.term_df == 1 else "largest z"
+            lines.append((name, f"{self.max_z:.4g}{of_z}, p = {self.max_pvalue:.3g}"))
         lines += [
             ("scale", f"root mean square {self.sigma0:.4g}{of_z}, p = {self.scale_pvalue:.3g}"),
             ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g}"),
         ]
+        for test in self.other_tests:
+            lines.append((test.name, f"{test.statistic:,.5g}, p = {test.pvalue:.3g}"))
         return lines
 
     def _test_lines(self) -> list[tuple[str, str]]:
         """The test that decided comes first."""
         if math.isnan(self.model_pvalue):
             return self._shuffle_lines()
-        model = ("t model", f"p = {self.model_pvalue:.3g} (Simes's test of the moderated t)")
+        kind = "t" if self.term_df == 1 else "F"
+        model = (
+            f"{kind} model",
+            f"p = {self.model_pvalue:.3g} (Simes's test of the moderated {kind})",
+        )
         if self.route == "model" or self.model_pvalue > self.overall_pvalue:
             return [model, *self._shuffle_lines()]
         return [*self._shuffle_lines(), model]
@@ -212,7 +283,7 @@ class PermutationResult(Answer):
         """The lines of the report, each a name and a text."""
         lines = [("conclusion", self.conclusion)]
         lines += [("caution", str(finding)) for finding in self.findings]
-        lines += self._test_lines()
+        lines += self._test_lines() + self._factor_line()
         if self.shift:
             recentred = (
                 f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves when many "
@@ -223,6 +294,8 @@ class PermutationResult(Answer):
         if self.scores is not None and not self.withheld:
             bound = f"at least {self.least_true():,} of the {self.n:,} features are real"
             how_sure = confidence(self.significance, self._rests_on_model())
+            if not self.least_true():
+                bound = "the signal is spread too thinly to count any features as real"
             lines.append(("whole study", f"{bound}, {how_sure}"))
         return lines
 

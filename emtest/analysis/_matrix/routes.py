@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from emtest._core.settings import DEFAULT_LEVEL
-from emtest._core.types import Floats
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import Estimates, moderated_estimates
 from emtest.analysis._matrix.labellings import Labellings
-from emtest.analysis._matrix.statistics import RankPValues
+from emtest.analysis._matrix.statistics import RankPValues, Statistics
 from emtest.analysis._matrix.unequal_variances import variances_differ
 from emtest.analysis._zscores.lists.least_true import shuffled_slope
 from emtest.analysis._zscores.ranked import Ranked
@@ -42,7 +41,7 @@ def least_shuffled_pvalue(labellings: Labellings, pvalues: RankPValues) -> float
 def by_model(design: Design) -> Outcome:
     """Simes's test of the moderated t."""
     estimates = moderated_estimates(design)
-    pvalue = 10 ** log10_simes(Ranked.of(estimates.z()))
+    pvalue = 10 ** log10_simes(Ranked.of(estimates.z()), one_sided=design.uses_f)
     return Outcome(pvalue, 0.0, estimates, pvalue)
 
 
@@ -51,6 +50,11 @@ def by_shuffles(
 ) -> Outcome:
     pvalue = float(pvalues.overall[0])
     least = least_shuffled_pvalue(labellings, pvalues)
+    if design.uses_f and np.nanmean(estimates.z()) < 0:
+        # Scores that lie to the left are unusual too, but are no sign of an effect. So a test that
+        # is not of their shape or width must agree.
+        others = [pvalues.largest, *(ranks for _, ranks in pvalues.others.values())]
+        return Outcome(max(pvalue, min(float(each[0]) for each in others)), least, estimates)
     if design.equal_var or not variances_differ(design, labellings):
         return Outcome(pvalue, least, estimates)
     # Welch's t asks about the means alone. Over thousands of features the shuffles also reject
@@ -59,10 +63,12 @@ def by_shuffles(
     return Outcome(max(pvalue, model_pvalue), least, estimates, model_pvalue)
 
 
-def simes_slope(route: Route, outcome: Outcome, simes_ratios: Floats, level: float) -> float:
+def simes_slope(route: Route, outcome: Outcome, statistics: Statistics, level: float) -> float:
     """For `least_true`. Where the model has a say, Simes's own inequality bounds it."""
     of_model = level / np.count_nonzero(~np.isnan(outcome.estimates.error))
     if route == "model":
         return float(of_model)
-    shuffled = shuffled_slope(simes_ratios, level)
+    shuffled = shuffled_slope(statistics.simes_ratio, level)
+    if statistics.adjusted is not None:
+        shuffled = min(shuffled, shuffled_slope(statistics.adjusted.simes_ratio, level))
     return shuffled if math.isnan(outcome.model_pvalue) else float(min(shuffled, of_model))

@@ -1,6 +1,6 @@
 """z-scores from a matrix of features by samples."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.data import DataMatrix, data_matrix
 from emtest.analysis._matrix.design import Design, build_design
 from emtest.analysis._matrix.estimates import estimate
+from emtest.analysis._matrix.hidden_factors import adjusted_estimates, check_count, find_factors
+from emtest.analysis._matrix.listing import may_be_normalised
 from emtest.analysis._matrix.options import DesignOptions
 
 _FEATURES_SHOWN = 10
@@ -73,10 +75,16 @@ def z_from_groups(
     moderated: bool = False,
     mask: Any = None,
     blocks: ArrayLike | None = None,
+    formula: str | None = None,
+    samples: Any = None,
+    term: str | None = None,
+    subjects: ArrayLike | None = None,
+    hidden_factors: int | Literal["auto"] = 0,
 ) -> Any:
     """Each feature's least-squares t for one term of a design, as the z-score Φ⁻¹(F_df(t)).
 
-    Give one of `groups`, `trait` and `one_sample`. pandas labels are matched to x's columns.
+    Give one of `groups`, `trait`, `one_sample` and `formula`. pandas labels are matched to x's
+    columns. A term with several coefficients gives F, and then z is Φ⁻¹(1 - p).
 
     Parameters
     ----------
@@ -102,6 +110,19 @@ def z_from_groups(
         For images: test the voxels at which this is not 0, each on the subjects that have it.
     blocks : array_like, optional
         A label for each sample, such as its batch. Each block has a mean of its own.
+    formula : str, optional
+        Such as ``"~ batch + sex * day"``, in place of `groups`, `trait` and `covariates`. Text
+        and categories are factors, as is a column within ``C()``. It needs the extra `formula`.
+    samples : DataFrame or dict of columns, optional
+        The formula's columns, with a row for each sample. Rows are matched to x's columns by the
+        index, or by a column that holds their names, or else by position.
+    term : str, optional
+        The formula's term to test, such as ``"sex:day"``. The default is its last.
+    subjects : array_like, optional
+        A label for each sample, such as its donor. A term that is constant within subjects is
+        tested on the subjects' means, and any other within subjects.
+    hidden_factors : int or "auto"
+        Adjust for so many factors that are estimated from the residuals.
 
     Returns
     -------
@@ -132,9 +153,21 @@ def z_from_groups(
         blocks=blocks,
         equal_var=equal_var,
         moderated=moderated,
+        formula=formula,
+        samples=samples,
+        term=term,
+        subjects=subjects,
+        hidden_factors=hidden_factors,
     )
+    if samples is not None and formula is None:
+        raise ValueError("samples holds the columns of a formula; give formula, or drop samples")
     matrix = data_matrix(x, mask)
     design = build_design(matrix, options)
-    z = estimate(design).z()
+    if hidden_factors:
+        check_count(hidden_factors, design)
+        factors = find_factors(design, hidden_factors, may_be_normalised(matrix, design))
+        z = adjusted_estimates(design, factors).z()
+    else:
+        z = estimate(design).z()
     warn_of_special_features(matrix, design, z)
     return for_each_feature(matrix, z)

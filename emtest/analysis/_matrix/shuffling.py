@@ -12,7 +12,7 @@ from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.labellings import Labellings
-from emtest.analysis._matrix.relabelled import Relabelled
+from emtest.analysis._matrix.relabelled import Relabelled, RelabelledF, relabelled
 from emtest.analysis._matrix.statistics import Statistics, measure
 from emtest.fast._internal import WIDTH
 
@@ -25,7 +25,6 @@ _SCORES_A_BATCH = 1 << 21
 _LONGEST_BATCH = 120
 _FEATURES_AT_ONCE = 384  # at the longest batch, so that their arrays stay in the cache
 _MOST_EXECUTOR_TASKS = 128  # each carries the matrix
-_EXPLAINED = 1e-6  # a share of a regressor's length that is only rounding
 
 
 def _pieces(numbers: range, length: int) -> list[range]:
@@ -36,52 +35,70 @@ def _pieces(numbers: range, length: int) -> list[range]:
 class _Shuffler:
     """All that a worker needs."""
 
-    data: Relabelled
+    data: Relabelled | RelabelledF
+    adjusted_data: Relabelled | RelabelledF | None  # with the blind components as covariates
     labellings: Labellings
     settings: Settings
     run_length: int
     batch_length: int
 
-    def _regressors(self, batch: range) -> Floats:
-        drawn = np.vstack([self.labellings.rows(run) for run in _pieces(batch, self.run_length)])
-        regressors = self.data.design.adjust(drawn)
-        lengths = np.linalg.norm(regressors, axis=1)
-        # A shuffle that the covariates explain wholly is no design, so it is not counted.
-        valid = lengths > _EXPLAINED * np.linalg.norm(drawn[0])
-        return regressors[valid] / lengths[valid, None]
+    def measure(self, z: Floats, regressors: Floats) -> Statistics:
+        one_sided = self.data.design.uses_f
+        statistics = measure(z, self.settings, one_sided)
+        if self.adjusted_data is None:
+            return statistics
+        directions, is_testable = self.adjusted_data.design.directions(regressors)
+        z = self.adjusted_data.scores(directions)
+        z[~is_testable] = np.nan
+        return statistics._replace(adjusted=measure(z, self.settings, one_sided))
 
     def __call__(self, numbers: range) -> list[Statistics]:
         outcomes = []
         for batch in _pieces(numbers, self.batch_length):
-            regressors = self._regressors(batch)
-            if len(regressors):
-                outcomes.append(measure(self.data.scores(regressors), self.settings))
+            runs = _pieces(batch, self.run_length)
+            regressors = np.concatenate([self.labellings.rows(run) for run in runs])
+            # A shuffle that the covariates explain wholly is no design, so it is not counted.
+            directions, is_testable = self.data.design.directions(regressors)
+            if is_testable.any():
+                z = self.data.scores(directions[is_testable])
+                outcomes.append(self.measure(z, regressors[is_testable]))
         return outcomes
 
 
-def _shuffler(design: Design, labellings: Labellings, settings: Settings) -> _Shuffler:
+def _shuffler(
+    design: Design, blind: Design | None, labellings: Labellings, settings: Settings
+) -> _Shuffler:
     # Many features make the batches shorter, which leaves room in the cache for more at once.
     shortening = int(np.clip(_LONGEST_BATCH * len(design.x) // _SCORES_A_BATCH, 1, 8))
-    data = Relabelled(design, _FEATURES_AT_ONCE * shortening)
+    data = relabelled(design, _FEATURES_AT_ONCE * shortening)
+    adjusted_data = None if blind is None else relabelled(blind, _FEATURES_AT_ONCE * shortening)
     n_scores = int(data.varies.sum())
     run_length = int(np.clip(_SCORES_A_RUN // n_scores, 1, _LONGEST_RUN))
     batch_length = int(np.clip(_SCORES_A_BATCH // n_scores, WIDTH, _LONGEST_BATCH))
     batch_length = run_length * max(batch_length // run_length, 1)
-    return _Shuffler(data, labellings, settings, run_length, batch_length)
+    return _Shuffler(data, adjusted_data, labellings, settings, run_length, batch_length)
 
 
 def shuffle(
-    z: Floats, design: Design, labellings: Labellings, settings: Settings, runner: Runner
+    z: Floats,
+    design: Design,
+    blind: Design | None,
+    labellings: Labellings,
+    settings: Settings,
+    runner: Runner,
 ) -> Statistics:
-    """The statistics of the true labelling, whose scores are `z`, and then of the others."""
-    shuffler = _shuffler(design, labellings, settings)
+    """The statistics of the true labelling, whose scores are `z`, and then of the others.
+
+    `blind` is the design with hidden factors, if there are any.
+    """
+    shuffler = _shuffler(design, blind, labellings, settings)
     task_length = shuffler.batch_length
     if runner.executor is not None:
         task_length *= math.ceil(labellings.count / (task_length * _MOST_EXECUTOR_TASKS))
     numbers = range(labellings.count)
     tasks = (numbers[start : start + task_length] for start in numbers[::task_length])
 
-    parts = [measure(z[None], settings)]
+    parts = [shuffler.measure(z[None], labellings.true_row())]
     for _, outcomes in runner.map("permuting", shuffler, tasks, len, labellings.count):
         parts += outcomes
     statistics = Statistics.joined(parts)

@@ -5,7 +5,7 @@ A new statistic is a field of `Statistics`, a line of `measure`, and a p-value i
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,17 +24,24 @@ class Statistics(NamedTuple):
     converged: Floats
     largest: Floats
     simes_ratio: Floats  # for the bound on the true cases; it is no test
+    adjusted: "Statistics | None" = None  # the same, with hidden factors taken out
 
     @classmethod
     def joined(cls, parts: Iterable["Statistics"]) -> "Statistics":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        fields: list[Any] = []
+        for values in zip(*parts, strict=True):
+            join = cls.joined if isinstance(values[0], cls) else np.concatenate
+            fields.append(None if values[0] is None else join(values))
+        return cls(*fields)
 
 
-def measure(z: Floats, settings: Settings) -> Statistics:
+def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
     """`z` has a row for each labelling."""
-    largest = np.maximum(z.max(axis=1), -z.min(axis=1))
+    highest = z.max(axis=1)
+    largest = np.maximum(highest, -z.min(axis=1))
     testable = largest > 0
     if np.isnan(largest).any():  # the slower way is needed only then
+        highest = np.fmax.reduce(z, axis=1)
         largest = np.fmax.reduce(np.abs(z), axis=1)
         testable = (np.sum(~np.isnan(z), axis=1) >= SMALLEST_SAMPLE) & (largest > 0)
     em, sigma0, converged = np.full((3, len(z)), math.inf)
@@ -42,31 +49,48 @@ def measure(z: Floats, settings: Settings) -> Statistics:
         tested = z if testable.all() else z[testable]
         em[testable], sigma0[testable], converged[testable] = em_statistics(tested, settings)
     simes_ratio = np.empty(len(z))
-    least_simes_ratios(z, 2, simes_ratio)
-    return Statistics(em, sigma0, converged, np.where(testable, largest, math.inf), simes_ratio)
+    least_simes_ratios(z, 1 if one_sided else 2, simes_ratio)
+    largest = np.where(testable, highest if one_sided else largest, math.inf)
+    return Statistics(em, sigma0, converged, largest, simes_ratio)
 
 
 class RankPValues(NamedTuple):
-    """A value for each labelling. The last two are of the smallest p-value, calibrated again."""
+    """A value for each labelling. `combined` and `overall` are of the least, calibrated again.
+
+    `others` has each further test's statistics and p-values, by its name.
+    """
 
     em: Floats
     scale: Floats
     largest: Floats
     combined: Floats
     overall: Floats
+    others: dict[str, tuple[Floats, Floats]]
+
+
+def _three_pvalues(statistics: Statistics) -> tuple[Floats, Floats, Floats]:
+    # No solver stands behind the first two, so they tie only by rounding.
+    scale = rank_pvalues(statistics.sigma0, absolute_tolerance=0)
+    largest = rank_pvalues(statistics.largest, absolute_tolerance=0)
+    return scale, largest, rank_pvalues(statistics.em)
 
 
 def rank_among(statistics: Statistics) -> RankPValues:
-    em = rank_pvalues(statistics.em)
-    # No solver stands behind these two, so they tie only by rounding.
-    scale = rank_pvalues(statistics.sigma0, absolute_tolerance=0)
-    largest = rank_pvalues(statistics.largest, absolute_tolerance=0)
+    scale, largest, em = _three_pvalues(statistics)
+    others = {}
+    adjusted = statistics.adjusted
+    if adjusted is not None:
+        adjusted_scale, adjusted_largest, adjusted_em = _three_pvalues(adjusted)
+        others["adjusted largest"] = adjusted.largest, adjusted_largest
+        others["adjusted scale"] = adjusted.sigma0, adjusted_scale
+        others["adjusted EM-test"] = adjusted.em, adjusted_em
     return RankPValues(
         em=em,
         scale=scale,
         largest=largest,
         combined=smallest_calibrated(scale, em),
-        overall=smallest_calibrated(scale, largest, em),
+        overall=smallest_calibrated(scale, largest, em, *(each for _, each in others.values())),
+        others=others,
     )
 
 

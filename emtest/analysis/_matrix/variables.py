@@ -23,6 +23,28 @@ def indicators(codes: Array) -> Floats:
     return np.where(codes[:, None] < 0, np.nan, codes[:, None] == levels)
 
 
+def _in_any_order(label: Any) -> tuple[str, Any]:
+    """Labels of different types cannot be compared."""
+    kind = "" if isinstance(label, numbers.Number) else type(label).__name__
+    return kind, label
+
+
+def _named_columns(table: Any) -> list[tuple[Any, Any]] | None:
+    if hasattr(type(table), "to_frame"):  # a Series
+        table = table.to_frame()
+    if isinstance(table, Mapping) or is_pandas(table):
+        return list(table.items())
+    if hasattr(table, "columns"):  # Polars or Arrow
+        names = getattr(table, "column_names", table.columns)
+        return [(name, np.asarray(table[name], dtype=object)) for name in names]
+    return None
+
+
+def _rows_of(values: Any, rows: list[int]) -> Any:
+    """Without any pandas labels, but with the categories."""
+    return values.array.take(rows) if is_pandas(values) else [values[row] for row in rows]
+
+
 class Variables:
     """Reads arguments that have an entry for each sample of a matrix."""
 
@@ -91,23 +113,49 @@ class Variables:
             raise ValueError(f"{name} is infinite for {sample}; correct it, or set it to NaN")
         return floats
 
-    def _covariate(self, values: Any, name: str) -> Floats:
-        """One column for numbers, and one for each level of a factor. NaN where it is missing."""
+    def numbers_or_codes(self, values: Any, name: str) -> tuple[Array, list[Any] | None]:
+        """Numbers, with NaN where one is missing; or else codes, with -1, and their levels."""
         items = [None if _is_missing(item) else item for item in self._items(values, name)]
         known = [item for item in items if item is not None]
         is_number = [isinstance(item, numbers.Number) for item in known]
         is_categorical = str(getattr(values, "dtype", "")) == "category"
         if all(is_number) and not is_categorical:
-            return self.numbers(items, name)[:, None]
+            return self.numbers(items, name), None
         if any(is_number) and not all(is_number):
             raise TypeError(f"{name} mixes numbers and text; use all text or all numbers")
-        codes = {level: code for code, level in enumerate(dict.fromkeys(known))}
-        if len(codes) > LARGEST["covariate levels"]:
+        order = category_order(values)
+        levels = sorted(set(known), key=_in_any_order if order is None else order.index)
+        codes = {level: code for code, level in enumerate(levels)}
+        return np.array([codes.get(item, -1) for item in items]), levels
+
+    def _covariate(self, values: Any, name: str) -> Floats:
+        """One column for numbers, and one for each level of a factor. NaN where it is missing."""
+        found, levels = self.numbers_or_codes(values, name)
+        if levels is None:
+            return found[:, None]
+        if len(levels) > LARGEST["covariate levels"]:
             raise ValueError(
-                f"{name} has {len(codes):,} levels, and the limit is "
+                f"{name} has {len(levels):,} levels, and the limit is "
                 f"{LARGEST['covariate levels']:,}; pass numbers as numbers, or use blocks"
             )
-        return indicators(np.array([codes.get(item, -1) for item in items]))
+        return indicators(found)
+
+    def sheet(self, table: Any) -> dict[Any, Any]:
+        """The columns of the argument `samples`. One that holds the samples' names orders them."""
+        columns = _named_columns(table)
+        if columns is None or len(dict(columns)) < len(columns):
+            raise ValueError(
+                "samples must be a DataFrame or a dict, whose columns have distinct names"
+            )
+        index = index_of(table)
+        if self._names is None or (index is not None and set(self._names) <= set(index)):
+            return dict(columns)
+        for _, cells in columns:
+            rows = {name: row for row, name in enumerate(map(str, cells))}
+            if len(rows) == len(cells) and set(map(str, self._names)) <= set(rows):
+                order = [rows[str(name)] for name in self._names]
+                return {name: _rows_of(values, order) for name, values in columns}
+        return dict(columns)
 
     def _columns_of_array(self, table: Any) -> list[tuple[str, Any]]:
         array: Any = np.ma.asarray(with_masks(table), dtype=object)
@@ -123,15 +171,11 @@ class Variables:
         """By their names, as messages give them."""
         if table is None:
             return {}
-        if hasattr(type(table), "to_frame"):  # a Series
-            table = table.to_frame()
-        if isinstance(table, Mapping) or is_pandas(table):
-            columns = [(repr(name), values) for name, values in table.items()]
-        elif hasattr(table, "columns"):  # Polars or Arrow
-            names = getattr(table, "column_names", table.columns)
-            columns = [(repr(name), np.asarray(table[name], dtype=object)) for name in names]
-        else:
+        named = _named_columns(table)
+        if named is None:
             columns = self._columns_of_array(table)
+        else:
+            columns = [(repr(name), values) for name, values in named]
         if len(dict(columns)) < len(columns):
             raise ValueError("two covariates have the same name; rename one")
 

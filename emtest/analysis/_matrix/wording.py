@@ -25,15 +25,17 @@ def _needed(design: Design, level: float) -> str:
         return f"{needed} {design.unit}s"
     if len(design.blocks) > 1:
         return "more samples, or fewer blocks"
+    if design.tested == "term":
+        return f"more {design.unit}s"
     if design.tested == "groups":
         needed = next(n for n in count(2) if 2 / math.comb(2 * n, n) <= level)
-        return f"{needed} samples in each group"
+        return f"{needed} {design.unit}s in each group"
     needed = next(n for n in count(2) if 2 / math.factorial(n) <= level)
     return f"{needed} samples whose traits differ"
 
 
 def _claim(design: Design) -> str:
-    claim = _CLAIMS[design.tested]
+    claim = _CLAIMS.get(design.tested, f"{design.term!r} has an effect on some features")
     if design.has_covariates:
         return f"{claim}, beyond the covariates"
     return f"{claim} within blocks" if len(design.blocks) > 1 else claim
@@ -65,7 +67,15 @@ def conclusion(
             f"{opening} {claim} if the samples are on one scale. But their totals differ with the "
             "design, which alone can give this result."
         )
-    if decision.verdict == "none" and route == "shuffles" and pvalues.overall[0] <= level:
+    is_overruled = (
+        decision.verdict == "none" and route == "shuffles" and pvalues.overall[0] <= level
+    )
+    if is_overruled and design.uses_f:
+        return (
+            f"{opening} nothing shows that {claim}. The shuffles reject, but only as F is smaller "
+            "than by chance. A batch that is balanced over the groups does that; adjust for it."
+        )
+    if is_overruled:
         return (
             f"{opening} nothing shows that the groups' means differ. The shuffles reject, but the "
             "groups' unequal variances can make them do so, and the moderated Welch t does not."
@@ -73,10 +83,11 @@ def conclusion(
     if decision.verdict == "none":
         claim = f"nothing shows that {claim}"
     if route == "model":
+        kind = "F" if design.uses_f else "t"
         return (
-            f"{opening} {claim}. This and the list rest on a model, the moderated t, and not on "
-            f"shuffles, whose smallest possible p-value is {least_pvalue:.3g}; an exact test needs "
-            f"{_needed(design, min(level, DEFAULT_LEVEL))}."
+            f"{opening} {claim}. This and the list rest on a model, the moderated {kind}, and not "
+            f"on shuffles, whose smallest possible p-value is {least_pvalue:.3g}; an exact test "
+            f"needs {_needed(design, min(level, DEFAULT_LEVEL))}."
         )
     return (
         f"{opening} {claim}, assuming that the {design.unit}s are independent; the rows may be "

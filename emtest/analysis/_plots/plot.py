@@ -12,9 +12,10 @@ from emtest._core.mixture import Mixture
 from emtest._core.results import EMTestResult
 from emtest._core.settings import check_choice
 from emtest._core.types import Floats
-from emtest.analysis._matrix.result import PermutationResult
+from emtest.analysis._matrix.result import PermutationResult, ShuffledTest
 from emtest.analysis._plots import resampled, scores
 from emtest.analysis._plots.manhattan import manhattan
+from emtest.analysis._plots.samples import samples
 from emtest.analysis._plots.volcano import volcano
 from emtest.analysis._zscores.lists.discoveries import discoveries as list_discoveries
 from emtest.analysis._zscores.lists.result import Discoveries
@@ -83,10 +84,10 @@ def _checked_kind(z: Any, kind: str | None) -> str:
             raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
         return kind
     if isinstance(z, PermutationResult):
-        kinds = [*_OF_SHUFFLES, *_OF_SCORES, "volcano"]
-    elif isinstance(z, MonteCarloResult):
+        kinds = [*_OF_SHUFFLES, *_OF_SCORES, "volcano", "samples"]
+    elif isinstance(z, MonteCarloResult | ShuffledTest):
         kinds = ["permutation"]
-    elif kind in _OF_SHUFFLES:
+    elif kind in [*_OF_SHUFFLES, "samples"]:
         raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
     else:
         kinds = [*_OF_SCORES, "volcano", "manhattan"]
@@ -113,6 +114,12 @@ def _panel(
     """What draws the panel. Bad input is refused here, before a figure is opened."""
     if kind == "manhattan":
         return partial(manhattan, z=z.z, genome=z.genome, found=found)
+    if isinstance(z, ShuffledTest):
+        return partial(resampled.other_test, test=z)
+    if kind == "samples":
+        if z.components is None:
+            raise ValueError("this result was stored by an earlier release; compute it again")
+        return partial(samples, components=z.components)
     if kind == "volcano":
         return partial(volcano, scores=_with_effects(z, found, nan_policy), found=found)
     if kind in _OF_SHUFFLES:
@@ -140,11 +147,12 @@ def plot(
 
     Parameters
     ----------
-    z : array_like, ZScores, PermutationResult or MonteCarloResult
+    z : array_like, ZScores, PermutationResult, ShuffledTest or MonteCarloResult
     kind : str, optional
         For z-scores: "histogram" (the default, and the paper's Figure 1), "qq" or "fdr". For a
         table with effects also "volcano", and with positions "manhattan". For a result, the null
-        of a statistic: "permutation" (the default; the EM-test's), "scale" or "largest".
+        of a statistic: "permutation" (the default; the EM-test's), "scale" or "largest"; or
+        "samples", for the samples on their first two components.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     fit : Mixture, or a result that holds one, optional

@@ -63,4 +63,10 @@ def scale(ax: Axes, result: Any) -> None:
 
 def largest(ax: Axes, result: Any) -> None:
     drawn = _null(ax, result.null_max_z, result.max_z)
-    _observed(ax, drawn, "largest |z|", result.max_z, result.max_pvalue)
+    name = "largest |z|" if result.term_df == 1 else "largest z"
+    _observed(ax, drawn, name, result.max_z, result.max_pvalue)
+
+
+def other_test(ax: Axes, test: Any) -> None:
+    drawn = _null(ax, test.null_statistics, test.statistic)
+    _observed(ax, drawn, test.name, test.statistic, test.pvalue)

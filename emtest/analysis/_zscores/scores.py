@@ -75,6 +75,8 @@ class ZScores(Stored):
         More columns for the table of discoveries, such as `fwer_pvalue`.
     recentred : bool
         Whether the mode of the effects was taken for no effect.
+    one_sided : bool
+        Whether only large positive scores are signal, as for those from F.
 
     Examples
     --------
@@ -104,6 +106,7 @@ class ZScores(Stored):
     labels: Any = field(default=None, repr=False)
     statistics: dict[str, Array] = field(default_factory=dict, repr=False)
     recentred: bool = False
+    one_sided: bool = False
 
     @property
     def chromosome(self) -> Array | None:
@@ -263,6 +266,9 @@ def label_of(scores: ZScores, index: int) -> str:
 
 def strongest(scores: ZScores, among: Array | None = None) -> Array:
     """The indices of the few largest scores, among some or all. Of equal ones, the first."""
+    if scores.one_sided:
+        among = np.flatnonzero(~np.isnan(scores.z)) if among is None else among
+        return among[np.argsort(-scores.z[among], kind="stable")[:STRONGEST]]
     if among is None:
         z = ranked(scores)
         least = z.nth_size(max(z.n - STRONGEST + 1, 1))

@@ -11,19 +11,24 @@ from emtest.analysis._matrix.data import Dataset
 from emtest.io._datasets.matrix import Matrix
 
 
-def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
-    def in_order(values: Mapping[str, Any] | None) -> list[Any] | None:
-        return None if values is None else [values.get(name) for name in matrix.samples]
+def _in_order(values: Mapping[str, Any] | None, samples: list[str]) -> list[Any]:
+    return [] if values is None else [values.get(name) for name in samples]
 
+
+def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
     design = matrix.design
-    groups = in_order(matrix.design.groups)
+    samples = matrix.samples
+    columns = {name: _in_order(values, samples) for name, values in design.covariates.items()}
     arguments = {
-        "groups": groups and [design.levels.index(group) for group in groups],
-        "trait": in_order(design.trait),
+        "groups": [design.levels.index(group) for group in _in_order(design.groups, samples)],
+        "trait": _in_order(design.trait, samples),
         "one_sample": one_sample,
-        "covariates": {name: in_order(values) for name, values in design.covariates.items()},
-        "pairs": in_order(design.pairs),
-        "blocks": in_order(design.blocks),
+        "covariates" if design.formula is None else "samples": columns,
+        "pairs": _in_order(design.pairs, samples),
+        "blocks": _in_order(design.blocks, samples),
+        "subjects": _in_order(design.subjects, samples),
+        "formula": design.formula,
+        "term": design.term,
     }
     return {name: value for name, value in arguments.items() if value}
 
@@ -70,4 +75,5 @@ def dataset_of(
         notes=notes,
         cautions=design.cautions,
         voxels=matrix.voxels,
+        sheet={name: _in_order(values, samples) for name, values in design.unused.items()},
     )

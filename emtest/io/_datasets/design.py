@@ -3,12 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from emtest.analysis._matrix.formula import formula_columns
+from emtest.analysis._matrix.sheet_names import names_a_factor
 from emtest.io._common.cells import is_number, tidy
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
-from emtest.io._datasets.groups import compared_levels, find_group_column, names_a_factor
+from emtest.io._datasets.groups import compared_levels, find_group_column
 from emtest.io._datasets.sheet import Sheet
 
 
@@ -24,6 +27,9 @@ class Choices(NamedTuple):
     one_sample: bool = False
     factors: Sequence[str] = ()
     where: Mapping[str | int, Sequence[str]] = {}
+    formula: str | None = None
+    term: str | None = None
+    subject: str | None = None
 
 
 @dataclass
@@ -40,6 +46,10 @@ class SheetDesign:
     blocks: dict[str, str] | None = None
     pairs: dict[str, str] | None = None
     covariates: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    subjects: dict[str, str] | None = None
+    formula: str | None = None  # its columns are the `covariates`
+    term: str | None = None
+    unused: dict[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 def _labels(
@@ -61,7 +71,7 @@ def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign
     if levels is None or len(levels) != 2:
         raise ReadError(
             f"{sheet.label(column)} has the group(s) {listed(sheet.levels(column))}, and the test "
-            "compares two; name two of them with --compare"
+            "compares two; name two of them with --compare, or compare all with --formula"
         )
     notes: list[str] = []
     groups = {s: g for s, g in _labels(sheet, column, notes, levels).items() if g in levels}
@@ -142,33 +152,58 @@ def _values(sheet: Sheet, column: int, design: SheetDesign, kind: str) -> Mappin
     return {name: float(tidy(cell).replace(",", ".")) for name, cell in labels.items()}
 
 
+def _unused_columns(sheet: Sheet, used: set[int | None], design: SheetDesign) -> dict[str, Any]:
+    columns = {}
+    for column in sorted({*range(len(sheet.names))} - used):
+        if sheet.title(column) != design.tested:
+            with suppress(ReadError):  # a slip in a column that is not used stops nothing
+                columns[sheet.title(column)] = _values(
+                    sheet, column, SheetDesign(design.samples), ""
+                )
+    return columns
+
+
+def _find(sheet: Sheet, name: str | None, option: str) -> int | None:
+    return None if name is None else sheet.find(name, option)
+
+
 def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
     sheet.keep(choices.where)
-    named = {"--block-column": choices.block, "--pair-column": choices.pair}
-    named["--trait-column"] = choices.trait
-    block, pair, trait = (
-        None if name is None else sheet.find(name, option) for option, name in named.items()
-    )
-    covariates = [sheet.find(name, "--covariates") for name in choices.covariates]
+    block = _find(sheet, choices.block, "--block-column")
+    pair = _find(sheet, choices.pair, "--pair-column")
+    subject = _find(sheet, choices.subject, "--subject-column")
+    trait = _find(sheet, choices.trait, "--trait-column")
     factors = [sheet.find(name, "--factors") for name in choices.factors]
-    if choices.one_sample or trait is not None:
+    if choices.formula is None:
+        columns = [sheet.find(name, "--covariates") for name in choices.covariates] + factors
+        covariates = {sheet.title(column): column for column in columns}
+    else:
+        names = formula_columns(choices.formula)
+        covariates = {name: sheet.find(name, "--formula") for name in names}
+        if not set(factors) <= set(covariates.values()):
+            raise ReadError("--factors names a column that --formula lacks; add it there")
+    used = {sheet.name_column, block, pair, subject, trait, *covariates.values()}
+
+    if choices.one_sample or choices.formula is not None or trait is not None:
         design = SheetDesign(list(sheet.samples), "" if trait is None else sheet.title(trait))
     else:
-        taken = [
-            c for c in (sheet.name_column, block, pair, *covariates, *factors) if c is not None
-        ]
-        design = _two_groups(sheet, choices, taken)
+        design = _two_groups(sheet, choices, [column for column in used if column is not None])
     absent = [name for name in design.samples if name not in sheet.known]
     if absent:
         spare = sheet.known - set(sheet.samples)
-        names = ", ".join(with_nearest(name, spare) for name in absent[:8])
+        shown_names = ", ".join(with_nearest(name, spare) for name in absent[:8])
         raise ReadError(
-            f"{len(absent)} sample(s) are not in the matrix: {names}; "
+            f"{len(absent)} sample(s) are not in the matrix: {shown_names}; "
             "correct their names, or remove them"
         )
     design.pairs = None if pair is None else _whole_pairs(sheet, pair, design)
     design.blocks = None if block is None else _strata(sheet, block, design)
+    design.subjects = None if subject is None else _strata(sheet, subject, design)
     design.trait = None if trait is None else _values(sheet, trait, design, "number")
-    kinds = dict.fromkeys(covariates, "") | dict.fromkeys(factors, "factor")
-    design.covariates = {sheet.title(c): _values(sheet, c, design, kinds[c]) for c in kinds}
+    for name, column in covariates.items():
+        kind = "factor" if column in factors else ""
+        design.covariates[name] = _values(sheet, column, design, kind)
+    design.formula = choices.formula
+    design.term = choices.term
+    design.unused = _unused_columns(sheet, used, design)
     return design

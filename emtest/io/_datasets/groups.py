@@ -1,36 +1,17 @@
 """Which column of a sample sheet holds the groups, and which two to compare."""
 
-import re
 from collections.abc import Sequence
 
+from emtest.analysis._matrix.sheet_names import names_a_nuisance
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.names import normalise
 from emtest.io._datasets.sheet import Sheet, spelling
 
 _GROUP_NAMES = ("group", "groups", "condition", "class", "label", "treatment", "status")
-_FACTORS = (
-    "sex|gender|male|female|batch|lane|cage|plate|run|flow.?cell|chip|slide|array|well|site|"
-    "cent(er|re)|scanner|lab|litter|rep|replicate|block|pair|donor|subject|patient|individual|"
-    "operator|technician|date|library|lib|kit|platform|pool|instrument|machine"
-)
-_ENDING = "(e?s|id|no|num|number|type)?"
 
 
 def names_groups(cell: str) -> bool:
     return normalise(cell) in _GROUP_NAMES
-
-
-def _in_words(name: str) -> str:
-    return " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-
-
-def _is_nuisance(name: str) -> bool:
-    return bool(re.search(rf"\b({_FACTORS}|age|rin){_ENDING}\b|batch", _in_words(name)))
-
-
-def names_a_factor(name: str) -> bool:
-    """Whether whole numbers in such a column are labels, as in 'batch', but not 'library size'."""
-    return bool(re.search(rf"\b({_FACTORS}) ?{_ENDING}$", _in_words(name)))
 
 
 def with_levels(sheet: Sheet, columns: Sequence[int]) -> str:
@@ -66,7 +47,7 @@ def find_group_column(
                 f"{with_levels(sheet, labels)}"
             )
         labels = holding
-    meant = [c for c in labels if len(labels) == 1 or not _is_nuisance(sheet.names[c])]
+    meant = [c for c in labels if len(labels) == 1 or not names_a_nuisance(sheet.names[c])]
     named = [c for c in meant if names_groups(sheet.names[c])]
     candidates = named or [c for c in meant if len(sheet.levels(c)) == 2] or meant
     if len(candidates) != 1:

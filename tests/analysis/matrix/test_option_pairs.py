@@ -10,6 +10,7 @@ import emtest
 from benchmarks.option_pairs import DESIGN_OPTIONS, N_SAMPLES, is_yes, noisy_study
 from emtest import discoveries, permutation_test, z_from_groups
 from tests.analysis.matrix.test_designs import plain_scores
+from tests.analysis.matrix.test_formula import plain_f_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 
@@ -17,12 +18,17 @@ REFUSED = [
     {"trait", "one_sample"},
     {"one_sample", "pairs"},
     {"one_sample", "blocks"},
+    {"subjects", "pairs"},
+    {"equal_var", "hidden_factors"},
+    *({"formula", other} for other in ("trait", "one_sample", "covariates", "equal_var")),
+    {"formula", "recentre"},
     *(
         {"equal_var", other}
         for other in ("trait", "one_sample", "covariates", "pairs", "moderated")
     ),
 ]
-PAIRS = list(combinations(DESIGN_OPTIONS, 2))
+# A few samples make three subjects, which is another design than this file's small one.
+PAIRS = [pair for pair in combinations(DESIGN_OPTIONS, 2) if pair != ("few samples", "subjects")]
 ACCEPTED = [pair for pair in PAIRS if set(pair) not in REFUSED]
 
 
@@ -57,6 +63,14 @@ def plain_welch(x, groups, blocks):
 
 def plain(x, arguments, moderated):
     """One regression on every column that the arguments name."""
+    if "subjects" in arguments:
+        arguments = dict(arguments)
+        del arguments["subjects"]
+        x = np.ma.masked_invalid(x).reshape(len(x), -1, 2).mean(axis=2).filled(np.nan)
+        for name in {"groups", "trait", "blocks", "covariates"} & set(arguments):
+            arguments[name] = arguments[name].reshape(-1, 2).mean(axis=1)
+        if "samples" in arguments:
+            arguments["samples"] = {"group": arguments["samples"]["group"][::2]}
     n = x.shape[1]
     blocks = arguments.get("blocks", np.zeros(n))
     if not arguments.get("equal_var", True):
@@ -67,13 +81,16 @@ def plain(x, arguments, moderated):
         nuisance.append(indicators(arguments["pairs"]))
     if "covariates" in arguments:
         nuisance.append(arguments["covariates"] - arguments["covariates"].mean())
+    if "formula" in arguments:
+        tested = indicators(arguments["samples"]["group"])[:, 1:]
+        return plain_f_scores(x, tested, np.column_stack(nuisance), moderated)
     return plain_scores(x, regressor, np.column_stack(nuisance), moderated)
 
 
 @pytest.mark.parametrize("pair", [pair for pair in PAIRS if set(pair) in REFUSED], ids=str)
 def test_a_pair_that_cannot_work_is_refused_by_name(pair, rng):
     x, arguments = study(pair, rng)
-    for function in (permutation_test, z_from_groups):
+    for function in (permutation_test, z_from_groups)[: 1 if "recentre" in pair else 2]:
         with pytest.raises(ValueError, match=pair[0]) as error:
             function(x, **arguments)
         assert pair[1] in str(error.value)
@@ -86,6 +103,12 @@ def test_a_pair_agrees_with_its_definition(pair, rng):
     np.testing.assert_allclose(result.z, plain(x, arguments, "moderated" in pair), atol=1e-8)
 
     by_model = "few samples" in pair and not {"trait", "one_sample", "covariates"} & set(pair)
+    by_model |= result.route == "model"
+    if "formula" in pair:  # F has no sign
+        np.testing.assert_allclose(
+            result.scores.z, plain(x, arguments, by_model or "moderated" in pair), atol=1e-8
+        )
+        return
     if by_model and "equal_var" not in pair:
         expected = plain(x, arguments, moderated=True)
         simes = stats.false_discovery_control(2 * stats.norm.sf(abs(expected))).min()

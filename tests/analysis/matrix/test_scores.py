@@ -42,5 +42,5 @@ def test_features_without_a_t_statistic_are_nan():
     with pytest.warns(emtest.DataWarning) as caught:
         z = z_from_groups(x, [0, 0, 0, 1, 1, 1])
     assert np.isnan(z).tolist() == [True, True, False, True]
-    assert ["too few" in str(w.message) for w in caught] == [True, False]
-    assert "2 of 4 features" in str(caught[1].message)
+    assert ["too few" in str(w.message) for w in caught] == [False, True, False]
+    assert "2 of 4 features" in str(caught[2].message)

@@ -44,5 +44,8 @@ class Cutoffs(NamedTuple):
 
 
 def cutoffs_at(null: Normal, pvalue: float) -> Cutoffs:
+    if null.one_sided:
+        distance = -float(special.ndtri(pvalue * (1 + _ROUNDING))) * null.sd
+        return Cutoffs(high=null.mean + distance)
     size = -float(special.ndtri(pvalue / 2)) * null.sd * (1 - _ROUNDING)
     return Cutoffs(null.mean - size, null.mean + size)

@@ -19,7 +19,7 @@ from emtest.analysis._zscores.lists import wording
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs
 from emtest.analysis._zscores.lists.least_true import least_true
 from emtest.analysis._zscores.lists.local_fdr import null_share
-from emtest.analysis._zscores.lists.null import STANDARD, Normal, null_for, width_about
+from emtest.analysis._zscores.lists.null import Normal, null_for, standard_null, width_about
 from emtest.analysis._zscores.lists.rates import Rates, plain_bh
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.ranked import Ranked
@@ -93,7 +93,7 @@ class _Choices(NamedTuple):
 
 def _null(listable: ZScores, choice: Null | str) -> tuple[Normal, str]:
     if isinstance(choice, tuple):
-        return Normal(*choice), "given"
+        return Normal(*choice, listable.one_sided), "given"
     return null_for(listable, choice), choice
 
 
@@ -105,7 +105,8 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
     level = choices.significance or answer.significance
 
     # The plain list.
-    standard_rejects = 10 ** log10_simes(z, tails=scores.tails) <= level
+    log10_standard = log10_simes(z, tails=scores.tails, one_sided=scores.one_sided)
+    standard_rejects = 10**log10_standard <= level
     bh_withheld = answer.withheld or rule.withheld_unless_yes(
         answer.verdict, answer.condition, standard_rejects
     )
@@ -130,7 +131,7 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
 
     n_true = None
     if defaults.simes_slope is not None:
-        pvalues = STANDARD.pvalues(z.values[cutoffs.selects(z.values)])
+        pvalues = standard_null(scores).pvalues(z.values[cutoffs.selects(z.values)])
         n_true = least_true(pvalues, defaults.simes_slope)
 
     on_demand: Any = None

@@ -25,8 +25,10 @@ def null_share(scores: ZScores, null: Normal) -> float:
     if scores.recentred:  # the share would be low whenever the estimated centre is off
         return 1.0
     z = ranked(scores)
-    near_centre = int(z.count_below(NORMAL_QUARTILE * null.sd, null.mean))
-    return min(1.0, 2 * (near_centre + 1) / z.n)
+    count = int(z.count_below(NORMAL_QUARTILE * null.sd, null.mean))
+    if null.one_sided:
+        count = int(np.searchsorted(z.values, null.mean))
+    return min(1.0, 2 * (count + 1) / z.n)
 
 
 def _minorant(side: Floats, places: Array, null: Normal, n_null: float) -> tuple[Floats, Any]:
@@ -89,6 +91,9 @@ class LocalRates:
         below = np.searchsorted(z.values, null.mean)
         above = np.searchsorted(z.values, null.mean, "right")
         sides = 2 if scores.signed else 1
+        if null.one_sided:  # all the scores are one side
+            below = above = np.intp(0)
+            sides = 1
         n_null = null_share(scores, null) * z.n / sides
         left = _steps_of(z.values[:below], null, n_null)
         right = _steps_of(z.values[above:][::-1], null, n_null)

@@ -37,11 +37,19 @@ _VALUES_FOR_WIDTH = 4096
 class Normal(NamedTuple):
     mean: float = 0.0
     sd: float = 1.0
+    one_sided: bool = False
+
+    def distances(self, z: Floats) -> Floats:
+        """From the mean, in the direction or directions of signal."""
+        return z - self.mean if self.one_sided else np.abs(z - self.mean)
+
+    def pvalues_at(self, distances: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return (1 if self.one_sided else 2) * special.ndtr(distances / -self.sd)
 
     def pvalues(self, z: Floats) -> Floats:
-        """Two-sided."""
         with np.errstate(over="ignore"):
-            return 2 * special.ndtr(np.abs(z - self.mean) / -self.sd)
+            return self.pvalues_at(self.distances(z))
 
     def __str__(self) -> str:
         squared = "" if self.sd == 1 else "²"
@@ -49,6 +57,10 @@ class Normal(NamedTuple):
 
 
 STANDARD = Normal()
+
+
+def standard_null(scores: ZScores) -> Normal:
+    return Normal(one_sided=scores.one_sided)
 
 
 def _folded(bins: Floats) -> Floats:
@@ -156,7 +168,7 @@ def _controlled_width(z: Ranked) -> float:
 def null_for(scores: ZScores, name: str) -> Normal:
     """The null of that name: "theoretical", "fitted" or "cautious"."""
     if name == "theoretical":
-        return STANDARD
+        return standard_null(scores)
     z = ranked(scores)
     mode = z.mode
     off_centre = abs(mode.centre) > max(_MODE_ERRORS * mode.error, _LEAST_SHIFT * z.width)
@@ -167,4 +179,4 @@ def null_for(scores: ZScores, name: str) -> Normal:
     # Correlated noise has a flat or lumpy histogram, which fits as a narrow null plus much signal.
     if name == "cautious" and scores.dependence == "correlated":
         width = max(width, _controlled_width(z))
-    return Normal(centre, width)
+    return Normal(centre, width, scores.one_sided)

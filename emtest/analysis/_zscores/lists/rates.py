@@ -8,7 +8,7 @@ import numpy as np
 from emtest._core.types import Floats
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs, cutoffs_at
 from emtest.analysis._zscores.lists.local_fdr import LocalRates
-from emtest.analysis._zscores.lists.null import STANDARD, Normal
+from emtest.analysis._zscores.lists.null import Normal, standard_null
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.scores import ZScores, deciding, ranked
 from emtest.analysis._zscores.simes import log10_simes
@@ -19,13 +19,13 @@ class BenjaminiHochberg(NamedTuple):
     null: Normal
 
     def qvalues(self, z: Floats) -> Floats:
-        sizes = np.sort(np.abs(self.z.values - self.null.mean))
-        adjusted = Normal(0.0, self.null.sd).pvalues(sizes)
+        sizes = np.sort(self.null.distances(self.z.values))
+        adjusted = self.null.pvalues_at(sizes)
         adjusted *= self.z.n / np.arange(self.z.n, 0, -1)
         np.minimum.accumulate(adjusted, out=adjusted)
         # Searching among the few places where the q-value changes is far quicker.
         changes = np.flatnonzero(np.r_[True, adjusted[1:] != adjusted[:-1]])
-        steps = np.searchsorted(sizes[changes], np.abs(z - self.null.mean), "right") - 1
+        steps = np.searchsorted(sizes[changes], self.null.distances(z), "right") - 1
         return np.where(np.isnan(z), np.nan, np.minimum(adjusted[changes], 1)[steps])
 
     def cutoffs(self, fdr: float) -> Cutoffs:
@@ -41,7 +41,7 @@ class BenjaminiHochberg(NamedTuple):
 
 def plain_bh(scores: ZScores) -> BenjaminiHochberg:
     """What the user's own tool lists: every score counts, under N(0, 1)."""
-    return BenjaminiHochberg(ranked(scores), STANDARD)
+    return BenjaminiHochberg(ranked(scores), standard_null(scores))
 
 
 class Rates:
@@ -58,7 +58,7 @@ class Rates:
         # stand out from both centres, and has the larger of its rates.
         self._nulls = [null]
         if null.mean and null_name != "given":
-            self._nulls.append(Normal(0.0, null.sd))
+            self._nulls.append(null._replace(mean=0.0))
 
     def _by_null(self) -> list[LocalRates | BenjaminiHochberg]:
         if self._method == "bh":
@@ -79,7 +79,10 @@ class Rates:
 
     def log10_simes(self) -> float:
         z = ranked(self.scores)
-        return max(log10_simes(z, null.sd, null.mean, self.scores.tails) for null in self._nulls)
+        return max(
+            log10_simes(z, null.sd, null.mean, self.scores.tails, null.one_sided)
+            for null in self._nulls
+        )
 
     def cutoffs_at_pvalue(self, pvalue: float) -> Cutoffs:
         return reduce(Cutoffs.within, (cutoffs_at(null, pvalue) for null in self._nulls))

@@ -16,7 +16,7 @@ from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.lists import wording
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs
-from emtest.analysis._zscores.lists.null import STANDARD, Normal
+from emtest.analysis._zscores.lists.null import Normal, standard_null
 from emtest.analysis._zscores.lists.rates import Rates, plain_bh
 from emtest.analysis._zscores.mixture_fit import fit_mixture
 from emtest.analysis._zscores.scores import ZScores, labels_of, name_cases, strongest
@@ -189,7 +189,7 @@ class Discoveries(_OnDemand):
             "local_fdr": self.local_fdr,
             "qvalue": self.qvalue,
             "selected": self.selected,
-            "pvalue": STANDARD.pvalues(scores.z),
+            "pvalue": standard_null(scores).pvalues(scores.z),
             "bh_qvalue": self.bh_qvalue,
             **scores.statistics,
         }
@@ -221,5 +221,5 @@ class Discoveries(_OnDemand):
 
 
 def rates_of(found: Discoveries) -> Rates:
-    null = Normal(found.null_mean, found.null_sd)
+    null = Normal(found.null_mean, found.null_sd, scores_of(found).one_sided)
     return Rates(scores_of(found), null, found.null, found.method, found.within_bh)

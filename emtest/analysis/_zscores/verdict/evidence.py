@@ -37,9 +37,11 @@ def _simes_tests(scores: ZScores | None) -> tuple[float, float]:
     if scores is None:
         return 0.0, 0.0
     z = ranked(scores)
-    theoretical = log10_simes(z, tails=scores.tails)
+    theoretical = log10_simes(z, tails=scores.tails, one_sided=scores.one_sided)
     width = float(linalg.norm(z.values, check_finite=False)) / math.sqrt(z.n - z.surplus_zeros)
-    robust = log10_simes(z, width, tails=scores.tails) if width > 1 else theoretical
+    robust = theoretical
+    if width > 1:
+        robust = log10_simes(z, width, tails=scores.tails, one_sided=scores.one_sided)
     return robust, theoretical
 
 
@@ -106,7 +108,7 @@ def _weigh(
     block_pvalue, n_blocks = _block_test(common)
     log10_normal = log10_theoretical
     if scores.tails == "heavy" or scores.rare is not None:
-        log10_normal = log10_simes(ranked(scores))
+        log10_normal = log10_simes(ranked(scores), one_sided=scores.one_sided)
     pvalues = rule.PValues(
         robust=10**log10_robust,
         block=block_pvalue,

@@ -1,0 +1,28 @@
+"""What the name of a sample sheet's column says that it holds."""
+
+import re
+
+_SUBJECTS = "donor|subject|patient|individual|participant|person|animal|mouse"
+_FACTORS = (
+    "sex|gender|male|female|batch|lane|cage|plate|run|flow.?cell|chip|slide|array|well|site|"
+    "cent(er|re)|scanner|lab|litter|rep|replicate|block|pair|operator|technician|date|library|lib|"
+    f"kit|platform|pool|instrument|machine|{_SUBJECTS}"
+)
+_ENDING = "(e?s|id|no|num|number|type)?"
+
+
+def _in_words(name: str) -> str:
+    return " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def names_a_nuisance(name: str) -> bool:
+    return bool(re.search(rf"\b({_FACTORS}|age|rin){_ENDING}\b|batch", _in_words(name)))
+
+
+def names_a_factor(name: str) -> bool:
+    """Whether whole numbers in such a column are labels, as in 'batch', but not 'library size'."""
+    return bool(re.search(rf"\b({_FACTORS}) ?{_ENDING}$", _in_words(name)))
+
+
+def names_subjects(name: str) -> bool:
+    return bool(re.search(rf"\b({_SUBJECTS}) ?(s|id|no|num|number)?$", _in_words(name)))

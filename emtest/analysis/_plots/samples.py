@@ -1,0 +1,43 @@
+"""The samples on their first two components."""
+
+import numpy as np
+
+from emtest._core.text import printable
+from emtest.analysis._matrix.components import Components
+from emtest.analysis._plots.axes import Axes
+
+_MOST_NAMED = 40
+_LONGEST_NAME = 14
+_MOST_GROUPS = 10  # Matplotlib has so many colours
+
+
+def _short(name: str) -> str:
+    """Names often share their start, as paths do."""
+    return printable(name if len(name) <= _LONGEST_NAME else f"...{name[3 - _LONGEST_NAME :]}")
+
+
+def samples(ax: Axes, components: Components) -> None:
+    lacking = max(2 - components.explained.size, 0)
+    x, y = np.pad(components.values, [(0, 0), (0, lacking)]).T[:2]
+    shares = np.pad(components.explained, (0, lacking))
+    used = ~np.isnan(x)
+    groups = np.array(components.groups, dtype=object)
+    levels = sorted(set(groups[used]))
+    if len(levels) > _MOST_GROUPS:
+        groups[:] = ""
+        levels = [""]
+    for level in levels:
+        members = used & (groups == level)
+        # The count comes first, as Matplotlib hides a label that starts with an underscore.
+        label = f"{members.sum()} {printable(level) or 'samples'}".replace("$", r"\$")
+        ax.plot(x[members], y[members], "o", markersize=5, label=label)
+    for sample in np.flatnonzero(used) if used.sum() <= _MOST_NAMED else []:
+        name = _short(components.samples[sample])
+        place = x[sample], y[sample]
+        ax.annotate(
+            name, place, (3, 3), textcoords="offset points", size="xx-small", parse_math=False
+        )
+    ax.set(xlabel=f"component 1 ({shares[0]:.0%})", ylabel=f"component 2 ({shares[1]:.0%})")
+    ax.margins(0.12)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.08 * len(levels) * (high - low))
