@@ -23,13 +23,14 @@ _TARGETS = (
     "table",
     "start_up",
     "matrices",
-    "real",
 )
+_ON_REAL_DATA = ("result_tables", "police", "shuffles", "clusters", "hidden_factors")
+_PARTS = _TABLES + _TARGETS + _ON_REAL_DATA
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=_TABLES + _TARGETS, default=_TABLES + _TARGETS)
+    parser.add_argument("--only", nargs="+", choices=(*_PARTS, "real"), default=_PARTS)
     parser.add_argument("--plot", metavar="OUT", help="draw time against n")
     parser.add_argument("--matrix", help="real data for the permutation target, as for `permute`")
     parser.add_argument("--groups", help="its groups; without both, a matrix is simulated")
@@ -44,16 +45,13 @@ def main() -> None:
         table = _peers.sizes(options.plot) if name == "sizes" else getattr(_peers, name)()
         print(f"\n{table}", flush=True)
     measures: dict[str, Callable[[], Iterator[_targets.Target]]]
-    measures = {name: getattr(_targets, name) for name in _TARGETS[:-2] if name in options.only}
+    measures = {name: getattr(_targets, name) for name in _TARGETS[:-1] if name in options.only}
     if "matrices" in options.only:
         measures["matrices"] = _real.matrices
-    real = {
-        _real.result_tables: options.tables,
-        _real.police: options.data,
-        _real.shuffles: options.data,
-    }
-    if "real" in options.only:
-        measures |= {f.__name__: partial(f, folder) for f, folder in real.items() if folder}
+    for name in _ON_REAL_DATA:
+        folder = options.tables if name == "result_tables" else options.data
+        if folder and {name, "real"} & set(options.only):
+            measures[name] = partial(getattr(_real, name), folder)
     if "permutation" in measures:
         measures["permutation"] = partial(_targets.permutation, options.matrix, options.groups)
     rows = [target.row() for measure in measures.values() for target in measure()]

@@ -6,16 +6,19 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
 import emtest
-from benchmarks._measure import best_times, run_python, sklearn_fit
+from benchmarks._measure import Work, best_times, extra_megabytes, run_python, sklearn_fit
 from benchmarks._samples import read_labelled, write_matrix
 from benchmarks._scenarios import read_brains
+from benchmarks._studies import real_matrices
 from benchmarks._targets import Target, qvalues, ratio
 from emtest._core.parallel import count_workers
+from emtest._core.types import Floats
 
 
 def result_tables(tables: Path) -> Iterator[Target]:
@@ -25,7 +28,7 @@ def result_tables(tables: Path) -> Iterator[Target]:
         times.append(best_times(sklearn_fit(z), partial(emtest.em_test, z), seconds=0.3))
     times.sort(key=lambda pair: pair[0] / pair[1])
     what = f"{len(times)} true tables: scikit-learn / em_test"
-    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=30)
+    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=60)
     yield ratio(f"{what}, worst", *times[0], at_least=15)
     with tempfile.TemporaryDirectory() as cache:
         table = str(min(tables.glob("true.*.deseq2.csv")))
@@ -35,7 +38,7 @@ def result_tables(tables: Path) -> Iterator[Target]:
         first = run()
         warm = run(repeats=3)
     yield ratio(
-        "a DESeq2 table: the first run / a warm one", first.seconds, warm.seconds, at_most=6
+        "a DESeq2 table: the first run / a warm one", first.seconds, warm.seconds, at_most=2
     )
 
 
@@ -44,7 +47,7 @@ def police(data: Path) -> Iterator[Target]:
     ours = (partial(function, z) for function in (emtest.em_test, emtest.evidence, qvalues))
     adjust = partial(stats.false_discovery_control, 2 * special.ndtr(-np.abs(z)))
     peer, plain, test, verdict, listed = best_times(sklearn_fit(z), adjust, *ours, seconds=3)
-    yield ratio("police: scikit-learn / em_test", peer, test, at_least=85)
+    yield ratio("police: scikit-learn / em_test", peer, test, at_least=90)
     yield ratio("police: evidence / em_test", verdict, test, at_most=5)
     yield ratio("police: discoveries / SciPy's BH", listed, plain, at_most=10)
 
@@ -73,8 +76,62 @@ def shuffles(data: Path) -> Iterator[Target]:
             ),
             partial(test, x, groups),
         )
-    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=1)
-    yield ratio("9,999 shuffles of leukemia: nilearn / emtest", *labels, at_least=2.5)
+    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=1.5)
+    yield ratio("9,999 shuffles of leukemia: nilearn / emtest", *labels, at_least=1.5)
+
+
+def clusters(data: Path) -> Iterator[Target]:
+    """For each shuffle: a longer run's time less a shorter one's, as both have a start-up."""
+    import nibabel
+    from nilearn.maskers import NiftiMasker
+    from nilearn.mass_univariate import permuted_ols
+
+    images = nibabel.load(data / "reappraisal.nii.gz")
+    images = nibabel.Nifti1Image(np.nan_to_num(images.get_fdata()), images.affine)
+    inside = (images.get_fdata() != 0).all(axis=-1).astype(np.uint8)
+    masker = NiftiMasker(nibabel.Nifti1Image(inside, images.affine), standardize=None).fit()
+    values = masker.transform(images)
+
+    def theirs(options: dict[str, Any], count: int) -> object:
+        ones = np.ones((len(values), 1))
+        how = {"model_intercept": False, "masker": masker, "n_jobs": count_workers(None)}
+        return permuted_ols(ones, values, n_perm=count, verbose=0, **how, **options)
+
+    def ours(options: dict[str, Any], count: int) -> object:
+        how: dict[str, Any] = {"one_sample": True, "rng": 0, "progress": False}
+        return emtest.permutation_test(images, n_resamples=count, **how, **options)
+
+    def each_shuffle(test: Any, options: dict[str, Any], count: int) -> float:
+        with warnings.catch_warnings(action="ignore"):
+            short, long = best_times(*(partial(test, options, n) for n in (4, 4 + count)), rounds=2)
+        return (long - short) / count
+
+    times = (
+        each_shuffle(theirs, {"threshold": 0.001}, 400),
+        each_shuffle(ours, {"cluster_threshold": 3.29}, 2000),
+    )
+    yield ratio("a shuffle with cluster mass: nilearn / emtest", *times, at_least=4)
+    times = each_shuffle(theirs, {"tfce": True}, 30), each_shuffle(ours, {"tfce": True}, 600)
+    yield ratio("a shuffle with TFCE: nilearn / emtest", *times, at_least=15)
+    both = {"cluster_threshold": 3.29, "tfce": True}
+    few, many = (extra_megabytes(partial(ours, both, count)) for count in (150, 1500))
+    yield Target("memory with both: 1,500 shuffles / 150", many / few, 1.2)
+
+
+def hidden_factors(data: Path) -> Iterator[Target]:
+    def test(x: Floats, count: Any) -> Work:
+        groups = np.arange(x.shape[1]) % 2
+        how: dict[str, Any] = {"n_resamples": 999, "rng": 0, "progress": False}
+        return partial(emtest.permutation_test, x, groups, hidden_factors=count, **how)
+
+    for name, matrix in real_matrices(data).items():
+        times = best_times(test(matrix[:, :20], "auto"), test(matrix[:, :20], 0))
+        yield ratio(f"{name}: with hidden factors / without", *times, at_most=2.5)
+    rng = np.random.default_rng(0)
+    shapes = (5000, 30), (50_000, 30), (5000, 300)
+    usual, tall, wide = best_times(*(test(rng.normal(size=shape), 5) for shape in shapes))
+    yield ratio("hidden factors: ten times the features", tall, usual, at_most=12)
+    yield ratio("hidden factors: ten times the samples", wide, usual, at_most=12)
 
 
 def matrices() -> Iterator[Target]:

@@ -84,7 +84,7 @@ CASES = {
     },
     emtest.regions: (
         {"found": SCORES, "chromosome": [1] * 120, "position": 10**6 * np.arange(1, 121)},
-        {"found": OTHER, "chromosome": [2] * 120, "position": np.arange(1, 121)},
+        {"found": OTHER, "chromosome": [2] * 120, "position": np.arange(1, 121), "window": 10**7},
     ),
     emtest.maps: ({"found": BRAINS[0]}, {"found": BRAINS[1]}),
     emtest.advice_for: ({"reader": "python"}, {"reader": "command"}),
@@ -107,7 +107,16 @@ CASES = {
     emtest.z_from_groups: ({"x": X, "groups": GROUPS}, DESIGN),
     emtest.permutation_test: (
         {"x": X, "groups": GROUPS} | SIMULATED,
-        DESIGN | EM | SEEDED | {"diagnostics": False, "significance": 0.999, "recentre": True},
+        DESIGN
+        | EM
+        | SEEDED
+        | {
+            "diagnostics": False,
+            "significance": 0.999,
+            "recentre": True,
+            "cluster_threshold": 2,
+            "tfce": True,
+        },
     ),
     emtest.power: ({"mixture": emtest.Mixture(0.1, 2), "n": 100} | SIMULATED, POWER | {"n": 110}),
     emtest.sample_size: (
@@ -127,7 +136,7 @@ CASES = {
     emtest.plot: (
         {"z": SCORES},
         SAMPLE
-        | {"kind": "qq", "ax": None, "fit": MODEL, "title": "A"}
+        | {"kind": "qq", "ax": None, "fit": MODEL, "title": "A", "regions": "any"}
         | {
             "discoveries": emtest.Discoveries(
                 *[np.zeros(120, bool)] * 3, MODEL, 1, False, 0.1, "bh"

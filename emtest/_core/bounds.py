@@ -8,6 +8,7 @@ LARGEST = {
     "n held in memory": 10**8,
     "workers": 1024,
     "by": 1000,
+    "window": 10**10,
     "covariate levels": 1000,
     "workbook bytes": 1 << 30,
     "volume bytes": 1 << 31,

@@ -20,6 +20,7 @@ DEFAULT_LEVEL = 0.05
 DEFAULT_FDR = 0.1
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
+_SHORTEST_WINDOW = 1000  # bases; less is a slip for kilobases or megabases
 
 # The rival likelihoods are unbounded without these limits; docs/method.md gives the reasons.
 NORMAL_SIGMA_FLOOR = 1e-6
@@ -116,7 +117,10 @@ def _check_hidden_factors(name: str, value: Any) -> Any:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("significance", "fdr", "power", "min_maf"), check_proportion),
-    **dict.fromkeys(("a_n", "df", "penalty", "sigma1", "sigma2"), check_positive),
+    **dict.fromkeys(
+        ("a_n", "df", "penalty", "sigma1", "sigma2", "cluster_threshold"), check_positive
+    ),
+    "window": partial(check_count, minimum=_SHORTEST_WINDOW),
     **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), check_count),
     **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),
     "min_count": lambda name, value: value if value == 0 else check_positive(name, value),

@@ -14,11 +14,12 @@ import numpy as np
 
 from emtest import MissingExtraError
 from emtest.cli._console import printable
-from emtest.cli._files import written_whole
+from emtest.cli._files import written_together, written_whole
 
 Panel: TypeAlias = Callable[..., object]
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff")
+_MAPS = ("z", "qvalue", "fwer_pvalue", "bh_qvalue", "cluster_pvalue", "tfce_pvalue")
 _ROWS_AT_ONCE = 1 << 16
 _SEPARATORS = {"": ",", "csv": ",", "tsv": "\t", "txt": "\t", "tab": "\t", "parquet": ""}
 
@@ -33,12 +34,14 @@ def _table_suffix(path: str) -> str:
 
 def map_paths(prefix: str) -> dict[str, str]:
     prefix = prefix.removesuffix(".gz").removesuffix(".nii")
-    return {name: f"{prefix}_{name}.nii.gz" for name in ("z", "qvalue", "fwer_pvalue", "bh_qvalue")}
+    return {name: f"{prefix}_{name}.nii.gz" for name in _MAPS}
 
 
-def save_image(path: str, image: Any) -> None:
-    with written_whole(path) as file:
-        file.write(gzip.compress(image.to_bytes(), 6, mtime=0))
+def save_images(images: dict[str, Any]) -> None:
+    """By their paths. All are written, or none."""
+    with written_together(list(images)) as files:
+        for file, image in zip(files, images.values(), strict=True):
+            file.write(gzip.compress(image.to_bytes(), 6, mtime=0))
 
 
 class Outputs(NamedTuple):
@@ -85,7 +88,7 @@ def save_plot(path: str, title: str, headline: str, *rows: list[Panel]) -> None:
     """Each panel is called with `ax`. A row's panels share the figure's width."""
     from matplotlib.figure import Figure
 
-    size = 5.4 * max(map(len, rows)), 0.8 + 3.6 * len(rows)
+    size = 5.4 * max(len(rows[0]), min(len(rows), 2)), 0.8 + 3.6 * len(rows)
     figure = Figure(figsize=size, layout="constrained")
     grid = figure.add_gridspec(len(rows), 1)
     for number, row in enumerate(rows):

@@ -6,17 +6,19 @@ import shutil
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 _LONGEST_LABEL = 100
-_unfinished: set[str] = set()
+_unfinished: dict[str, BinaryIO] = {}
 _starting = threading.Lock()
 
 
 def _discard_unfinished() -> None:
-    for path in list(_unfinished):
+    for path, file in list(_unfinished.items()):
+        with suppress(OSError):
+            file.close()  # Windows cannot remove a file that is open
         with suppress(OSError):
             os.remove(path)
     _unfinished.clear()
@@ -71,20 +73,38 @@ def outputs_for(pattern: str | None, inputs: Sequence[str]) -> list[str | None]:
     return labelled_outputs(pattern, names)
 
 
+def _put_in_place(draft: str, target: str) -> None:
+    if os.path.exists(target):
+        shutil.copymode(target, draft)
+    os.replace(draft, target)
+
+
 @contextmanager
-def written_whole(path: str) -> Iterator[BinaryIO]:
-    target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".emtest-{os.urandom(8).hex()}.part")
+def written_together(paths: Sequence[str]) -> Iterator[list[BinaryIO]]:
+    """Drafts of these files. They take their places once all of them are whole."""
+    targets = [os.path.realpath(path) for path in paths]
+    drafts = [
+        os.path.join(os.path.dirname(target), f".emtest-{os.urandom(8).hex()}.part")
+        for target in targets
+    ]
     try:
-        with _starting:
-            _unfinished.add(draft)
-            file = open(draft, "xb")  # noqa: SIM115
-        with file:
-            yield file
-        if os.path.exists(target):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        with ExitStack() as stack:
+            with _starting:
+                for draft in drafts:
+                    _unfinished[draft] = stack.enter_context(open(draft, "xb"))
+            yield [_unfinished[draft] for draft in drafts]
+        with _starting:  # so that Ctrl-C cannot come between two of them
+            for draft, target in zip(drafts, targets, strict=True):
+                _put_in_place(draft, target)
     except OSError as error:
-        raise OSError(f"{path} was not written: {error.strerror or error}") from None
+        names = " and ".join(paths)
+        were = "was" if len(paths) == 1 else "were"
+        raise OSError(f"{names} {were} not written: {error.strerror or error}") from None
     finally:
         _discard_unfinished()
+
+
+@contextmanager
+def written_whole(path: str) -> Iterator[BinaryIO]:
+    with written_together([path]) as (file,):
+        yield file

@@ -40,6 +40,13 @@ def _whole(text: str) -> int:
     return int(text) if text.isdecimal() else int(float(text))
 
 
+def _bases(text: str) -> int:
+    """A number of bases, or one such as 500kb or 20Mb."""
+    number = text.lower().removesuffix("b")
+    unit = {"k": 1e3, "m": 1e6}.get(number[-1:])
+    return _whole(number if unit is None else f"{float(number[:-1]) * unit:.0f}")
+
+
 def _number_or_name(text: str) -> float | str:
     try:
         float(text)
@@ -70,10 +77,11 @@ def _name_or_numbers(text: str) -> str | tuple[float, ...]:
 # How the text of each option that the library checks is read.
 _CHECKED: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("significance", "fdr", "power", "min_maf", "min_count", "missing"), float),
-    **dict.fromkeys(("a_n", "penalty", "sigma1", "sigma2"), float),
+    **dict.fromkeys(("a_n", "penalty", "sigma1", "sigma2", "cluster_threshold"), float),
     **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), _whole),
     **dict.fromkeys(("seed", "header_line", "largest"), _whole),
     "alphas": _numbers,
+    "window": _bases,
     "null": _name_or_numbers,
     "hidden_factors": lambda text: text if text == "auto" else _whole(text),
 }
@@ -170,6 +178,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--merge", "test the files as one, such as a scan's chromosomes")
     add("--min-maf F", "leave out rarer variants")
     add("--volume N", "the map of a 4-D image, from 1")
+    _adder(parser)("--window BASES", "the size of a locus, such as 500kb or 20Mb (default: 1Mb)")
     _add_file_options(parser)
 
 
@@ -205,6 +214,11 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
     add("--min-count N", "least mean count (default: 3)")
     recentre = "list against the mode of the effects (default: where normalising moved it)"
     add("--recentre", recentre, action=argparse.BooleanOptionalAction)
+    add(
+        "--cluster-threshold Z",
+        "for images: test the mass of clusters above this |z|, such as 3.29",
+    )
+    add("--tfce", "for images: test by threshold-free cluster enhancement")
     add("--n-resamples B", "default: 9999", default=9999)
     _add_common(parser)
     _add_test_settings(parser)

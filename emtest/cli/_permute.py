@@ -18,12 +18,21 @@ _READING = (
     *("covariates", "factors", "formula", "term", "compare", "one_sample"),
     *("counts", "min_count", "missing", "sample_columns"),
 )
-_TESTING = "moderated", "recentre", "hidden_factors", "significance", "n_resamples", "workers"
+_TESTING = (
+    "moderated",
+    "recentre",
+    "hidden_factors",
+    "significance",
+    "n_resamples",
+    "workers",
+    "cluster_threshold",
+    "tfce",
+)
 _RESULT_KEYS = (
     *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
     *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
-    *("route", "term", "term_df", "unit", "n_units", "suggestion"),
+    *("route", "term", "term_df", "unit", "n_units", "suggestion", "cluster_threshold"),
 )
 
 
@@ -127,6 +136,13 @@ def _add_figure(report: Report, path: str, result: PermutationResult, found: Dis
         decided.append(f"the model's p = {result.model_pvalue:.3g}")
     width = 2 if len(panels) == 4 else 3
     rows = [panels[start : start + width] for start in range(0, len(panels), width)]
+    if found.has_places:
+        brains = {
+            "brain": True,
+            "cluster_mass": result.cluster_pvalues,
+            "tfce": result.tfce_pvalues,
+        }
+        rows[1:1] = [[partial(draw, kind)] for kind, has in brains.items() if has is not None]
     sections.add_plot(report, path, f"{result.answer} ({'; '.join(decided)})", *rows)
 
 

@@ -71,9 +71,11 @@ def _evidence(table: ZScores, options: argparse.Namespace) -> emtest.Evidence:
 
 
 def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse.Namespace) -> None:
-    if not table.signed and (outputs.paths or options.audit):
+    needs_signs = outputs.discoveries or outputs.maps or options.audit
+    if not table.signed and (needs_signs or (outputs.paths and table.genome is None)):
         raise ValueError(
-            "--plot, --discoveries, --regions, --maps and --audit need signed scores; drop them"
+            "the p-values are unsigned, and --discoveries, --maps and --audit need signed scores, "
+            "as do --plot and --regions without positions; drop them, or pass --effect"
         )
     for values in (table.z, table.effect):
         if values is not None:
@@ -81,7 +83,7 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
     evidence = _evidence(table, options)
     sections.add_evidence(report, evidence, not options.no_diagnostics)
     found = sections.add_discoveries(report, evidence, options)
-    sections.add_places(report, found, outputs)
+    regions = sections.add_places(report, found, outputs, options.window)
     _add_source(report, table)
     if options.all_tests:
         _add_rivals(report, table, options.workers)
@@ -90,12 +92,15 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
     if outputs.discoveries:
         sections.add_table(report, outputs.discoveries, found)
     if outputs.plot:
-        sections.add_score_plot(report, outputs.plot, table, evidence, found)
+        sections.add_score_plot(report, outputs.plot, table, evidence, found, regions)
 
 
 def _read_one(file: str, options: argparse.Namespace) -> dict[str, ZScores]:
     arguments = sections.given(options, *_COLUMNS, *_PLACES, *_ROWS, *sections.FILE_OPTIONS)
-    arguments |= {"allow_unsigned": options.all_tests, "where": sections.conditions(options)}
+    arguments |= {
+        "allow_unsigned": options.all_tests or bool(options.regions or options.plot),
+        "where": sections.conditions(options),
+    }
     arguments["ids"] = options.id or bool(options.discoveries or options.regions)
     if options.by is None:
         return {"": read_zscores(file, **arguments)}

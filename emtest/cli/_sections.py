@@ -7,7 +7,7 @@ from typing import Any
 import emtest
 from emtest import Discoveries, Evidence, PermutationResult, ZScores
 from emtest.cli._console import Report
-from emtest.cli._exports import Outputs, Panel, map_paths, save_image, save_plot, save_table
+from emtest.cli._exports import Outputs, Panel, map_paths, save_images, save_plot, save_table
 
 FILE_OPTIONS = "sheet", "separator", "decimal", "encoding", "header_line", "mask"
 _EVIDENCE_KEYS = (
@@ -83,18 +83,21 @@ def add_discoveries(
     return found
 
 
-def add_places(report: Report, found: Discoveries, outputs: Outputs) -> None:
+def add_places(
+    report: Report, found: Discoveries, outputs: Outputs, window: int | None = None
+) -> emtest.Regions | None:
     """The loci or the clusters, and the maps. Both are made before either is written."""
-    if not (found.has_places or outputs.regions or outputs.maps):
-        return
+    if not (found.has_places or outputs.regions or outputs.maps or window):
+        return None
     images = emtest.maps(found) if outputs.maps else {}
-    _add_regions(report, emtest.regions(found), outputs.regions)
+    regions = emtest.regions(found, window=window)
+    _add_regions(report, regions, outputs.regions)
     if outputs.maps:
         paths = {name: map_paths(outputs.maps)[name] for name in images}
-        for name, image in images.items():
-            save_image(paths[name], image)
+        save_images({paths[name]: image for name, image in images.items()})
         report.record["maps"] = paths
         report.add("maps", ", ".join(paths.values()))
+    return regions
 
 
 def _add_regions(report: Report, regions: emtest.Regions, path: str | None) -> None:
@@ -118,13 +121,21 @@ def add_plot(report: Report, path: str, answer: str, *rows: list[Panel]) -> None
 
 
 def add_score_plot(
-    report: Report, path: str, z: ZScores, evidence: Evidence, found: Discoveries
+    report: Report,
+    path: str,
+    z: ZScores,
+    evidence: Evidence,
+    found: Discoveries,
+    regions: emtest.Regions | None = None,
 ) -> None:
-    draw = partial(emtest.plot, z, fit=evidence.em, discoveries=found)
-    rows = [["histogram", "qq"]]
+    draw = partial(emtest.plot, z, discoveries=found)
+    rows: list[list[Panel]] = [[partial(draw, "qq")]]
+    if z.signed:
+        rows[0].insert(0, partial(draw, "histogram", fit=evidence.em))
+    if z.effect is not None and z.cases != "variants":  # whose effects follow their frequencies
+        rows[0].append(partial(draw, "volcano"))
     if z.genome is not None:
-        rows.append(["manhattan"])
-    if z.effect is not None and z.blocks is None:  # variants' effects say little, as sizes differ
-        rows[0].append("volcano")
-    panels: list[list[Panel]] = [[partial(draw, kind) for kind in row] for row in rows]
-    add_plot(report, path, evidence.answer, *panels)
+        rows.append([partial(draw, "manhattan", regions=regions)])
+    if z.voxels is not None:
+        rows.append([partial(draw, "brain")])
+    add_plot(report, path, evidence.answer, *rows)

@@ -4,6 +4,7 @@
 from emtest.fast._blocks import block_statistic
 from emtest.fast._em import converged_fit, em_statistics
 from emtest.fast._fitting import is_out_of_memory
+from emtest.fast._kernels.clusters import cluster_masses, enhance
 from emtest.fast._kernels.lanes import WIDTH
 from emtest.fast._kernels.shuffles import look_up, multiply
 from emtest.fast._kernels.simes import least_simes_ratios

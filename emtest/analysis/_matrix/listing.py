@@ -71,7 +71,8 @@ def scores_for_the_list(
         dependence="correlated",
         effect=None if design.uses_f else effects - shift,
         voxels=matrix.voxels,
-        statistics=pvalues | columns,
+        cases="" if matrix.voxels is None else "voxels",
+        statistics=columns | pvalues,
         recentred=bool(shift),
         one_sided=design.uses_f,
     )

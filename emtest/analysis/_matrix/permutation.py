@@ -17,6 +17,7 @@ from emtest.analysis._matrix.components import for_each_sample
 from emtest.analysis._matrix.data import data_matrix
 from emtest.analysis._matrix.design import Design, build_design
 from emtest.analysis._matrix.estimates import estimate
+from emtest.analysis._matrix.extents import MASS, TFCE, check_extents
 from emtest.analysis._matrix.hidden_factors import (
     Count,
     absorbed_signal,
@@ -35,7 +36,7 @@ from emtest.analysis._matrix.samples import (
     suggest_hidden_factors,
 )
 from emtest.analysis._matrix.scores import for_each_feature, warn_of_special_features
-from emtest.analysis._matrix.shuffling import shuffle
+from emtest.analysis._matrix.shuffling import Study, shuffle
 from emtest.analysis._matrix.statistics import RankPValues, familywise_pvalues, rank_among
 from emtest.analysis._zscores.checks.findings import present
 from emtest.analysis._zscores.scores import ZScores, ranked
@@ -43,6 +44,7 @@ from emtest.analysis._zscores.verdict import rule
 from emtest.analysis._zscores.verdict.wording import closing
 
 _NO_EFFECT = 1e-9  # a score that is only rounding
+_PVALUE_COLUMNS = {MASS: "cluster_pvalue", TFCE: "tfce_pvalue"}
 
 
 def _check_testable(z: Floats) -> None:
@@ -105,6 +107,8 @@ def permutation_test(
     term: str | None = None,
     subjects: ArrayLike | None = None,
     hidden_factors: int | Literal["auto"] = 0,
+    cluster_threshold: float | None = None,
+    tfce: bool = False,
 ) -> PermutationResult:
     """Test whether a design's term has an effect on any feature, however they are correlated.
 
@@ -144,6 +148,11 @@ def permutation_test(
         Allow for so many differences between the samples that the design lacks. The test gains
         statistics that are adjusted for components found without the labels, so it stays exact.
         The list is adjusted as in `z_from_groups`.
+    cluster_threshold : float, optional
+        For images: also test the mass of each cluster of voxels whose |z| is above this, such as
+        3.29 for p < 0.001.
+    tfce : bool
+        For images: also test each voxel's threshold-free cluster enhancement.
 
     Examples
     --------
@@ -174,6 +183,7 @@ def permutation_test(
         hidden_factors=hidden_factors,
     )
     matrix = data_matrix(x, mask, progress)
+    check_extents(cluster_threshold, tfce, matrix.voxels)
     design = build_design(matrix, options)
     check_recentre(recentre, design)
     labellings = Labellings(design, n_resamples, draw_entropy(rng))
@@ -186,9 +196,13 @@ def permutation_test(
     warn_of_special_features(matrix, design, z)
     _check_testable(z)
     blind = blind_design(design, n_hidden) if n_hidden else None
-    statistics = shuffle(z, design, blind, labellings, settings, runner)
+    study = Study(design, blind, matrix.voxels, cluster_threshold, bool(tfce))
+    statistics, extents = shuffle(z, study, labellings, settings, runner)
     pvalues = rank_among(statistics)
     fwer_pvalues = familywise_pvalues(z if design.uses_f else np.abs(z), statistics.largest)
+    familywise = {"fwer_pvalue": fwer_pvalues}
+    for name, values in extents.items():
+        familywise[_PVALUE_COLUMNS[name]] = familywise_pvalues(values, pvalues.others[name][0])
     least_pvalue = routes.least_shuffled_pvalue(labellings, pvalues)
     if route == "shuffles":
         outcome = routes.by_shuffles(design, labellings, pvalues, estimates)
@@ -203,7 +217,7 @@ def permutation_test(
         factors = for_each_sample(found.values, found.explained, matrix, design)
         if found.explained.size:
             estimates = adjusted_estimates(design, found)
-    listed = scores_for_the_list(matrix, design, estimates, recentre, {"fwer_pvalue": fwer_pvalues})
+    listed = scores_for_the_list(matrix, design, estimates, recentre, familywise)
 
     # The answer.
     components = leading_components(design)
@@ -269,5 +283,8 @@ def permutation_test(
         factors=factors,
         components=for_each_sample(components.vectors, components.shares, matrix, design),
         suggestion=suggestion,
+        cluster_threshold=cluster_threshold,
+        cluster_pvalues=familywise.get("cluster_pvalue"),
+        tfce_pvalues=familywise.get("tfce_pvalue"),
         scores=listed.scores,
     )

@@ -118,6 +118,9 @@ class PermutationResult(Answer):
         tools, as surrogate variables are.
     components : Components
         The samples' first principal components, after the covariates.
+    cluster_threshold, cluster_pvalues, tfce_pvalues
+        For images, if asked for: each voxel's family-wise p-value, by the mass of its cluster above
+        that threshold, and by TFCE. A voxel that lies in no cluster has 1.
     suggestion : str
         Advice to allow for hidden factors, where the samples show strong ones; otherwise "".
     scores : ZScores
@@ -168,6 +171,9 @@ class PermutationResult(Answer):
     factors: Components | None = field(default=None, repr=False)
     components: Components | None = field(default=None, repr=False)
     suggestion: str = ""
+    cluster_threshold: float | None = None
+    cluster_pvalues: Floats | None = field(default=None, repr=False)
+    tfce_pvalues: Floats | None = field(default=None, repr=False)
     scores: InitVar[ZScores | None] = None
 
     def _slope(self) -> float:
@@ -184,7 +190,7 @@ class PermutationResult(Answer):
             method="bh",
             em_pvalue=self.limiting_pvalue,
             a_n=self.a_n,
-            simes_slope=self._slope(),
+            simes_slope=0.0 if self.withheld else self._slope(),
             rests_on_model=self._rests_on_model(),
         )
 

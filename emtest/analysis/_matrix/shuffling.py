@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from emtest._core.results import warn_if_unconverged
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.analysis._matrix.design import Design
+from emtest.analysis._matrix.extents import Extents
 from emtest.analysis._matrix.labellings import Labellings
 from emtest.analysis._matrix.relabelled import Relabelled, RelabelledF, relabelled
 from emtest.analysis._matrix.statistics import Statistics, measure
+from emtest.analysis._zscores.places.voxels import Voxels
 from emtest.fast._internal import WIDTH
 
 # Labellings are drawn in runs, each from its own random stream. Another length would change the
@@ -37,6 +40,7 @@ class _Shuffler:
 
     data: Relabelled | RelabelledF
     adjusted_data: Relabelled | RelabelledF | None  # with the blind components as covariates
+    extents: Extents | None
     labellings: Labellings
     settings: Settings
     run_length: int
@@ -45,6 +49,8 @@ class _Shuffler:
     def measure(self, z: Floats, regressors: Floats) -> Statistics:
         one_sided = self.data.design.uses_f
         statistics = measure(z, self.settings, one_sided)
+        if self.extents is not None:
+            statistics = statistics._replace(extents=self.extents.largest(z))
         if self.adjusted_data is None:
             return statistics
         directions, is_testable = self.adjusted_data.design.directions(regressors)
@@ -65,40 +71,50 @@ class _Shuffler:
         return outcomes
 
 
-def _shuffler(
-    design: Design, blind: Design | None, labellings: Labellings, settings: Settings
-) -> _Shuffler:
+class Study(NamedTuple):
+    """The design, and what else is to be measured on each labelling."""
+
+    design: Design
+    blind: Design | None  # the design with hidden factors, if there are any
+    voxels: Voxels | None
+    cluster_threshold: float | None
+    tfce: bool
+
+
+def _shuffler(study: Study, labellings: Labellings, settings: Settings) -> _Shuffler:
+    design = study.design
+    blind = study.blind
     # Many features make the batches shorter, which leaves room in the cache for more at once.
     shortening = int(np.clip(_LONGEST_BATCH * len(design.x) // _SCORES_A_BATCH, 1, 8))
     data = relabelled(design, _FEATURES_AT_ONCE * shortening)
     adjusted_data = None if blind is None else relabelled(blind, _FEATURES_AT_ONCE * shortening)
+    extents = None
+    if study.voxels is not None and (study.cluster_threshold is not None or study.tfce):
+        extents = Extents(
+            study.voxels, data.varies, study.cluster_threshold, study.tfce, design.uses_f
+        )
     n_scores = int(data.varies.sum())
     run_length = int(np.clip(_SCORES_A_RUN // n_scores, 1, _LONGEST_RUN))
     batch_length = int(np.clip(_SCORES_A_BATCH // n_scores, WIDTH, _LONGEST_BATCH))
     batch_length = run_length * max(batch_length // run_length, 1)
-    return _Shuffler(data, adjusted_data, labellings, settings, run_length, batch_length)
+    return _Shuffler(data, adjusted_data, extents, labellings, settings, run_length, batch_length)
 
 
 def shuffle(
-    z: Floats,
-    design: Design,
-    blind: Design | None,
-    labellings: Labellings,
-    settings: Settings,
-    runner: Runner,
-) -> Statistics:
+    z: Floats, study: Study, labellings: Labellings, settings: Settings, runner: Runner
+) -> tuple[Statistics, dict[str, Floats]]:
     """The statistics of the true labelling, whose scores are `z`, and then of the others.
 
-    `blind` is the design with hidden factors, if there are any.
+    Also each voxel's cluster mass and TFCE, as far as those were asked for.
     """
-    shuffler = _shuffler(design, blind, labellings, settings)
+    shuffler = _shuffler(study, labellings, settings)
     task_length = shuffler.batch_length
     if runner.executor is not None:
         task_length *= math.ceil(labellings.count / (task_length * _MOST_EXECUTOR_TASKS))
     numbers = range(labellings.count)
     tasks = (numbers[start : start + task_length] for start in numbers[::task_length])
 
-    parts = [shuffler.measure(z[None], labellings.true_row())]
+    parts = [shuffler.measure(z[shuffler.data.varies][None], labellings.true_row())]
     for _, outcomes in runner.map("permuting", shuffler, tasks, len, labellings.count):
         parts += outcomes
     statistics = Statistics.joined(parts)
@@ -111,4 +127,4 @@ def shuffle(
             "which can only raise the p-values",
             DataWarning,
         )
-    return statistics
+    return statistics, {} if shuffler.extents is None else shuffler.extents.of_each_voxel(z)

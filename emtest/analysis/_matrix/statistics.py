@@ -25,14 +25,21 @@ class Statistics(NamedTuple):
     largest: Floats
     simes_ratio: Floats  # for the bound on the true cases; it is no test
     adjusted: "Statistics | None" = None  # the same, with hidden factors taken out
+    extents: dict[str, Floats] | None = None  # for images: the largest cluster mass, and TFCE
 
     @classmethod
     def joined(cls, parts: Iterable["Statistics"]) -> "Statistics":
-        fields: list[Any] = []
-        for values in zip(*parts, strict=True):
-            join = cls.joined if isinstance(values[0], cls) else np.concatenate
-            fields.append(None if values[0] is None else join(values))
-        return cls(*fields)
+        return cls(*map(_joined, zip(*parts, strict=True)))
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    if parts[0] is None:
+        return None
+    if isinstance(parts[0], Statistics):
+        return Statistics.joined(parts)
+    if isinstance(parts[0], dict):
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return np.concatenate(parts)
 
 
 def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
@@ -84,6 +91,8 @@ def rank_among(statistics: Statistics) -> RankPValues:
         others["adjusted largest"] = adjusted.largest, adjusted_largest
         others["adjusted scale"] = adjusted.sigma0, adjusted_scale
         others["adjusted EM-test"] = adjusted.em, adjusted_em
+    for name, values in (statistics.extents or {}).items():
+        others[name] = values, rank_pvalues(values, absolute_tolerance=0)
     return RankPValues(
         em=em,
         scale=scale,

@@ -15,7 +15,12 @@ class ShownList(NamedTuple):
     cutoffs: Cutoffs
     members: Callable[[], Array]
     colour: str
-    count_label: str
+    size: int
+    name: str
+
+    @property
+    def count_label(self) -> str:
+        return f"{self.size:,} {self.name}"
 
     @property
     def label(self) -> str:
@@ -28,12 +33,13 @@ def shown_lists(found: Discoveries | None) -> list[ShownList]:
     """Benjamini-Hochberg's comes first, as the other is drawn over it."""
     if found is None:
         return []
-    label = f"{found.n_selected:,} selected at FDR {found.fdr:g}"
+    name = f"selected at FDR {found.fdr:g}"
+    own = ShownList(
+        Cutoffs(*found.thresholds), lambda: found.selected, SELECTED, found.n_selected, name
+    )
     if is_plain_bh(found) or not found.n_bh_selected:
-        return [ShownList(Cutoffs(*found.thresholds), lambda: found.selected, SELECTED, label)]
-    bh_label = f"{found.n_bh_selected:,} by BH at FDR {found.fdr:g}"
-    label = f"{found.n_selected:,} selected ({found.null} null)"
-    return [
-        ShownList(Cutoffs(*found.bh_thresholds), lambda: found.bh_selected, BH_SELECTED, bh_label),
-        ShownList(Cutoffs(*found.thresholds), lambda: found.selected, SELECTED, label),
-    ]
+        return [own]
+    name = f"by BH at FDR {found.fdr:g}"
+    cutoffs = Cutoffs(*found.bh_thresholds)
+    bh = ShownList(cutoffs, lambda: found.bh_selected, BH_SELECTED, found.n_bh_selected, name)
+    return [bh, own._replace(name=f"selected ({found.null} null)")]

@@ -1,6 +1,7 @@
 """The Manhattan panel."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from emtest.analysis._plots.axes import (
     neg_log10_p,
 )
 from emtest.analysis._zscores.lists.loci import GENOME_WIDE
-from emtest.analysis._zscores.lists.regions import regions
+from emtest.analysis._zscores.lists.regions import Regions
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.places.genome import Genome, variant_slices
 
@@ -25,6 +26,9 @@ _COLUMNS = 1200
 _ROWS = 300
 _GAP = 0.004  # between chromosomes, as a share of their total length
 _MOST_LABELS = 30
+_MOST_NAMED = 8
+_LONGEST_NAME = 20
+_NAME_WIDTH = 0.07  # as a share of the axis
 _BEND = 7.0  # the |z| of about p = 1e-12
 _LEAST_TOP = 6.0  # the |z| up to which the grid reaches in any case
 
@@ -64,16 +68,40 @@ def _thinned_points(z: Floats, genome: Genome, layout: _Layout) -> tuple[Floats,
     return (column + 0.5) * layout.length / _COLUMNS, neg_log10_p(sizes)
 
 
-def _mark_leads(ax: Axes, found: Discoveries, genome: Genome, layout: _Layout) -> None:
-    loci = regions(found).to_columns()
-    placed = ~np.ma.getmaskarray(loci["position"])
-    chromosome = np.array([genome.names.index(name) for name in loci["chromosome"][placed]], int)
-    along = layout.along(chromosome, loci["position"][placed])
-    label = f"lead variants of {placed.size:,} loci at FDR {found.fdr:g}"
-    ax.plot(along, neg_log10_p(loci["z"][placed]), "o", color=SELECTED, markersize=4, label=label)
+def _mark_leads(ax: Axes, loci: Regions, genome: Genome, layout: _Layout) -> None:
+    columns = loci.to_columns()
+    placed = ~np.ma.getmaskarray(columns["position"])
+    columns = {name: np.asarray(values)[placed] for name, values in columns.items()}
+    chromosome = np.array([genome.names.index(name) for name in columns["chromosome"]], int)
+    along = layout.along(chromosome, columns["position"])
+    heights = neg_log10_p(columns["z"])
+    selected = columns.get("selected", np.ones(along.size, bool))  # earlier releases had no others
+    label = f"lead variants of {len(loci):,} selected loci"
+    ax.plot(along[selected], heights[selected], "o", color=SELECTED, markersize=4, label=label)
+    if not selected.all():
+        label = f"{np.sum(~selected):,} more loci at 5e-8"
+        style: dict[str, Any] = {"color": SELECTED, "markersize": 4, "fillstyle": "none"}
+        ax.plot(along[~selected], heights[~selected], "o", label=label, **style)
+
+    named: list[float] = []
+    for lead in np.argsort(-heights, kind="stable").tolist():
+        is_free = all(abs(along[lead] - other) > _NAME_WIDTH * layout.length for other in named)
+        if is_free and len(named) < _MOST_NAMED:
+            named.append(along[lead])
+            ax.annotate(
+                printable(columns["lead"][lead][:_LONGEST_NAME]),
+                (along[lead], heights[lead]),
+                (0, 4),
+                textcoords="offset points",
+                ha="center",
+                size="x-small",
+                parse_math=False,
+            )
 
 
-def manhattan(ax: Axes, z: Floats, genome: Genome, found: Discoveries | None) -> None:
+def manhattan(
+    ax: Axes, z: Floats, genome: Genome, found: Discoveries | None, loci: Regions | None
+) -> None:
     layout = _Layout(genome)
     along, heights = _thinned_points(z, genome, layout)
     ordinals = np.searchsorted(layout.starts[layout.placed], along + layout.length / _COLUMNS)
@@ -85,8 +113,11 @@ def manhattan(ax: Axes, z: Floats, genome: Genome, found: Discoveries | None) ->
         height = neg_log10_p(np.array(found.bh_thresholds)).min()
         label = f"{found.n_bh_selected:,} variants by BH at FDR {found.fdr:g}"
         ax.axhline(height, color=BH_SELECTED, linewidth=0.8, linestyle="--", label=label)
-    if found is not None:
-        _mark_leads(ax, found, genome, layout)
+    if loci is not None:
+        _mark_leads(ax, loci, genome, layout)
+    n_unplaced = genome.position.size - np.count_nonzero(genome.position)
+    if n_unplaced:
+        ax.plot([], [], " ", label=f"{n_unplaced:,} variants have no place, and are not shown")
 
     longest_first = np.argsort(-layout.spans[layout.placed], kind="stable")
     named = layout.placed[longest_first[:_MOST_LABELS]]
@@ -94,4 +125,4 @@ def manhattan(ax: Axes, z: Floats, genome: Genome, found: Discoveries | None) ->
     middles = layout.starts + layout.spans / 2
     ax.set_xticks(middles[named], names, size="small", parse_math=False)
     ax.set(xlabel="chromosome", ylabel="-log10 p", xlim=(-0.005 * layout.length, layout.length))
-    fit_heights(ax, max(heights.max(), 8))
+    fit_heights(ax, max(heights.max(), 8) * 1.1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -14,15 +14,22 @@ from emtest._core.settings import check_choice
 from emtest._core.types import Floats
 from emtest.analysis._matrix.result import PermutationResult, ShuffledTest
 from emtest.analysis._plots import resampled, scores
+from emtest.analysis._plots.brain import brain
+from emtest.analysis._plots.lists import shown_lists
 from emtest.analysis._plots.manhattan import manhattan
+from emtest.analysis._plots.pvalues import pvalue_qq
 from emtest.analysis._plots.samples import samples
 from emtest.analysis._plots.volcano import volcano
+from emtest.analysis._zscores.lists.cluster_table import BY_EXTENT
 from emtest.analysis._zscores.lists.discoveries import discoveries as list_discoveries
+from emtest.analysis._zscores.lists.regions import Regions
+from emtest.analysis._zscores.lists.regions import regions as find_regions
 from emtest.analysis._zscores.lists.result import Discoveries
 from emtest.analysis._zscores.monte_carlo import MonteCarloResult
+from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.scores import ZScores, checked_scores
 from emtest.analysis._zscores.verdict.evidence import evidence
-from emtest.analysis._zscores.verdict.result import Evidence
+from emtest.analysis._zscores.verdict.result import Evidence, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +40,10 @@ _OF_SHUFFLES = {
     "scale": resampled.scale,
     "largest": resampled.largest,
 }
+_OF_EXTENTS = {"cluster_mass": "cluster_pvalue", "tfce": "tfce_pvalue"}
+_OPTION_OF = {"cluster_mass": "cluster_threshold", "tfce": "tfce=True"}
+
+Panel: TypeAlias = Callable[["Axes"], None]
 
 
 def _mixture_of(fit: Any) -> tuple[Mixture | None, str]:
@@ -74,31 +85,61 @@ def _scene(z: Floats, kind: str, fit: Any, found: Discoveries | None) -> scores.
     return scores.Scene(z if present.all() else z[present], mixture, label, found, rates)
 
 
+def _kinds_for(z: Any) -> list[str]:
+    """The default comes first."""
+    if isinstance(z, MonteCarloResult | ShuffledTest):
+        return ["permutation"]
+    of_scores = [*_OF_SCORES, "pvalue_qq", "volcano", "manhattan", "brain"]
+    if isinstance(z, PermutationResult):
+        return [*_OF_SHUFFLES, *of_scores, "samples", *_OF_EXTENTS]
+    return of_scores
+
+
 def _checked_kind(z: Any, kind: str | None) -> str:
     if isinstance(z, EMTestResult | Evidence | Discoveries):
         raise TypeError("plot takes the scores first; call plot(z, fit=result)")
-    if kind == "volcano":
-        return kind
-    if kind == "manhattan":
-        if not isinstance(z, ZScores) or z.genome is None:
-            raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
-        return kind
-    if isinstance(z, PermutationResult):
-        kinds = [*_OF_SHUFFLES, *_OF_SCORES, "volcano", "samples"]
-    elif isinstance(z, MonteCarloResult | ShuffledTest):
-        kinds = ["permutation"]
-    elif kind in [*_OF_SHUFFLES, "samples"]:
+    kinds = _kinds_for(z)
+    if kind not in kinds and kind in [*_OF_SHUFFLES, "samples", *_OF_EXTENTS]:
         raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
-    else:
-        kinds = [*_OF_SCORES, "volcano", "manhattan"]
     kind = kinds[0] if kind is None else kind
     check_choice("kind", kind, kinds)
+    if kind == "qq" and isinstance(z, ZScores) and (z.cases == "variants" or not z.signed):
+        return "pvalue_qq"
     return kind
 
 
+def _scores_of(z: Any, nan_policy: str) -> ZScores:
+    return scores_of(z) if isinstance(z, PermutationResult) else checked_scores(z, nan_policy)
+
+
+def _manhattan(z: Any, found: Discoveries | None, loci: Regions | None) -> Panel:
+    if not isinstance(z, ZScores) or z.genome is None:
+        raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
+    if loci is None and found is not None:
+        loci = find_regions(found)
+    return partial(manhattan, z=z.z, genome=z.genome, found=found, loci=loci)
+
+
+def _brain(z: Any, kind: str, found: Discoveries | None, nan_policy: str) -> Panel:
+    scores = _scores_of(z, nan_policy)
+    if scores.voxels is None:
+        raise ValueError(f"kind={kind!r} needs an input of NIfTI images")
+    if kind in _OF_EXTENTS:
+        column = _OF_EXTENTS[kind]
+        if column not in scores.statistics:
+            raise ValueError(f"kind={kind!r} needs a test with {_OPTION_OF[kind]}")
+        name = f"by {BY_EXTENT[column][1]}, at a family-wise {z.significance:g}"
+        layers = [(scores.statistics[column] <= z.significance, name)]
+    else:
+        found = list_discoveries(z, nan_policy="omit") if found is None else found
+        _check_list(found, len(scores))
+        layers = [(shown.members(), shown.name) for shown in shown_lists(found)]
+    return partial(brain, z=scores.z, voxels=scores.voxels, layers=layers)
+
+
 def _with_effects(z: Any, found: Discoveries | None, nan_policy: str) -> ZScores:
-    scores = z.scores if isinstance(z, PermutationResult) else checked_scores(z, nan_policy)
-    if scores is None or scores.effect is None:
+    scores = _scores_of(z, nan_policy)
+    if scores.effect is None:
         raise ValueError(
             "kind='volcano' needs effects: the result of permutation_test, or a table of "
             "read_zscores that has them (pass ids=True for a long one)"
@@ -109,11 +150,20 @@ def _with_effects(z: Any, found: Discoveries | None, nan_policy: str) -> ZScores
 
 
 def _panel(
-    z: Any, kind: str, fit: Any, found: Discoveries | None, nan_policy: str
-) -> Callable[["Axes"], None]:
+    z: Any, kind: str, fit: Any, found: Discoveries | None, loci: Regions | None, nan_policy: str
+) -> Panel:
     """What draws the panel. Bad input is refused here, before a figure is opened."""
     if kind == "manhattan":
-        return partial(manhattan, z=z.z, genome=z.genome, found=found)
+        return _manhattan(z, found, loci)
+    if loci is not None:
+        raise ValueError("regions are drawn only by kind='manhattan'; drop them")
+    if kind == "brain" or kind in _OF_EXTENTS:
+        return _brain(z, kind, found, nan_policy)
+    if kind == "pvalue_qq":
+        scores = _scores_of(z, nan_policy)
+        if scores.one_sided:
+            raise ValueError("kind='pvalue_qq' is for two-sided scores; use kind='qq'")
+        return partial(pvalue_qq, sizes=Ranked.of(np.abs(scores.z)))
     if isinstance(z, ShuffledTest):
         return partial(resampled.other_test, test=z)
     if kind == "samples":
@@ -142,6 +192,7 @@ def plot(
     discoveries: Discoveries | None = None,
     title: str | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
+    regions: Regions | None = None,
 ) -> "Axes":
     """Plot z-scores with their fits, or a resampled null with the observed value.
 
@@ -149,10 +200,12 @@ def plot(
     ----------
     z : array_like, ZScores, PermutationResult, ShuffledTest or MonteCarloResult
     kind : str, optional
-        For z-scores: "histogram" (the default, and the paper's Figure 1), "qq" or "fdr". For a
-        table with effects also "volcano", and with positions "manhattan". For a result, the null
-        of a statistic: "permutation" (the default; the EM-test's), "scale" or "largest"; or
-        "samples", for the samples on their first two components.
+        For any scores: "histogram" (their default, and the paper's Figure 1), "qq", "fdr", or
+        "pvalue_qq", which shows -log10 p and λ, and which "qq" means for variants. With effects
+        also "volcano", with positions "manhattan", and for images "brain". For the result of a
+        permutation test also the null of a statistic: "permutation" (its default; the EM-test's),
+        "scale" or "largest"; "samples", for the samples on their first two components; and
+        "cluster_mass" or "tfce", for the brain by those tests.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     fit : Mixture, or a result that holds one, optional
@@ -165,6 +218,9 @@ def plot(
     title : str, optional
         Shown as plain text.
     nan_policy : {"raise", "omit"}
+        Whether NaN is an error, or is left out.
+    regions : Regions, optional
+        The loci to mark in a Manhattan plot. The default is those of `discoveries`.
 
     Returns
     -------
@@ -180,13 +236,14 @@ def plot(
     'quantile of N(0, 1)'
     """
     chosen = _checked_kind(z, kind)
-    draw = _panel(z, chosen, fit, discoveries, nan_policy)
+    draw = _panel(z, chosen, fit, discoveries, regions, nan_policy)
     if ax is None:
         pyplot = require("matplotlib.pyplot", "plot", "plotting")
         _, ax = pyplot.subplots(layout="constrained")
     draw(ax)
     corner: Any = "upper right" if chosen in _OF_SHUFFLES else "upper left"
-    ax.legend(loc=corner, frameon=False, fontsize="small")
+    is_wide = chosen in ("manhattan", "brain", *_OF_EXTENTS)
+    ax.legend(loc=corner, frameon=False, fontsize="small", ncols=3 if is_wide else 1)
     ax.spines[["top", "right"]].set_visible(False)
     if title is not None:
         ax.set_title(title, parse_math=False)

@@ -27,7 +27,7 @@ def _null(ax: Axes, null: Floats, observed: float) -> _Drawn:
     if observed < high + _FARTHEST * span:
         high = max(high, observed)
     low -= 0.03 * span
-    high += 0.15 * span
+    high += 0.22 * (high - low)  # room for the count of those beyond
     top, bin_width = bars(ax, null, low, high, f"{null.size:,} null samples")
     note_outside(ax, null, low, high)
     return _Drawn(low, high, top, bin_width)

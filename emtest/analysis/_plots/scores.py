@@ -78,7 +78,7 @@ def histogram(ax: Axes, scene: Scene) -> None:
         # The verdict may rest on this narrower null.
         standard_density = Mixture(0).pdf(grid)
         ax.plot(grid, standard_density, color="0.5", linestyle=":", label="N(0, 1)")
-        top = max(top, standard_density.max() / 1.25)
+        top = max(top, standard_density.max())
     highest_curve = max(null_density.max(), mixture_density.max())
     top = np.clip(highest_curve, top, 4 * top)  # a spike of the fit must not flatten the bars
 

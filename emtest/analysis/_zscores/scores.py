@@ -77,6 +77,8 @@ class ZScores(Stored):
         Whether the mode of the effects was taken for no effect.
     one_sided : bool
         Whether only large positive scores are signal, as for those from F.
+    cases : {"genes", "variants", "voxels", ""}
+        What the scores are of, if the input tells.
 
     Examples
     --------
@@ -107,6 +109,7 @@ class ZScores(Stored):
     statistics: dict[str, Array] = field(default_factory=dict, repr=False)
     recentred: bool = False
     one_sided: bool = False
+    cases: str = ""
 
     @property
     def chromosome(self) -> Array | None:
@@ -282,5 +285,6 @@ def name_cases(scores: ZScores, indices: Array, label: Callable[[int], str] | No
     names = []
     for index in indices.tolist():
         name = label_of(scores, index) if label is None else label(index)
-        names.append(f"{name} ({scores.z[index]:+.1f})")
+        sign = "+" if scores.signed else ""
+        names.append(f"{name} ({scores.z[index]:{sign}.1f})")
     return ", ".join(names)

@@ -15,6 +15,8 @@ from emtest.io._formats.arrays import load_array
 from emtest.io._formats.binary import table_of_arrays
 from emtest.io._formats.source import open_source
 
+_FEWEST_CLIPPED = 4
+
 
 def load_mask(mask: Any) -> Any:
     """An image or an array."""
@@ -80,6 +82,20 @@ def _chosen_volume(count: int, volume: int | None) -> int:
     return (volume or 1) - 1
 
 
+def _note_on_clipping(scores: Array) -> list[str]:
+    """Rounding gives ties too, but then more of them just below the largest value."""
+    sizes = np.abs(scores)
+    at_top = sizes == sizes.max()
+    below = sizes[~at_top]
+    n_next = np.count_nonzero(below == below.max(initial=0))
+    if at_top.sum() < max(_FEWEST_CLIPPED, 2 * n_next):
+        return []
+    return [
+        f"{at_top.sum():,} voxels share the largest value, {sizes.max():.4g}, so the map seems "
+        "clipped. The peak of such a plateau is its centre."
+    ]
+
+
 def open_image(image: Any, mask: Any, volume: int | None) -> Table:
     number = _chosen_volume(count_volumes(image), volume)
     mask = load_mask(mask)
@@ -100,4 +116,5 @@ def open_image(image: Any, mask: Any, volume: int | None) -> Table:
     table = _table(columns, given)
     table.voxels = voxels
     table.declared = declared
+    table.notes += _note_on_clipping(scores)
     return table

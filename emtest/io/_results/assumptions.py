@@ -26,6 +26,7 @@ class Assumptions(NamedTuple):
         """Of `ZScores`."""
         reasons = {"dependence": self.cases, "tails": self.heavy_tailed_test}
         return {
+            "cases": self.cases,
             "dependence": "correlated" if self.cases else "unknown",
             "tails": "heavy" if self.heavy_tailed_test else "normal",
             "reasons": {fact: reason for fact, reason in reasons.items() if reason},

@@ -182,7 +182,7 @@ def test_loci_are_withheld_with_an_unreliable_list_or_a_shut_gate():
     counts = [len(emtest.regions(emtest.evidence(z, significance=1e-4), **place)) for z in results]
     assert (counts[0] >= 40, counts[1:]) == (True, [0, 0])
     rare = emtest.regions(table(STRONG, rare=STRONG > 7), **place)
-    assert (len(rare) >= 20, rare.to_frame().z.max() < 7) == (True, True)
+    assert (len(rare) >= 20, rare.to_frame().query("selected").z.max() < 7) == (True, True)
     assert len(emtest.regions(table(STRONG, rare=STRONG > -9), **place)) == 0
     for short in place:
         with pytest.raises(ValueError, match="must each have a value"):

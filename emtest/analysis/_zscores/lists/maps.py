@@ -6,14 +6,15 @@ from emtest.analysis._zscores.lists.discoveries import as_discoveries
 from emtest.analysis._zscores.places.voxels import as_image
 from emtest.analysis._zscores.verdict.result import scores_of
 
-_MAPPED_STATISTICS = ("fwer_pvalue",)
+_MAPPED_STATISTICS = ("fwer_pvalue", "cluster_pvalue", "tfce_pvalue")
 
 
 def maps(found: Any) -> dict[str, Any]:
     """NIfTI images of a brain analysis, in its input's space.
 
-    They are "z", "qvalue", "bh_qvalue" and, after a permutation test, "fwer_pvalue". Outside the
-    tested voxels, z is 0 and the others are 1.
+    They are "z", "qvalue", "bh_qvalue" and, after a permutation test, "fwer_pvalue", with
+    "cluster_pvalue" and "tfce_pvalue" if those were asked for. Outside the tested voxels, z is 0
+    and the others are 1.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """Where do the discoveries lie?"""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from emtest._core.frames import aligned, as_frame, index_of
 from emtest._core.inputs import as_floats
+from emtest._core.settings import check_option
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
-from emtest.analysis._zscores.lists.clusters import Cluster, clusters, local_peaks
-from emtest.analysis._zscores.lists.cutoffs import cutoffs_at
+from emtest.analysis._zscores.lists.cluster_table import cluster_table
 from emtest.analysis._zscores.lists.discoveries import as_discoveries
-from emtest.analysis._zscores.lists.loci import GENOME_WIDE, Windows
-from emtest.analysis._zscores.lists.null import STANDARD
-from emtest.analysis._zscores.lists.result import Discoveries, rates_of
+from emtest.analysis._zscores.lists.loci import WINDOW
+from emtest.analysis._zscores.lists.locus_table import locus_table
 from emtest.analysis._zscores.places.genome import (
     Genome,
     Variants,
@@ -23,31 +22,27 @@ from emtest.analysis._zscores.places.genome import (
     chromosome_name,
     genome_of,
 )
-from emtest.analysis._zscores.places.voxels import Voxels
 from emtest.analysis._zscores.scores import (
     ZScores,
     in_order_of,
-    label_of,
     labels_of,
-    name_cases,
-    ranked,
-    strongest,
 )
 from emtest.analysis._zscores.verdict.result import scores_of
-
-_VARIANTS_FOR_LEADS = 1000  # where no locus is selected, the report names leads among so many
 
 
 @public("emtest")
 @dataclass(frozen=True, eq=False)
 class Regions(Stored):
-    """The outcome of `regions`. Its length is the number of loci or clusters.
+    """The outcome of `regions`. Its length is the number of loci or clusters that are selected.
+
+    The table may have more rows: loci that reach 5e-8, and clusters of the other lists.
 
     Attributes
     ----------
     kind : {"loci", "clusters"}
     counts : dict
-        `selected`; for loci also `genome_wide` and `genome_wide_variants`, at p ≤ 5e-8.
+        `selected`; for loci also `genome_wide` and `genome_wide_variants`, at p ≤ 5e-8. For
+        clusters, the number in each list, by its column.
     """
 
     kind: str
@@ -74,80 +69,6 @@ class Regions(Stored):
         return format_fields(self.kind.capitalize(), self.summary())
 
 
-def _loci(found: Discoveries, genome: Genome) -> Regions:
-    rates = rates_of(found)
-    z = ranked(rates.scores)
-    scores = replace(rates.scores, genome=genome)
-    windows = Windows(scores.z, genome)
-    loci = windows.select(None if found.withheld else rates, found.fdr)
-    place = genome.to_columns(loci.leads)
-    columns = {
-        "chromosome": place["chromosome"],
-        "start": loci.starts,
-        "end": loci.ends,
-        "lead": np.array([label_of(scores, lead) for lead in loci.leads.tolist()], dtype=str),
-        "position": place["position"],
-        "z": scores.z[loci.leads],
-        "pvalue": STANDARD.pvalues(scores.z[loci.leads]),
-        "locus_pvalue": loci.pvalues,
-    }
-
-    genome_wide, n_variants = windows.leads_beyond(cutoffs_at(STANDARD, GENOME_WIDE).high)
-    counts = {
-        "selected": loci.leads.size,
-        "genome_wide": genome_wide.size,
-        "genome_wide_variants": n_variants,
-    }
-    shown = loci.leads
-    if not shown.size:
-        shown, _ = windows.leads_beyond(z.nth_size(max(z.n - _VARIANTS_FOR_LEADS, 1)))
-    lines = {
-        "loci": f"{loci.leads.size:,} at FDR {found.fdr:g}, a rate of loci; "
-        f"{genome_wide.size:,} at p ≤ 5e-8, with {n_variants:,} variants",
-        "strongest": name_cases(scores, strongest(scores, shown)),
-    }
-    return Regions("loci", counts, columns, lines)
-
-
-def _clusters(found: Discoveries, voxels: Voxels) -> Regions:
-    def coordinates(index: int) -> str:
-        x, y, z = voxels.millimetres([index])[:, 0].round() + 0.0  # which makes -0 into 0
-        return f"[{x:.0f},{y:.0f},{z:.0f}]"
-
-    scores = scores_of(found)
-    lists = {"selected": found.selected, "bh_selected": found.bh_selected}
-    rows: dict[bytes, tuple[Cluster, set[str]]] = {}  # a cluster of both lists has one row
-    for name, among in lists.items():
-        for cluster in [] if among is None else clusters(scores.z, among, voxels):
-            rows.setdefault(cluster.members.tobytes(), (cluster, set()))[1].add(name)
-    peaks = np.array([cluster.peak for cluster, _ in rows.values()], np.int64)
-    sizes = np.array([cluster.members.size for cluster, _ in rows.values()], np.int64)
-    flags = {name: np.array([name in of for _, of in rows.values()], bool) for name in lists}
-    x_mm, y_mm, z_mm = voxels.millimetres(peaks).round(3)
-    columns = {
-        "cluster": np.arange(1, peaks.size + 1),
-        "size": sizes,
-        "sign": np.where(scores.z[peaks] > 0, 1, -1),
-        "peak_z": scores.z[peaks],
-        "x_mm": x_mm,
-        "y_mm": y_mm,
-        "z_mm": z_mm,
-        "volume_mm3": (sizes * voxels.voxel_volume).round(3),
-        **flags,
-    }
-    counts = {name: int(flag.sum()) for name, flag in flags.items()}
-    shown = np.unique(peaks) if peaks.size else local_peaks(scores.z, voxels)
-    how_many = f"{counts['selected']:,}"
-    if not np.array_equal(flags["selected"], flags["bh_selected"]):
-        how_many = f"{counts['bh_selected']:,} in bh_selected and {how_many} in selected"
-    largest = f", the largest of {sizes.max():,} voxels" if peaks.size else ""
-    lines = {
-        "clusters": f"{how_many}{largest}; the FDR is a rate of voxels, not of clusters",
-        "peaks in mm": name_cases(scores, strongest(scores, shown), coordinates),
-    }
-    return Regions("clusters", counts, columns, lines)
-
-
 def _given_genome(scores: ZScores, chromosome: Any, position: Any) -> Genome:
     chromosome = in_order_of(scores, chromosome, "chromosome")
     position = in_order_of(scores, position, "position")
@@ -163,7 +84,11 @@ def _given_genome(scores: ZScores, chromosome: Any, position: Any) -> Genome:
 
 
 def regions(
-    found: Any, *, chromosome: ArrayLike | None = None, position: ArrayLike | None = None
+    found: Any,
+    *,
+    chromosome: ArrayLike | None = None,
+    position: ArrayLike | None = None,
+    window: int | None = None,
 ) -> Regions:
     """The loci of a genome scan, or the clusters of a brain map.
 
@@ -171,7 +96,8 @@ def regions(
 
     For loci, each window of a megabase gets Simes's p-value under the list's null, and
     Benjamini-Hochberg selects among the windows at the list's `fdr`. Neighbours whose leads lie
-    within a megabase are one locus, and count once.
+    within a megabase are one locus, and count once. A locus that reaches p = 5e-8 has a row even if
+    it is not selected.
 
     Parameters
     ----------
@@ -180,6 +106,9 @@ def regions(
     chromosome, position : array_like, optional
         For each score, unless the table had them. Positions are in bases. A Series is matched to
         the scores by its labels.
+    window : int, optional
+        The length of a window in bases, in place of a megabase. Crosses and inbred lines, whose
+        linkage reaches far, need 10 to 50 megabases.
 
     Examples
     --------
@@ -192,12 +121,18 @@ def regions(
     """
     found = as_discoveries(found)
     scores = scores_of(found)
+    genome = scores.genome
     if chromosome is not None or position is not None:
-        return _loci(found, _given_genome(scores, chromosome, position))
+        genome = _given_genome(scores, chromosome, position)
+    if genome is not None:
+        if isinstance(window, float) and window.is_integer():  # as 2e7 is written
+            window = int(window)
+        length = WINDOW if window is None else check_option("window", window)
+        return Regions("loci", *locus_table(found, genome, length))
     if scores.voxels is not None:
-        return _clusters(found, scores.voxels)
-    if scores.genome is not None:
-        return _loci(found, scores.genome)
+        if window is not None:
+            raise ValueError("window is the length of a locus, and these are voxels; drop it")
+        return Regions("clusters", *cluster_table(found, scores.voxels))
     raise ValueError(
         "regions need to know where the cases lie; give NIfTI, or a table with columns for the "
         "chromosome and the position, or with identifiers such as chr1:12345:A:G"

@@ -45,6 +45,11 @@ class Voxels(Stored):
         return _MILLIMETRES.get(self.space.get("unit", ""), 1.0)
 
     @property
+    def reaches(self) -> Array:
+        """A voxel's length along each axis of space, in millimetres."""
+        return np.asarray(np.abs(self.affine[:3, :3]).sum(axis=1) * self._unit())
+
+    @property
     def voxel_volume(self) -> float:
         """In cubic millimetres."""
         return float(abs(np.linalg.det(self.affine[:3, :3])) * self._unit() ** 3)
