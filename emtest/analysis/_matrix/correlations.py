@@ -8,7 +8,6 @@ from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.design import Design
@@ -37,6 +36,8 @@ class Regressors:
 def _leverages(gaps: Gaps, missing: Any, basis: Floats) -> list[Any]:
     """Sparse maps from a regressor to its share along each direction of the basis, on the samples
     that are present. On all samples that share is 0, so the missing ones alone give it."""
+    from scipy import sparse  # slow to import
+
     weights = np.empty((basis.shape[1], missing.nnz))
     for row, whitening in zip(gaps.rows, gaps.whitening, strict=True):
         cells = slice(missing.indptr[row], missing.indptr[row + 1])
@@ -62,6 +63,8 @@ class Features:
         self.missing: Any = None
         self._leverages = []
         if adjusted.gaps.rows.size:
+            from scipy import sparse
+
             self.missing = sparse.csr_array(~adjusted.gaps.present, dtype=np.float64)
             self._leverages = _leverages(adjusted.gaps, self.missing, design.basis)
 

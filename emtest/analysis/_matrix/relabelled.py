@@ -120,8 +120,7 @@ class Relabelled:
         z = np.empty((len(regressors), self.varies.size))
         with np.errstate(divide="ignore", invalid="ignore"):
             for part, (r, df) in zip(self._parts, statistics, strict=True):
-                self._table.fill(z, part.rows.start, r, df)
-                if np.isnan(z[:, part.rows].max()):
+                if self._table.fill(z, part.rows.start, r, df):
                     self._mend(z[:, part.rows], part.rows, r, df, regressors)
         return z if self.varies.all() else z.compress(self.varies, axis=1)
 

@@ -50,9 +50,9 @@ class TTable:
         n_columns = max(columns.max() + 1, 2 if df_varies else 1)
         self._series = series[: rows.max() + 1, :n_columns].copy()
 
-    def fill(self, z: Floats, start: int, r: Floats, df: Floats) -> None:
-        """Write some features' scores into z's columns; NaN where the table does not reach."""
+    def fill(self, z: Floats, start: int, r: Floats, df: Floats) -> bool:
+        """Write some features' scores into z's columns. Returns whether it left any as NaN."""
         roots = np.sqrt(df)
         if df.shape[1] == 1:
             roots = roots.repeat(r.shape[1], axis=1)
-        look_up(r, roots, self._series, self._bounds, z, start)
+        return look_up(r, roots, self._series, self._bounds, z, start)

@@ -71,30 +71,71 @@ def _series(table: Floats, place: Lanes, terms: Floats) -> Lanes:
     return newer - place * older
 
 
-@entry(reads(2), reads(2), reads(2), reads(1), writes(2), int64)
-def look_up(r: Floats, roots: Floats, table: Floats, bounds: Floats, z: Floats, start: int) -> None:
-    """z[b, start + i] = r[i, b] √df times the table's series; NaN outside its bounds.
+@inline
+def _fill_for_one_df(
+    r: Floats, roots: Floats, table: Floats, per_square: float, first: int, done: Floats
+) -> None:
+    """Each step of Clenshaw's sum waits for the last, so four features' sums take turns."""
+    width, last = r.shape[1], r.shape[0] - 1
+    for i in range(0, WIDTH, 4):
+        for b in range(0, width, WIDTH):
+            r0 = load(r, min(first + i, last) * width + b)
+            r1 = load(r, min(first + i + 1, last) * width + b)
+            r2 = load(r, min(first + i + 2, last) * width + b)
+            r3 = load(r, min(first + i + 3, last) * width + b)
+            x0, x1 = r0 * r0 * per_square - 1.0, r1 * r1 * per_square - 1.0
+            x2, x3 = r2 * r2 * per_square - 1.0, r3 * r3 * per_square - 1.0
+            old0 = old1 = old2 = old3 = new0 = new1 = new2 = new3 = spread(0.0)
+            for k in range(table.shape[0] - 1, -1, -1):
+                old0, new0 = new0, 2.0 * x0 * new0 + (table[k, 0] - old0)
+                old1, new1 = new1, 2.0 * x1 * new1 + (table[k, 0] - old1)
+                old2, new2 = new2, 2.0 * x2 * new2 + (table[k, 0] - old2)
+                old3, new3 = new3, 2.0 * x3 * new3 + (table[k, 0] - old3)
+            root, at = load(roots, b), i * width + b
+            store(done, at, where_less(x0, 1.0, r0 * root * (new0 - x0 * old0), math.nan))
+            store(done, at + width, where_less(x1, 1.0, r1 * root * (new1 - x1 * old1), math.nan))
+            at += 2 * width
+            store(done, at, where_less(x2, 1.0, r2 * root * (new2 - x2 * old2), math.nan))
+            store(done, at + width, where_less(x3, 1.0, r3 * root * (new3 - x3 * old3), math.nan))
 
-    `roots` holds √df, in one row for all features or in one for each.
-    """
-    width, terms = r.shape[1], np.empty(table.shape[1] * WIDTH)
+
+@inline
+def _fill_for_any_df(
+    r: Floats, roots: Floats, table: Floats, bounds: Floats, first: int, terms: Floats, done: Floats
+) -> None:
+    width, per_square = r.shape[1], 2 / bounds[LARGEST_SQUARE]
     middle = (bounds[MOST_INVERSE] + bounds[LEAST_INVERSE]) / 2
     per_half = 2 / (bounds[MOST_INVERSE] - bounds[LEAST_INVERSE])
-    per_square, done = 2 / bounds[LARGEST_SQUARE], np.empty((WIDTH, width))
+    for i in range(first, min(first + WIDTH, r.shape[0])):
+        for b in range(0, width, WIDTH):
+            value = load(r, i * width + b)
+            root = load(roots, min(i, roots.shape[0] - 1) * width + b)
+            along = value * value * per_square - 1.0
+            across = (1.0 / (root * root) - middle) * per_half
+            _chebyshev_terms(across, table.shape[1], terms)
+            value = value * root * _series(table, along, terms)
+            value = where_less(along, 1.0, value, math.nan)
+            value = where_less(magnitude(across), 1.0, value, math.nan)
+            store(done, (i - first) * width + b, value)
+
+
+@entry(reads(2), reads(2), reads(2), reads(1), writes(2), int64)
+def look_up(r: Floats, roots: Floats, table: Floats, bounds: Floats, z: Floats, start: int) -> bool:
+    """z[b, start + i] = r[i, b] √df times the table's series; NaN outside its bounds.
+
+    `roots` holds √df, in one row for all features or in one for each. Returns whether any is NaN.
+    """
+    terms, done = np.empty(table.shape[1] * WIDTH), np.empty((WIDTH, r.shape[1]))
+    has_nan = False
     for first in range(0, r.shape[0], WIDTH):
+        if table.shape[1] == 1:
+            _fill_for_one_df(r, roots, table, 2 / bounds[LARGEST_SQUARE], first, done)
+        else:
+            _fill_for_any_df(r, roots, table, bounds, first, terms, done)
         count = min(WIDTH, r.shape[0] - first)
-        for i in range(first, first + count):
-            for b in range(0, width, WIDTH):
-                value = load(r, i * width + b)
-                root = load(roots, min(i, roots.shape[0] - 1) * width + b)
-                along, across = value * value * per_square - 1.0, spread(0.0)
-                if table.shape[1] > 1:
-                    across = (1.0 / (root * root) - middle) * per_half
-                    _chebyshev_terms(across, table.shape[1], terms)
-                value = value * root * _series(table, along, terms)
-                value = where_less(along, 1.0, value, math.nan)
-                value = where_less(magnitude(across), 1.0, value, math.nan)
-                store(done, (i - first) * width + b, value)
         for b in range(z.shape[0]):
             for i in range(count):
-                z[b, np.uint64(start + first + i)] = done[i, b]
+                value = done[i, b]
+                z[b, np.uint64(start + first + i)] = value
+                has_nan |= math.isnan(value)
+    return has_nan

@@ -20,23 +20,22 @@ def _size(z: float, sides: int) -> float:
 
 
 @inline
-def _bin(size: float) -> int:
-    return int(min(size * _BINS_A_UNIT, _BINS - 1))
-
-
-@inline
 def _pvalue(size: float, sides: int) -> float:
     return sides / 2 * math.erfc(size / math.sqrt(2))
 
 
 @inline
-def _rank_bins(z: Floats, sides: int, ranks: Array) -> None:
-    """How many scores lie in each bin or above it."""
+def _rank_bins(z: Floats, sides: int, bins: Array, ranks: Array) -> None:
+    """Each score's bin, and how many scores lie in each bin or above it."""
+    for i in range(z.size):  # on its own, this loop is vectorised
+        place = _size(z[i], sides) * _BINS_A_UNIT
+        place = place if place < _BINS - 1 else _BINS - 1.0
+        bins[i] = np.int32(place if not math.isnan(z[i]) else _BINS)
     for j in range(_BINS + 1):
         ranks[j] = 0
-    for value in z:
-        if not math.isnan(value):
-            ranks[np.uint64(_bin(_size(value, sides)))] += 1
+    for i in range(z.size):
+        ranks[bins[i]] += 1
+    ranks[_BINS] = 0  # those of NaN
     for j in range(_BINS - 1, -1, -1):
         ranks[j] += ranks[j + 1]
 
@@ -68,9 +67,10 @@ def least_simes_ratios(z: Floats, sides: int, out: Floats) -> None:
     at_edge[_BINS] = 0.0
     ranks = np.empty(_BINS + 1, np.int64)
     sizes = np.empty(z.shape[1])
+    bins = np.empty(z.shape[1], np.uint16)
 
     for row in range(z.shape[0]):
-        _rank_bins(z[row], sides, ranks)
+        _rank_bins(z[row], sides, bins, ranks)
         least = LARGEST_PVALUE / max(ranks[0], 1)
         for j in range(_BINS):
             if at_edge[j] < least * ranks[j]:
@@ -82,14 +82,11 @@ def least_simes_ratios(z: Floats, sides: int, out: Floats) -> None:
             if ranks[j] > ranks[j + 1] and at_edge[j + 1] < least * ranks[j]:
                 lowest = min(lowest, j)
                 highest = j
-        start = lowest / _BINS_A_UNIT
-        stop = (highest + 1) / _BINS_A_UNIT if highest < _BINS - 1 else math.inf
 
         count = 0
-        for value in z[row, : z.shape[1] if highest >= 0 else 0]:
-            size = _size(value, sides)
-            if start <= size < stop and not math.isnan(value):
-                sizes[count] = size
+        for i in range(z.shape[1] if highest >= 0 else 0):
+            if np.uint64(bins[i] - lowest) <= np.uint64(highest - lowest):  # both bounds in one
+                sizes[count] = _size(z[row, i], sides)
                 count += 1
         _sort(sizes, count)
         for i in range(count):
