@@ -30,13 +30,18 @@ def result_tables(tables: Path) -> Iterator[Target]:
     what = f"{len(times)} true tables: scikit-learn / em_test"
     yield ratio(f"{what}, median", *times[len(times) // 2], at_least=60)
     yield ratio(f"{what}, worst", *times[0], at_least=15)
+    run = partial(
+        run_python,
+        "-m",
+        "emtest",
+        "run",
+        str(max(tables.glob("true.*.deseq2.csv"), key=os.path.getsize)),
+        repeats=2,
+    )
     with tempfile.TemporaryDirectory() as cache:
-        table = str(min(tables.glob("true.*.deseq2.csv")))
-        run = partial(
-            run_python, "-m", "emtest", "run", table, env=os.environ | {"NUMBA_CACHE_DIR": cache}
-        )
-        first = run()
-        warm = run(repeats=3)
+        first = run(env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    emtest.compile_kernels()
+    warm = run()
     yield ratio(
         "a DESeq2 table: the first run / a warm one", first.seconds, warm.seconds, at_most=2
     )

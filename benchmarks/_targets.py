@@ -31,12 +31,14 @@ result = emtest.em_test(chunks, workers=int(sys.argv[2]))
 assert result.converged
 print(time.perf_counter() - start)
 """
-_ARROW = """
+ARROW_READING = """
 import sys, timeit
 from pyarrow import csv
 options = {
     "parse_options": csv.ParseOptions(delimiter="\\t"),
-    "convert_options": csv.ConvertOptions(include_columns=["beta", "standard_error"]),
+    "convert_options": csv.ConvertOptions(
+        include_columns=["chromosome", "base_pair_location", "beta", "standard_error", "p_value"]
+    ),
 }
 print(min(timeit.repeat(lambda: csv.read_csv(sys.argv[1], **options), number=1, repeat=2)))
 """
@@ -186,21 +188,23 @@ def table() -> Iterator[Target]:
             write_gwas(path, int(path.stem))
         small, tenth, large = map(str, paths)
         commands = [("-m", "emtest", "run", small), ("-m", "emtest", "run", large)]
-        rounds = [[run_python(*c) for c in (*commands, ("-c", _ARROW, large))] for _ in range(9)]
+        rounds = [
+            [run_python(*c) for c in (*commands, ("-c", ARROW_READING, large))] for _ in range(3)
+        ]
         outputs = (
             "--regions",
             str(Path(folder, "loci.tsv")),
             "--plot",
             str(Path(folder, "scan.png")),
         )
-        full = run_python(*commands[1], *outputs, repeats=3)
+        full = run_python(*commands[1], *outputs)
         with redirect_stdout(io.StringIO()):  # in this process, where start-up adds no noise
-            warm = best_times(*(partial(main, ["run", path]) for path in (large, tenth)), rounds=5)
+            warm = best_times(*(partial(main, ["run", path]) for path in (large, tenth)), rounds=2)
     start, whole, _ = map(min, zip(*rounds, strict=True))
     arrow = min(float(runs[-1].output) for runs in rounds)
     net = whole.seconds - start.seconds
     yield ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
-    yield Target("1e7-row table: peak MB", whole.megabytes, 500)
+    yield Target("1e7-row table: peak MB", whole.megabytes, 450)
     yield ratio("the same, with loci and a plot / plain", full.seconds, whole.seconds, at_most=3)
     yield Target("the same, with loci and a plot: peak MB", full.megabytes, 1500)
     yield ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)
@@ -208,12 +212,12 @@ def table() -> Iterator[Target]:
 
 def start_up() -> Iterator[Target]:
     table = str(Path(__file__).parents[1] / "docs" / "examples" / "results.tsv")
+    run = partial(run_python, "-m", "emtest", "run", table, repeats=3)
     with tempfile.TemporaryDirectory() as cache:
-        command = partial(run_python, "-m", "emtest", env=os.environ | {"NUMBA_CACHE_DIR": cache})
-        first = command("run", table)
-        warm = command("run", table, repeats=5)
-        demo = command("demo", repeats=5)
-    imports = run_python("-c", "import numba, scipy.special", repeats=5)
-    what = "emtest demo / importing Numba and SciPy"
-    yield ratio(what, demo.seconds, imports.seconds, at_most=2.5)
-    yield ratio("emtest run: an empty cache / a warm one", first.seconds, warm.seconds, at_most=10)
+        first = run(env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    emtest.compile_kernels()
+    warm = run()
+    imports = run_python("-c", "import numpy, numba, scipy.special", repeats=3)
+    what = "a warm emtest run / importing NumPy, SciPy and Numba"
+    yield ratio(what, warm.seconds, imports.seconds, at_most=1.5)
+    yield ratio("emtest run: an empty cache / a warm one", first.seconds, warm.seconds, at_most=2)

@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,8 +16,9 @@ from unittest.mock import patch
 from scipy import special
 
 import emtest
-from benchmarks._measure import Work, best_times
+from benchmarks._measure import Work, best_times, run_python
 from benchmarks._samples import sample
+from benchmarks._targets import ARROW_READING, write_gwas
 from emtest._core.text import format_table
 from emtest.fast import _solver, _summary
 from emtest.fast._kernels.report import PASSES, VISITS
@@ -25,6 +27,8 @@ BASELINE = Path(__file__).with_name("baseline.json")
 # Counts move a little with a processor's rounding. Ratios move with its vector width and its load.
 _COUNT_MARGIN = 1.25
 _TIME_MARGIN = 3.0
+_COMMAND_MARGIN = 1.5  # both sides of these ratios do the same kind of work
+_LONG_TABLE = 2_000_000
 _PLANTED_REPEATS = 8
 
 
@@ -105,13 +109,34 @@ def time_ratios(planted: bool = False) -> dict[str, float]:
     return {f"{case}: time": round(t / unit, 2) for case, t in zip(cases, times, strict=True)}
 
 
+def command_ratios() -> dict[str, float]:
+    """Whole runs of the command, each against the least that such a run must do."""
+    emtest.compile_kernels()
+    run = partial(run_python, "-m", "emtest", "run", repeats=3)
+    imports = run_python("-c", "import numpy, numba, scipy.special", repeats=3)
+    short = run(str(BASELINE.parents[1] / "docs" / "examples" / "results.tsv"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scan.tsv")
+        write_gwas(path, _LONG_TABLE)
+        long = run(str(path))
+        arrow = float(run_python("-c", ARROW_READING, str(path)).output)
+    ratios = {
+        "a warm start / the imports: command": short.seconds / imports.seconds,
+        "a long table / the imports and PyArrow: command": long.seconds / (imports.seconds + arrow),
+        "a long table / a short one: memory": long.megabytes / short.megabytes,
+    }
+    return {name: round(value, 2) for name, value in ratios.items()}
+
+
+def _margin(name: str) -> float:
+    kind = name.rpartition(": ")[2]
+    return {"time": _TIME_MARGIN, "command": _COMMAND_MARGIN}.get(kind, _COUNT_MARGIN)
+
+
 def regressions(measured: dict[str, float]) -> list[str]:
-    baseline = json.loads(BASELINE.read_text())
+    baseline = json.loads(BASELINE.read_text("utf-8"))
     return [
-        name
-        for name, value in measured.items()
-        if value
-        > baseline.get(name, 0) * (_TIME_MARGIN if name.endswith("time") else _COUNT_MARGIN)
+        name for name, value in measured.items() if value > baseline.get(name, 0) * _margin(name)
     ]
 
 
@@ -123,14 +148,14 @@ def main() -> int:
     options = parser.parse_args()
     counts = count_work(options.plant)
     ratios = time_ratios(options.plant)
-    measured = counts | ratios
+    measured = counts | ratios | ({} if options.plant else command_ratios())
     if options.update:
         BASELINE.write_text(json.dumps(measured, indent=2) + "\n")
     if options.plant:
         caught = len(regressions(counts)), len(regressions(ratios))
         print(f"The planted slowdown trips {caught[0]} work counts and {caught[1]} time ratios.")
         return int(0 in caught)
-    baseline = json.loads(BASELINE.read_text())
+    baseline = json.loads(BASELINE.read_text("utf-8"))
     slower = regressions(measured)
     rows = [
         [name, f"{baseline.get(name, 0):,}", f"{value:,}", "REGRESSED" * (name in slower)]

@@ -12,6 +12,7 @@ _SUBPACKAGES = ("fast", "io", "reference", "study")
 # Each name is imported at its first use, so that the reference and --help never load Numba.
 # `__init__.pyi` tells type checkers the same, and a test holds the two together.
 _NAMES_BY_MODULE = {
+    "_compile": ("compile_kernels",),
     "_core.advice": ("advice_for",),
     "_core.alerts": (
         "ConvergenceWarning",
@@ -35,6 +36,7 @@ _NAMES_BY_MODULE = {
     "analysis._zscores.checks.findings": ("Finding",),
     "analysis._zscores.convert": ("z_from_p", "z_from_t"),
     "analysis._zscores.diagnose": ("diagnose",),
+    "analysis._zscores.engine": ("quick_start",),
     "analysis._zscores.lists.discoveries": ("discoveries",),
     "analysis._zscores.lists.maps": ("maps",),
     "analysis._zscores.lists.regions": ("Regions", "regions"),

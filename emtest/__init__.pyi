@@ -3,6 +3,7 @@ from emtest import fast as fast
 from emtest import io as io
 from emtest import reference as reference
 from emtest import study as study
+from emtest._compile import compile_kernels as compile_kernels
 from emtest._core.advice import advice_for as advice_for
 from emtest._core.alerts import ConvergenceWarning as ConvergenceWarning
 from emtest._core.alerts import DataWarning as DataWarning
@@ -31,6 +32,7 @@ from emtest.analysis._zscores.checks.findings import Finding as Finding
 from emtest.analysis._zscores.convert import z_from_p as z_from_p
 from emtest.analysis._zscores.convert import z_from_t as z_from_t
 from emtest.analysis._zscores.diagnose import diagnose as diagnose
+from emtest.analysis._zscores.engine import quick_start as quick_start
 from emtest.analysis._zscores.lists.discoveries import discoveries as discoveries
 from emtest.analysis._zscores.lists.maps import maps as maps
 from emtest.analysis._zscores.lists.regions import Regions as Regions

@@ -11,7 +11,7 @@ import emtest
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
-EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text("utf-8"))
 CASES = sorted(path.stem for path in (SAMPLES / "cases").glob("*.csv"))
 RIVALS = ["mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta"]
 

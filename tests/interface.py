@@ -76,7 +76,11 @@ def outputs():
         with contextlib.redirect_stdout(io.StringIO()) as out:
             main([*line.split(), "--json"])
         yield from _keys(f"JSON {name}", json.loads(out.getvalue()))
-        columns = Path("d.csv").read_text().partition("\n")[0].split(",") if "d.csv" in line else []
+        columns = (
+            Path("d.csv").read_text("utf-8").partition("\n")[0].split(",")
+            if "d.csv" in line
+            else []
+        )
         yield from (f"{name} --discoveries: {column} at {i}" for i, column in enumerate(columns))
 
 

@@ -88,6 +88,8 @@ CASES = {
     ),
     emtest.maps: ({"found": BRAINS[0]}, {"found": BRAINS[1]}),
     emtest.advice_for: ({"reader": "python"}, {"reader": "command"}),
+    emtest.quick_start: ({}, {}),
+    emtest.compile_kernels: ({}, {"progress": False}),
     emtest.check_option: ({"name": "fdr", "value": 0.5}, {"name": "alphas", "value": 0.2}),
     fast.rival_tests: ({"z": SCORES}, {"z": OTHER, "signed": False, "workers": 3}),
     study.police_example: ({"z": SCORES}, {"z": OTHER}),

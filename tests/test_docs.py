@@ -65,4 +65,4 @@ def test_every_option_and_column_name_is_listed():
 
 def test_ci_runs_the_readmes_test_command():
     line = next(line for line in text("README.md").splitlines() if "pytest" in line)
-    assert line in (ROOT / ".ci" / "run").read_text()
+    assert line in (ROOT / ".ci" / "run").read_text("utf-8")

@@ -17,7 +17,7 @@ DEFAULTS_NOW_NONE = [
 
 def test_nothing_that_was_released_is_lost(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    released = (ROOT / "tests" / "released_interface.txt").read_text().splitlines()
+    released = (ROOT / "tests" / "released_interface.txt").read_text("utf-8").splitlines()
     offered = {*interface.library(), *interface.flags(), *interface.outputs()}
     assert len(released) > 500
     assert sorted(set(released) - offered) == DEFAULTS_NOW_NONE

@@ -5,7 +5,6 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,29 +13,26 @@ import numba
 import numpy as np
 from numba.core import event
 
+from emtest._core.compiling import NotCompiledError, may_compile
 from emtest._core.progress import on_terminal
-from emtest._jit.linking import EntryCompiler, InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `contract` only fuses multiply and add. The other fastmath flags assume that there is no NaN
 # or infinity, or reorder sums, which would break the rounding trick in `exp_negative`.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-# The kernels have no array expressions to rewrite, and looking for them slows the first run.
-_ENTRY = _OPTIONS | {"no_rewrites": True, "no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
-_INNER = {**_ENTRY, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 # Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
 plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A `kernel` that is always merged into its caller."""
-    return cast(Function, numba.njit(**_INNER, forceinline=True)(function))
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
 
 
 def reads(ndim: int, dtype: Any = numba.float64) -> Any:
@@ -58,60 +54,71 @@ def _source_fingerprint(folder: Path) -> str:
     return digest.hexdigest()[:12]
 
 
-class _CompileNotice(event.Listener):
+class _OnCompiling(event.Listener):
     """Numba fires this event only when the cache has no entry."""
 
-    shown = False
+    has_told = False
 
     def on_start(self, _: Any) -> None:
-        if not _CompileNotice.shown and on_terminal():
-            _CompileNotice.shown = True
+        if not may_compile.get():
+            raise NotCompiledError
+        if not _OnCompiling.has_told and on_terminal():
+            _OnCompiling.has_told = True
             print("emtest: compiling for this machine (first use only)...", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-def _compile(function: Any, signature: tuple[Any, ...]) -> Any:
-    # Numba checks only the entry's own file for changes, and names cache files after this.
-    folder = Path(function.__code__.co_filename).parent
-    function.__qualname__ = f"{function.__name__}_{_source_fingerprint(folder)}"
-    dispatcher = numba.njit(**_ENTRY)(function)
-    with suppress(RuntimeError):  # no folder is writable, so compile in each process
-        dispatcher.enable_caching()
-    with event.install_listener("numba:compile", _CompileNotice()):
+class Entry:
+    """A function that Python calls, compiled at its first use."""
+
+    def __init__(self, function: Any, signature: tuple[Any, ...]) -> None:
+        self._function = function
+        self._signature = signature
+        self._compiled: Any = None
+        self._is_cached = False
+        self._lock = threading.Lock()
+
+    def _through_cache(self) -> Any:
+        # Numba checks only the entry's own file for changes, and names cache files after this.
+        folder = Path(self._function.__code__.co_filename).parent
+        self._function.__qualname__ = f"{self._function.__name__}_{_source_fingerprint(folder)}"
         try:
-            try:
-                dispatcher.compile(signature)
-            except (pickle.UnpicklingError, EOFError):  # a file of the cache is truncated
-                dispatcher.recompile()  # with nothing compiled, this only empties the index
-                dispatcher.compile(signature)
-        except OSError:  # the cache is unreadable, or its disk is full
-            if not dispatcher.signatures:
-                dispatcher = numba.njit(signature, **_ENTRY)(function)
-    dispatcher.disable_compile()
-    return dispatcher
+            return numba.njit(self._signature, cache=True, **_OPTIONS)(self._function)
+        except (pickle.UnpicklingError, EOFError):  # a file of the cache is truncated
+            # With nothing compiled, this only empties the index.
+            numba.njit(cache=True, **_OPTIONS)(self._function).recompile()
+            return numba.njit(self._signature, cache=True, **_OPTIONS)(self._function)
+
+    def compile(self) -> bool:
+        """Returns whether the cache now holds it."""
+        with self._lock:
+            if self._compiled is None:
+                with event.install_listener("numba:compile", _OnCompiling()):
+                    try:
+                        self._compiled = self._through_cache()
+                        self._is_cached = True
+                    except (RuntimeError, OSError):  # no folder is writable, or its disk is full
+                        self._compiled = numba.njit(self._signature, **_OPTIONS)(self._function)
+        return self._is_cached
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            self.compile()
+        return self._compiled(*arguments)
+
+
+ENTRIES: list[Entry] = []
 
 
 def entry(*signature: Any) -> Callable[[Function], Function]:
-    """Compile, on first use, a function that Python calls.
-
-    One signature each: processes that race to fill the cache then all write the same thing.
-    """
+    """One signature each: processes that race to fill the cache then all write the same thing."""
 
     def decorate(function: Function) -> Function:
         if numba.config.DISABLE_JIT:
             return np.errstate(all="ignore")(function)  # as compiled code does
-        compiled: Any = None
-        lock = threading.Lock()
-
-        def call(*arguments: Any) -> Any:
-            nonlocal compiled
-            if compiled is None:
-                with lock:
-                    compiled = compiled or _compile(function, signature)
-            return compiled(*arguments)
-
-        return cast(Function, call)
+        ENTRIES.append(Entry(function, signature))
+        return cast(Function, ENTRIES[-1])
 
     return decorate

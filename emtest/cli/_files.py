@@ -1,5 +1,6 @@
 """Write files whole or not at all, and never over an input."""
 
+import glob
 import os
 import re
 import shutil
@@ -28,6 +29,16 @@ def abandon_outputs() -> None:
     """For a process that is about to end: no draft is left, and none can be started."""
     _starting.acquire(timeout=0.5)
     _discard_unfinished()
+
+
+def expand_wildcards(names: Sequence[str]) -> list[str]:
+    """Windows' shells leave that to the program. A name that fits no file stays, for its error."""
+    expanded = []
+    for name in names:
+        is_pattern = re.search(r"[*?]", name) and not os.path.lexists(name)
+        matches = sorted(glob.glob(name.replace("[", "[[]"))) if is_pattern else []
+        expanded += matches or [name]
+    return expanded
 
 
 def _identity(path: str) -> tuple[int, int] | None:

@@ -3,18 +3,18 @@
 import atexit
 import gc
 import importlib
-import io
 import os
 import signal
 import socket
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from emtest import advice_for
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._files import abandon_outputs
+from emtest.cli._streams import spell_out_what_streams_lack
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
@@ -51,9 +51,29 @@ def _take_over_process(undo: ExitStack) -> None:
     atexit.register(gc.freeze)
     if threading.current_thread() is threading.main_thread():
         _watch_signals(undo)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_what_streams_lack()
+
+
+class _NoPandas:
+    """An import hook."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+def _keep_pyarrow_from_pandas() -> None:
+    """PyArrow imports pandas at its first array, which takes longer than testing a small table.
+
+    It looks only once, and the command never hands it a pandas object.
+    """
+    hook = _NoPandas()
+    sys.meta_path.insert(0, hook)
+    try:
+        with suppress(ImportError):
+            importlib.import_module("pyarrow").array([])
+    finally:
+        sys.meta_path.remove(hook)
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:
@@ -61,6 +81,8 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
 
     try:
         options = build_parser().parse_args(arguments)
+        if arguments is None and options.command in ("run", "permute"):
+            _keep_pyarrow_from_pandas()
         # Imported late, so that --help does not wait for Numba.
         command = importlib.import_module(f"emtest.cli._{options.command}")
         with advice_for("command"):

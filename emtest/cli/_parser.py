@@ -265,6 +265,7 @@ _COMMANDS = {
     "permute": (_add_permute, "test a design on a data matrix or images, allowing for correlation"),
     "power": (_add_power, "simulate a test's power, or find a sample size"),
     "reproduce": (_add_reproduce, "simulate the paper's tables, beside its values"),
+    "compile": (lambda _: None, "compile every kernel now, so that no later run waits for one"),
 }
 
 

@@ -10,7 +10,7 @@ from emtest import Discoveries, PermutationResult
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import Outputs, Panel, save_table
-from emtest.cli._files import check_outputs
+from emtest.cli._files import check_outputs, expand_wildcards
 from emtest.io import Dataset, read_dataset
 
 _READING = (
@@ -167,6 +167,7 @@ def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None
 
 
 def execute(options: argparse.Namespace) -> int:
+    options.matrix = expand_wildcards(options.matrix)
     outputs = Outputs.of(options)
     check_outputs(outputs.paths, [*options.matrix, *filter(None, [options.groups, options.mask])])
     outputs.check_formats()

@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from emtest.cli import _console as console
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report
 from emtest.cli._exports import Outputs
-from emtest.cli._files import check_outputs, labelled_outputs, outputs_for
+from emtest.cli._files import check_outputs, expand_wildcards, labelled_outputs, outputs_for
 from emtest.io import ZScores, merge_zscores, read_zscores, read_zscores_by
 
 _COLUMNS = "z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p"
@@ -159,7 +159,7 @@ def _complaining(about: str, failures: list[BaseException]) -> Iterator[None]:
         failures.append(error)
 
 
-def execute(options: argparse.Namespace) -> int:
+def _run_all(options: argparse.Namespace) -> int:
     inputs = [options.files] if options.merge else [[file] for file in options.files]
     pattern = Outputs.of(options)
     outputs = pattern.each(partial(outputs_for, inputs=[files[0] for files in inputs]))
@@ -180,3 +180,10 @@ def execute(options: argparse.Namespace) -> int:
                     report.show(options.json, warned)
                     shown = True
     return console.BAD_INPUT if failures else 0
+
+
+def execute(options: argparse.Namespace) -> int:
+    options.files = expand_wildcards(options.files)
+    # An audit compares the two implementations, so one must not stand in for the other.
+    with nullcontext() if options.audit else emtest.quick_start():
+        return _run_all(options)

@@ -1,6 +1,7 @@
 """All that the layers above may use of the engine, beside its public names."""
 # ruff: noqa: F401
 
+from emtest._jit import ENTRIES
 from emtest.fast._blocks import block_statistic
 from emtest.fast._em import converged_fit, em_statistics
 from emtest.fast._fitting import is_out_of_memory

@@ -15,7 +15,7 @@ _PLACES_A_WIDTH = 100
 _LONGEST_UNBINNED = 1500
 
 
-def _weights(
+def weights(
     x: Floats, counts: Array, alpha: float, a_n: float, theta: Floats
 ) -> tuple[Floats, ...]:
     """For each row of `theta`: pl_n less a constant, and the E-step's weights times the counts."""
@@ -29,9 +29,9 @@ def _weights(
     return value, counts * np.exp(first - both), counts * np.exp(second - both)
 
 
-def _surface(x: Floats, counts: Array, alpha: float, a_n: float, floor: float) -> Surface:
+def surface_at(x: Floats, counts: Array, alpha: float, a_n: float, floor: float) -> Surface:
     def evaluate(theta: Floats) -> tuple[float, Floats]:
-        value, rest, w = _weights(x, counts, alpha, a_n, theta)
+        value, rest, w = weights(x, counts, alpha, a_n, theta)
         mu = theta[0]
         (variance1, variance2) = np.exp(2 * theta[1:])
         gradient = [
@@ -54,13 +54,13 @@ def _after_em(
 ) -> Floats:
     """The rows of `theta` after some EM updates at fixed α, the best first."""
     for _ in range(updates):
-        _, rest, w = _weights(x, counts, alpha, a_n, theta)
+        _, rest, w = weights(x, counts, alpha, a_n, theta)
         total = w.sum(axis=1)
         mu = (np.sum(w * x, axis=1) + 1e-300 * theta[:, 0]) / (total + 1e-300)
         variance1 = (np.sum(rest * x**2, axis=1) + 2 * a_n) / (rest.sum(axis=1) + 2 * a_n)
         variance2 = (np.sum(w * (x - mu[:, None]) ** 2, axis=1) + 2 * a_n) / (total + 2 * a_n)
         theta = np.column_stack([mu, np.log(variance1) / 2, np.log(variance2) / 2])
-    return theta[np.argsort(-_weights(x, counts, alpha, a_n, theta)[0], kind="stable")]
+    return theta[np.argsort(-weights(x, counts, alpha, a_n, theta)[0], kind="stable")]
 
 
 def _grid(x: Floats, floor: float) -> list[Floats]:
@@ -80,7 +80,7 @@ def _grid(x: Floats, floor: float) -> list[Floats]:
 def search(x: Floats, alpha: float, a_n: float) -> Peak:
     floor = np.sqrt(2 * a_n / (x.size + 2 * a_n))  # no stationary point has a smaller sigma
     coarse = binned(x, max(floor / 2, min(0.01, 100 / x.size**2 + floor * 4)))
-    exact = _surface(x, np.ones(x.size), alpha, a_n, floor)
+    exact = surface_at(x, np.ones(x.size), alpha, a_n, floor)
 
     hopeful = [_after_em(*coarse, alpha, a_n, group, 4)[:4] for group in _grid(x, floor)]
     ranked = _after_em(*coarse, alpha, a_n, np.concatenate(hopeful), 25)
@@ -89,7 +89,7 @@ def search(x: Floats, alpha: float, a_n: float) -> Peak:
     starts = distinct(exact, ranked, 0.3, 12) + list(np.array(near_null))
 
     if x.size > _LONGEST_UNBINNED:
-        fine = _surface(*binned(x, floor / 4), alpha, a_n, floor)
+        fine = surface_at(*binned(x, floor / 4), alpha, a_n, floor)
         peaks = sorted((climb(fine, start) for start in starts), key=lambda peak: -peak.value)
         cutoff = peaks[0].value - 3 - 0.02 * abs(peaks[0].value)
         starts = distinct(exact, [peak.theta for peak in peaks if peak.value > cutoff], 1e-3, 16)

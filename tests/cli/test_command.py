@@ -153,7 +153,7 @@ def test_failures_are_one_line(command, arguments, message):
     status, out, err = command(*arguments.split())
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
-    assert (len(os.listdir()), Path("z.csv").read_text()) == (3, content)
+    assert (len(os.listdir()), Path("z.csv").read_text("utf-8")) == (3, content)
 
 
 def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
@@ -165,7 +165,7 @@ def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
     Path("out.csv").write_text("old")
     status, _, err = command("run", INPUTS / "tiny_p.tsv", "--discoveries", "out.csv")
     assert (status, "No space" in err) == (2, True)
-    assert (os.listdir(), Path("out.csv").read_text()) == (["out.csv"], "old")
+    assert (os.listdir(), Path("out.csv").read_text("utf-8")) == (["out.csv"], "old")
 
 
 def test_standard_input_and_an_ascii_terminal():
@@ -318,7 +318,7 @@ def test_text_is_quoted_only_where_it_must_be(command):
     Path("z.tsv").write_text(table({"id": ids, "z": SIGNAL}))
     for name, quotes in (("out.tsv", 0), ("out.csv", 2)):
         command("run", "z.tsv", "--discoveries", name)
-        assert Path(name).read_text().count('"') == quotes
+        assert Path(name).read_text("utf-8").count('"') == quotes
         assert pd.read_csv(name, sep=None, engine="python").id.tolist() == ids
 
 

@@ -91,7 +91,7 @@ def test_what_unpacks_to_too_much_is_refused(monkeypatch):
 
 
 def test_the_docs_give_every_limit():
-    section = (ROOT / "docs" / "command.md").read_text().partition("## Limits")[2]
+    section = (ROOT / "docs" / "command.md").read_text("utf-8").partition("## Limits")[2]
     stated = re.findall(r"\| ([\d,]+)( GiB)? \|$", section, re.MULTILINE)
     assert [int(n.replace(",", "")) << 30 * bool(unit) for n, unit in stated] == [*LARGEST.values()]
 

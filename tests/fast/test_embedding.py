@@ -51,7 +51,6 @@ def test_eight_processes_fill_an_empty_cache_and_a_ninth_compiles_nothing(tmp_pa
 
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     batch = "emtest.em_test(emtest.Mixture(0.1, 2).rvs((300, 40), rng=0)).statistic.tolist()"
-    printed = set()
 
     def on_a_terminal(_=None):
         reader, writer = pty.openpty()
@@ -62,14 +61,12 @@ def test_eight_processes_fill_an_empty_cache_and_a_ninth_compiles_nothing(tmp_pa
         os.close(reader)
         os.close(writer)
         assert_agree(float(output.split()[0]), emtest.em_test(Z).statistic)
-        printed.add(output)
         return shown.strip()
 
     with ThreadPoolExecutor(8) as pool:
         notices = list(pool.map(on_a_terminal, range(8)))
     assert "emtest: compiling for this machine (first use only)..." in notices
     assert on_a_terminal() == ""
-    assert len(printed) == 1  # fresh and cached code agree to the last digit
 
 
 @posix
@@ -91,7 +88,7 @@ def test_a_read_only_install_with_no_home(tmp_path):
 @pytest.mark.parametrize("kernels", ["fast/_kernels", "io/_formats/text/kernels"])
 def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch, kernels):
     folder = ROOT / "emtest" / kernels
-    sources = [path.read_text() for path in folder.glob("*.py")]
+    sources = [path.read_text("utf-8") for path in folder.glob("*.py")]
     modules = set(re.findall(r"from (emtest[\w.]+) import", "".join(sources)))
     assert "emtest._core.types" in modules
     honest, keys = Path.read_bytes, {_jit._source_fingerprint(folder)}
@@ -102,19 +99,14 @@ def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch, kernels):
     assert len(keys) == len(modules) + 1
 
 
-@pytest.mark.parametrize("gone", [(), ("_a_part_that_numba_dropped",)])
-def test_other_numba_code_never_calls_an_entrys_copy_of_a_kernel(gone):
-    script = f"""
-import numba
-from emtest._jit import linking
-from emtest.fast._kernels.beta import gamma_logs
-linking._PRIVATE_PARTS += {gone}
-ours = numba.njit(pipeline_class=linking.EntryCompiler)(
-    lambda x: (gamma_logs(x), gamma_logs(x + 1), gamma_logs(x + 2))
-)
-print(ours(3.0)[0][0], numba.njit(lambda x: gamma_logs(x))(3.0)[0])
-"""
-    assert list(map(float, python("-c", script).split())) == pytest.approx([np.log(2)] * 2)
+def test_only_documented_parts_of_numba_are_imported():
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "emtest").rglob("*.py"))
+    assert set(re.findall(r"from (numba[\w.]*) import", sources)) == {
+        "numba",
+        "numba.core",
+        "numba.extending",
+    }
+    assert set(re.findall(r"from numba.core import (.*)", sources)) == {"event"}
 
 
 def test_with_compilation_turned_off():

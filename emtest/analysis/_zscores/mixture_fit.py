@@ -1,5 +1,6 @@
 """The mixture, fitted to convergence."""
 
+from functools import partial
 from typing import Literal
 
 from numpy.typing import ArrayLike
@@ -8,7 +9,21 @@ from emtest._core.inputs import one_sample
 from emtest._core.mixture import Mixture
 from emtest._core.results import STATISTIC, warn_if_unconverged
 from emtest._core.settings import check_positive
+from emtest._core.types import Floats
+from emtest.analysis._zscores.engine import quicker_of
 from emtest.fast._internal import converged_fit
+
+
+def _by_kernels(x: Floats, a_n: float | None) -> Mixture:
+    fits = converged_fit(x, a_n, "omit")
+    warn_if_unconverged(fits.converged)
+    return Mixture._fitted(*fits.only_steps[0, :STATISTIC].tolist())
+
+
+def _by_reference(x: Floats, a_n: float | None) -> Mixture | None:
+    from emtest.reference import _converged  # slow to import
+
+    return _converged.converged_fit(x, a_n)
 
 
 def fit_mixture(
@@ -37,6 +52,5 @@ def fit_mixture(
     (0.1, 3.0)
     """
     weight = None if a_n is None else check_positive("a_n", a_n)
-    fits = converged_fit(one_sample(z, nan_policy), weight, "omit")
-    warn_if_unconverged(fits.converged)
-    return Mixture._fitted(*fits.only_steps[0, :STATISTIC].tolist())
+    x = one_sample(z, nan_policy)
+    return quicker_of(partial(_by_kernels, x, weight), partial(_by_reference, x, weight), x.size)

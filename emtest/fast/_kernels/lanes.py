@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from emtest._core.types import Array, Floats
@@ -107,7 +106,9 @@ def add_twice(table: Floats, row: int, terms: Floats, start: int, factor: float)
 
 
 def _emit_scratch(builder: Any, _: Any) -> Any:
-    return builder.bitcast(cgutils.alloca_once(builder, _DOUBLES, SCRATCH // WIDTH), _POINTER)
+    with builder.goto_entry_block():  # once for each call, even from within a loop
+        space = builder.alloca(_DOUBLES, SCRATCH // WIDTH)
+    return builder.bitcast(space, _POINTER)
 
 
 @lowered(types.CPointer(types.float64), _emit_scratch)
@@ -143,10 +144,14 @@ def where_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(a < b, then, otherwise)
 
 
+def _declared(module: Any, kind: Any, symbol: str) -> Any:
+    return module.globals.get(symbol) or ir.Function(module, kind, symbol)
+
+
 def _built_in(name: str) -> Callable[..., Any]:
     def emit(builder: Any, values: Any) -> Any:
         kind, symbol = ir.FunctionType(_DOUBLES, [_DOUBLES]), f"llvm.{name}.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), [values])
+        return builder.call(_declared(builder.module, kind, symbol), [values])
 
     return emit
 
@@ -187,7 +192,7 @@ def shift_bits_left(values: Lanes, places: int) -> Lanes:
 def _emit_prefetch(builder: Any, pointer: Any, position: Any) -> None:
     place, int32 = address(builder, pointer, position, ir.IntType(8)), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [place.type, int32, int32, int32])
-    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+    hint = _declared(builder.module, kind, "llvm.prefetch")
     builder.call(hint, [place, int32(0), int32(0), int32(1)])  # read, once only, data
 
 

@@ -242,7 +242,7 @@ def test_each_design_in_the_command(command, rng):
         assert record["overall_pvalue"] == expected.overall_pvalue
         np.testing.assert_allclose(found.z, expected.z)
         np.testing.assert_allclose(found.fwer_pvalue, expected.fwer_pvalues)
-    Path("s.csv").write_text("".join(Path("s.csv").read_text().splitlines(True)[:-1]))
+    Path("s.csv").write_text("".join(Path("s.csv").read_text("utf-8").splitlines(True)[:-1]))
     assert "'s6'" in command("permute", "x.csv", "--groups", "s.csv", "--pair-column", "mouse")[1]
 
 

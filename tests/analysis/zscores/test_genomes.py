@@ -146,7 +146,7 @@ def test_files_of_one_study_are_merged(command):
     )
     for key in ("n", "statistic", "block_pvalue", "verdict", "notes"):
         assert merged[key] == whole[key]
-    assert Path("a.csv").read_text() == Path("b.csv").read_text()
+    assert Path("a.csv").read_text("utf-8") == Path("b.csv").read_text("utf-8")
     _, out, err = command("run", *files[:2])
     assert ("--merge" in err, "--merge" in out) == (True, True)
     assert "rs24 (+8.0), rs410 (-7.0), rs4450 (+5.0)\n" in command("run", "all.csv")[1]

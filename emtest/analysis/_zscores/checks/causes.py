@@ -10,9 +10,9 @@ from emtest._core.limit import null_distribution
 from emtest._core.settings import Settings
 from emtest._core.text import format_pvalue
 from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._zscores.engine import em_statistic
 from emtest.analysis._zscores.ranked import Ranked
 from emtest.analysis._zscores.simes import log10_simes
-from emtest.fast._internal import em_statistics
 
 _VALUES_FOR_CENTRE = 1 << 16
 _BANDWIDTH = 1.2  # of the bulk's width; signal beyond three widths then has almost no weight
@@ -110,7 +110,7 @@ def extremes_behind_em(
         z = z.without_largest()
         if z.n < SMALLEST_SAMPLE or not z.largest:
             return None
-        (statistic,), _, _ = em_statistics(z.values[None], settings, workers=None)
+        statistic = em_statistic(z.values, settings)
         if limit.sf(statistic) > too_large:
             return _fragile(dropped, "the EM-test", math.log10(limit.sf(statistic)))
     return None

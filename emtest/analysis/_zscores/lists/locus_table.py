@@ -58,7 +58,7 @@ def locus_table(
     }
     text = (
         f"{counts['selected']:,} at FDR {found.fdr:g}, a rate of loci; {counts['genome_wide']:,} "
-        f"at p ≤ 5e-8, with {common_hits.size:,} variants"
+        f"at p <= 5e-8, with {common_hits.size:,} variants"
     )
     if hits.size > common_hits.size:
         text += f"; {hits.size - common_hits.size:,} rare variants reach that too"

@@ -16,6 +16,7 @@ from emtest.analysis._zscores.checks import causes
 from emtest.analysis._zscores.checks.findings import Finding, joined
 from emtest.analysis._zscores.checks.shape import NARROWEST_NULL, shape_findings
 from emtest.analysis._zscores.convert import t_to_z
+from emtest.analysis._zscores.engine import block_t, run_test
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
 from emtest.analysis._zscores.scores import (
     Dependence,
@@ -28,8 +29,7 @@ from emtest.analysis._zscores.scores import (
 from emtest.analysis._zscores.simes import HEAVY_DF, log10_simes
 from emtest.analysis._zscores.verdict import rule, wording
 from emtest.analysis._zscores.verdict.result import Evidence, cautions_among
-from emtest.fast import em_test, mlrt_beta
-from emtest.fast._internal import block_statistic, is_out_of_memory
+from emtest.fast._internal import is_out_of_memory
 
 
 def _simes_tests(scores: ZScores | None) -> tuple[float, float]:
@@ -56,7 +56,7 @@ def _block_test(scores: ZScores | None) -> tuple[float | None, int]:
         width = ranked(scores).width * NORMAL_QUARTILE / special.stdtrit(HEAVY_DF, 0.75)
         z = t_to_z(z / width, np.full(z.size, float(HEAVY_DF)))
         largest = float(np.nanmax(np.abs(z)))
-    statistic, n_blocks = block_statistic(z, scores.blocks, largest)
+    statistic, n_blocks = block_t(z, scores.blocks, largest)
     if n_blocks < FEWEST_BLOCKS:
         return None, n_blocks
     return block_result(statistic, n_blocks).pvalue, n_blocks
@@ -217,14 +217,14 @@ def evidence(
             "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
         )
     scores = checked_scores(z, nan_policy, dependence, tails, blocks)
-    test: Any = mlrt_beta
+    test = partial(run_test, "mlrt_beta")
     if scores.signed:
-        test = partial(em_test, alphas=alphas, k=k, a_n=a_n)
-    em = test(scores.z, nan_policy="omit", workers=workers)
+        test = partial(run_test, "em_test", alphas=alphas, k=k, a_n=a_n)
+    em = test(scores.z, workers)
 
     # For correlated scores that test decides nothing, so it need not be run twice.
     em_without_rare = None
     common = deciding(scores)
     if scores.rare is not None and common is not None and scores.dependence != "correlated":
-        em_without_rare = test(common.z, nan_policy="omit", workers=workers)
+        em_without_rare = test(common.z, workers)
     return _weigh(scores, em, em_without_rare, level, diagnostics)

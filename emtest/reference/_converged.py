@@ -1,0 +1,54 @@
+"""The converged maximum of pl_n over α ≤ ½, which is the twin of `emtest.fit_mixture`."""
+
+import numpy as np
+
+from emtest._core.mixture import Mixture
+from emtest._core.types import Floats
+from emtest.reference._equations import alpha_penalty, default_a_n, log_f, null_sigma
+from emtest.reference._maximise import Peak, Surface, climb, highest
+from emtest.reference._step_1_search import search, surface_at, weights
+
+_ALPHAS = (0.5, 0.15, 0.02)  # from Step 1 at each of these, α is set free
+
+
+def _surface(x: Floats, a_n: float) -> Surface:
+    """Over (log α, μ, log σ₁, log σ₂)."""
+    counts = np.ones(x.size)
+    floor = np.sqrt(2 * a_n / (x.size + 2 * a_n))
+
+    def evaluate(theta: Floats) -> tuple[float, Floats]:
+        alpha = np.exp(theta[0])
+        value, gradient = surface_at(x, counts, alpha, a_n, floor).evaluate(theta[1:])
+        _, rest, w = weights(x, counts, alpha, a_n, theta[1:])
+        by_log_alpha = w.sum() - rest.sum() * alpha / (1 - alpha) + 1
+        return value + alpha_penalty(alpha), np.r_[by_log_alpha, gradient]
+
+    fixed = surface_at(x, counts, 0.5, a_n, floor)
+    return Surface(
+        evaluate,
+        units=lambda theta: np.r_[1, fixed.units(theta[1:])],
+        lower=np.r_[-np.log(4 * x.size), fixed.lower],
+        upper=np.r_[np.log(0.5), fixed.upper],
+    )
+
+
+def _has_swapped(peak: Peak) -> bool:
+    """Whether α is ½, and the second component is the higher at 0."""
+    alpha, _, sigma1, sigma2 = np.exp(peak.theta)
+    first, second = log_f(np.zeros(1), np.array([0, peak.theta[1]]), np.array([sigma1, sigma2]))
+    return bool(alpha > 0.5 - 1e-9 and second > first + 1e-6)
+
+
+def converged_fit(z: Floats, a_n: float | None) -> Mixture | None:
+    """None where the components have swapped, or the climb did not converge."""
+    z = z[~np.isnan(z)]
+    sigma0 = null_sigma(z)
+    x = z / sigma0
+    a_n = default_a_n(x.size) if a_n is None else a_n
+    surface = _surface(x, a_n)
+    starts = [np.r_[np.log(alpha), search(x, alpha, a_n).theta] for alpha in _ALPHAS]
+    peak = highest([climb(surface, start) for start in starts], x.size, mean=1)
+    if _has_swapped(peak) or not peak.converged:
+        return None
+    alpha, _, sigma1, sigma2 = np.exp(peak.theta).tolist()
+    return Mixture(alpha, float(peak.theta[1] * sigma0), sigma1 * sigma0, sigma2 * sigma0)
