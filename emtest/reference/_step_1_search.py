@@ -23,7 +23,8 @@ def weights(
     sigma1 = np.exp(theta[..., 1:2])
     sigma2 = np.exp(theta[..., 2:])
     first, second = log_terms(x, alpha, mu, sigma1, sigma2)
-    both = np.logaddexp(first, second)
+    # This is np.logaddexp, which would take most of the search's time.
+    both = np.maximum(first, second) + np.log1p(np.exp(-np.abs(first - second)))
     penalty = sigma_penalty(np.exp(theta[..., 1:]), 1.0, a_n).sum(axis=-1) + 2 * a_n
     value = np.sum(counts * (both - log_f(x, 0, 1)), axis=-1) + penalty
     return value, counts * np.exp(first - both), counts * np.exp(second - both)
