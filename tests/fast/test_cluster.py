@@ -49,7 +49,9 @@ def test_simulations_and_permutations_on_its_executor(client, rng):
         emtest.permutation_test(x, groups, n_resamples=200, rng=1, executor=each)
         for each in (None, executor)
     )
-    np.testing.assert_array_equal(there.null_statistics, here.null_statistics)
+    assert there.pvalue == here.pvalue
+    # The process that compiles a kernel may round otherwise than those that load it from the cache.
+    np.testing.assert_allclose(there.null_statistics, here.null_statistics, rtol=0, atol=1e-11)
 
 
 def test_a_client_in_place_of_its_executor_gets_a_hint(client):

@@ -157,7 +157,7 @@ print(main(["demo"]), main(["run", "z.csv"]))
 """
     *report, complaint, statuses = python("-c", script).splitlines()
     assert "simulated" in report[0]
-    assert complaint.endswith("pip install matplotlib pyarrow python-calamine rich xlrd")
+    assert complaint.endswith("pip install matplotlib pyarrow python-calamine rich xlrd formulaic")
     assert statuses == "0 2"
 
 

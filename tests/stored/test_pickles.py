@@ -35,9 +35,18 @@ def assert_holds(actual, expected):
         assert actual == expected
 
 
+def expected_fields(number, name):
+    """A list of format 3 holds no fit: it is fitted when read, with this machine's rounding."""
+    expected = STORED[number][name][1]
+    if number == 3 and name.startswith("discoveries"):
+        fit = {key: pytest.approx(value, rel=1e-12) for key, value in expected["fit"].items()}
+        return expected | {"fit": fit}
+    return expected
+
+
 @pytest.mark.parametrize(("number", "name"), [(n, name) for n in STORED for name in STORED[n]])
 def test_a_stored_result_opens_whole(number, name):
-    result, expected = opened(number, name), STORED[number][name][1]
+    result, expected = opened(number, name), expected_fields(number, name)
     assert_holds(plain(result), expected)
     assert str(result)
     assert repr(result)

@@ -55,11 +55,12 @@ def fitted_null(z):
 )
 def test_the_null_follows_the_scores_sign_and_units(step, centre, share, shift, widths):
     z = ((two_sided(6000, share, shift) + centre) / step).round() * step
-    mean, sd = fitted_null(z)
+    mean, sd, _ = fitted_null(z)
     assert widths[0] < sd < widths[1]
     for factor in (-16, 1 / 64):
         expected = factor * mean, abs(factor) * sd
-        assert fitted_null(factor * z) == pytest.approx(expected, rel=0.02)
+        scaled = fitted_null(factor * z)
+        assert (scaled.mean, scaled.sd) == pytest.approx(expected, rel=0.02)
 
 
 def test_a_null_that_holds_a_minority_is_not_trusted_to_be_narrow():
