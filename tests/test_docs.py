@@ -1,12 +1,17 @@
 """The docs' examples run, and their lists are complete."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
+from dataclasses import fields, is_dataclass
 
 import pytest
+from numpydoc.docscrape import NumpyDocString
 
+import emtest
+import emtest.cli
 from emtest.cli._parser import build_parser
 from emtest.io._known_tools import NAMES
 from tests.helpers import ROOT, python
@@ -66,3 +71,34 @@ def test_every_option_and_column_name_is_listed():
 def test_ci_runs_the_readmes_test_command():
     line = next(line for line in text("README.md").splitlines() if "pytest" in line)
     assert line in (ROOT / ".ci" / "run").read_text("utf-8")
+
+
+MODULES = (emtest, emtest.fast, emtest.reference, emtest.study, emtest.io, emtest.cli)
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in MODULES
+    for name in module.__all__
+}
+FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
+RECORDS = [
+    name for name, value in PUBLIC.items() if isinstance(value, type) and is_dataclass(value)
+]
+
+
+def documented(docstring, *sections):
+    entries = [entry.name for section in sections for entry in docstring[section]]
+    return set(re.findall(r"\w+", " ".join(entries)))
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_public_function_has_every_section(name):
+    docstring = NumpyDocString(inspect.getdoc(PUBLIC[name]))
+    assert documented(docstring, "Parameters") == set(inspect.signature(PUBLIC[name]).parameters)
+    assert [each for each in ("Returns", "See Also", "Examples") if not docstring[each]] == []
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_public_class_describes_its_fields(name):
+    docstring = NumpyDocString(inspect.getdoc(PUBLIC[name]))
+    public = {field.name for field in fields(PUBLIC[name]) if not field.name.startswith("_")}
+    assert public <= documented(docstring, "Attributes", "Parameters")

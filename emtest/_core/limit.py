@@ -16,7 +16,15 @@ from emtest._core.types import Floats, PerSample
 @public("emtest")
 @dataclass(frozen=True)
 class NullDistribution(Stored):
-    """The distribution `shift` + w χ²₁ + (1 - w) χ²₂, a mixture with w = `weight`."""
+    """The distribution `shift` + w χ²₁ + (1 - w) χ²₂, a mixture with w = `weight`.
+
+    Attributes
+    ----------
+    shift : float
+        The least value that the statistic takes.
+    weight : float
+        The share of χ²₁.
+    """
 
     shift: float
     weight: float = 0.5
@@ -80,6 +88,15 @@ def null_distribution(alphas: Sequence[float] = DEFAULT_ALPHAS) -> NullDistribut
     ----------
     alphas : sequence of float
         The starting proportions given to the test.
+
+    Returns
+    -------
+    NullDistribution
+        It has `sf`, `logsf`, `cdf`, `ppf` and `isf`, as SciPy's distributions do.
+
+    See Also
+    --------
+    em_test : Takes its p-value from this.
 
     References
     ----------

@@ -136,7 +136,15 @@ class Mixture(_Model):
 @public("emtest")
 @dataclass(frozen=True, eq=False)
 class BetaMixture(_Model):
-    """The distribution (1 - alpha) U(0, 1) + alpha Beta(a, b) of two-sided p-values."""
+    """The distribution (1 - alpha) U(0, 1) + alpha Beta(a, b) of two-sided p-values.
+
+    Attributes
+    ----------
+    alpha : float
+        The share of the Beta component.
+    a, b : float
+        Its two shape parameters.
+    """
 
     a: PerSample
     b: PerSample

@@ -155,6 +155,8 @@ class EMTestResult(HomogeneityResult[Mixture]):
 
     Attributes
     ----------
+    test, statistic, pvalue, log10_pvalue, n, n_omitted, sigma0, fit, converged
+        As in `HomogeneityResult`.
     alphas, k, a_n
         The settings in force.
     trace : Trace

@@ -92,7 +92,30 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status. The default arguments are the process's own."""
+    """Run the command.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        What follows ``emtest`` on the command line. The default is the process's own.
+
+    Returns
+    -------
+    int
+        The exit status: 0 if the analysis ran, and 2 for bad input.
+
+    See Also
+    --------
+    emtest.evidence, emtest.permutation_test : What ``run`` and ``permute`` call.
+
+    Examples
+    --------
+    >>> from emtest.cli import main
+    >>> main(["demo"])  # doctest: +ELLIPSIS
+    EM-test on simulated data
+    ...
+    0
+    """
     try:
         with ExitStack() as undo:
             if arguments is None:

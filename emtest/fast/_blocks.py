@@ -41,6 +41,17 @@ def block_test(
     blocks : array_like
         A label for each score. Different blocks must be nearly independent; use 20 or more.
     nan_policy : {"raise", "omit"}
+        Whether NaN is an error, or is left out.
+
+    Returns
+    -------
+    BlockTestResult
+        The t statistic, its one-sided p-value, and the number of blocks.
+
+    See Also
+    --------
+    emtest.evidence : Uses this test where the scores have blocks.
+    emtest.reference.block_test : The same test, written for auditing.
 
     Examples
     --------

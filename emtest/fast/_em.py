@@ -66,6 +66,12 @@ def em_test(
     ConvergenceWarning
         If the solver could not reach its accuracy.
 
+    See Also
+    --------
+    emtest.reference.em_test : The same test, written for auditing.
+    emtest.evidence : An answer that holds for correlated scores.
+    emtest.monte_carlo_test : An exact p-value for a small sample.
+
     Notes
     -----
     The statistic is max_j 2 {pl_n(after k steps from alphas[j]) - pl_n(null)}, and its limit is

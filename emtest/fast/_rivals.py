@@ -66,7 +66,23 @@ def rival_tests(
 ) -> list[HomogeneityResult[Any]]:
     """The four rival tests at their defaults, with one fit for each MLRT and its D-test.
 
-    Without `signed`, z holds only sizes, and just the two Beta tests are run.
+    Parameters
+    ----------
+    z : array_like
+        One sample of z-scores.
+    signed : bool
+        If False, z holds only sizes, and just the two Beta tests are run.
+    workers : int, optional
+        Number of threads.
+
+    Returns
+    -------
+    list of HomogeneityResult
+        One for each test.
+
+    See Also
+    --------
+    mlrt_normal, d_test_normal, mlrt_beta, d_test_beta : Each test alone.
 
     Examples
     --------
@@ -99,6 +115,16 @@ def mlrt_normal(
     penalty : float
         The constant C.
 
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `Mixture`.
+
+    See Also
+    --------
+    d_test_normal : Another test of the same fit.
+    em_test : The paper's own test.
+
     References
     ----------
     Inferred from the numbers in Niu, Li and Fu (2019), who cite Dai and Charnigo (2010).
@@ -123,6 +149,20 @@ def d_test_normal(
     """D-test on the fit of `mlrt_normal`, with the same arguments.
 
     The statistic is 4 √π σ₀ n ∫(fitted - null)², and has the limit χ²₁.
+
+    Parameters
+    ----------
+    z, penalty, axis, nan_policy, workers
+        As in `mlrt_normal`.
+
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `Mixture`.
+
+    See Also
+    --------
+    mlrt_normal : The likelihood ratio test of the same fit.
 
     Examples
     --------
@@ -155,6 +195,16 @@ def mlrt_beta(
     penalty : float
         The constant C.
 
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `BetaMixture`.
+
+    See Also
+    --------
+    d_test_beta : Another test of the same fit.
+    em_test : The paper's own test.
+
     References
     ----------
     Inferred from the numbers in Niu, Li and Fu (2019), who cite Dai and Charnigo (2008).
@@ -180,6 +230,20 @@ def d_test_beta(
 
     The statistic is n α² (B(2a - 1, 2b - 1) / B(a, b)² - 1), and has the limit χ²₂. It is
     infinite unless a and b both pass ½.
+
+    Parameters
+    ----------
+    z, penalty, axis, nan_policy, workers
+        As in `mlrt_beta`.
+
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `BetaMixture`.
+
+    See Also
+    --------
+    mlrt_beta : The likelihood ratio test of the same fit.
 
     Examples
     --------

@@ -121,6 +121,20 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
 
     Rows that stand in more than one part give the finding "repeats".
 
+    Parameters
+    ----------
+    tables : iterable of ZScores
+        The parts, as `read_zscores` gives them.
+
+    Returns
+    -------
+    ZScores
+        Their rows, in the order given.
+
+    See Also
+    --------
+    read_zscores : Reads each part.
+
     Examples
     --------
     >>> from io import BytesIO

@@ -124,10 +124,20 @@ def read_zscores(
     chromosome, position : str or int, optional
         The columns of the variants' places, where their names do not tell.
 
+    Returns
+    -------
+    ZScores
+        The scores, with the columns that gave them and the counts of rows left out.
+
     Raises
     ------
     ReadError
         If the file cannot be read, or not without a guess.
+
+    See Also
+    --------
+    read_zscores_by, merge_zscores : For several results in a file, or one in several files.
+    emtest.evidence : Tests the scores.
 
     Examples
     --------
@@ -143,7 +153,23 @@ def read_zscores(
 def read_zscores_by(file: Any, by: str | int, **options: Any) -> dict[str, ZScores]:
     """Read a table of stacked results once, and give the z-scores for each value of a column.
 
-    The options are those of `read_zscores`.
+    Parameters
+    ----------
+    file : path, binary file or table
+        As in `read_zscores`.
+    by : str or int
+        The column that tells the results apart, by name or by number from 1.
+    **options
+        Those of `read_zscores`.
+
+    Returns
+    -------
+    dict of ZScores
+        The scores for each value, in the order of their first rows.
+
+    See Also
+    --------
+    read_zscores : Reads a single result.
 
     Examples
     --------

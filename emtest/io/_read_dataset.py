@@ -169,6 +169,15 @@ def read_dataset(
     subject_column : str, optional
         The sheet's column of subjects, where some have several samples.
 
+    Returns
+    -------
+    Dataset
+        The matrix, and the design as arguments for `emtest.permutation_test`.
+
+    See Also
+    --------
+    read_zscores : Reads a table of results.
+
     Examples
     --------
     >>> from io import BytesIO

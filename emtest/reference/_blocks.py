@@ -18,7 +18,29 @@ def fourth_order_term(u: Floats) -> Floats:
 def block_test(
     z: ArrayLike, blocks: ArrayLike, *, nan_policy: Literal["raise", "omit"] = "raise"
 ) -> BlockTestResult:
-    """A t test that the blocks' sums of V_i have a mean above 0; see `emtest.fast.block_test`."""
+    """A t test that the blocks' sums of V_i have a mean above 0.
+
+    Parameters
+    ----------
+    z, blocks, nan_policy
+        As in `emtest.fast.block_test`.
+
+    Returns
+    -------
+    BlockTestResult
+        The t statistic, its one-sided p-value, and the number of blocks.
+
+    See Also
+    --------
+    emtest.fast.block_test : The compiled twin.
+
+    Examples
+    --------
+    >>> import emtest, numpy as np
+    >>> z = emtest.Mixture(0.1, sigma2=2).rvs(6000, rng=1)
+    >>> emtest.reference.block_test(z, np.arange(6000) // 100).pvalue < 0.001
+    True
+    """
     x, labels = scores_in_blocks(z, blocks, nan_policy)
     x, labels = x[~np.isnan(x)], labels[~np.isnan(x)]
     v = fourth_order_term(x / null_sigma(x))

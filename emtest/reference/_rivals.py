@@ -54,7 +54,28 @@ def mlrt_normal(
     axis: int | None = 0,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[Mixture]:
-    """Twice the penalised gain of a shifted component; see `emtest.fast.mlrt_normal`."""
+    """Twice the penalised gain of a shifted normal component.
+
+    Parameters
+    ----------
+    z, penalty, axis, nan_policy
+        As in `emtest.fast.mlrt_normal`.
+
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `Mixture`.
+
+    See Also
+    --------
+    emtest.fast.mlrt_normal : The compiled twin.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.reference.mlrt_normal(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
+    True
+    """
     return _run("mlrt_normal", Mixture, z, penalty, axis, nan_policy)
 
 
@@ -65,7 +86,28 @@ def d_test_normal(
     axis: int | None = 0,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[Mixture]:
-    """4 √π σ̂₀ n ∫(fitted - null)²; see `emtest.fast.d_test_normal`."""
+    """The D-test of the normal mixture, 4 √π σ̂₀ n ∫(fitted - null)².
+
+    Parameters
+    ----------
+    z, penalty, axis, nan_policy
+        As in `emtest.fast.d_test_normal`.
+
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `Mixture`.
+
+    See Also
+    --------
+    emtest.fast.d_test_normal : The compiled twin.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.reference.d_test_normal(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
+    True
+    """
     return _run("d_test_normal", Mixture, z, penalty, axis, nan_policy)
 
 
@@ -76,7 +118,28 @@ def mlrt_beta(
     axis: int | None = 0,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[BetaMixture]:
-    """Twice the penalised gain of a Beta component; see `emtest.fast.mlrt_beta`."""
+    """Twice the penalised gain of a Beta component among the p-values.
+
+    Parameters
+    ----------
+    z, penalty, axis, nan_policy
+        As in `emtest.fast.mlrt_beta`.
+
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `BetaMixture`.
+
+    See Also
+    --------
+    emtest.fast.mlrt_beta : The compiled twin.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.reference.mlrt_beta(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
+    True
+    """
     return _run("mlrt_beta", BetaMixture, z, penalty, axis, nan_policy)
 
 
@@ -87,5 +150,26 @@ def d_test_beta(
     axis: int | None = 0,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[BetaMixture]:
-    """n ∫(fitted - 1)²; see `emtest.fast.d_test_beta`."""
+    """The D-test of the Beta mixture, n ∫(fitted - 1)².
+
+    Parameters
+    ----------
+    z, penalty, axis, nan_policy
+        As in `emtest.fast.d_test_beta`.
+
+    Returns
+    -------
+    HomogeneityResult
+        Unpacks as ``statistic, pvalue``. Its `fit` is a `BetaMixture`.
+
+    See Also
+    --------
+    emtest.fast.d_test_beta : The compiled twin.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> emtest.reference.d_test_beta(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
+    True
+    """
     return _run("d_test_beta", BetaMixture, z, penalty, axis, nan_policy)

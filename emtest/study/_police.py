@@ -54,6 +54,20 @@ class PoliceExample(Record):
 def police_example(z: ArrayLike) -> PoliceExample:
     """Repeat Section 4 of Niu, Li and Fu (2019) on the police z-scores of Efron (2010).
 
+    Parameters
+    ----------
+    z : array_like
+        The 2,749 z-scores, which are not part of this package.
+
+    Returns
+    -------
+    PoliceExample
+        The five tests, which print beside the paper's values.
+
+    See Also
+    --------
+    reproduce : The paper's simulated tables.
+
     Examples
     --------
     >>> from emtest.study import POLICE_MODEL, POLICE_SIZE, police_example

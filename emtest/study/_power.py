@@ -174,6 +174,15 @@ def power(
     progress : bool, optional
         Whether to show progress on stderr. The default does so on a terminal.
 
+    Returns
+    -------
+    PowerResult
+        The share rejected, and its standard error.
+
+    See Also
+    --------
+    emtest.sample_size : The size that reaches a given power.
+
     Examples
     --------
     >>> import emtest
@@ -207,13 +216,34 @@ def sample_size(
 ) -> PowerResult:
     """The smallest n, to about 2% and Monte Carlo error, at which a test reaches a given power.
 
-    The search doubles n and then bisects. It raises ValueError if n = `largest` is not enough.
-    The other arguments are those of `emtest.power`.
+    The search doubles n and then bisects.
+
+    Parameters
+    ----------
+    mixture : Mixture or frozen SciPy distribution
+        Where the samples come from.
+    power : float
+        The power to reach.
+    largest : int
+        The largest n to try.
+    significance, test, n_resamples, critical, alphas, k, a_n, penalty
+        The test and its simulation, as in `emtest.power`.
+    rng, workers, executor, progress
+        As in `emtest.power`.
 
     Returns
     -------
     PowerResult
         The simulation at the size found, which is its field `n`.
+
+    Raises
+    ------
+    ValueError
+        If n = `largest` is not enough.
+
+    See Also
+    --------
+    emtest.power : The power at one size.
 
     Examples
     --------

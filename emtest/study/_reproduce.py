@@ -168,7 +168,23 @@ def reproduce(
 ) -> Comparison:
     """Simulate Table 1, 2 or 3 of Niu, Li and Fu (2019), and compare it with the paper's.
 
-    `n_resamples` defaults to the paper's count. See `emtest.power` for the other arguments.
+    Parameters
+    ----------
+    table : {1, 2, 3}
+        The table's number in the paper.
+    n_resamples : int, optional
+        The samples for each cell. The default is the paper's count.
+    rng, workers, executor, progress
+        As in `emtest.power`.
+
+    Returns
+    -------
+    Comparison
+        The simulated cells beside the published ones.
+
+    See Also
+    --------
+    police_example : The paper's real example.
 
     Examples
     --------

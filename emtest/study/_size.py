@@ -23,7 +23,19 @@ _LONGEST_AT_FULL_COUNT = 10_000
 @public("emtest.study")
 @dataclass(frozen=True, eq=False)
 class SizeTable(Record):
-    """`rates` of false rejection, with a row for each of `sizes` and a column for each level."""
+    """How often the EM-test rejects samples that hold no signal.
+
+    Attributes
+    ----------
+    sizes : tuple of int
+        The sample sizes.
+    levels : tuple of float
+        The significance levels.
+    n_resamples : tuple of int
+        The number of samples simulated at each size.
+    rates : ndarray
+        The share rejected, with a row for each size and a column for each level.
+    """
 
     sizes: tuple[int, ...]
     levels: tuple[float, ...]
@@ -58,7 +70,25 @@ def size_table(
 ) -> SizeTable:
     """How often the EM-test rejects normal samples, by its limiting distribution.
 
-    Sizes above 10,000 get a fifth of `n_resamples`. See `emtest.power` for the other arguments.
+    Parameters
+    ----------
+    sizes : sequence of int
+        The sample sizes.
+    levels : sequence of float
+        The significance levels.
+    n_resamples : int
+        The samples of each size. Sizes above 10,000 get a fifth of that.
+    rng, workers, executor, progress
+        As in `emtest.power`.
+
+    Returns
+    -------
+    SizeTable
+        The share rejected, at each size and level.
+
+    See Also
+    --------
+    emtest.power : One such rate, for any mixture.
 
     Examples
     --------

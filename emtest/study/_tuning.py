@@ -35,12 +35,17 @@ class TuningResult(Record):
 
     Attributes
     ----------
+    sizes, a_values : tuple
+        The sample sizes and the values of a_n that were simulated.
+    floor : float
+        The constant that is taken off a_n in the regression.
     y : ndarray
         logit(simulated size) - logit(level), with a row for each of `sizes` and a column for
         each of `a_values`.
     coefficients, standard_errors : ndarray
         Of b₀, b₁ and b₂.
     adjusted_r2 : float
+        The share of y's variance that the regression explains.
     """
 
     sizes: tuple[int, ...]
@@ -107,7 +112,39 @@ def fit_tuning(
 ) -> TuningResult:
     """Regress a table of discrepancies, laid out like the paper's Table 1, on n and a_n.
 
-    Warns with `ModelWarning` if the table does not show that a larger a_n lowers the size.
+    Parameters
+    ----------
+    y : array_like
+        logit(simulated size) - logit(level), with a row for each size and a column for each a_n.
+    sizes : sequence of int
+        The sample sizes.
+    a_values : sequence of float
+        The values of a_n.
+    floor : float
+        The constant that is taken off a_n in the regression.
+
+    Returns
+    -------
+    TuningResult
+        The regression, and the a_n that it gives for any n.
+
+    Warns
+    -----
+    ModelWarning
+        If the table does not show that a larger a_n lowers the size.
+
+    See Also
+    --------
+    tune : Simulates such a table, and fits it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from emtest.study import fit_tuning
+    >>> sizes, weights = np.array([500, 1000, 1500]), np.array([1.6, 2.0, 3.0, 4.0])
+    >>> y = 0.2 - 100 / sizes[:, None] - 0.1 * np.log(weights - 1.4)
+    >>> print(fit_tuning(y, sizes, weights).coefficients.round(1).tolist())
+    [0.2, -100.0, -0.1]
     """
     sizes, a_values = _check_design(sizes, a_values, floor)
     table = as_floats(y, "y")
@@ -149,8 +186,33 @@ def tune(
 ) -> TuningResult:
     """Find the a_n that gives the EM-test its nominal size, for your own settings.
 
-    Each pair of a size and a value of a_n gets `n_resamples` null samples of its own. The
-    defaults are the paper's design; the other arguments are those of `emtest.power`.
+    The defaults are the paper's design.
+
+    Parameters
+    ----------
+    alphas, k
+        Settings of the EM-test.
+    significance : float
+        The level to match.
+    sizes : sequence of int
+        The sample sizes.
+    a_values : sequence of float
+        The values of a_n.
+    floor : float
+        The constant that is taken off a_n in the regression.
+    n_resamples : int
+        The null samples for each pair of a size and a value of a_n.
+    rng, workers, executor, progress
+        As in `emtest.power`.
+
+    Returns
+    -------
+    TuningResult
+        The regression, and the a_n that it gives for any n.
+
+    See Also
+    --------
+    fit_tuning : The regression alone.
 
     References
     ----------

@@ -79,6 +79,10 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
         If features have too few counts, or are the summary rows of HTSeq or STAR. Their rows are
         NaN, and the tests leave them out.
 
+    See Also
+    --------
+    permutation_test, z_from_groups : Take the result.
+
     Examples
     --------
     >>> import emtest

@@ -154,6 +154,17 @@ def permutation_test(
     tfce : bool
         For images: also test each voxel's threshold-free cluster enhancement.
 
+    Returns
+    -------
+    PermutationResult
+        The answer, its p-values, and each feature's z-score and family-wise p-value.
+
+    See Also
+    --------
+    discoveries : The list of features, from the result.
+    log_counts : Prepares raw counts.
+    z_from_groups : The z-scores alone.
+
     Examples
     --------
     >>> import emtest, numpy as np

@@ -137,6 +137,11 @@ def z_from_groups(
         within both groups, or has too few values: its z is NaN, so test with nan_policy="omit".
         If a sample lacks a covariate or its trait: it is left out.
 
+    See Also
+    --------
+    permutation_test : Tests the same designs.
+    log_counts : Prepares raw counts.
+
     Examples
     --------
     >>> import emtest

@@ -227,6 +227,10 @@ def plot(
     matplotlib.axes.Axes
         Values too far out to show are counted at the edge.
 
+    See Also
+    --------
+    discoveries, regions : What a plot can mark.
+
     Examples
     --------
     >>> import emtest

@@ -78,6 +78,15 @@ def z_from_t(t: ArrayLike, df: ArrayLike) -> PerSample:
     df : float or array_like
         Degrees of freedom, for all values or for each. Need not be whole.
 
+    Returns
+    -------
+    float or ndarray, or Series for a Series
+        The z-scores, in the input's shape.
+
+    See Also
+    --------
+    z_from_p : From p-values and signs.
+
     Examples
     --------
     >>> import emtest
@@ -106,11 +115,21 @@ def z_from_p(p: ArrayLike, sign: ArrayLike, *, neg_log10: bool = False) -> PerSa
     neg_log10 : bool
         Whether `p` holds -log10 p, which reaches below the smallest float.
 
+    Returns
+    -------
+    float or ndarray, or Series for a Series
+        The z-scores, in the input's shape.
+
     Warns
     -----
     DataWarning
         If a p-value is exactly 0. It is taken as 5e-324, the smallest float, so |z| = 38.5.
         Also if a sign is 0 where p < 1. That z has no direction, and is NaN.
+
+    See Also
+    --------
+    z_from_t : From t statistics.
+    emtest.io.read_zscores : From a tool's table.
 
     Examples
     --------

@@ -29,11 +29,16 @@ def diagnose(
     significance : float
         The level of the verdict, given by the EM-test at its default settings.
     nan_policy : {"raise", "omit"}
+        Whether NaN is an error, or is left out.
 
     Returns
     -------
     list of Finding
         Empty for at least 95% of clean null samples.
+
+    See Also
+    --------
+    evidence : Gives the answer, with the findings that could explain it.
 
     Examples
     --------

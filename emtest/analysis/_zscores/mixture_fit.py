@@ -43,6 +43,16 @@ def fit_mixture(
     a_n : float, optional
         Weight of the variance penalty, as in `em_test`.
     nan_policy : {"raise", "omit"}
+        Whether NaN is an error, or is left out.
+
+    Returns
+    -------
+    Mixture
+        The estimates of α, μ, σ₁ and σ₂.
+
+    See Also
+    --------
+    em_test : Whether the second component is needed at all.
 
     Examples
     --------

@@ -145,6 +145,16 @@ def monte_carlo_test(
     rng, workers, executor, progress
         As in `emtest.power`. A supplied `null` is tested on this machine's threads.
 
+    Returns
+    -------
+    MonteCarloResult
+        The p-value, the observed test, and the statistic of each null sample.
+
+    See Also
+    --------
+    em_test : The p-value from the limiting distribution.
+    permutation_test : Null samples from shuffling a data matrix.
+
     Examples
     --------
     >>> import emtest

@@ -9,7 +9,7 @@ _LONGEST_SHOWN = 40
 
 
 class ReadError(ValueError):
-    """A file cannot be read, or not without a guess. The message names the cause and the cure."""
+    """A file cannot be read, or not without a guess. The message says why, and what to do."""
 
     _named = False  # whether the message starts with the file's name
 

@@ -209,6 +209,12 @@ def discoveries(
     alphas, k, a_n
         Settings of the EM-test, for the list's `pvalue` and `fit`. A result brings its own.
     nan_policy : {"raise", "omit"}
+        Whether NaN is an error, or is left out.
+
+    Returns
+    -------
+    Discoveries
+        Both lists, and each case's q-value. `to_frame()` gives them as a table.
 
     Warns
     -----
@@ -216,6 +222,11 @@ def discoveries(
         If plain scores are unreliable. Also if the rate may not hold, as the null's width is
         estimated from fewer than 1,000 scores, or is far below that of scores of unknown
         dependence.
+
+    See Also
+    --------
+    evidence, permutation_test : Whether there is any signal.
+    regions : The loci or clusters of a list.
 
     Examples
     --------

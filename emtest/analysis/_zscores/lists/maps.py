@@ -21,6 +21,15 @@ def maps(found: Any) -> dict[str, Any]:
     found : Discoveries
         Or anything that `discoveries` takes, for its default list.
 
+    Returns
+    -------
+    dict of nibabel.Nifti1Image
+        The images, by those names.
+
+    See Also
+    --------
+    regions : The table of clusters.
+
     Examples
     --------
     >>> import emtest, nibabel, numpy as np

@@ -110,6 +110,16 @@ def regions(
         The length of a window in bases, in place of a megabase. Crosses and inbred lines, whose
         linkage reaches far, need 10 to 50 megabases.
 
+    Returns
+    -------
+    Regions
+        A row for each locus or cluster. `to_frame()` gives them as a table.
+
+    See Also
+    --------
+    discoveries : The list of single variants or voxels.
+    maps : A brain analysis as images.
+
     Examples
     --------
     >>> import emtest, numpy as np

@@ -195,6 +195,11 @@ def evidence(
         independent scores with normal tails; those that apply share the level. "conditional": a
         test with a further premise rejects. "none".
 
+    See Also
+    --------
+    discoveries : Which cases carry the signal.
+    permutation_test : An exact answer, from the data matrix.
+
     Notes
     -----
     Simes's p-value is min_i n p_(i) / i, over the two-sided p-values in ascending order.
