@@ -129,7 +129,6 @@ class PValues(NamedTuple):
     opposite: int | None = None
     digits: int | None = None
     decimals: int | None = None
-    counted: bool = False  # from shuffles, so that 0 means less than the least other one
 
     def _sizes_of(self, values: Floats) -> Floats:
         if self.role == "p":

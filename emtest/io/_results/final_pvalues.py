@@ -11,7 +11,6 @@ from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
 from emtest.io._results.convert import PValues, Signed
 from emtest.io._results.naming import option_for
 from emtest.io._results.preview import Preview, median, rank_correlation
-from emtest.io._results.zero_pvalues import are_counted
 
 RELATED = 0.3  # the least rank correlation of an effect's sizes with those of its p-values
 SAME_SCORE = 0.02  # a difference of two scores that is only rounding
@@ -189,8 +188,7 @@ def final_pvalues(
         )
     pair = _one_sided_pair(preview, found, names, signs)
     if pair:
-        sides = (PValues(pair.role, column) for column in (pair.column, pair.opposite or 0))
-        return [pair._replace(counted=all(are_counted(preview, side) for side in sides))]
+        return [pair]
     sure = {c for c, name in names.items() if chosen or name.stage or role_of(table.names[c])}
     sure |= {c for c, name in names.items() if affix and name.affix == affix}
     z = next((each for each in statistics if each.role == "z"), None)
@@ -216,5 +214,4 @@ def final_pvalues(
     twins = [each for each in others if _is_twin(preview, each, first)]
     # Where most rows have a final p-value, a blank is a failed test.
     serving = others if preview.is_mostly_blank(first, signs) else twins
-    first = preview.with_precision(first)
-    return [first._replace(counted=are_counted(preview, first)), *serving]
+    return [preview.with_precision(first), *serving]

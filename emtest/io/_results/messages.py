@@ -75,13 +75,15 @@ def describe(table: Columns, reading: Reading) -> str:
     return f"z from the two-sided {place}, {sign}"
 
 
-def treatments(table: Columns, reading: Reading, counts: Counter[str]) -> list[str]:
+def treatments(
+    table: Columns, reading: Reading, counts: Counter[str], zeros_are_counted: bool
+) -> list[str]:
     if not reading.pvalues:
         return []
     own = formula(table, reading.statistic) if reading.statistic else ""
     used = "the p-values are" if reading.uses_pvalues else f"{own} is"
     zero = f"{reading.pvalues[0].zero:.2g}"
-    if reading.pvalues[0].counted:
+    if zeros_are_counted:
         zero = "half of the least other one, as they seem to be counted from shuffles"
     texts = {
         "zero": f"p-value(s) are exactly 0, and are taken as {zero}",

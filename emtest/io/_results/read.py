@@ -28,7 +28,7 @@ from emtest.io._results.preview import Preview
 from emtest.io._results.rows import find_rules, kept_in_sample
 from emtest.io._results.scan import Scan, ScanSettings
 from emtest.io._results.variants import variant_columns
-from emtest.io._results.zero_pvalues import place_below_the_least
+from emtest.io._results.zero_pvalues import are_counted, place_below_the_least
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
 _PLACE_WORDS = re.compile(r"chr|pos|coord|loc|bp|start|^(cm|mb|ps)$", re.IGNORECASE)
@@ -60,6 +60,7 @@ class _Plan(NamedTuple):
     """What the table's sampled rows settle."""
 
     settings: ScanSettings
+    preview: Preview
     roles: Roles
     notes: list[str]
     assumptions: Assumptions
@@ -110,7 +111,7 @@ def _plan(table: Table, options: Options) -> _Plan:
     )
     wanted = wanted._replace(spare=sorted({*spare, *ids} - used))
     settings = ScanSettings(reading, rules, by, ids, all_ids, effect, keys, variants, wanted)
-    return _Plan(settings, roles, notes, assumptions)
+    return _Plan(settings, preview, roles, notes, assumptions)
 
 
 def _scan(table: Table, options: Options) -> tuple[Scan, _Plan]:
@@ -201,15 +202,17 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
     findings = _findings(table, options, scan, plan, group)
     notes = [*table.notes, *plan.notes, *table.notes_of_rows]
-    notes += messages.treatments(table, reading, counts)
+    zeros = unsettled["zero"]
+    counted = zeros.size > 0 and are_counted(plan.preview, reading.pvalues[0], z, zeros)
+    if counted:
+        place_below_the_least(z, zeros)
+    notes += messages.treatments(table, reading, counts, counted)
     repeated = stacks.share_repeated(table, list(hashes.values()), z)
     repeats = stacks.repeats_finding(repeated, "another row, as after a join")
     if repeats is not None:
         findings.append(repeats)
     elif repeated:
         notes.append("A few rows repeat another row.")
-    if unsettled["zero"].size and reading.pvalues[0].counted:
-        place_below_the_least(z, unsettled["zero"])
     alternate_signs(z, unsettled["zero_sign"])
     rare = scan.columns["rare"][rows] if "rare" in scan.columns else None
     notes += scan.settings.variants.notes(table, rare, counts["uncounted"])

@@ -124,6 +124,25 @@ def test_a_counted_pvalue_of_zero_lies_just_below_the_least_other(shuffles, styl
     assert "counted" in notes(found)
 
 
+def test_a_counted_zero_is_known_though_the_sampled_rows_lack_the_least_counts():
+    shuffles = 499_979
+    counts = np.random.default_rng(0).integers(200, shuffles, 30_000)
+    counts[:3] = 0, 1, 2
+    signs = np.resize([1.0, -1.0], counts.size)
+    found = read(table({"NES": signs, "pval": counts / shuffles}, style=".17g"))
+    assert found.z[0] == pytest.approx(stats.norm.isf(0.25 / shuffles))
+
+
+@pytest.mark.parametrize(("least", "style"), [(1e-6, ".17g"), (1e-200, ".3g")])
+def test_an_underflow_beside_small_pvalues_is_no_count(least, style):
+    pvalues = P.copy()
+    pvalues[:10] = least * np.random.default_rng(0).uniform(1, 9, 10)
+    pvalues[0] = 0
+    found = read(table({"beta": BETA, "p": pvalues}, style=style))
+    assert abs(found.z[0]) == pytest.approx(38.5, abs=0.1)
+    assert "counted" not in notes(found)
+
+
 @pytest.mark.parametrize(("frequency", "size"), [(-9, 5000), (0.2, 0), (0.2, -9), (99, 5000)])
 def test_a_code_for_unknown_makes_no_variant_rare(frequency, size):
     coded = np.arange(200) < 150

@@ -191,13 +191,28 @@ def test_the_order_of_the_rows_never_matters(kind, seed, held):
     assert ("one-sided" in first) == (kind == "one-sided")
 
 
-def test_a_long_file_is_read_once_for_all_its_sets(monkeypatch, tmp_path):
+@pytest.fixture
+def opened(monkeypatch):
+    """An entry for each time that a file is read. Every file counts as long."""
     monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", 100)
     monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 500)
-    opened, honest = [], emtest.io._formats.source._uncompressed
+    entries, honest = [], emtest.io._formats.source._uncompressed
     monkeypatch.setattr(
-        "emtest.io._formats.source._uncompressed", lambda *a: opened.append(1) or honest(*a)
+        "emtest.io._formats.source._uncompressed", lambda *a: entries.append(1) or honest(*a)
     )
+    return entries
+
+
+def test_a_long_scan_is_read_once_though_its_hits_come_late(opened, tmp_path):
+    z = np.random.default_rng(0).normal(size=3000)
+    z[-300:] = np.linspace(4, 5.5, 300)
+    pvalues = 2 * stats.norm.sf(abs(z))
+    (tmp_path / "t").write_text(table({"beta": z / 50, "se": 0.02, "p": pvalues}, style=".8g"))
+    np.testing.assert_allclose(read_zscores(tmp_path / "t").z, z, rtol=1e-6)
+    assert len(opened) == 1
+
+
+def test_a_long_file_is_read_once_for_all_its_sets(opened, tmp_path):
     (tmp_path / "t").write_text(table(stacked("term")))
     np.testing.assert_array_equal(read_zscores_by(tmp_path / "t", "term")["a"].z, Z)
     assert len(opened) == 1
