@@ -53,6 +53,16 @@ class Components(Record):
         return as_frame(self.to_columns()).set_index("sample")
 
 
+def _group_name(level: Any, samples: Array, matrix: DataMatrix, used: Array) -> str:
+    """The sheet's own, if these samples are one of its groups."""
+    names = np.array(matrix.sheet_groups)
+    if names.size and samples.size:
+        name = names[samples[0]]
+        if np.array_equal(samples, used[names[used] == name]):
+            return str(name)
+    return str(level)
+
+
 def for_each_sample(
     values: Floats, explained: Floats, matrix: DataMatrix, design: Design
 ) -> Components:
@@ -64,7 +74,7 @@ def for_each_sample(
         of_samples[samples] = shares * row
     groups = np.full(count, "", dtype=object)
     for level, samples in zip(design.levels, design.group_samples, strict=True):
-        groups[samples] = str(level)
+        groups[samples] = _group_name(level, samples, matrix, design.samples)
     names = range(1, count + 1) if matrix.samples is None else matrix.samples
     return Components(of_samples, explained, list(map(str, names)), groups.tolist())
 

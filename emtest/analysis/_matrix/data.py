@@ -74,7 +74,8 @@ class Dataset(Stored):
 class DataMatrix:
     """Features by samples, with what is known of both.
 
-    `ids` and `samples` name them. Only a DataFrame has the two pandas indexes.
+    `ids` and `samples` name them. Only a DataFrame has the two pandas indexes. Only a `Dataset` has
+    `sheet_groups`: the name of each sample's group, which its design codes as 0 or 1.
     """
 
     values: Floats
@@ -85,6 +86,7 @@ class DataMatrix:
     voxels: Voxels | None = None
     voxels_left_out: dict[str, int] = field(default_factory=dict)
     sheet: dict[str, list[Any]] = field(default_factory=dict)
+    sheet_groups: list[str] = field(default_factory=list)
 
     def sample_name(self, column: int) -> str:
         """For a message."""
@@ -140,9 +142,14 @@ def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataM
         raise ValueError("mask applies to images, and x is a matrix; drop it, or select x's rows")
     values = _checked_values(x)
     if isinstance(x, Dataset):
-        left_out = {} if x.voxels is None else x.left_out
         return DataMatrix(
-            values, x.ids, x.samples, voxels=x.voxels, voxels_left_out=left_out, sheet=x.sheet
+            values=values,
+            ids=x.ids,
+            samples=x.samples,
+            voxels=x.voxels,
+            voxels_left_out={} if x.voxels is None else x.left_out,
+            sheet=x.sheet,
+            sheet_groups=[x.levels[code] for code in x.design.get("groups", [])],
         )
     features = index_of(x)
     return DataMatrix(values, features, sample_names(x), features, index_of(x, 1))

@@ -20,6 +20,7 @@ SELECTED = "#d98a00"
 BH_SELECTED = "#2a9d8f"
 LEGEND_ROOM = 1.32  # the axis's height over that of what is drawn
 
+_BELOW_LEGEND = 0.42  # a height in the axes that the longest legend does not reach
 _SUBSAMPLE = 200_000
 _REACH = 2.2  # beyond the middle 90% of the values, in its length: about 9 for normal scores
 _LONGEST_LINEAR_AXIS = 60  # in -log10 p; a higher peak would flatten the others
@@ -44,7 +45,9 @@ def window(x: Floats) -> tuple[float, float]:
 
 def note_outside(ax: Axes, x: Floats, low: float, high: float) -> None:
     def note(text: str, place: float, side: str) -> None:
-        ax.text(place, 0.64, text, transform=ax.transAxes, ha=side, size="small", color="0.3")
+        ax.text(
+            place, _BELOW_LEGEND, text, transform=ax.transAxes, ha=side, size="small", color="0.3"
+        )
 
     n_below = np.sum(x < low)
     if n_below:
@@ -89,6 +92,7 @@ def fit_heights(ax: Axes, highest: float) -> None:
     """Set the axis of -log10 p, with room for the legend."""
     if highest > _LONGEST_LINEAR_AXIS:
         ax.set_yscale("asinh", linear_width=10)
+        ax.set_yticks([0, *10.0 ** np.arange(1, math.log10(3 * highest))])  # 1 would cover 0
         ax.yaxis.set_major_formatter("{x:g}")
         ax.set_ylim(0, 3 * highest)
     else:

@@ -34,7 +34,7 @@ def _null(ax: Axes, null: Floats, observed: float) -> _Drawn:
 
 
 def _observed(ax: Axes, drawn: _Drawn, name: str, observed: float, pvalue: float) -> None:
-    label = f"observed: {observed:.4g} (p = {pvalue:.3g})"
+    label = f"observed: {observed:,.5g} (p = {pvalue:.3g})"
     if observed <= drawn.high:
         ax.axvline(observed, ymax=0.75, color=MIXTURE, linewidth=2, label=label)
     else:

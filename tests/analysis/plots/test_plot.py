@@ -1,4 +1,8 @@
+from io import BytesIO
+from itertools import combinations
+
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -107,3 +111,34 @@ def test_a_volcano_marks_both_lists_and_names_the_top_cases(ax):
     assert ax.texts[0].get_text() == r"$top\x1b"
     with pytest.raises(ValueError, match="needs effects"):
         emtest.plot(z, "volcano")
+
+
+def overlap(artists):
+    boxes = [artist.get_window_extent() for artist in artists]
+    return any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_samples_have_the_sheets_groups_and_names_that_can_be_read(ax):
+    x = np.random.default_rng(0).normal(size=(300, 60))
+    x[:, 7] *= 4
+    matrix = pd.DataFrame(x).add_prefix("s").rename("g{}".format)
+    sheet = pd.DataFrame({"sample": matrix.columns, "group": ["wild"] * 25 + ["mutant"] * 35})
+    files = BytesIO(matrix.to_csv().encode()), BytesIO(sheet.to_csv(index=False).encode())
+    data = emtest.io.read_dataset(*files)
+    result = emtest.permutation_test(data, **data.design, n_resamples=19, rng=0)
+    emtest.plot(result, "samples", ax=ax).figure.draw_without_rendering()
+    assert labels(ax) == ["35 samples of mutant", "25 samples of wild"]
+    assert ax.texts[0].get_text() == "s7"
+    assert not overlap(ax.texts)
+
+    other_groups = emtest.permutation_test(data, np.arange(60) % 2, n_resamples=19, rng=0)
+    assert set(other_groups.components.groups) == {"0", "1"}
+
+
+def test_the_longest_legend_leaves_the_count_at_the_edge_free():
+    z = np.r_[1.5 * stats.norm.ppf(np.arange(1, 2000) / 2000), np.linspace(5, 9, 60), -60]
+    found = emtest.discoveries(emtest.ZScores(z, dependence="correlated"))
+    ax = emtest.plot(z, ax=Figure((5.4, 3.6)).subplots(), discoveries=found)
+    ax.figure.draw_without_rendering()
+    assert len(labels(ax)) == 6
+    assert not overlap([ax.get_legend(), *ax.texts])

@@ -60,6 +60,13 @@ def test_the_report_nests_the_counts_and_says_which_to_use():
     assert "randomised" in lines["which list"]
 
 
+def test_an_empty_cautious_list_is_not_offered_for_use():
+    z = 1.5 * stats.norm.ppf(np.arange(1, 5000) / 5000)
+    found = discoveries(evidence(z, dependence="correlated"))
+    assert found.n_bh_selected > found.n_selected == 0
+    assert "list none" in dict(found.summary())["which list"]
+
+
 @pytest.mark.filterwarnings("ignore::emtest.ModelWarning")
 def test_linked_noise_seldom_gives_a_long_list_without_a_warning(rng):
     outcomes = [long_lists(linked_noise(rng, 2, 20)) for _ in range(40)]

@@ -69,10 +69,13 @@ def _counts(found: "Discoveries") -> list[tuple[str, str]]:
 
 
 def _which_list(found: "Discoveries") -> str:
+    cautious = f"use the {found.n_selected:,} (selected), whose null is {_null_of(found)}"
+    if not found.n_selected:
+        cautious = f"list none, as none stands out from the null {_null_of(found)}"
     return (
         f"For a randomised or well-adjusted study, use the {found.n_bh_selected:,} of "
         f"Benjamini-Hochberg (bh_selected). Where confounding is possible, and for genome scans, "
-        f"use the {found.n_selected:,} (selected), whose null is {_null_of(found)}."
+        f"{cautious}."
     )
 
 
