@@ -46,8 +46,10 @@ SAMPLE_SIZE_BESIDE = {"weight": "zscore"}
 # A prefix that every analysis of a table shares: the GWAS Catalog's harmonised columns.
 SHARED_AFFIXES = ("hm",)
 _OF_INTERVAL = "(ci|cl|conf|confint|interval|bound|limit|beta|effect|estimate|[ohr]r|80|9[059])*"
-LOWER_BOUND = re.compile(f"{_OF_INTERVAL}(lower|low|lo|l|lb|ll|lwr){_OF_INTERVAL}|x?25")
-UPPER_BOUND = re.compile(f"{_OF_INTERVAL}(upper|high|hi|up|u|r|ub|ul|upr){_OF_INTERVAL}|x?975")
+_LOWER = "lower|low|lo|l|lb|ll|lwr|cimin|[xq]?(00)?25"  # the last is 2.5% or 0.025
+_UPPER = "upper|high|hi|up|u|r|ub|ul|upr|cimax|[xq]?0?975"
+LOWER_BOUND = re.compile(f"{_OF_INTERVAL}({_LOWER}){_OF_INTERVAL}")
+UPPER_BOUND = re.compile(f"{_OF_INTERVAL}({_UPPER}){_OF_INTERVAL}")
 # Words that tell a tool's final p-value (1) from its uncorrected or preliminary one (-1).
 STAGES = {
     **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm", "sca"], 1),

@@ -9,13 +9,12 @@ import numpy as np
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, roles_hinted
-from emtest.io._results import messages, naming
+from emtest.io._results import messages, naming, unused
 from emtest.io._results.convert import PValues, Reading, Signed, Trust
 from emtest.io._results.final_pvalues import RELATED, SAME_SCORE, are_opposite, final_pvalues
 from emtest.io._results.intervals import with_interval
 from emtest.io._results.naming import EFFECTS, SIGNS, NamedColumns, Roles
 from emtest.io._results.preview import Preview, median
-from emtest.io._results.unused import account_for_pvalues
 
 Chosen = Mapping[str, int]  # the user's columns, by role
 
@@ -75,7 +74,7 @@ class Analysis:
                 if are_opposite(self._preview, first, PValues(name.role, column), free, signs)
             }
         whole = bool(affix or self._statistics()) or not set(SIGNS) & set(self.roles)
-        claimed = {*named.analyses} - {""} if whole else set()
+        claimed = naming.affixes_of_tests(named) if whole else set()
         return {column: name for column, name in free.items() if name.affix not in claimed}
 
     def _find_ratios(self, pvalues: PValues | None) -> None:
@@ -208,10 +207,13 @@ class Analysis:
         assert self.reading is not None
         overruled = self._df is not None or set(self._chosen) - {*EFFECTS, "t"}
         others = {c: name for c, name in named.pvalues.items() if c not in self._set_aside}
-        rivals = {c: name for c, name in self._names.items() if c in others and not overruled}
         named = named._replace(pvalues=others)
-        notes = account_for_pvalues(self._preview, self.reading, named, rivals)
-        return [*self._set_aside.values(), *notes]
+        passed_over = unused.unused_pvalues(self._preview, self.reading, named)
+        if not overruled:
+            rivals = {column: name for column, name in self._names.items() if column in others}
+            unused.refuse_rivals(self._preview, self.reading, named, rivals)
+            unused.refuse_own_pvalues(self._preview, self.reading, passed_over)
+        return [*self._set_aside.values(), *unused.note_unused(self._preview, passed_over)]
 
     @property
     def has_own_pvalues(self) -> bool:
@@ -311,5 +313,5 @@ def choose(preview: Preview, chosen: Chosen, df: float | None) -> Choice:
     reading = found.reading or (None if chosen else _lone_column(preview, df, found.notes))
     if reading is None:
         raise messages.refusal(table, found.roles, df)
-    unused = found.unused_pvalues(named) if found.reading else []
-    return Choice(reading, found.roles, found.affix, found.notes + unused)
+    notes = found.notes + (found.unused_pvalues(named) if found.reading else [])
+    return Choice(reading, found.roles, found.affix, notes)

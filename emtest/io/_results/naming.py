@@ -78,6 +78,15 @@ def name_columns(table: Columns, hopeful: bool = False) -> NamedColumns:
     return NamedColumns(analyses, pvalues)
 
 
+def affixes_of_tests(named: NamedColumns) -> set[str]:
+    """Adjusted p-values and degrees of freedom go with any p-values, and show no other test."""
+    return {
+        affix
+        for affix, roles in named.analyses.items()
+        if affix and roles.keys() - {"adjusted_p", "df"}
+    }
+
+
 def with_choices(roles: Roles, chosen: Mapping[str, int]) -> Roles:
     displaced = {other for role in chosen for other in _DISPLACED.get(role, ())}
     free = {role: [c for c in each if c not in chosen.values()] for role, each in roles.items()}

@@ -31,7 +31,9 @@ from emtest.io._results.variants import variant_columns
 from emtest.io._results.zero_pvalues import are_counted, place_below_the_least
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
-_PLACE_WORDS = re.compile(r"chr|pos|coord|loc|bp|start|^(cm|mb|ps)$", re.IGNORECASE)
+_PLACE_WORDS = re.compile(
+    r"chr|contig|scaffold|pos|coord|loc|site|bp|start|^(cm|mb|ps)$", re.IGNORECASE
+)
 _LEFT_OUT = {
     "degenerate": "zero or infinite standard error or ratio",
     "withdrawn": "withdrawn by the tool, which gives no p-value",

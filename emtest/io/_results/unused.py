@@ -12,14 +12,16 @@ from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import Meaning, is_other_quantity, meanings, role_of
 from emtest.io._results.convert import PValues, Reading
 from emtest.io._results.final_pvalues import RELATED, SAME_SCORE
+from emtest.io._results.messages import formula
 from emtest.io._results.naming import NamedColumns, option_for
-from emtest.io._results.preview import Preview, rank_correlation
+from emtest.io._results.preview import Preview, median, rank_correlation
 
 # Two columns give other answers if Simes's test of one is below the first, in log10, and that of
 # the other is above the second. The gap between them keeps chance from refusing a table.
 _CLEAR_YES = -3.0
 _NO = -1.3
 _FOLLOWS = 0.8  # the rank correlation of a corrected p-value with the raw one
+_SAME_BULK = 0.2  # of the median size; t with 3 df lies 13% from its z, and adjusting halves z
 _FEWEST_VALUES = 10  # distinct ones; fewer are codes
 _MOST_COLUMNS = 60
 _MOST_NAMED = 8
@@ -38,6 +40,12 @@ def _give_other_answers(first: Floats, second: Floats) -> bool:
 def _are_the_same(sizes: Floats, others: Floats) -> bool:
     known = np.isfinite(sizes + others)
     return bool(np.allclose(sizes[known], others[known], rtol=SAME_SCORE, atol=SAME_SCORE))
+
+
+def _mend_the_tails(sizes: Floats, others: Floats) -> bool:
+    """Whether p-values are a statistic's own under a null of other tails, as those of t are."""
+    has_same_bulk = abs(median(others) - median(sizes)) < _SAME_BULK * median(sizes)
+    return has_same_bulk and rank_correlation(sizes, others) > _FOLLOWS
 
 
 def _unnamed_pvalues(preview: Preview, reading: Reading, sizes: Floats) -> list[int]:
@@ -68,20 +76,20 @@ def _refusal(preview: Preview, reading: Reading, rival: PValues) -> ReadError:
         assert reading.statistic is not None
         role, column = [*reading.statistic.columns.items()][-1]
         keep = f"{option_for(role)} {table.label(column)}"
-        problem = f"does not follow {table.label(reading.statistic.column)}"
+        problem = f"does not agree with {formula(table, reading.statistic)}"
     return ReadError(
         f"{label} looks like the p-values of this analysis, but {problem}. If it holds them, pass "
         f"{option_for(rival.role)} {label}; if not, pass {keep}"
     )
 
 
-def account_for_pvalues(
+def refuse_rivals(
     preview: Preview,
     reading: Reading,
     named: NamedColumns,
     rivals: Mapping[int, Meaning],
-) -> list[str]:
-    """Notes that name what is not used. `rivals` are the columns that must be used or explained."""
+) -> None:
+    """`rivals` are the columns whose names say that they belong to this analysis."""
     sizes = np.abs(preview.scores(reading))
     used = set().union(*reading.columns)
     for column, name in rivals.items():
@@ -101,15 +109,31 @@ def account_for_pvalues(
         if not is_settled and is_related and _give_other_answers(sizes, theirs):
             raise _refusal(preview, reading, rival)
 
-    roles = {column: name.role for column, name in named.pvalues.items()}
-    roles |= dict.fromkeys(_unnamed_pvalues(preview, reading, sizes), "p")
-    labels = [
-        preview.table.label(column)
-        for column, role in roles.items()
-        if column not in used and not _are_the_same(sizes, preview.sizes(PValues(role, column)))
+
+def unused_pvalues(preview: Preview, reading: Reading, named: NamedColumns) -> list[PValues]:
+    """Every column, of any name, that may hold p-values other than those of the scores."""
+    sizes = np.abs(preview.scores(reading))
+    used = set().union(*reading.columns)
+    found = [PValues(name.role, column) for column, name in named.pvalues.items()]
+    found += [PValues("p", column) for column in _unnamed_pvalues(preview, reading, sizes)]
+    return [
+        each
+        for each in found
+        if each.column not in used and not _are_the_same(sizes, preview.sizes(each))
     ]
-    if not labels:
+
+
+def refuse_own_pvalues(preview: Preview, reading: Reading, unused: list[PValues]) -> None:
+    """For a statistic that is read alone: the numbers show whose they are, whatever the name."""
+    sizes = np.abs(preview.scores(reading))
+    for each in [] if reading.uses_pvalues else unused:
+        if each.role != "log_p" and _mend_the_tails(sizes, preview.sizes(each)):
+            raise _refusal(preview, reading, each)
+
+
+def note_unused(preview: Preview, unused: list[PValues]) -> list[str]:
+    if not unused:
         return []
-    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
-    shown = ", ".join(labels[:_MOST_NAMED])
+    shown = ", ".join(preview.table.label(each.column) for each in unused[:_MOST_NAMED])
+    more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
     return [f"Not used, though they may be p-values: {shown}{more}; --p chooses one."]

@@ -11,7 +11,7 @@ from scipy import stats
 
 import emtest
 from emtest.io import ReadError, UnsignedError, read_zscores
-from tests.io.tables import BETA, IDS, SE, P, Z, read, table
+from tests.io.tables import BETA, IDS, SE, P, T, Z, read, table
 
 OTHER_Z = np.random.default_rng(1).normal(size=Z.size)
 OTHER_P = 2 * stats.norm.sf(abs(OTHER_Z))
@@ -82,6 +82,31 @@ def test_pvalues_of_another_null_are_refused_and_both_cures_work(statistic, cure
         read(text)
     np.testing.assert_allclose(read(text, p="pval_individual").z, np.sign(Z) * abs(OTHER_Z))
     np.testing.assert_allclose(read(text, **cure).z, Z)
+
+
+def test_pvalues_are_used_though_their_qvalues_share_their_suffix():
+    """As in the tables of MaAsLin 3."""
+    columns = {"feature": IDS, "coef": T * SE, "stderr": SE}
+    for test, pvalues in {"individual": P, "joint": OTHER_P}.items():
+        columns[f"pval_{test}"] = pvalues
+        columns[f"qval_{test}"] = stats.false_discovery_control(pvalues)
+    found = read(table(columns))
+    np.testing.assert_allclose(found.z, Z)
+    assert "'pval_joint'" in notes(found)
+
+
+@pytest.mark.parametrize("name", ["sig", "Prob", "nominal"])
+def test_the_pvalues_of_t_are_not_passed_over_under_any_name(name):
+    text = table({"id": IDS, "estimate": T * SE, "se": SE, name: P})
+    with pytest.raises(ReadError, match=f"'{name}' looks like the p-values"):
+        read(text)
+    np.testing.assert_allclose(read(text, p=name).z, Z)
+    np.testing.assert_allclose(read(text, se="se").z, T)
+
+
+@pytest.mark.parametrize("values", [P, stats.false_discovery_control(P)], ids=["same", "adjusted"])
+def test_an_unnamed_column_that_changes_nothing_is_no_cause_to_refuse(values):
+    np.testing.assert_allclose(read(table({"beta": BETA, "se": SE, "sig": values})).z, Z)
 
 
 def test_pvalues_with_the_effects_own_suffix_are_used():
@@ -222,6 +247,9 @@ def test_positions_are_found_or_named_or_noted():
     ("names", "level", "form"),
     [
         (("estimate", "conf.low", "conf.high"), 95, np.asarray),
+        (("coef", "[0.025", "0.975]"), 95, np.asarray),
+        (("beta", "CI_2.5", "CI_97.5"), 95, np.asarray),
+        (("beta", "ci_min", "ci_max"), 95, np.asarray),
         (("OR", "L95", "U95"), 95, np.exp),
         (("Effect", "LCI_Effect", "UCI_Effect"), 95, np.exp),
         (("HR", "lower 90% CI", "upper 90% CI"), 90, np.exp),
