@@ -29,6 +29,11 @@ def _counts_up(rows: list[Row], column: int) -> bool:
 def _column_of_names(rows: list[Row], known: set[str]) -> int:
     """Where samples are numbered, the sheet's row numbers match them as well as their names do."""
     hits = {i for row in rows for i, cell in enumerate(row) if cell in known}
+    if not known:
+        raise ReadError(
+            f"the matrix has no header with its names, such as {shown(rows[-1][0])}; write the "
+            "samples' names alike in both files"
+        )
     if not hits:
         raise ReadError(
             f"none of its names, such as {with_nearest(rows[-1][0], known)}, is a column of the "

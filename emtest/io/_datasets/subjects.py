@@ -4,6 +4,7 @@ import os
 import re
 from typing import NamedTuple
 
+from emtest.analysis._matrix.sheet_names import names_subjects
 from emtest.io._common.cells import is_number
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.names import normalise
@@ -14,6 +15,7 @@ from emtest.io._datasets.sheet import spelling
 _IMAGE = re.compile(r".*\.(nii|img|hdr)(\.gz)?", re.IGNORECASE)
 _ENDING = "(id|no|nr|num|number|index|name|code|label)?"
 _IDENTIFIER = re.compile(f"(sub|subj|subject|participant|patient|sample|scan|image|file|){_ENDING}")
+_ENDS_IN_ID = re.compile(r".*(ID|[a-z]Id|[\W_][Ii]d)")  # as RID and study_id do, but not lipid
 _VOLUME = re.compile(f"(vol|volume|frame){_ENDING}")
 _FEWEST_TO_TELL = 4  # with fewer rows, a column of groups may have no label twice
 
@@ -70,8 +72,13 @@ def _distinct_columns(rows: list[Row]) -> tuple[list[_Column], bool]:
     return [each for each in columns if len(set(each.cells)) == len(body)], has_header
 
 
+def _names_an_identifier(name: str) -> bool:
+    is_usual = _IDENTIFIER.fullmatch(normalise(name)) or _ENDS_IN_ID.fullmatch(name)
+    return bool(is_usual) or names_subjects(name)
+
+
 def _identifies(column: _Column, has_header: bool) -> bool:
-    if column.name and _IDENTIFIER.fullmatch(normalise(column.name)):
+    if column.name and _names_an_identifier(column.name):
         return True
     if all(map(str.isdecimal, column.cells)):  # with a blank name, these are row numbers
         return not has_header and min(map(int, column.cells)) <= 1
@@ -106,6 +113,23 @@ def _by_number(names: Row, written: list[Row], column: _Column, numbers: list[in
     example = f"{shown(column.cells[0])} is {shown(matched[0])}"
     note = f"The sheet is matched to the images by the numbers in {column.label}: {example}."
     return Match(names, _with_names(matched, written), note)
+
+
+def _refuse_other_order(names: Row, columns: list[_Column], are_volumes: bool) -> None:
+    """Under an unknown name, the images' own numbers may be identifiers, or else ranks."""
+    own = _telling_numbers(names) or []
+    for column in columns:
+        if len(column.cells) < _FEWEST_TO_TELL or not all(map(str.isdecimal, column.cells)):
+            continue
+        numbers = [int(cell) for cell in column.cells]
+        are_row_numbers = not column.name and numbers == sorted(numbers)
+        if sorted(numbers) == sorted(own) and numbers != own and not are_row_numbers:
+            telling_name = "volume" if are_volumes else "subject"
+            raise ReadError(
+                f"{column.label} holds the images' numbers, in another order than the images "
+                f"({listed(names, 3)}). If it says which image a row is, name it {telling_name!r}; "
+                "if not, add such a column"
+            )
 
 
 def _in_order(names: Row, written: list[Row], has_header: bool) -> Match:
@@ -154,6 +178,7 @@ def match_subjects(names: Row, written: list[Row], folder: str, are_volumes: boo
     # Volumes have only their order, which a sorted sheet cannot contradict.
     orders = (_telling_numbers(column.cells) or column.cells for column in identifiers)
     if not identifiers or (are_volumes and any(each == sorted(each) for each in orders)):
+        _refuse_other_order(names, columns, are_volumes)
         return _in_order(names, written, has_header)
     cure = "write each subject as the file's name has it, or add a column of the files"
     if are_volumes:

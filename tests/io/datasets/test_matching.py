@@ -128,6 +128,21 @@ def test_files_are_matched_by_name_or_number(subjects, label, header):
     assert second_group(subjects, header, label.format, range(1, 13)) == [*range(7, 13)]
 
 
+@pytest.mark.parametrize("name", ["RID", "study_id", "scanId", "mouse"])
+def test_other_names_of_identifiers(subjects, name):
+    assert second_group(subjects, [f"{name},group"], str, range(1, 13)) == [*range(7, 13)]
+
+
+@pytest.mark.parametrize("name", ["Proband", "lipid", ""])
+def test_the_images_numbers_under_an_unknown_name_are_not_passed_over(subjects, name):
+    mixed = [12, 1, 7, 3, 9, 5, 2, 8, 4, 10, 6, 11]
+    for images, cure in ((subjects, "subject"), ("all.nii.gz", "volume")):
+        with pytest.raises(ReadError, match=f"holds the images' numbers.*name it '{cure}'"):
+            second_group(images, [f"{name},group"], str, mixed)
+        assert second_group(images, [f"{cure},group"], str, mixed) == [*range(7, 13)]
+    assert second_group("all.nii.gz", [f"{name},group"], str, range(1, 13)) == [*range(7, 13)]
+
+
 def test_subjects_that_match_no_file_are_refused(subjects):
     for label in (lambda n: 100 + n, lambda n: "abcdefghijklm"[n] * 3):
         with pytest.raises(ReadError, match="subjects in 'subject'"):
