@@ -12,6 +12,7 @@ from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 from emtest.analysis._matrix.components import Components
+from emtest.analysis._matrix.extents import MASS, TFCE
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.lists.least_true import least_true
 from emtest.analysis._zscores.lists.null import standard_null
@@ -269,7 +270,8 @@ class PermutationResult(Answer):
             ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g}"),
         ]
         for test in self.other_tests:
-            lines.append((test.name, f"{test.statistic:,.5g}, p = {test.pvalue:.3g}"))
+            label = of_z if test.name in (MASS, TFCE) else ""
+            lines.append((test.name, f"{test.statistic:,.5g}{label}, p = {test.pvalue:.3g}"))
         return lines
 
     def _test_lines(self) -> list[tuple[str, str]]:

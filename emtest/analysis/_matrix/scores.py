@@ -84,7 +84,8 @@ def z_from_groups(
     """Each feature's least-squares t for one term of a design, as the z-score Φ⁻¹(F_df(t)).
 
     Give one of `groups`, `trait`, `one_sample` and `formula`. pandas labels are matched to x's
-    columns. A term with several coefficients gives F, and then z is Φ⁻¹(1 - p).
+    columns. A term with several coefficients gives F, and then z is Φ⁻¹(1 - p). Only large positive
+    scores are then signal, so pass them on as ``emtest.ZScores(z, one_sided=True)``.
 
     Parameters
     ----------

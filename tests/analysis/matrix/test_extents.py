@@ -99,6 +99,13 @@ def test_sub_peaks_lie_apart_and_a_plateaus_peak_is_its_centre(rng):
     assert "27 voxels share the largest value" in scores.notes[0]
 
 
+def test_the_report_says_that_clusters_are_not_adjusted_for_hidden_factors(rng):
+    subjects = image(rng.normal(size=(6, 6, 6, 12)))
+    result = permutation_test(subjects, one_sample=True, hidden_factors=1, n_resamples=39, **BOTH)
+    labelled = {name for name, text in result.summary() if "before adjusting" in text}
+    assert labelled == {"largest |z|", "scale", "cluster mass", "TFCE"}
+
+
 def test_a_clusters_bound_is_the_results(rng):
     values = rng.normal(size=(10, 10, 10, 12))
     values[2:6, 2:6, 2:6] += 1.6
