@@ -1,5 +1,6 @@
 """Time and memory."""
 
+import compileall
 import json
 import subprocess
 import sys
@@ -7,8 +8,10 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
+import emtest
 from emtest._core.types import Floats
 
 Work = Callable[[], object]
@@ -62,6 +65,18 @@ def run_python(*arguments: str, repeats: int = 1, env: Mapping[str, str] | None 
     command = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *arguments]
     runs = (subprocess.check_output(command, env=env) for _ in range(repeats))
     return min(Process(*json.loads(run)) for run in runs)
+
+
+def quickest_runs(*runs: Callable[[], Process], rounds: int) -> list[Process]:
+    """The quickest of each. They take turns, as in `best_times`."""
+    outcomes = [[run() for run in runs] for _ in range(rounds)]
+    return list(map(min, zip(*outcomes, strict=True)))
+
+
+def warm_up() -> None:
+    """Fill both caches. An install has its bytecode, which a checkout may never have written."""
+    compileall.compile_dir(Path(emtest.__file__).parent, quiet=2)
+    emtest.compile_kernels()
 
 
 def sklearn_fit(z: Floats) -> Work:

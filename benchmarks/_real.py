@@ -12,11 +12,11 @@ import numpy as np
 from scipy import special, stats
 
 import emtest
-from benchmarks._measure import Work, best_times, extra_megabytes, run_python, sklearn_fit
+from benchmarks._measure import Work, best_times, extra_megabytes, sklearn_fit
 from benchmarks._samples import read_labelled, write_matrix
 from benchmarks._scenarios import read_brains
 from benchmarks._studies import real_matrices
-from benchmarks._targets import Target, qvalues, ratio
+from benchmarks._targets import Target, qvalues, ratio, start_up_times
 from emtest._core.parallel import count_workers
 from emtest._core.types import Floats
 
@@ -30,21 +30,9 @@ def result_tables(tables: Path) -> Iterator[Target]:
     what = f"{len(times)} true tables: scikit-learn / em_test"
     yield ratio(f"{what}, median", *times[len(times) // 2], at_least=60)
     yield ratio(f"{what}, worst", *times[0], at_least=15)
-    run = partial(
-        run_python,
-        "-m",
-        "emtest",
-        "run",
-        str(max(tables.glob("true.*.deseq2.csv"), key=os.path.getsize)),
-        repeats=2,
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        first = run(env=os.environ | {"NUMBA_CACHE_DIR": cache})
-    emtest.compile_kernels()
-    warm = run()
-    yield ratio(
-        "a DESeq2 table: the first run / a warm one", first.seconds, warm.seconds, at_most=2
-    )
+    longest = max(tables.glob("true.*.deseq2.csv"), key=os.path.getsize)
+    first, warm, _ = start_up_times(str(longest))
+    yield ratio("a DESeq2 table: the first run / a warm one", first, warm, at_most=2)
 
 
 def police(data: Path) -> Iterator[Target]:
@@ -85,8 +73,8 @@ def shuffles(data: Path) -> Iterator[Target]:
     yield ratio("9,999 shuffles of leukemia: nilearn / emtest", *labels, at_least=1.5)
 
 
-def clusters(data: Path) -> Iterator[Target]:
-    """For each shuffle: a longer run's time less a shorter one's, as both have a start-up."""
+def images_and_nilearns_test(data: Path) -> tuple[Any, Any]:
+    """The real images, and a function that runs `permuted_ols` on them."""
     import nibabel
     from nilearn.maskers import NiftiMasker
     from nilearn.mass_univariate import permuted_ols
@@ -97,10 +85,17 @@ def clusters(data: Path) -> Iterator[Target]:
     masker = NiftiMasker(nibabel.Nifti1Image(inside, images.affine), standardize=None).fit()
     values = masker.transform(images)
 
-    def theirs(options: dict[str, Any], count: int) -> object:
+    def test(options: dict[str, Any], count: int) -> Any:
         ones = np.ones((len(values), 1))
         how = {"model_intercept": False, "masker": masker, "n_jobs": count_workers(None)}
         return permuted_ols(ones, values, n_perm=count, verbose=0, **how, **options)
+
+    return images, test
+
+
+def clusters(data: Path) -> Iterator[Target]:
+    """For each shuffle: a longer run's time less a shorter one's, as both have a start-up."""
+    images, theirs = images_and_nilearns_test(data)
 
     def ours(options: dict[str, Any], count: int) -> object:
         how: dict[str, Any] = {"one_sample": True, "rng": 0, "progress": False}

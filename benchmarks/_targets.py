@@ -15,7 +15,16 @@ import numpy as np
 from scipy import special, stats
 
 import emtest
-from benchmarks._measure import Work, best_times, duration, extra_megabytes, run_python, sklearn_fit
+from benchmarks._measure import (
+    Work,
+    best_times,
+    duration,
+    extra_megabytes,
+    quickest_runs,
+    run_python,
+    sklearn_fit,
+    warm_up,
+)
 from benchmarks._samples import correlated_matrix, read_labelled, sample, write_gwas
 from emtest._core.types import Array, Floats
 from emtest.cli import main
@@ -182,6 +191,7 @@ def stream() -> Iterator[Target]:
 
 
 def table() -> Iterator[Target]:
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{rows}.tsv") for rows in (1000, 10**6, 10**7)]
         for path in paths:
@@ -210,14 +220,18 @@ def table() -> Iterator[Target]:
     yield ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)
 
 
+def start_up_times(table: str) -> list[float]:
+    """Of a run with an empty cache, of a warm one, and of the imports that any run needs."""
+    warm_up()
+    run = partial(run_python, "-m", "emtest", "run", table)
+    imports = partial(run_python, "-c", "import numpy, numba, scipy.special")
+    with tempfile.TemporaryDirectory() as cache:
+        cold = partial(run, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        return [each.seconds for each in quickest_runs(cold, run, imports, rounds=7)]
+
+
 def start_up() -> Iterator[Target]:
     table = str(Path(__file__).parents[1] / "docs" / "examples" / "results.tsv")
-    run = partial(run_python, "-m", "emtest", "run", table, repeats=3)
-    with tempfile.TemporaryDirectory() as cache:
-        first = run(env=os.environ | {"NUMBA_CACHE_DIR": cache})
-    emtest.compile_kernels()
-    warm = run()
-    imports = run_python("-c", "import numpy, numba, scipy.special", repeats=3)
-    what = "a warm emtest run / importing NumPy, SciPy and Numba"
-    yield ratio(what, warm.seconds, imports.seconds, at_most=1.5)
-    yield ratio("emtest run: an empty cache / a warm one", first.seconds, warm.seconds, at_most=2)
+    first, warm, imports = start_up_times(table)
+    yield ratio("a warm emtest run / importing NumPy, SciPy and Numba", warm, imports, at_most=1.5)
+    yield ratio("emtest run: an empty cache / a warm one", first, warm, at_most=2)

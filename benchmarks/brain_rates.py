@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import emtest
+from benchmarks._real import images_and_nilearns_test
 from emtest._core.text import format_table
 
 _NAMES = ("largest |z|", "cluster mass", "TFCE")
@@ -22,10 +23,18 @@ def _counts(images: Any, **design: Any) -> list[int]:
     ]
 
 
+def _nilearns_counts(data: Path, shuffles: int) -> list[int]:
+    _, test = images_and_nilearns_test(data)
+    logs = test({"threshold": 0.001, "tfce": True, "random_state": 0}, shuffles)
+    kinds = ("t", "mass", "tfce")
+    return [int(np.sum(logs[f"logp_max_{kind}"] >= -np.log10(0.05))) for kind in kinds]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the real matrices")
     parser.add_argument("--samples", type=int, default=300, help="random splits of the subjects")
+    parser.add_argument("--nilearn", type=int, metavar="SHUFFLES", help="also count what it finds")
     options = parser.parse_args()
     images = emtest.io.read_dataset(options.data / "reappraisal.nii.gz", one_sample=True)
     rng = np.random.default_rng(0)
@@ -39,6 +48,10 @@ def main() -> None:
     ]
     rows.append(["overall answer", "-", f"{overall:.1%}"])
     print(format_table(["statistic", "voxels found", "random splits with any"], rows))
+    if options.nilearn:
+        theirs = zip(_NAMES, _nilearns_counts(options.data, options.nilearn), strict=True)
+        rows = [[name, f"{n:,}"] for name, n in theirs]
+        print(f"\n{format_table(['statistic', 'voxels found by nilearn'], rows)}")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from unittest.mock import patch
 from scipy import special
 
 import emtest
-from benchmarks._measure import Work, best_times, run_python
+from benchmarks._measure import Work, best_times, quickest_runs, run_python, warm_up
 from benchmarks._samples import sample
 from benchmarks._targets import ARROW_READING, write_gwas
 from emtest._core.text import format_table
@@ -111,15 +111,19 @@ def time_ratios(planted: bool = False) -> dict[str, float]:
 
 def command_ratios() -> dict[str, float]:
     """Whole runs of the command, each against the least that such a run must do."""
-    emtest.compile_kernels()
-    run = partial(run_python, "-m", "emtest", "run", repeats=3)
-    imports = run_python("-c", "import numpy, numba, scipy.special", repeats=3)
-    short = run(str(BASELINE.parents[1] / "docs" / "examples" / "results.tsv"))
+    warm_up()
+    example = BASELINE.parents[1] / "docs" / "examples" / "results.tsv"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "scan.tsv")
         write_gwas(path, _LONG_TABLE)
-        long = run(str(path))
-        arrow = float(run_python("-c", ARROW_READING, str(path)).output)
+        imports, short, long, reading = quickest_runs(
+            partial(run_python, "-c", "import numpy, numba, scipy.special"),
+            partial(run_python, "-m", "emtest", "run", str(example)),
+            partial(run_python, "-m", "emtest", "run", str(path)),
+            partial(run_python, "-c", ARROW_READING, str(path)),
+            rounds=7,
+        )
+    arrow = float(reading.output)
     ratios = {
         "a warm start / the imports: command": short.seconds / imports.seconds,
         "a long table / the imports and PyArrow: command": long.seconds / (imports.seconds + arrow),

@@ -240,6 +240,7 @@ class Table(Columns, ABC):
                     yield outcome
             except LineError as error:
                 raise ReadError(f"{self.unit} {lines + error.row + 1}: {error.problem}") from None
+        pa.default_memory_pool().release_unused()  # or each thread's blocks stay for the whole run
         self.end_of_map()
         for kind, count in skipped.items():
             notes.append(f"Skipped {count:,} {kind} {self.unit}(s) among the data.")
