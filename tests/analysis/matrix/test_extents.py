@@ -58,6 +58,18 @@ def test_every_design_takes_them(option, rng):
     assert found == pytest.approx([naive_mass(z, 2).max(), naive_tfce(z).max()])
 
 
+def test_a_patch_in_which_f_is_small_is_no_cluster(rng):
+    values = rng.normal(size=(6, 6, 6, 12))
+    patch = values[:3].reshape(3, 6, 6, 3, 4)
+    patch -= 0.99 * patch.mean(axis=-1, keepdims=True)
+    design = {"formula": "~ day", "samples": {"day": np.repeat(list("abc"), 4)}}
+    result = permutation_test(image(values), **design, **BOTH, n_resamples=39, rng=0)
+    assert np.median(result.z[:108]) < -3
+    is_negative = result.z < 0
+    assert np.all(result.cluster_pvalues[is_negative] == 1)
+    assert np.all(result.tfce_pvalues[is_negative] == 1)
+
+
 @pytest.fixture
 def wide_and_weak(rng):
     values = rng.normal(size=(20, 20, 20, 12))

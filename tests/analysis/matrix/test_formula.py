@@ -142,6 +142,18 @@ def test_the_list_of_an_f_is_one_sided(x):
     assert result.least_true([199]) == 0
 
 
+def test_the_model_of_a_small_design_takes_only_large_f_for_signal(rng):
+    x = rng.normal(size=(300, 6)) * rng.lognormal(0, 0.5, (300, 1))
+    x[:20] = np.tile([-1, 1], 3) + 1e-4 * x[:20]  # the groups' means are all but equal
+    days = np.repeat(list("abc"), 2)
+    result = permutation_test(x, formula="~ day", samples={"day": days})
+    z = plain_f_scores(x, dummies(days), np.ones((6, 1)), moderated=True)
+    assert (result.route, z.min() < -5) == ("model", True)
+    assert result.model_pvalue == pytest.approx(
+        stats.false_discovery_control(stats.norm.sf(z)).min()
+    )
+
+
 def test_a_balanced_batch_that_shrinks_every_f_is_no_signal(rng):
     x = rng.normal(size=(500, 24)) + 3 * rng.normal(size=(500, 8))[:, np.arange(24) % 8]
     result = permutation_test(x, formula="~ day", samples=SHEET, n_resamples=199, rng=0)

@@ -40,6 +40,17 @@ def test_each_shuffle_is_adjusted_for_the_same_blind_components(rng):
     np.testing.assert_array_equal(result.z, z_from_groups(x, np.arange(8) // 4))
 
 
+def test_the_blind_components_stand_beside_the_covariates(study, rng):
+    x, factors = study
+    covariates = np.c_[np.ones(20), factors[0]]
+    residuals = x - x @ covariates @ np.linalg.pinv(covariates)
+    components = np.linalg.svd(stats.zscore(residuals[:200], axis=1))[2][:1]
+    expected = abs(plain_scores(x[:200], GROUPS, np.c_[covariates, components.T])).max()
+    options = {"covariates": factors[0], "hidden_factors": 1, "n_resamples": 19, "rng": rng}
+    result = permutation_test(x[:200], GROUPS, **options)
+    assert result.other_tests[0].statistic == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("one_sample", [False, True])
 def test_the_test_stays_exact(one_sample, rng):
     """Over all labellings of one matrix, at most a share p of the p-values is p or less."""

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from emtest import discoveries, permutation_test
+from emtest import discoveries, permutation_test, z_from_groups
 from emtest.fast._internal import least_simes_ratios
 
 GROUPS = np.arange(10) // 5
@@ -123,3 +123,18 @@ def test_a_bulk_that_correlation_widens_is_recentred_too(rng):
     result = permutation_test(x - x.mean(axis=0), np.arange(20) // 10, n_resamples=39, rng=0)
     assert np.mean(abs(result.scores.z) < 0.6745) < 0.45 / 2
     assert result.shift == pytest.approx(2, abs=0.4)
+
+
+def test_with_hidden_factors_the_bound_heeds_the_adjusted_shuffles_too(rng):
+    """A strong factor makes the plain scores of most shuffles narrow, and so their slope large."""
+    x = rng.normal(size=(300, 10)) + 10 * np.outer(rng.normal(size=300), rng.normal(size=10))
+    component = np.linalg.svd(stats.zscore(x, axis=1))[2][0]
+
+    def slope(**design):
+        labellings = (np.isin(np.arange(10), each) for each in combinations(range(10), 5))
+        scores = (z_from_groups(x, groups, **design) for groups in labellings)
+        return sorted(least_ratio(2 * stats.norm.sf(abs(z))) for z in scores)[int(0.05 * 252)]
+
+    adjusted = slope(covariates=component)
+    assert adjusted < slope()
+    assert permutation_test(x, GROUPS, hidden_factors=1).simes_slope == pytest.approx(adjusted)
