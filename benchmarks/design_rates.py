@@ -27,6 +27,7 @@ SMALL_DESIGNS = {
     "four pairs": (4, True),
     "four against four": (4, False),
     "six pairs": (6, True),
+    "two against two": (2, False),
 }
 
 

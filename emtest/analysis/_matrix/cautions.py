@@ -33,6 +33,8 @@ _FARTHEST_NEIGHBOUR = 3  # so that two or three failed samples cannot vouch for 
 _FAR = 3.0  # times the usual distance between samples
 _SAMPLES_SHOWN = 8
 
+_ROUNDING = 1e-9  # of a leverage
+
 _TELLING_MODE = 1.0  # in z; correlation alone seldom moves the bulk so far
 _MODE_ERRORS = 4
 _MOST_FEATURES = 2 / 3
@@ -149,6 +151,22 @@ def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
         "outlier",
         f"{far.size} sample(s) are far from all the others: {shown}.",
         "A failed sample hides real signal; check them, and leave out any that failed.",
+    )
+
+
+def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
+    """Without that unit, the term could not be tested at all."""
+    directions, _ = design.directions(design.regressor[None])
+    of_term = np.sum(np.atleast_2d(directions[0]) ** 2, axis=0)
+    leverages = of_term + np.sum(design.basis**2, axis=1)
+    units = np.flatnonzero((leverages > 1 - _ROUNDING) & (of_term > _ROUNDING))
+    if not units.size:
+        return None
+    name = matrix.sample_name(design.unit_samples[units[0]][0])
+    return Finding(
+        "lone_sample",
+        f"The comparison rests on one {design.unit} alone: {name}.",
+        "If that one is odd for any other reason, the model takes it for signal; add replicates.",
     )
 
 

@@ -81,6 +81,13 @@ class Design:
     def group_sizes(self) -> tuple[int, ...]:
         return tuple(group.size for group in self.group_samples)
 
+    @property
+    def is_replicated(self) -> bool:
+        """Whether each group has two units or more, and the variance two degrees of freedom."""
+        unit_of = {sample: unit for unit, each in enumerate(self.unit_samples) for sample in each}
+        units_by_group = [{unit_of[sample] for sample in group} for group in self.group_samples]
+        return self.df > 1 and all(len(units) > 1 for units in units_by_group)
+
     def adjust(self, regressors: Floats) -> Floats:
         """The part of each row that the basis does not explain."""
         weights = np.einsum("...j,jk->...k", regressors, self.basis)

@@ -238,6 +238,8 @@ def permutation_test(
         centre_matters = outcome.pvalue <= level and listed.may_be_off_centre
         findings = cautions.check_matrix(matrix, design, ranked(listed.scores), centre_matters)
         findings += check_samples(matrix, design, options, components)
+        if route == "model" and outcome.pvalue <= level:
+            findings += present([cautions.lone_unit(matrix, design)])
         if estimates is not outcome.estimates:
             unadjusted = ZScores(z, one_sided=design.uses_f)
             findings += present([absorbed_signal(unadjusted, listed.scores)])
@@ -246,7 +248,7 @@ def permutation_test(
             suggestion = suggest_hidden_factors(design)
     depth_confounds = cautions.depth_confounds(findings, design)
     decision = rule.decide_from_matrix(
-        route, outcome.pvalue, outcome.least_pvalue, depth_confounds, level
+        route, outcome.pvalue, outcome.least_pvalue, design.is_replicated, depth_confounds, level
     )
     conclusion = wording.conclusion(decision, design, route, labellings, pvalues, level)
 

@@ -81,7 +81,8 @@ class PermutationResult(Answer):
     fwer_pvalues, null_max_z : ndarray
         Each feature's family-wise p-value, and the largest |z| of each other labelling.
     verdict : {"signal", "conditional", "unreliable", "none"}
-        "unreliable" if there are too few resamples or labellings to reject at the level.
+        "unreliable" if there are too few resamples or labellings to reject at the level, or if
+        only the model rejects and the design lacks replicates.
     condition : {"model", "depth"} or None
         The kind of a conditional verdict: the design is too small for shuffles to reject, but the
         moderated t does; or the samples' totals differ with the design.

@@ -58,6 +58,12 @@ def conclusion(
     level: float,
 ) -> str:
     least_pvalue = least_shuffled_pvalue(labellings, pvalues)
+    if decision.verdict == "unreliable" and decision.test == "model":
+        return (
+            f"Cannot tell: the model rejects {at_level(level)}, but with so few replicates it "
+            f"often does so on noise. It needs more {design.unit}s, and an exact test needs "
+            f"{_needed(design, min(level, DEFAULT_LEVEL))}."
+        )
     if decision.verdict == "unreliable":
         return _cannot_reject(design, labellings, least_pvalue, level)
     opening = f"{answer(decision.verdict, decision.condition)}: {at_level(level)},"

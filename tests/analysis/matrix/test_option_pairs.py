@@ -159,6 +159,40 @@ def test_a_batch_effect_is_no_signal_where_the_model_decides(rng):
     assert sum(map(is_yes, results)) <= 3
 
 
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"groups": [0, 0, 1]},
+        {"groups": [0] * 9 + [1]},
+        {"groups": [0, 0, 0, 0, 1, 1], "subjects": [0, 0, 1, 1, 2, 2]},
+        {"groups": [0, 1, 0, 1], "pairs": [0, 0, 1, 1]},
+        {"formula": "~ day", "samples": {"day": list("aabbc")}},
+    ],
+    ids=str,
+)
+def test_without_replicates_one_noisy_sample_gives_no_yes(design, rng):
+    labels = design.get("groups") or design["samples"]["day"]
+    x = rng.normal(size=(1500, len(labels)))
+    assert not is_yes(permutation_test(x, **design))
+    x[:100, np.array(labels) == labels[-1]] += 30
+    result = permutation_test(x, **design)
+    assert (result.verdict, result.model_pvalue < 0.05) == ("unreliable", True)
+    assert "so few replicates" in result.conclusion
+    assert discoveries(result).n_selected == 0
+
+
+def test_a_comparison_that_rests_on_one_sample_of_a_block_names_it(rng):
+    batches = np.repeat([0, 1], 6)
+    groups = np.r_[[0] * 6, 0, [1] * 5]
+    x = batch_effect(rng, batches)
+    x[:100] += 9 * groups
+    result = permutation_test(x, groups, blocks=batches)
+    assert result.condition == "model"
+    assert "rests on one sample alone: column 7." in str(result)
+    replicated = permutation_test(x[:, [0, 1, 10, 11]], [0, 0, 1, 1])
+    assert (replicated.condition, replicated.findings) == ("model", [])
+
+
 def test_a_list_allows_for_the_blocks(rng):
     batches = np.repeat([0, 1], 12)
     groups = np.repeat([0, 1, 0, 1], [9, 3, 3, 9])

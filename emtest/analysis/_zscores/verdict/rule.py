@@ -131,13 +131,22 @@ def after_checks(decision: Decision, findings: list[Finding]) -> Decision:
 
 
 def decide_from_matrix(
-    test: Test, pvalue: float, least_pvalue: float, depth_confounds: bool, level: float
+    test: Test,
+    pvalue: float,
+    least_pvalue: float,
+    is_replicated: bool,
+    depth_confounds: bool,
+    level: float,
 ) -> Decision:
     """`test` is "shuffles" or "model", as the design allows. It gives `least_pvalue` at best."""
     if least_pvalue > level:
         return Decision("unreliable")
     if pvalue > level:
         return Decision("none")
+    # Real samples differ in how noisy they are, and without replicates the model takes that for
+    # signal: on real noise, in a fifth of the studies or more.
+    if test == "model" and not is_replicated:
+        return Decision("unreliable", None, test)
     if depth_confounds:
         return Decision("conditional", "depth", test)
     if test == "model":
