@@ -36,6 +36,12 @@ def _clusters(rng: np.random.Generator, n: int) -> Floats:
     return rng.normal(means[which], widths[which])
 
 
+def _three_peaks(rng: np.random.Generator, n: int) -> Floats:
+    """Either component may take the middle one, and which wins depends on alpha."""
+    model = emtest.Mixture(rng.uniform(0.1, 0.6), rng.uniform(2, 12), 1, rng.uniform(0.5, 2.5))
+    return model.rvs(n, rng) * np.where(rng.random(n) < rng.uniform(0.3, 0.7), -1, 1)
+
+
 def _with(rng: np.random.Generator, n: int, values: Floats) -> Floats:
     return np.r_[values, rng.normal(size=n - values.size)]
 
@@ -62,8 +68,10 @@ SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "flat": lambda rng, n: (
         rng.beta(rng.uniform(0.7, 6), rng.uniform(0.7, 6), n) - rng.uniform(0.35, 0.65)
     ),
+    "three peaks": _three_peaks,
 }
-_SCHEDULE = ["null"] * 5 + list(SHAPES)
+# Tests name a sample by its place in this schedule, so the last shape is run by its name.
+_SCHEDULE = ["null"] * 5 + list(SHAPES)[:-1]
 _SIZES = (30, 5000)
 
 

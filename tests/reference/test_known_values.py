@@ -51,6 +51,19 @@ def test_samples_whose_best_peak_is_easy_to_miss(seed, number, shapes, sizes):
     assert_agree(emtest.em_test(z).trace.statistic, emtest.reference.em_test(z).trace.statistic)
 
 
+@pytest.mark.parametrize(
+    ("number", "alphas"), [(868, (0.05, 0.15, 0.25)), (919, (0.05, 0.15, 0.25)), (1947, (0.5,))]
+)
+def test_the_null_may_take_only_the_middle_one_of_three_peaks(number, alphas):
+    from benchmarks.search_check import simulate
+
+    z = simulate(0, number, ["three peaks"], (1000, 40_000))[1]
+    fast = emtest.em_test(z, alphas=alphas)
+    reference = emtest.reference.em_test(z, alphas=alphas)
+    assert_agree(fast.trace.statistic, reference.trace.statistic)
+    assert reference.fit.sigma1 < reference.fit.sigma2 / 3
+
+
 @both
 def test_a_fit_at_the_largest_float_is_finite(module):
     z = np.r_[-np.finfo(float).max, np.arange(110.0)]

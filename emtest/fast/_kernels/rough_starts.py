@@ -12,7 +12,7 @@ from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA, LOG_V1, LOG_V2
 from emtest.fast._kernels.search import ALWAYS, FAMILY, START_SIZE, put, theta_of
 from emtest.fast._kernels.shape import excess_needed
-from emtest.fast._kernels.starts import add_outliers, add_standard, from_split
+from emtest.fast._kernels.starts import add_narrow_null, add_outliers, add_standard, from_split
 from emtest.fast._kernels.strategies import needs_extra_starts
 
 _MASS, _SUM, _SQUARES, _POWERS = range(4)  # the columns of the running sums
@@ -155,6 +155,7 @@ def rough_starts(points: Floats, problem: Problem, grid: Grid, peel: bool) -> Fl
         if peel:
             count = _add_peelings(starts, count, points, running, problem)
         else:
+            count = add_narrow_null(starts, count, points, problem)
             count = add_outliers(starts, count, points, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, grid)

@@ -24,6 +24,7 @@ _STARTS = np.array(
 )  # fmt: skip
 _STANDARD = 10
 _TAIL_DISTANCES = (2.0, 5.0)
+_MIDDLE = 0.6  # the middle one of three peaks lies within this, and the others beyond it
 _MOST_STARTS = len(_STARTS) + 48  # the summary has few cells in the tails, and so few gaps
 _LEAST_NULL_VARIANCE = 0.3  # where the start's second component would take up all the variance
 _FAR, _GAP = 3.0, 0.6  # an outlier lies past the standard starts, and a start's width from the next
@@ -76,18 +77,24 @@ def add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) -
 
 
 @kernel
-def _add_tails(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
-    """Starts on the values beyond some distances: above, below, and on both sides."""
-    for distance in _TAIL_DISTANCES:
-        for side in (-1, 0, 1):
-            mass = first = second = 0.0
-            for i in range(points.shape[1]):
-                x = points[X, i]
-                weight = points[WEIGHT, i] * ((side * x if side else abs(x)) > distance)
-                mass, first, second = mass + weight, first + weight * x, second + weight * x * x
-            if mass > 0:
-                count = put(starts, count, from_split(problem, mass, first, second), ALWAYS)
+def _add_tail(
+    starts: Floats, count: int, points: Floats, problem: Problem, side: int, distance: float
+) -> int:
+    """A start on the values beyond a distance: above (1), below (-1), or on both sides (0)."""
+    mass = first = second = 0.0
+    for i in range(points.shape[1]):
+        x = points[X, i]
+        weight = points[WEIGHT, i] * ((side * x if side else abs(x)) > distance)
+        mass, first, second = mass + weight, first + weight * x, second + weight * x * x
+    if mass > 0:
+        count = put(starts, count, from_split(problem, mass, first, second), ALWAYS)
     return count
+
+
+@kernel
+def add_narrow_null(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
+    """A start in which the null has only a peak at 0, and the second component all the rest."""
+    return _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE)
 
 
 @kernel
@@ -97,5 +104,8 @@ def quick_starts(points: Floats, problem: Problem, long: bool) -> Floats:
     extra = long or needs_extra_starts(problem.n, problem.penalty, problem.alpha)
     count = add_standard(starts, plain_int(0), problem.alpha, extra)
     if long:
-        count = _add_tails(starts, count, points, problem)
+        for distance in _TAIL_DISTANCES:
+            for side in (-1, 0, 1):
+                count = _add_tail(starts, count, points, problem, side, distance)
+        count = add_narrow_null(starts, count, points, problem)
     return starts[: add_outliers(starts, count, points, problem)]
