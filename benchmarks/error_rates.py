@@ -1,4 +1,4 @@
-"""The simulations behind docs/trust.md and docs/discoveries.md."""
+"""The simulations behind the answer's and the lists' tables in docs/validation.md."""
 
 import argparse
 import warnings

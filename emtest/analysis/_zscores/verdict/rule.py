@@ -1,6 +1,6 @@
 """The whole rule of the answer: the verdict, what voids it, and when a list is withheld.
 
-Nothing here computes a test or words a report. docs/trust.md has the same rule as tables.
+Nothing here computes a test or words a report. docs/trust.md has the same rule in prose.
 """
 
 from collections.abc import Iterable
