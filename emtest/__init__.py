@@ -5,7 +5,7 @@ from importlib import import_module as _import_module
 
 from emtest._core.migrations import FormerModules as _FormerModules
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _SUBPACKAGES = ("fast", "io", "reference", "study")
 
