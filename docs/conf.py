@@ -10,3 +10,5 @@ default_role = "literal"
 rst_epilog = r".. |z| replace:: \|z\|"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+# A report has 100 columns, and should fit without scrolling.
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
