@@ -132,6 +132,15 @@ def _of_images(images: list[Any], mask: Any, progress: bool | None) -> DataMatri
     )
 
 
+def _sheet_groups(dataset: Dataset) -> list[str]:
+    """Empty if a user has put other labels into the design than the reader's codes."""
+    codes = dataset.design.get("groups")
+    is_as_read = isinstance(codes, list) and len(codes) == dataset.x.shape[1]
+    if codes is None or not is_as_read or set(codes) != set(range(len(dataset.levels))):
+        return []
+    return [dataset.levels[int(code)] for code in codes]
+
+
 def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataMatrix:
     """From an array, a data frame, a `Dataset`, an image or a list of images."""
     if is_image(x):
@@ -149,7 +158,7 @@ def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataM
             voxels=x.voxels,
             voxels_left_out={} if x.voxels is None else x.left_out,
             sheet=x.sheet,
-            sheet_groups=[x.levels[code] for code in x.design.get("groups", [])],
+            sheet_groups=_sheet_groups(x),
         )
     features = index_of(x)
     return DataMatrix(values, features, sample_names(x), features, index_of(x, 1))

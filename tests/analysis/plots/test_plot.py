@@ -133,6 +133,9 @@ def test_the_samples_have_the_sheets_groups_and_names_that_can_be_read(ax):
 
     other_groups = emtest.permutation_test(data, np.arange(60) % 2, n_resamples=19, rng=0)
     assert set(other_groups.components.groups) == {"0", "1"}
+    data.design["groups"] = ["u", "v"] * 30
+    relabelled = emtest.permutation_test(data, **data.design, n_resamples=19, rng=0)
+    assert set(relabelled.components.groups) == {"u", "v"}
 
 
 def test_the_longest_legend_leaves_the_count_at_the_edge_free():

@@ -144,7 +144,7 @@ def decide_from_matrix(
     if pvalue > level:
         return Decision("none")
     # Real samples differ in how noisy they are, and without replicates the model takes that for
-    # signal: on real noise, in a fifth of the studies or more.
+    # signal: on real noise, in 10 to 66% of the studies, by the design.
     if test == "model" and not is_replicated:
         return Decision("unreliable", None, test)
     if depth_confounds:
