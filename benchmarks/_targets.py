@@ -40,6 +40,7 @@ result = emtest.em_test(chunks, workers=int(sys.argv[2]))
 assert result.converged
 print(time.perf_counter() - start)
 """
+LEAST_IMPORTS = "import numpy, numba, scipy.special"
 ARROW_READING = """
 import sys, timeit
 from pyarrow import csv
@@ -224,7 +225,7 @@ def start_up_times(table: str) -> list[float]:
     """Of a run with an empty cache, of a warm one, and of the imports that any run needs."""
     warm_up()
     run = partial(run_python, "-m", "emtest", "run", table)
-    imports = partial(run_python, "-c", "import numpy, numba, scipy.special")
+    imports = partial(run_python, "-c", LEAST_IMPORTS)
     with tempfile.TemporaryDirectory() as cache:
         cold = partial(run, env=os.environ | {"NUMBA_CACHE_DIR": cache})
         return [each.seconds for each in quickest_runs(cold, run, imports, rounds=7)]

@@ -18,7 +18,7 @@ from scipy import special
 import emtest
 from benchmarks._measure import Work, best_times, quickest_runs, run_python, warm_up
 from benchmarks._samples import sample
-from benchmarks._targets import ARROW_READING, write_gwas
+from benchmarks._targets import ARROW_READING, LEAST_IMPORTS, write_gwas
 from emtest._core.text import format_table
 from emtest.fast import _solver, _summary
 from emtest.fast._kernels.report import PASSES, VISITS
@@ -117,7 +117,7 @@ def command_ratios() -> dict[str, float]:
         path = Path(folder, "scan.tsv")
         write_gwas(path, _LONG_TABLE)
         imports, short, long, reading = quickest_runs(
-            partial(run_python, "-c", "import numpy, numba, scipy.special"),
+            partial(run_python, "-c", LEAST_IMPORTS),
             partial(run_python, "-m", "emtest", "run", str(example)),
             partial(run_python, "-m", "emtest", "run", str(path)),
             partial(run_python, "-c", ARROW_READING, str(path)),

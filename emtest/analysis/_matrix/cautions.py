@@ -156,8 +156,7 @@ def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
 
 def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
     """Without that unit, the term could not be tested at all."""
-    directions, _ = design.directions(design.regressor[None])
-    of_term = np.sum(np.atleast_2d(directions[0]) ** 2, axis=0)
+    of_term = np.sum(design.term_directions() ** 2, axis=0)
     leverages = of_term + np.sum(design.basis**2, axis=1)
     units = np.flatnonzero((leverages > 1 - _ROUNDING) & (of_term > _ROUNDING))
     if not units.size:

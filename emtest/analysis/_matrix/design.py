@@ -103,6 +103,11 @@ class Design:
         lengths = np.linalg.norm(adjusted, axis=1)
         return adjusted / np.maximum(lengths, least)[:, None], lengths > least
 
+    def term_directions(self) -> Floats:
+        """Those of the true labelling, as orthonormal rows."""
+        directions, _ = self.directions(self.regressor[None])
+        return np.atleast_2d(directions[0])
+
     def with_covariates(self, columns: Floats) -> "Design":
         basis = orthonormal([self.basis, columns], len(self.basis))
         return replace(self, basis=basis, has_covariates=True)

@@ -96,18 +96,12 @@ def _robust_slopes(effects: Floats, loadings: Floats) -> Floats:
     return slopes
 
 
-def term_directions(design: Design) -> Floats:
-    """Orthonormal rows."""
-    directions, _ = design.directions(design.regressor[None])
-    return np.atleast_2d(directions[0])
-
-
 def residual_rows(x: Floats, design: Design) -> tuple[Floats, Floats]:
     """Each feature's residuals, and its effect along each of the term's directions.
 
     Both are in units of the residuals' length.
     """
-    directions = term_directions(design)
+    directions = design.term_directions()
     rows = standardised(x, design)
     effects = rows @ directions.T
     rows -= effects @ directions
@@ -136,14 +130,14 @@ def find_factors(design: Design, count: Count, may_be_shifted: bool) -> Factors:
     noise = np.sqrt(np.maximum(1 - sum_of_products(loadings, loadings), 1e-8))[:, None]
     columns = np.column_stack([loadings / noise, np.ones((len(loadings), int(may_be_shifted)))])
     slopes = np.array([_robust_slopes(each, columns) for each in (effects[some] / noise).T])
-    values = found.vectors + term_directions(design).T @ slopes[:, :n_factors]
+    values = found.vectors + design.term_directions().T @ slopes[:, :n_factors]
     return Factors(values, found.shares)
 
 
 def _null_width(design: Design, estimates: Estimates) -> float:
     """For F, that of the t along each of the term's directions."""
     if design.uses_f:
-        directions = term_directions(design)
+        directions = design.term_directions()
         parts = []
         for number, direction in enumerate(directions):
             others = design.with_covariates(np.delete(directions, number, axis=0).T)
