@@ -181,6 +181,20 @@ def test_without_replicates_one_noisy_sample_gives_no_yes(design, rng):
     assert discoveries(result).n_selected == 0
 
 
+@pytest.mark.parametrize(
+    "option",
+    [{"diagnostics": False}, {"significance": 0.2}, {"hidden_factors": "auto"}, {"recentre": True}],
+    ids=str,
+)
+def test_no_option_turns_a_noisy_lone_sample_into_a_list(option, rng):
+    x = rng.normal(size=(1500, 6)) * [1, 1, 1, 1, 1, 4]
+    result = permutation_test(x, [0, 0, 0, 0, 0, 1], **option)
+    assert (result.verdict, result.model_pvalue < 0.05) == ("unreliable", True)
+    for choice in ({}, {"null": "fitted"}, {"method": "local_fdr"}, {"significance": 0.5}):
+        found = discoveries(result, **choice)
+        assert (found.n_selected, found.n_bh_selected) == (0, 0)
+
+
 def test_a_comparison_that_rests_on_one_sample_of_a_block_names_it(rng):
     batches = np.repeat([0, 1], 6)
     groups = np.r_[[0] * 6, 0, [1] * 5]

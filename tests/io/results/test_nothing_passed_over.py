@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import emtest
-from emtest.io import ReadError, UnsignedError, read_zscores
+from emtest.io import ReadError, UnsignedError, read_zscores, read_zscores_by
 from tests.io.tables import BETA, IDS, SE, P, T, Z, read, table
 
 OTHER_Z = np.random.default_rng(1).normal(size=Z.size)
@@ -147,6 +147,24 @@ def test_a_counted_pvalue_of_zero_lies_just_below_the_least_other(shuffles, styl
     found = read(table({"Term": IDS, "NES": Z, "NOM p-val": counted}, style=style))
     assert found.z[:2] == pytest.approx(np.sign(Z[:2]) * stats.norm.isf(0.25 / shuffles), abs=0.01)
     assert "counted" in notes(found)
+
+
+def test_each_stacked_set_puts_its_counted_zero_below_its_own_least():
+    counts = np.tile(np.maximum(np.ceil(P * 997), 4), (2, 1))
+    counts[:, :2] = [[0, 1], [0, 3]]
+    columns = {"id": IDS * 2, "contrast": ["a"] * 200 + ["b"] * 200, "NES": np.tile(abs(Z), 2)}
+    columns["NES"][1::2] *= -1
+    text = table(columns | {"pval": counts.ravel() / 997})
+    sets = read_zscores_by(io.BytesIO(text.encode()), "contrast")
+    found = [sets[name].z[0] for name in "ab"]
+    assert found == pytest.approx(stats.norm.isf(np.array([1, 3]) / 997 / 4))
+
+
+def test_a_counted_zero_in_a_pair_of_one_sided_pvalues():
+    up = np.clip(np.rint(stats.norm.sf(Z) * 997), 2, 995)
+    up[:2] = 0, 1
+    found = read(table({"id": IDS, "p_up": up / 997, "p_down": (997 - up) / 997}))
+    assert found.z[0] == pytest.approx(stats.norm.isf(0.5 / 997))
 
 
 def test_a_counted_zero_is_known_though_the_sampled_rows_lack_the_least_counts():
