@@ -16,7 +16,7 @@ from tests.stored.make import plain, results
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 
-FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in (1, 2, 3)}
+FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in (1, 2, 3, 4)}
 STORED = {
     number: pickle.loads(lzma.decompress(path.read_bytes())) for number, path in FILES.items()
 }
@@ -36,9 +36,9 @@ def assert_holds(actual, expected):
 
 
 def expected_fields(number, name):
-    """A list of format 3 holds no fit: it is fitted when read, with this machine's rounding."""
+    """From format 3, a list holds no fit: it is fitted when read, with this machine's rounding."""
     expected = STORED[number][name][1]
-    if number == 3 and name.startswith("discoveries"):
+    if number >= 3 and name.startswith("discoveries"):
         fit = {key: pytest.approx(value, rel=1e-12) for key, value in expected["fit"].items()}
         return expected | {"fit": fit}
     return expected
