@@ -24,7 +24,7 @@ _TARGETS = (
     "start_up",
     "matrices",
 )
-_ON_REAL_DATA = ("result_tables", "police", "shuffles", "clusters", "hidden_factors")
+_ON_REAL_DATA = ("result_tables", "police", "hard_shapes", "shuffles", "clusters", "hidden_factors")
 _PARTS = _TABLES + _TARGETS + _ON_REAL_DATA
 
 

@@ -17,6 +17,7 @@ from benchmarks._samples import read_labelled, write_matrix
 from benchmarks._scenarios import read_brains
 from benchmarks._studies import real_matrices
 from benchmarks._targets import Target, qvalues, ratio, start_up_times
+from benchmarks.search_check import SHAPES, simulate
 from emtest._core.parallel import count_workers
 from emtest._core.types import Floats
 
@@ -41,8 +42,20 @@ def police(data: Path) -> Iterator[Target]:
     adjust = partial(stats.false_discovery_control, 2 * special.ndtr(-np.abs(z)))
     peer, plain, test, verdict, listed = best_times(sklearn_fit(z), adjust, *ours, seconds=3)
     yield ratio("police: scikit-learn / em_test", peer, test, at_least=90)
+    fit, proof = best_times(sklearn_fit(z), partial(emtest.em_test, z, certify=True), seconds=3)
+    yield ratio("police: a certified test / scikit-learn", proof, fit, at_most=2)
     yield ratio("police: evidence / em_test", verdict, test, at_most=5)
     yield ratio("police: discoveries / SciPy's BH", listed, plain, at_most=10)
+
+
+def hard_shapes(data: Path) -> Iterator[Target]:
+    """The slowest default call on 10,000 values, among some of each shape of the search check."""
+    samples = [simulate(0, i, list(SHAPES), (10_000, 10_000))[1] for i in range(20 * len(SHAPES))]
+    tests = [partial(emtest.em_test, z) for z in samples]
+    police_fit = sklearn_fit(np.loadtxt(data / "police.csv", skiprows=1))
+    fit, *times = best_times(police_fit, *tests, rounds=3)
+    what = f"n = 10,000, the slowest of {len(samples)}: em_test / scikit-learn on police"
+    yield ratio(what, max(times), fit, at_most=3)
 
 
 def shuffles(data: Path) -> Iterator[Target]:

@@ -42,6 +42,7 @@ def _cases() -> dict[str, Work]:
     em = partial(emtest.em_test, workers=1)
     return {
         "n = 2,749": partial(em, police),
+        "certified": partial(em, police, certify=True),
         "200 x 500": partial(em, sample("null", (500, 200))),
         "n = 1e6": partial(em, sample("5% signal", 10**6)),
         "Cauchy 1e6": partial(em, sample("Cauchy", 10**6)),
@@ -62,7 +63,8 @@ def _around_kernels(wrapper: Callable[..., None]) -> Iterator[None]:
     with ExitStack() as stack:
         for module, name in (
             (_solver, "fit_smooth"),
-            (_solver, "fit_rough"),
+            (_solver, "fit_proved"),
+            (_solver, "fit_free"),
             (_solver, "fit_beta"),
             (_summary, "accumulate"),
         ):

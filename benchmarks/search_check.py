@@ -1,4 +1,4 @@
-"""Does a far denser search ever find a higher Step 1 than `emtest.fast`? Exits 1 if so."""
+"""Does the proof ever find a higher Step 1 than the default `emtest.fast`? Exits 1 if so."""
 
 import argparse
 import math
@@ -6,8 +6,8 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 import emtest
 from emtest._core.parallel import count_workers, map_in_order
@@ -15,14 +15,8 @@ from emtest._core.progress import Progress
 from emtest._core.results import STATISTIC
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
-from emtest._jit import plain_int
 from emtest.fast._em import em_job
 from emtest.fast._fitting import fit
-from emtest.fast._kernels.cells import compress
-from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
-from emtest.fast._kernels.report import REPORT_SIZE
-from emtest.fast._kernels.search import ALWAYS, VALUE
-from emtest.fast._kernels.shape import as_points
 
 
 def _mixture(rng: np.random.Generator, n: int, sigma2: float) -> Floats:
@@ -40,6 +34,37 @@ def _three_peaks(rng: np.random.Generator, n: int) -> Floats:
     """Either component may take the middle one, and which wins depends on alpha."""
     model = emtest.Mixture(rng.uniform(0.1, 0.6), rng.uniform(2, 12), 1, rng.uniform(0.5, 2.5))
     return model.rvs(n, rng) * np.where(rng.random(n) < rng.uniform(0.3, 0.7), -1, 1)
+
+
+def _components(rng: np.random.Generator, n: int, *parameters: ArrayLike) -> Floats:
+    """From the components' shares, means and widths."""
+    shares, means, widths = map(np.asarray, parameters)
+    which = rng.choice(shares.size, n, p=shares / shares.sum())
+    return rng.normal(means[which], widths[which])
+
+
+def _twin_peaks(rng: np.random.Generator, n: int) -> Floats:
+    """A narrow peak at 0, a larger one beside it, and a small third cluster."""
+    shares = rng.uniform([0.05, 0.5, 0.002], [0.4, 0.95, 0.08])
+    widths = np.exp(rng.uniform(-4, [-1.2, -1.2, 0]))
+    return _components(rng, n, shares, [0, rng.choice([-1, 1]), rng.normal(0, 1.5)], widths)
+
+
+def _random_mixture(rng: np.random.Generator, n: int) -> Floats:
+    """One to six components of very different widths, of which the first often lies at 0."""
+    count = rng.integers(1, 7)
+    means = rng.normal(0, np.exp(rng.uniform(-1.5, 1.5)), count)
+    means[0] *= rng.random() < 0.3
+    widths = np.exp(rng.uniform(rng.uniform(-5, 0), 1, count))
+    return _components(rng, n, rng.dirichlet(np.full(count, rng.uniform(0.4, 3))), means, widths)
+
+
+def _mild_mixture(rng: np.random.Generator, n: int) -> Floats:
+    """A null, and up to five components that are nearly too weak to show. These pass for smooth."""
+    count = rng.integers(1, 6)
+    shares = np.r_[1, np.exp(rng.uniform(-6, -0.5, count))]
+    widths = np.r_[1, np.exp(rng.uniform(-2.5, 1.3, count))]
+    return _components(rng, n, shares, np.r_[0, rng.normal(0, rng.uniform(0.5, 3), count)], widths)
 
 
 def _with(rng: np.random.Generator, n: int, values: Floats) -> Floats:
@@ -69,10 +94,13 @@ SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
         rng.beta(rng.uniform(0.7, 6), rng.uniform(0.7, 6), n) - rng.uniform(0.35, 0.65)
     ),
     "three peaks": _three_peaks,
+    "twin peaks": _twin_peaks,
+    "random mixture": _random_mixture,
+    "mild mixture": _mild_mixture,
 }
-# Tests name a sample by its place in this schedule, so the last shape is run by its name.
-_SCHEDULE = ["null"] * 5 + list(SHAPES)[:-1]
-_SIZES = (30, 5000)
+# The starts matter only on samples that pass for smooth, so those come up most.
+_SCHEDULE = [*SHAPES, *["null", "mild mixture"] * 4]
+_SIZES = (10, 20_000)
 
 
 def simulate(
@@ -92,47 +120,22 @@ def settings_for(seed: int, number: int) -> Settings:
     return Settings(tuple(alphas.tolist()), 1, [None, None, 0.3, 0.9, 1.0, 20.0][rng.integers(6)])
 
 
-@numba.njit(nogil=True)
-def _climb_from_each(x: Floats, alpha: float, a_n: float, starts: Floats) -> float:
-    """Every start climbs alone to its end, with no ranking and no merging of paths."""
-    points = as_points(x, x[:0])
-    work = np.zeros(REPORT_SIZE)
-    summary = compress(points, 1.0, 4, float(x.size)) if x.size > 250 else points
-    problem = define(plain_int(FIXED_ALPHA), float(x.size), a_n, alpha)
-    for i in range(len(starts)):
-        found = search_normal(summary, summary, problem, starts[i : i + 1], work)
-        starts[i, :VALUE] = found.peaks[found.best, :VALUE]
-    peaks, _, best, _ = search_normal(summary, points, problem, starts, work)
-    return 2 * peaks[best, VALUE]
-
-
-def dense_step_1(z: Floats, alpha: float, a_n: float) -> float:
-    """M_n^(1)(alpha) from 528 starts."""
-    x = np.sort(z) / math.sqrt(np.mean(z**2))
-    floor = math.sqrt(2 * a_n / (x.size + 2 * a_n))
-    means = np.r_[x[:2], x[-2:], np.quantile(x, np.linspace(0.02, 0.98, 21))]
-    means = np.r_[means, np.linspace(x[0], x[-1], 10)[1:-1]]
-    null_widths = (1.0, max(float(np.median(np.abs(x))), floor))
-    starts = [
-        (0.0, mu, 2 * math.log(sigma1), 2 * math.log(sigma2), ALWAYS)
-        for mu in means
-        for sigma2 in np.geomspace(floor, max(np.abs(x).max() / 2, 2), 8)
-        for sigma1 in null_widths
-    ]
-    return float(_climb_from_each(x, alpha, a_n, np.array(starts)))
-
-
 def shortfall(z: Floats, settings: Settings) -> float:
-    """How far the fast Step 1 falls below the dense one, in agreement tolerances."""
-    fits, _ = fit(em_job(settings), z, 0, "raise", 1)
-    dense = np.array([dense_step_1(z, alpha, fits.penalty[0]) for alpha in settings.alphas])
-    gaps = (dense - fits.steps[0, :, 0, STATISTIC]) / (1e-6 + 1e-8 * np.abs(dense))
-    return float(gaps.max()) if fits.converged[0] else math.inf
+    """How far the default Step 1 falls below the certified one, in agreement tolerances."""
+    default, _ = fit(em_job(settings), z, 0, "raise", 1)
+    proved, _ = fit(em_job(settings, "certified"), z, 0, "raise", 1)
+    if not (default.converged[0] and proved.converged[0]):
+        return math.inf
+    highest = proved.steps[0, :, 0, STATISTIC]
+    gaps = highest - default.steps[0, :, 0, STATISTIC]
+    # A default that beats the proof would show a fault in the proof, so that counts too.
+    return float(np.max(np.abs(gaps) / (1e-6 + 1e-8 * np.abs(highest))))
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=20_000)
+    parser.add_argument("--workers", type=int)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=_SCHEDULE)
     parser.add_argument("--sizes", nargs=2, type=int, default=_SIZES, metavar=("LEAST", "MOST"))
@@ -146,7 +149,7 @@ def main() -> int:
     misses = 0
     worst = 0.0
     with Progress("samples", options.samples) as progress:
-        outcomes = map_in_order(check, range(options.samples), count_workers(None))
+        outcomes = map_in_order(check, range(options.samples), count_workers(options.workers))
         for number, (shape, n, gap) in enumerate(outcomes):
             shapes[shape] += 1
             worst = max(worst, gap)

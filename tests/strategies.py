@@ -18,6 +18,23 @@ def mixtures(draw, largest=2500):
     return model.rvs(draw(st.integers(10, 300) | st.integers(10, largest)), draw(seeds))
 
 
+def _log_uniform(low, high):
+    return st.floats(np.log(low), np.log(high)).map(np.exp)
+
+
+@st.composite
+def components(draw, largest=12_000):
+    """One to six components of very different widths. The first may be a standard normal bulk."""
+    component = st.tuples(_log_uniform(0.002, 1), st.floats(-5, 5), _log_uniform(0.01, 5))
+    first = st.just((3, 0, 1)) | component
+    others = draw(st.lists(component, max_size=5))
+    shares, means, widths = np.transpose([draw(first), *others])
+    rng = np.random.default_rng(draw(seeds))
+    n = draw(st.integers(10, 300) | st.integers(300, 3000) | st.integers(3000, largest))
+    which = rng.choice(shares.size, n, p=shares / shares.sum())
+    return rng.normal(means[which], widths[which])
+
+
 @st.composite
 def _spoiled(draw):
     """Heavy tails, then ties, then outliers."""

@@ -20,6 +20,7 @@ MODEL = emtest.Mixture(0.1, 3.5)
 SCORES, OTHER = MODEL.rvs(120, rng=0), MODEL.rvs(120, rng=1)
 X, GROUPS = np.random.default_rng(0).normal(size=(100, 8)), np.arange(8) // 4
 EM = {"alphas": (0.4, 0.1), "k": 6, "a_n": 9.0}
+PROOF = {"certify": True, "keepdims": True}
 RUNNING = {"workers": 3, "executor": "pool", "progress": True}
 SEEDED = {"rng": 1, "n_resamples": 31} | RUNNING
 SAMPLE = {"z": OTHER, "nan_policy": ({"z": np.r_[SCORES, np.nan]}, "omit")}
@@ -62,8 +63,8 @@ OTHER_TUNING = {"sizes": (110, 200), "a_values": (2, 4, 20), "floor": 0.0}
 # A function's usual arguments, and for each argument another value. A pair that starts with a dict
 # also changes some of the usual ones.
 CASES = {
-    fast.em_test: ({"z": SCORES}, BATCH | EM | {"workers": 3, "keepdims": True}),
-    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | EM | {"keepdims": True}),
+    fast.em_test: ({"z": SCORES}, BATCH | EM | PROOF | {"workers": 3}),
+    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | EM | PROOF),
     **{
         getattr(module, name): ({"z": SCORES}, BATCH | {"penalty": 40.0} | more)
         for module, more in ((fast, {"workers": 3}), (reference, {}))

@@ -11,7 +11,7 @@ from emtest._core.alerts import ConvergenceWarning, warn
 from emtest._core.inputs import warn_if_small
 from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
 from emtest._core.mixture import BetaMixture, Mixture
-from emtest._core.settings import TESTS, Settings
+from emtest._core.settings import PROOF_TOLERANCE, TESTS, Settings
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields, format_pvalue, format_table
 from emtest._core.types import Array, Floats, PerSample
@@ -141,9 +141,10 @@ class HomogeneityResult(Record, Generic[Fit]):
                 ("sigma0", f"{self.sigma0:.4g}"),
                 ("fit", self.fit),
             ]
-        if not np.all(self.converged):
-            lines.append(("warning", "the solver did not converge"))
-        return format_fields(title, lines)
+        return format_fields(title, lines + self._solver_lines())
+
+    def _solver_lines(self) -> list[tuple[str, object]]:
+        return [] if np.all(self.converged) else [("warning", "the solver did not converge")]
 
 
 @public("emtest")
@@ -161,12 +162,24 @@ class EMTestResult(HomogeneityResult[Mixture]):
         The settings in force.
     trace : Trace
         The parameters and M_n^(k)(alpha_j) for every j and k.
+    certified : bool
+        Whether `certify=True` was given, and branch and bound showed that nothing beats Step 1 by
+        more than 0.001 in M, for any alpha_j.
     """
 
     alphas: tuple[float, ...]
     k: int
     a_n: PerSample
     trace: Trace
+    certified: PerSample = False
+
+    def _solver_lines(self) -> list[tuple[str, object]]:
+        lines = super()._solver_lines()
+        if np.any(self.certified):
+            count = f" for {np.sum(self.certified):,} samples" if np.ndim(self.certified) else ""
+            proof = f"nothing beats Step 1 by more than {PROOF_TOLERANCE}"
+            lines.append(("certified", proof + count))
+        return lines
 
 
 # The fields of a step of a normal mixture. In any model, the statistic is the last.
@@ -209,8 +222,9 @@ def warn_if_unconverged(converged: Array) -> None:
         count = converged.size
         which = f" on {(~converged).sum()} of {count} samples" if count > 1 else ""
         warn(
-            f"the solver did not converge to full accuracy{which}, so the result may be wrong; "
-            "see result.converged, and compare with the other implementation",
+            f"the solver did not converge to full accuracy{which}, or could not finish proving its "
+            "maximum, so the result may be wrong and is not certified; see result.converged, and "
+            "compare with the other implementation",
             ConvergenceWarning,
         )
 
@@ -238,8 +252,13 @@ def _common_fields(
     }
 
 
-def em_result(fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...]) -> EMTestResult:
-    """Package an EM-test; `best` is each sample's winning j."""
+def em_result(
+    fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...], certify: bool
+) -> EMTestResult:
+    """Package an EM-test; `best` is each sample's winning j.
+
+    With `certify`, a fit has converged only if its proof is complete.
+    """
     steps = fits.steps.reshape(shape + fits.steps.shape[1:])
     steps.flags.writeable = False
     final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best[0], -1]
@@ -250,6 +269,7 @@ def em_result(fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...
         k=settings.k,
         a_n=_shaped(fits.penalty, shape),
         trace=Trace(*[steps[..., field] for field in (ALPHA, MU, SIGMA1, SIGMA2, STATISTIC)]),
+        certified=_shaped(fits.converged & ~np.isnan(fits.sigma0) & certify, shape),
     )
 
 

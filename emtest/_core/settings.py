@@ -18,6 +18,7 @@ DEFAULT_ALPHAS = (0.05, 0.15, 0.25)
 DEFAULT_K = 3
 DEFAULT_LEVEL = 0.05
 DEFAULT_FDR = 0.1
+PROOF_TOLERANCE = 0.001  # in M: the most by which any point may beat a certified Step 1
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
 _SHORTEST_WINDOW = 1000  # bases; less is a slip for kilobases or megabases
@@ -87,6 +88,12 @@ def check_count(name: str, value: Any, minimum: int = 1, limit: str = "") -> int
     if int(value) > LARGEST.get(limit or name, math.inf):
         raise ValueError(f"{name} is past its limit of {LARGEST[limit or name]:,}; give less")
     return int(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:

@@ -149,7 +149,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add = _adder(parser)
     add("files FILE", "text, Parquet, .npy, .xlsx or NIfTI; - is standard input", nargs="+")
     add("--all-tests", "run the four rival tests too")
-    add("--audit", "run the reference too; show its trace")
+    add("--audit", "run the reference and the proof too; show the trace")
     _add_common(parser, seeded=False)
     _add_test_settings(parser)
     add = _adder(parser, "the scores (assumed from the kind of table)")

@@ -37,13 +37,28 @@ def _add_rivals(report: Report, table: ZScores, workers: int | None) -> None:
     report.add("other tests", "\n".join(lines))
 
 
+def _agree(ours: emtest.EMTestResult, theirs: emtest.EMTestResult) -> bool:
+    return bool(np.allclose(ours.trace.statistic, theirs.trace.statistic, rtol=1e-8, atol=1e-6))
+
+
+def _add_proof(report: Report, fast: emtest.EMTestResult, proved: emtest.EMTestResult) -> None:
+    certified = proved.certified and _agree(fast, proved)
+    report.record["audit"]["certified"] = certified
+    if certified:
+        words = "certified: branch and bound shows that nothing beats Step 1 by more than 0.001"
+    elif proved.certified:
+        words = f"BRANCH AND BOUND GIVES {proved.statistic:.7f}, which is a bug; please report it"
+    else:
+        words = "not certified: branch and bound could not finish"
+    report.add("proof", words)
+
+
 def _add_audit(
     report: Report, z: Any, fast: emtest.EMTestResult, options: argparse.Namespace
 ) -> None:
-    reference = emtest.reference.em_test(z, **sections.settings_of(options))
-    ours = fast.trace.statistic
-    theirs = reference.trace.statistic
-    agrees = bool(np.all(np.abs(ours - theirs) <= 1e-6 + 1e-8 * np.abs(theirs)))
+    settings = sections.settings_of(options)
+    reference = emtest.reference.em_test(z, **settings)
+    agrees = _agree(fast, reference)
     difference = fast.statistic - reference.statistic
     report.record["trace"] = fast.trace.to_dict()
     report.record["audit"] = {
@@ -56,6 +71,7 @@ def _add_audit(
     words = "every step agrees" if agrees else "THE TWO DISAGREE, which is a bug; please report it"
     found = f"{reference.statistic:.7f}, which is {difference:.1e} off"
     report.add("audit", f"the reference gives {found}; {words}")
+    _add_proof(report, fast, emtest.fast.em_test(z, certify=True, **settings))
     report.add("test's fit", f"{fast.fit}; it stays near its start, and is not the share of signal")
     report.add("its trace", reference.trace)
 

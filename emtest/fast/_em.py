@@ -7,17 +7,17 @@ from numpy.typing import ArrayLike
 
 from emtest._core.axes import along_one_axis, kept_shape
 from emtest._core.results import EMTestResult, Fits, em_result
-from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_settings
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_flag, check_settings
 from emtest._core.types import Array, Floats, NanPolicy
 from emtest.fast._fitting import fit
 from emtest.fast._kernels.normal import FIXED_ALPHA, FREE_ALPHA
-from emtest.fast._solver import Job
+from emtest.fast._solver import Job, Search
 
 _RECORDED_AT_ONCE = 1 << 20
 
 
-def em_job(settings: Settings) -> Job:
-    return Job(FIXED_ALPHA, settings.a_n, settings.alphas, settings.k)
+def em_job(settings: Settings, search: Search = "checked") -> Job:
+    return Job(FIXED_ALPHA, settings.a_n, settings.alphas, settings.k, search)
 
 
 def em_test(
@@ -30,6 +30,7 @@ def em_test(
     keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
+    certify: bool = False,
 ) -> EMTestResult:
     """Test whether z-scores hold any signal, or only a null of unknown width.
 
@@ -53,6 +54,9 @@ def em_test(
         Whether NaN is an error, is left out, or makes its sample's result NaN.
     workers : int, optional
         Number of threads; the default uses every core where that pays. The result is the same.
+    certify : bool
+        Whether branch and bound proves that nothing beats Step 1 by more than 0.001, which sets
+        `certified`. By default only a sample that is not smooth gets that search.
 
     Returns
     -------
@@ -64,7 +68,7 @@ def em_test(
     SmallSampleWarning
         Below n = 100.
     ConvergenceWarning
-        If the solver could not reach its accuracy.
+        If the solver could not reach its accuracy, or finish a proof.
 
     See Also
     --------
@@ -91,19 +95,26 @@ def em_test(
     True
     """
     settings = check_settings(alphas, k, a_n)
-    fits, shape = fit(em_job(settings), *along_one_axis(z, axis), nan_policy, workers)
+    certify = check_flag("certify", certify)
+    job = em_job(settings, "certified" if certify else "checked")
+    fits, shape = fit(job, *along_one_axis(z, axis), nan_policy, workers)
     shape = kept_shape(z, axis, shape) if keepdims else shape
-    return em_result(fits, fits.final_statistics.argmax(axis=1), settings, shape)
+    return em_result(fits, fits.final_statistics.argmax(axis=1), settings, shape, certify)
 
 
 def em_statistics(
-    rows: Floats, settings: Settings, nan_policy: str = "omit", workers: int | None = 1
+    rows: Floats,
+    settings: Settings,
+    nan_policy: str = "omit",
+    workers: int | None = 1,
+    search: Search = "checked",
 ) -> tuple[Floats, Floats, Array]:
     """Each row's statistic, sigma0 and convergence, without warnings."""
     height = max(1, _RECORDED_AT_ONCE // settings.trace_size)
+    job = em_job(settings, search)
     parts = []
     for start in range(0, len(rows), height):
-        fits, _ = fit(em_job(settings), rows[start : start + height], 1, nan_policy, workers)
+        fits, _ = fit(job, rows[start : start + height], 1, nan_policy, workers)
         parts.append((fits.final_statistics.max(axis=1), fits.sigma0, fits.converged))
     statistics, sigma0, converged = map(np.concatenate, zip(*parts, strict=True))
     return statistics, sigma0, converged

@@ -1,7 +1,7 @@
 """Call the kernels: on rows of raw values, or on a summary that is refined until it will do."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from emtest._core.settings import penalty_weights
 from emtest._core.types import Array, Floats
 from emtest.fast._kernels.accuracy import RAW
 from emtest.fast._kernels.fit_beta import fit_beta
-from emtest.fast._kernels.fit_rough import fit_rough
+from emtest.fast._kernels.fit_free import fit_free
+from emtest.fast._kernels.fit_proved import fit_proved
 from emtest.fast._kernels.fit_smooth import fit_smooth
 from emtest.fast._kernels.normal import FIXED_ALPHA
 from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, STRATEGY, UNRESOLVED
-from emtest.fast._kernels.strategies import THOROUGH
+from emtest.fast._kernels.strategies import PROOF
 from emtest.fast._summary import NO_WEIGHTS, Summary
 
 BETA = -1  # beside the kinds of normal mixture
@@ -24,6 +25,10 @@ _LARGEST_CENTRED = 1e150  # subtracting the centre must not overflow
 _SMALLEST_SUMMARISED = np.finfo(float).tiny  # below it, a summary's points lose digits
 _FIELDS = {False: 5, True: 4}  # the parameters and the statistic, by whether the model is Beta
 
+# How the EM-test finds Step 1: by the starts alone; by the proof, for each kind of sample on which
+# the starts have not been checked; or by the proof for all, and to its full tolerance.
+Search: TypeAlias = Literal["starts", "checked", "certified"]
+
 
 class Job(NamedTuple):
     """Which mixture to fit. `penalty` is a_n (None for the paper's formula) or C."""
@@ -32,6 +37,7 @@ class Job(NamedTuple):
     penalty: float | None
     alphas: tuple[float, ...] = (0.5,)
     k: int = 1
+    search: Search = "checked"
 
 
 class Resolution(NamedTuple):
@@ -69,17 +75,22 @@ def solve_rows(
     solution = blank_solution(job, len(rows))
     n = np.asarray(sizes, dtype=np.float64)
     penalties = penalty_weights(job.penalty, n)
+    bits, centre, final = resolution
     if job.kind == BETA:
         fit_beta(rows, n, penalties, *solution)
         return solution
+    if job.kind != FIXED_ALPHA:
+        fit_free(rows, weights, bits, centre, job.kind, n, penalties, *solution)
+        return solution
     alphas = np.array(job.alphas)
     strategies = solution.reports[:, STRATEGY]
-    if job.kind == FIXED_ALPHA and not resolution.centre:
-        fit_smooth(rows, weights, resolution.bits, n, penalties, alphas, *solution)
+    certify = job.search == "certified"
+    if certify or centre:
+        strategies[n > 0] = PROOF
     else:
-        strategies[n > 0] = THOROUGH
-    if np.count_nonzero(strategies):  # most runs never need this kernel, and so never compile it
-        fit_rough(rows, weights, *resolution, job.kind, n, penalties, alphas, *solution)
+        fit_smooth(rows, weights, bits, job.search != "starts", n, penalties, alphas, *solution)
+    if PROOF in strategies:  # most runs never need this kernel, and so never compile it
+        fit_proved(rows, weights, bits, centre, final, certify, n, penalties, alphas, *solution)
     return solution
 
 
@@ -88,11 +99,12 @@ def is_trusted(solution: Solution) -> Array:
 
 
 def _narrow_centre(solution: Solution) -> float:
-    """The mean of the component that the summary did not resolve, if it is narrow; else 0."""
+    """The second component's mean, if only that component is narrow; else 0."""
     (report,) = solution.reports
     (steps,) = solution.steps
-    _, mu, _, sigma2 = steps[int(report[UNRESOLVED]), -1, :STATISTIC]
-    return float(mu) if sigma2 < _NARROW * abs(mu) and report[SIGMA0] < _LARGEST_CENTRED else 0.0
+    _, mu, sigma1, sigma2 = steps[int(report[UNRESOLVED]), -1, :STATISTIC]
+    is_narrow = sigma2 < _NARROW * abs(mu) < sigma1
+    return float(mu) if is_narrow and report[SIGMA0] < _LARGEST_CENTRED else 0.0
 
 
 def solve_summary(
@@ -104,7 +116,7 @@ def solve_summary(
 ) -> Solution:
     """Fit `first`, the summary at the first level, and read again while a fit falls short.
 
-    A narrow component gets one reading with the grid centred on it, before the grid is refined.
+    The later readings have finer grids, which are centred on a narrow component if there is one.
     """
 
     def solve(summary: Summary, bits: int, centre: float) -> Solution:
@@ -114,11 +126,11 @@ def solve_summary(
         return solution
 
     solution = solve(first, levels[0], 0.0)
-    readings = [(bits, 0.0) for bits in levels[1:]]
-    if readings and not is_trusted(solution)[0] and (centre := _narrow_centre(solution)):
-        readings.insert(0, (levels[0], centre))
-    for reading in readings:
+    if is_trusted(solution)[0] or len(levels) == 1:
+        return solution
+    centre = _narrow_centre(solution)
+    for bits in levels if centre else levels[1:]:
+        solution = solve(summarise(bits, centre), bits, centre)
         if is_trusted(solution)[0]:
             break
-        solution = solve(summarise(*reading), *reading)
     return solution

@@ -13,17 +13,15 @@ _ALPHAS = (0.5, 0.15, 0.02)  # from Step 1 at each of these, α is set free
 
 def _surface(x: Floats, a_n: float) -> Surface:
     """Over (log α, μ, log σ₁, log σ₂)."""
-    counts = np.ones(x.size)
-    floor = np.sqrt(2 * a_n / (x.size + 2 * a_n))
 
     def evaluate(theta: Floats) -> tuple[float, Floats]:
         alpha = np.exp(theta[0])
-        value, gradient = surface_at(x, counts, alpha, a_n, floor).evaluate(theta[1:])
-        _, rest, w = weights(x, counts, alpha, a_n, theta[1:])
+        value, gradient = surface_at(x, alpha, a_n).evaluate(theta[1:])
+        _, rest, w = weights(x, alpha, a_n, theta[1:])
         by_log_alpha = w.sum() - rest.sum() * alpha / (1 - alpha) + 1
         return value + alpha_penalty(alpha), np.r_[by_log_alpha, gradient]
 
-    fixed = surface_at(x, counts, 0.5, a_n, floor)
+    fixed = surface_at(x, 0.5, a_n)
     return Surface(
         evaluate,
         units=lambda theta: np.r_[1, fixed.units(theta[1:])],

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from emtest._core.axes import along_one_axis, kept_shape
 from emtest._core.results import EMTestResult, em_result
-from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_settings
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_flag, check_settings
 from emtest._core.types import Floats, NanPolicy, PerSample
 from emtest.reference._equations import (
     Parameters,
@@ -21,7 +21,7 @@ from emtest.reference._samples import fit_each, in_original_units, in_standard_u
 from emtest.reference._step_1_search import search
 
 
-def step_1(x: Floats, alpha: float, a_n: float) -> tuple[Parameters, bool]:
+def step_1(x: Floats, alpha: float, a_n: float, certify: bool = False) -> tuple[Parameters, bool]:
     """(α, μ, σ₁, σ₂) at the global maximum of pl_n for this α, and whether the search converged.
 
     Parameters
@@ -32,6 +32,8 @@ def step_1(x: Floats, alpha: float, a_n: float) -> tuple[Parameters, bool]:
         The share of the second component, which is held fixed.
     a_n : float
         The weight of the variance penalty.
+    certify : bool
+        Whether branch and bound runs on the values themselves, and not on a fine summary.
 
     Returns
     -------
@@ -54,7 +56,7 @@ def step_1(x: Floats, alpha: float, a_n: float) -> tuple[Parameters, bool]:
     [0.05 4.08 1.27 1.05] True
     """
     sigma0 = null_sigma(x)
-    (mu, log_sigma1, log_sigma2), _, converged = search(in_standard_units(x), alpha, a_n)
+    (mu, log_sigma1, log_sigma2), _, converged = search(in_standard_units(x), alpha, a_n, certify)
     return (alpha, mu * sigma0, np.exp(log_sigma1) * sigma0, np.exp(log_sigma2) * sigma0), converged
 
 
@@ -158,11 +160,13 @@ def em_statistic(m: Floats) -> PerSample:
     return np.max(m[..., -1], axis=-1)
 
 
-def _procedure(x: Floats, alphas: Sequence[float], k: int, a_n: float) -> tuple[Floats, bool]:
+def _procedure(
+    x: Floats, alphas: Sequence[float], k: int, a_n: float, certify: bool
+) -> tuple[Floats, bool]:
     # The test is invariant to scale, so work where no square can overflow.
     sigma0 = null_sigma(x)
     x = in_standard_units(x)
-    firsts, converged = zip(*(step_1(x, alpha, a_n) for alpha in alphas), strict=True)
+    firsts, converged = zip(*(step_1(x, alpha, a_n, certify) for alpha in alphas), strict=True)
     steps = [
         [(*theta, m_statistic(x, *theta, a_n)) for theta in step_2(x, first, k, a_n)]
         for first in firsts
@@ -179,6 +183,7 @@ def em_test(
     axis: int | tuple[int, ...] | None = 0,
     keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
+    certify: bool = False,
 ) -> EMTestResult:
     """The EM-test of N(0, σ²) against (1 - α) N(0, σ₁²) + α N(μ, σ₂²), step by step.
 
@@ -188,6 +193,9 @@ def em_test(
     ----------
     z, alphas, k, a_n, axis, keepdims, nan_policy
         As in `emtest.fast.em_test`, for input that fits in memory. The warnings are the same too.
+    certify : bool
+        Whether Step 1's branch and bound runs on the values themselves, which is a proof and sets
+        `certified`. By default it runs on a fine summary of them, which is much quicker.
 
     Returns
     -------
@@ -211,16 +219,17 @@ def em_test(
     (3, 3)
     """
     settings = check_settings(alphas, k, a_n)
+    certify = check_flag("certify", certify)
 
     def weight(n: int) -> float:
         return default_a_n(n) if settings.a_n is None else settings.a_n
 
     def procedure(x: Floats) -> tuple[Floats, bool]:
-        return _procedure(x, settings.alphas, settings.k, weight(x.size))
+        return _procedure(x, settings.alphas, settings.k, weight(x.size), certify)
 
     layout = (len(settings.alphas), settings.k, 5)
     fits, shape = fit_each(procedure, layout, weight, *along_one_axis(z, axis), nan_policy)
     shape = kept_shape(z, axis, shape) if keepdims else shape
     m = fits.steps[..., -1]
     winner = np.argmax(m[..., -1] == em_statistic(m)[:, None], axis=1)
-    return em_result(fits, winner, settings, shape)
+    return em_result(fits, winner, settings, shape, certify)

@@ -25,6 +25,11 @@ def log_terms(
         return np.log1p(-alpha) + log_f(x, 0, sigma1), np.log(alpha) + log_f(x, mu, sigma2)
 
 
+def log_sum(first: Floats, second: Floats) -> Floats:
+    """log{exp(first) + exp(second)}, as `np.logaddexp` gives it in twice the time."""
+    return np.maximum(first, second) + np.log(1 + np.exp(-np.abs(first - second)))
+
+
 def log_likelihood(x: Floats, alpha: float, mu: float, sigma1: float, sigma2: float) -> float:
     """l_n = Σ log{(1 - α) f(X_i; 0, σ₁) + α f(X_i; μ, σ₂)}.
 

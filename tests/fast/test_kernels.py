@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from scipy import special
 
-from emtest.fast._kernels.accuracy import Grid, summary_error
+from emtest.fast._kernels.accuracy import NO_GRID, Grid, quadrature
 from emtest.fast._kernels.beta import gamma_logs
 from emtest.fast._kernels.lanes import WIDTH, load, store
+from emtest.fast._kernels.normal import State
+from emtest.fast._kernels.record import error_at
 from emtest.fast._kernels.vector_math import exp_negative, log1p_unit
 from emtest.fast._summary import Accumulator, merge
 
@@ -74,9 +76,10 @@ def test_a_summary_counts_what_is_not_finite(rng):
 
 
 def test_the_error_bound_covers_the_true_error(rng):
-    bound = numba.njit(
-        lambda points, bits, state: summary_error(points, Grid(1.0, 0.0, bits, 0.0), state)
-    )
+    @numba.njit
+    def bound(points, bits, state):
+        return error_at(quadrature(points, Grid(1.0, 0.0, bits, 0.0), NO_GRID), State(*state))
+
     x, ratios = rng.normal(size=20_000), []
     for bits in (1, 2, 3):
         summary = summarise(x, bits)
@@ -84,7 +87,7 @@ def test_the_error_bound_covers_the_true_error(rng):
             alpha, mu, (s1, s2) = (
                 rng.uniform(0.01, 0.9),
                 rng.normal(0, 2),
-                np.exp(rng.uniform(-2, 1, 2)),
+                np.exp(rng.uniform(-4, 1, 2)),
             )
             totals = [
                 np.sum(w * np.logaddexp(np.log((1 - alpha) / s1) - (v / s1) ** 2 / 2,

@@ -127,7 +127,7 @@ def test_a_dask_matrix_is_spread_by_sample(test, axis, rng):
 
 
 @pytest.mark.parametrize("container", [np.asarray, lambda z: da.from_array(z, chunks=50_000)])
-def test_a_narrow_component_needs_one_more_reading(container, monkeypatch):
+def test_a_narrow_component_is_read_again_on_centred_grids(container, monkeypatch):
     z, readings = emtest.Mixture(0.1, mu=2, sigma2=0.004).rvs(200_000, rng=0), []
     expected = solve_rows(em_job(Settings()), z[None], [z.size]).steps[0, :, -1, -1].max()
 
@@ -137,7 +137,7 @@ def test_a_narrow_component_needs_one_more_reading(container, monkeypatch):
 
     monkeypatch.setattr("emtest.fast._solver.solve_rows", noting)
     assert_agree(emtest.em_test(container(z)).statistic, expected)
-    assert [round(reading.centre, 1) for reading in readings] == [0, 2]
+    assert [round(reading.centre, 1) for reading in readings] == [0, 2, 2]
 
 
 def test_a_stream_gives_one_answer_for_any_workers(rng):
@@ -148,7 +148,8 @@ def test_a_stream_gives_one_answer_for_any_workers(rng):
 @pytest.mark.parametrize(
     ("kind", "n"), [("heavy tails", 6000), ("skewed bulk", 6000), ("smooth field", 60_000)]
 )
-def test_the_shapes_of_real_results_need_no_rough_search(kind, n, monkeypatch):
+def test_the_shapes_of_real_results_need_no_proof(kind, n, monkeypatch):
     z = sample(kind, n)
-    monkeypatch.setattr("emtest.fast._solver.fit_rough", lambda *_: pytest.fail("it was needed"))
     assert shortfall(z, Settings()) <= 1
+    monkeypatch.setattr("emtest.fast._solver.fit_proved", lambda *_: pytest.fail("it was needed"))
+    assert emtest.em_test(z).converged

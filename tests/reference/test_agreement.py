@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from emtest import ConvergenceWarning, fast, reference
 from tests.helpers import any_size, assert_agree, assert_same_fit
-from tests.strategies import arbitrary, em_settings, mixtures, samples
+from tests.strategies import arbitrary, components, em_settings, samples
 
 pytestmark = any_size
 
@@ -25,7 +25,7 @@ def assert_em_tests_agree(z, settings):
         assert_same_fit(ours.trace, theirs.trace)
 
 
-@given(mixtures(), em_settings)
+@given(components(largest=6000), em_settings)
 def test_em_test_on_mixtures(z, settings):
     assert_em_tests_agree(z, settings)
 

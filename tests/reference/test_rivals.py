@@ -32,7 +32,7 @@ def test_a_climb_that_rests_on_a_shoulder_still_converges():
 def test_a_narrow_beta_component_is_found():
     from benchmarks.search_check import simulate
 
-    z = simulate(9, 779, sizes=(10, 300))[1] * np.exp(np.random.default_rng(779).normal(0, 0.4))
+    z = simulate(9, 779, ["null"], (10, 300))[1] * np.exp(np.random.default_rng(779).normal(0, 0.4))
     for module in (emtest.fast, emtest.reference):
         with pytest.warns(emtest.SmallSampleWarning):
             assert module.mlrt_beta(z, penalty=0.5).statistic == pytest.approx(1.9446, abs=1e-4)

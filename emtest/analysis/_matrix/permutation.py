@@ -39,6 +39,7 @@ from emtest.analysis._matrix.scores import for_each_feature, warn_of_special_fea
 from emtest.analysis._matrix.shuffling import Study, shuffle
 from emtest.analysis._matrix.statistics import RankPValues, familywise_pvalues, rank_among
 from emtest.analysis._zscores.checks.findings import present
+from emtest.analysis._zscores.engine import em_statistic
 from emtest.analysis._zscores.scores import ZScores, ranked
 from emtest.analysis._zscores.verdict import rule
 from emtest.analysis._zscores.verdict.wording import closing
@@ -251,11 +252,12 @@ def permutation_test(
         route, outcome.pvalue, outcome.least_pvalue, design.is_replicated, depth_confounds, level
     )
     conclusion = wording.conclusion(decision, design, route, labellings, pvalues, level)
+    statistic = em_statistic(z, settings)  # the ranks rest on the shuffles' cheaper search
 
     return PermutationResult(
-        statistic=float(statistics.em[0]),
+        statistic=statistic,
         pvalue=float(pvalues.em[0]),
-        limiting_pvalue=float(null_distribution(settings.alphas).sf(statistics.em[0])),
+        limiting_pvalue=float(null_distribution(settings.alphas).sf(statistic)),
         sigma0=float(statistics.sigma0[0]),
         scale_pvalue=float(pvalues.scale[0]),
         max_z=float(statistics.largest[0]),

@@ -54,7 +54,9 @@ def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
     em, sigma0, converged = np.full((3, len(z)), math.inf)
     if testable.any():
         tested = z if testable.all() else z[testable]
-        em[testable], sigma0[testable], converged[testable] = em_statistics(tested, settings)
+        # Any fixed rule keeps the test exact, as the true labelling is one of these rows too.
+        found = em_statistics(tested, settings, search="starts")
+        em[testable], sigma0[testable], converged[testable] = found
     simes_ratio = np.empty(len(z))
     least_simes_ratios(z, 1 if one_sided else 2, simes_ratio)
     largest = np.where(testable, highest if one_sided else largest, math.inf)

@@ -181,6 +181,21 @@ def compress(points: Floats, knee: float, bits: int, n: float) -> Floats:
     return _read_table(table, 1 / knee, 1.0, bits)
 
 
+@kernel
+def compress_about(points: Floats, centre: float, knee: float, bits: int, n: float) -> Floats:
+    """`compress`, with the finest cells at a centre."""
+    if centre == 0:
+        return compress(points, knee, bits, n)
+    moved = new_points(plain_int(2), points.shape[1])
+    for i in range(moved.shape[1]):
+        moved[X, i] = points[X, i] - centre
+        moved[WEIGHT, i] = points[WEIGHT, i]
+    summary = compress(moved, knee, bits, n)
+    for i in range(summary.shape[1]):
+        summary[X, i] += centre
+    return summary
+
+
 @entry(reads(1), reads(1), float64, float64, int64, writes(1))
 def accumulate(
     values: Floats, weights: Floats, scale: float, offset: float, bits: int, table: Floats

@@ -18,6 +18,7 @@ from emtest.fast._kernels.search import (
     CONVERGED,
     START_SIZE,
     VALUE,
+    build_climb,
     build_search,
     put,
     theta_of,
@@ -35,7 +36,7 @@ _UNBOUNDED = 100.0  # a logit that no fit reaches
 _NEAR_ONE, _FAR_OUT = 0.5, 35  # below the first, 1 - p is the smaller; past the second, erfc is 0
 _BOUNDED_LOGIT, _WIDENING = 4, 6  # past the first, a component is at least logit / the second wide
 
-_search = build_search(objective, "beta")
+_search = build_search(build_climb(objective, "beta"), "beta")
 
 
 @kernel

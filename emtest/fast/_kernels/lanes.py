@@ -144,6 +144,17 @@ def where_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(a < b, then, otherwise)
 
 
+def _emit_any_less(builder: Any, *operands: Any) -> Any:
+    a, b = (_spread(builder, value) for value in operands)
+    mask = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+@lowered(types.boolean, _emit_any_less)
+def any_less(a: Lanes, b: Lanes) -> bool:
+    return bool(np.any(a < b))
+
+
 def _declared(module: Any, kind: Any, symbol: str) -> Any:
     return module.globals.get(symbol) or ir.Function(module, kind, symbol)
 

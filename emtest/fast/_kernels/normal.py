@@ -21,7 +21,7 @@ from emtest.fast._kernels.lanes import (
     total,
 )
 from emtest.fast._kernels.newton import Four, Local, Problem, Ten, usual_roughness
-from emtest.fast._kernels.search import build_search
+from emtest.fast._kernels.search import build_climb, build_search
 from emtest.fast._kernels.vector_math import exp_negative, mix_with
 
 FIXED_ALPHA = 0  # Step 1 of the EM-test
@@ -173,4 +173,5 @@ def em_step(points: Floats, n: float, a: float, state: State) -> tuple[float, St
     )
 
 
-search_normal = build_search(objective, "normal")
+climb_normal = build_climb(objective, "normal")
+search_normal = build_search(climb_normal, "normal")

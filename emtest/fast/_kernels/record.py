@@ -2,12 +2,11 @@
 
 import math
 import sys
-from typing import NamedTuple
 
 from emtest._core.results import ALPHA, MU, SIGMA1, SIGMA2, STATISTIC
 from emtest._core.types import Floats
 from emtest._jit import kernel
-from emtest.fast._kernels.accuracy import Grid, allowed_error, summary_error
+from emtest.fast._kernels.accuracy import Quadrature, Terms, allowed_error, summary_error
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA, State, em_step, shares
 from emtest.fast._kernels.report import (
@@ -25,13 +24,6 @@ _LARGEST_FLOAT = sys.float_info.max
 _TIED = 1e-8  # the relative part of the agreement tolerance
 
 
-class Quadrature(NamedTuple):
-    """Standardised points, and the grid of the summary that they are."""
-
-    points: Floats
-    grid: Grid
-
-
 @kernel
 def state_of(theta: Four, kind: int) -> State:
     logit, mu, log_v1, log_v2 = theta
@@ -40,12 +32,19 @@ def state_of(theta: Four, kind: int) -> State:
 
 
 @kernel
+def error_at(summary: Quadrature, state: State) -> float:
+    alpha, mu, v1, v2 = state
+    lead = math.log(alpha / (1 - alpha) * math.sqrt(v1 / v2))
+    return summary_error(summary.cells, Terms(0.0, lead, mu, 1 / v1, 1 / v2))
+
+
+@kernel
 def _could_lose(given: Quadrature, found: Found, kind: int) -> bool:
     """Whether the summary's error could hide a higher peak than the winner."""
     top = found.peaks[found.best, VALUE]
     for i in range(found.size):
         lag, state = top - found.peaks[i, VALUE], state_of(theta_of(found.peaks, i), kind)
-        if lag >= _TIED * (10 + abs(top)) and summary_error(given.points, given.grid, state) > lag:
+        if lag >= _TIED * (10 + abs(top)) and error_at(given, state) > lag:
             return True
     return False
 
@@ -79,8 +78,9 @@ def _record(
 @kernel
 def _resolves(summary: Quadrature, found: Found, kind: int, first: State, last: State) -> bool:
     """Whether a summary gives the winner's steps to the tolerance, and could hide no other."""
-    points, grid = summary
-    error = max(summary_error(points, grid, first), summary_error(points, grid, last))
+    if summary.cells.size == 0:
+        return True
+    error = max(error_at(summary, first), error_at(summary, last))
     allowed = allowed_error(found.peaks[found.best, VALUE])
     return error < allowed and not _could_lose(summary, found, kind)
 

@@ -16,18 +16,18 @@ from emtest._jit import inline, kernel, plain_int
 from emtest.fast._kernels.newton import Four, Objective, Problem, clip, propose
 from emtest.fast._kernels.report import PASSES, VISITS
 
-VALUE, CONVERGED, _PEAK_SIZE = 4, 5, 6
+VALUE, CONVERGED, PEAK_SIZE = 4, 5, 6
 FAMILY, START_SIZE = 4, 5
 ALWAYS = -1.0
 _LOCATION, _SPREAD = 1, 3  # the parameters that break ties
 
 _BEST_OF_FAMILY, _SCREENING_STEPS = 3, 2  # the fewest with which the search check passes
-_MOST_STEPS = 400  # far more than a climb takes; it only ends a failure
-_EXACT = 1e-5  # Newton's method squares this, which leaves the statistic within its tolerance
+MOST_STEPS = 400  # far more than a climb takes; it only ends a failure
+EXACT = 1e-5  # Newton's method squares this, which leaves the statistic within its tolerance
 _MARGIN, _RELATIVE_MARGIN = 0.3, 1e-3  # a summary is faithful if it errs by a third of these
 _CAPTURE = 0.4  # a Newton step that lands this near a peak, for its length, is converging to it
 _SHORTEST_STEP, _SAME_PLACE = 1e-10, 1e-6  # rounding, in a step and in a converged parameter
-_STOPPED, _ARRIVED, _KNOWN = 0, 1, 2
+_STOPPED, _ARRIVED, KNOWN = 0, 1, 2
 
 
 class Found(NamedTuple):
@@ -59,7 +59,7 @@ def _noise(problem: Problem, value: float) -> float:
 
 
 @inline
-def _heads_for(peaks: Floats, count: int, theta: Four, unit: float, reach: float) -> bool:
+def is_near_a_peak(peaks: Floats, count: int, theta: Four, unit: float, reach: float) -> bool:
     for i in range(count):
         (p0, p1, p2, p3), (t0, t1, t2, t3) = theta_of(peaks, i), theta
         d0, d1, d2, d3 = p0 - t0, (p1 - t1) / unit, p2 - t2, p3 - t3
@@ -69,7 +69,7 @@ def _heads_for(peaks: Floats, count: int, theta: Four, unit: float, reach: float
 
 
 @kernel
-def _winner(peaks: Floats, count: int, problem: Problem) -> int:
+def winner(peaks: Floats, count: int, problem: Problem) -> int:
     """The highest peak. A tie goes to the larger mean, and then to the wider second component."""
     best = 0
     for i in range(1, count):
@@ -112,7 +112,7 @@ def _named(model: str) -> Callable[[Any], Any]:
     return rename
 
 
-def _build_climb(objective: Objective, name: str) -> Callable[..., tuple[Four, float, int, float]]:
+def build_climb(objective: Objective, name: str) -> Callable[..., tuple[Four, float, int, float]]:
     @kernel
     @_named(name)
     def climb(
@@ -134,8 +134,10 @@ def _build_climb(objective: Objective, name: str) -> Callable[..., tuple[Four, f
             trial, length, gain, used = propose(here, theta, problem, radius, damping)
             noise = _noise(problem, value)
             if used == 0:
-                if _heads_for(peaks, known, trial, here.unit, _CAPTURE * length + precision / 4):
-                    outcome = _KNOWN
+                if is_near_a_peak(
+                    peaks, known, trial, here.unit, _CAPTURE * length + precision / 4
+                ):
+                    outcome = KNOWN
                     break
                 if length < precision and gain < precision + noise:
                     theta, value, outcome = trial, value + gain, _ARRIVED
@@ -165,14 +167,14 @@ def _build_polish(climb: Callable[..., Any], name: str) -> Callable[..., bool]:
         points: Floats, problem: Problem, peaks: Floats, count: int, best: float, work: Floats
     ) -> bool:
         """Climb on from the peaks near the best value. Returns whether the summary was faithful."""
-        none, steps = plain_int(0), plain_int(_MOST_STEPS)
+        none, steps = plain_int(0), plain_int(MOST_STEPS)
         margin = _MARGIN + _RELATIVE_MARGIN * abs(best)
         faithful = True
         for i in range(count):
             rough = peaks[i, VALUE]
             if rough >= best - margin:
                 theta, value, outcome, first = climb(
-                    points, problem, theta_of(peaks, i), steps, _EXACT, peaks, none, work
+                    points, problem, theta_of(peaks, i), steps, EXACT, peaks, none, work
                 )
                 put(peaks, i, theta, value)
                 peaks[i, CONVERGED] = outcome
@@ -182,9 +184,8 @@ def _build_polish(climb: Callable[..., Any], name: str) -> Callable[..., bool]:
     return polish
 
 
-def build_search(objective: Objective, name: str) -> Callable[..., Found]:
-    """Compile the search for one objective."""
-    climb = _build_climb(objective, name)
+def build_search(climb: Callable[..., Any], name: str) -> Callable[..., Found]:
+    """Compile the search for one objective, from its climb."""
     polish = _build_polish(climb, name)
 
     @kernel
@@ -194,8 +195,8 @@ def build_search(objective: Objective, name: str) -> Callable[..., Found]:
     ) -> Found:
         """`work` is a report, which counts the passes and the points that they visit."""
         total = starts.shape[0]
-        peaks, scores = np.empty((total, _PEAK_SIZE)), np.empty(total)
-        none, few, steps = plain_int(0), plain_int(_SCREENING_STEPS), plain_int(_MOST_STEPS)
+        peaks, scores = np.empty((total, PEAK_SIZE)), np.empty(total)
+        none, few, steps = plain_int(0), plain_int(_SCREENING_STEPS), plain_int(MOST_STEPS)
         for i in range(total):
             theta, scores[i] = clip(theta_of(starts, i), problem), 0.0
             if starts[i, FAMILY] != ALWAYS:
@@ -210,11 +211,11 @@ def build_search(objective: Objective, name: str) -> Callable[..., Found]:
                 theta, value, outcome, _ = climb(
                     summary, problem, theta_of(peaks, i), steps, problem.rough, peaks, count, work
                 )
-                if outcome != _KNOWN:
+                if outcome != KNOWN:
                     peaks[count, CONVERGED] = outcome
                     count, best = put(peaks, count, theta, value), max(best, value)
 
         faithful = polish(points, problem, peaks, count, best, work)
-        return Found(peaks, count, _winner(peaks, count, problem), faithful)
+        return Found(peaks, count, winner(peaks, count, problem), faithful)
 
     return search

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from emtest._core.types import Floats
 from emtest._jit import kernel, plain_int
+from emtest.fast._kernels.accuracy import Grid
 from emtest.fast._kernels.cells import WEIGHT, X, aligned_zeros, new_points
 from emtest.fast._kernels.lanes import (
     BIAS,
@@ -18,8 +21,10 @@ from emtest.fast._kernels.lanes import (
     total,
     where_less,
 )
+from emtest.fast._kernels.report import SIGMA0
 from emtest.fast._kernels.strategies import SMOOTH_REACH, STANDARD_ALPHAS, Shape, needs_extra_starts
 
+MOST_BUMPS = 16
 _REACH = SMOOTH_REACH + 2  # with room for the flanks
 _BINS_PER_UNIT = 16
 _STRETCHES = (2, 4, 8, 12)  # in bins; the standard starts find anything wider
@@ -66,6 +71,18 @@ def standardise(points: Floats, n: float) -> tuple[float, Shape]:
 
 
 @kernel
+def standardised(
+    values: Floats, weights: Floats, bits: int, centre: float, n: float, report: Floats
+) -> tuple[Floats, Grid, Shape]:
+    """Raw values, or a summary with its bits and centre, in units of sigma0. Reports sigma0."""
+    points = as_points(values, weights)
+    sigma0, shape = standardise(points, n)
+    report[SIGMA0] = sigma0
+    middle = centre / sigma0 if sigma0 > 0 else 0.0  # the tiniest values round sigma0 to 0
+    return points, Grid(math.frexp(sigma0)[0], 0.0, bits, middle), shape
+
+
+@kernel
 def excess_needed(background: float, share: float) -> float:
     """A cautious guess at the extra values that pay for a narrow component of `share` values."""
     return _CAUTION * (share / math.log1p(share / background) - background)
@@ -96,9 +113,16 @@ def _background(below: Floats, i: int, bins: int, flanks: float, n: float) -> fl
 
 
 @kernel
-def _has_bump_of(
-    below: Floats, bins: int, largest: float, n: float, a: float, share: float
-) -> bool:
+def _add_bumps(
+    bumps: Floats,
+    count: int,
+    below: Floats,
+    bins: int,
+    largest: float,
+    n: float,
+    a: float,
+    share: float,
+) -> int:
     width = bins / _BINS_PER_UNIT
     variance = (width / _SIGMAS_A_STRETCH) * (width / _SIGMAS_A_STRETCH)
     price = a * (1 / variance + math.log(variance) - 1)
@@ -114,20 +138,23 @@ def _has_bump_of(
             expected = max(expected, _background(below, i, bins, flanks, n))
             gain = inside * math.log(inside / expected) - (inside - expected)
             if gain > _PRICE_SHARE * price and inside - expected > excess_needed(expected, share):
-                return True
-    return False
+                bumps[count, 0] = (i + bins / 2 + 0.5) / _BINS_PER_UNIT - _REACH
+                bumps[count, 1] = width / _SIGMAS_A_STRETCH
+                count = min(count + 1, MOST_BUMPS)
+    return count
 
 
 @kernel
-def narrowest_bump(points: Floats, largest: float, n: float, a: float, alphas: Floats) -> float:
-    """The shortest stretch with enough extra values to pay for a narrow component; 0 if none."""
+def find_bumps(points: Floats, largest: float, n: float, a: float, alphas: Floats) -> Floats:
+    """A row (mu, sigma) for each stretch with enough extra values to pay for a narrow component."""
+    bumps = np.empty((MOST_BUMPS + 1, 2))
+    count = plain_int(0)
     alpha, below = STANDARD_ALPHAS[0], aligned_zeros(plain_int(2 * _REACH * _BINS_PER_UNIT + 2))
     for j in range(alphas.size):
         alpha = min(alpha, alphas[j])
     _fill_running_counts(points, below)
     covered, reach = needs_extra_starts(n, a, STANDARD_ALPHAS[0]), min(largest, SMOOTH_REACH)
     for bins in _STRETCHES:
-        wanted = not (covered and bins == _STRETCHES[-1])  # the extra starts are as narrow as that
-        if wanted and _has_bump_of(below, bins, reach, n, a, alpha * n):
-            return bins / _BINS_PER_UNIT
-    return 0.0
+        if not (covered and bins == _STRETCHES[-1]):  # the extra starts are as narrow as that
+            count = _add_bumps(bumps, count, below, bins, reach, n, a, alpha * n)
+    return bumps[:count]

@@ -22,7 +22,7 @@ _STARTS = np.array(
         (2.6, 0.45), (-2.6, 0.45), (3.3, 0.7), (-3.3, 0.7),
     ]
 )  # fmt: skip
-_STANDARD = 10
+STANDARD_STARTS = 10
 _TAIL_DISTANCES = (2.0, 5.0)
 _MIDDLE = 0.6  # the middle one of three peaks lies within this, and the others beyond it
 _MOST_STARTS = len(_STARTS) + 48  # the summary has few cells in the tails, and so few gaps
@@ -33,12 +33,16 @@ _LEAST_LOSS, _COST_A_VALUE = 0.3, 3.0
 
 
 @kernel
-def add_standard(starts: Floats, count: int, alpha: float, extra: bool) -> int:
-    logit = math.log(alpha / (1 - alpha))
-    for i in range(len(_STARTS) if extra else _STANDARD):
-        mu, sigma = _STARTS[i]
-        rest = max((1 - alpha * (sigma * sigma + mu * mu)) / (1 - alpha), _LEAST_NULL_VARIANCE)
-        count = put(starts, count, (logit, mu, math.log(rest), math.log(sigma * sigma)), ALWAYS)
+def _around(alpha: float, mu: float, sigma: float) -> Four:
+    """With this second component, and the null that keeps the mean square at 1."""
+    rest = max((1 - alpha * (sigma * sigma + mu * mu)) / (1 - alpha), _LEAST_NULL_VARIANCE)
+    return math.log(alpha / (1 - alpha)), mu, math.log(rest), math.log(sigma * sigma)
+
+
+@kernel
+def add_standard(starts: Floats, count: int, alpha: float, how_many: int) -> int:
+    for i in range(how_many):
+        count = put(starts, count, _around(alpha, _STARTS[i, 0], _STARTS[i, 1]), ALWAYS)
     return count
 
 
@@ -56,7 +60,7 @@ def from_split(problem: Problem, mass: float, first: float, second: float) -> Fo
 
 
 @kernel
-def add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
+def _add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
     """Starts on the far values of either side, if they could pay for a component of their own.
 
     Such a component leaves its share of the bulk unexplained, at a cost of about alpha n.
@@ -92,20 +96,19 @@ def _add_tail(
 
 
 @kernel
-def add_narrow_null(starts: Floats, count: int, points: Floats, problem: Problem) -> int:
-    """A start in which the null has only a peak at 0, and the second component all the rest."""
-    return _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE)
-
-
-@kernel
-def quick_starts(points: Floats, problem: Problem, long: bool) -> Floats:
-    """From a summary in ascending order. With `long`, also for shoulders and long tails."""
-    starts = np.empty((_MOST_STARTS, START_SIZE))
-    extra = long or needs_extra_starts(problem.n, problem.penalty, problem.alpha)
-    count = add_standard(starts, plain_int(0), problem.alpha, extra)
-    if long:
+def smooth_starts(points: Floats, problem: Problem, extended: bool, bumps: Floats) -> Floats:
+    """From a summary in ascending order. `bumps` has a row (mu, sigma) for each bump."""
+    starts = np.empty((_MOST_STARTS + len(bumps), START_SIZE))
+    extra = extended or needs_extra_starts(problem.n, problem.penalty, problem.alpha)
+    count = add_standard(
+        starts, plain_int(0), problem.alpha, len(_STARTS) if extra else STANDARD_STARTS
+    )
+    if extended:
         for distance in _TAIL_DISTANCES:
             for side in (-1, 0, 1):
                 count = _add_tail(starts, count, points, problem, side, distance)
-        count = add_narrow_null(starts, count, points, problem)
-    return starts[: add_outliers(starts, count, points, problem)]
+        # Here the null has only a peak at 0, and the second component all the rest.
+        count = _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE)
+    for i in range(len(bumps)):
+        count = put(starts, count, _around(problem.alpha, bumps[i, 0], bumps[i, 1]), ALWAYS)
+    return starts[: _add_outliers(starts, count, points, problem)]

@@ -1,7 +1,7 @@
-"""Which search strategy is tried when. docs/engine.md describes each under the same name.
+"""Which search a sample gets. docs/engine.md describes each strategy under the same name.
 
-A strategy that fails its own checks hands the sample to the next. The bounds here are those within
-which `benchmarks.search_check` finds no maximum that the cheaper strategies miss.
+The bounds here are those within which `benchmarks.search_check` finds no maximum that the starts
+miss. Any other sample gets the proof, and so does one whose search fails its own checks.
 """
 
 from typing import NamedTuple
@@ -9,17 +9,18 @@ from typing import NamedTuple
 from emtest._core.types import Floats
 from emtest._jit import kernel
 
-DONE, COMPRESSED, QUICK, LONG, BUMPY, BROAD, THOROUGH = range(7)
+STANDARD, EXTENDED, CAREFUL, PROOF = range(4)
 
 # The least n and a_n, and the range of alpha: for the ten standard starts, and for the extra ones.
 _STANDARD_N, _STANDARD_PENALTY, STANDARD_ALPHAS = 100, 1.4, (0.04, 0.3)
 _LEAST_N, _LEAST_PENALTY, _ALPHAS = 50, 0.9, (0.01, 0.5)
 _SMOOTH_MAGNITUDES = (0.72, 0.85)  # the mean |x| / sigma0, which is 0.80 for a normal
 SMOOTH_REACH = 10  # the largest |x| / sigma0
-_WORTH_COMPRESSING = 250  # a fine summary has over 100 points, and takes as long as a few passes
-_WORTH_BROADENING = 3000  # fewer values make lumps that a coarse summary would hide
-_LONG_MAGNITUDE, _LONG_REACH = 0.55, 60  # as for a smooth sample
-_BROAD_MAGNITUDE = 0.5  # below it, outliers set sigma0, and the bulk fits in one coarse cell
+# Real tables have shoulders and long tails, but are so long that these are smooth too.
+_LONG_N, _LONG_MAGNITUDE, _LONG_REACH = 3000, 0.55, 60
+# A short sample's shape varies by chance, and the penalty keeps each of its components wide.
+_SHORT_N, _SHORT_MAGNITUDES = 200, (0.6, 0.95)
+_NARROW_BUMP = 0.15  # in sigma0; chance makes no narrower one, and nor do real tables
 
 
 class Shape(NamedTuple):
@@ -36,34 +37,22 @@ def needs_extra_starts(n: float, penalty: float, alpha: float) -> bool:
 
 
 @kernel
-def suits_long(n: float, penalty: float, alphas: Floats, shape: Shape) -> bool:
-    """Whether a sample is so long that its tails and shoulders are smooth, as real results are."""
-    suits = n >= _WORTH_BROADENING and _LONG_MAGNITUDE < shape.mean < _SMOOTH_MAGNITUDES[1]
+def strategy_for(n: float, penalty: float, alphas: Floats, shape: Shape) -> int:
+    is_smooth = _SMOOTH_MAGNITUDES[0] < shape.mean < _SMOOTH_MAGNITUDES[1]
+    is_smooth &= shape.largest < SMOOTH_REACH and n >= _LEAST_N and penalty >= _LEAST_PENALTY
+    is_long = _LONG_MAGNITUDE < shape.mean < _SMOOTH_MAGNITUDES[1]
+    is_long &= shape.largest < _LONG_REACH and n >= _LONG_N
+    is_short = _SHORT_MAGNITUDES[0] < shape.mean < _SHORT_MAGNITUDES[1] and n <= _SHORT_N
+    is_usual = penalty >= _STANDARD_PENALTY
     for j in range(alphas.size):
-        suits &= not needs_extra_starts(n, penalty, alphas[j])
-    return suits and shape.largest < _LONG_REACH
+        is_smooth &= _ALPHAS[0] <= alphas[j] <= _ALPHAS[1]
+        is_usual &= STANDARD_ALPHAS[0] <= alphas[j] <= STANDARD_ALPHAS[1]
+    if is_smooth:
+        return STANDARD
+    return EXTENDED if is_usual and (is_long or is_short) else PROOF
 
 
 @kernel
-def first_strategy(n: float, penalty: float, alphas: Floats, shape: Shape, points: int) -> int:
-    """For the EM-test. A smooth sample that turns out to have a bump goes on to BUMPY."""
-    smooth = _SMOOTH_MAGNITUDES[0] < shape.mean < _SMOOTH_MAGNITUDES[1]
-    smooth &= shape.largest < SMOOTH_REACH and n >= _LEAST_N and penalty >= _LEAST_PENALTY
-    for j in range(alphas.size):
-        smooth &= _ALPHAS[0] <= alphas[j] <= _ALPHAS[1]
-    if smooth:
-        return COMPRESSED if points > _WORTH_COMPRESSING else QUICK
-    return LONG if suits_long(n, penalty, alphas, shape) else next_strategy(BUMPY, n, shape)
-
-
-@kernel
-def can_broaden(n: float, shape: Shape) -> bool:
-    """Whether wide starts may climb on a coarse summary."""
-    return n >= _WORTH_BROADENING and shape.mean > _BROAD_MAGNITUDE
-
-
-@kernel
-def next_strategy(strategy: int, n: float, shape: Shape) -> int:
-    if strategy == BUMPY and not can_broaden(n, shape):
-        return THOROUGH
-    return DONE if strategy == THOROUGH else strategy + 1
+def has_narrow_bump(bumps: Floats) -> bool:
+    """`bumps` has a row (mu, sigma) for each, the narrowest first."""
+    return len(bumps) > 0 and bumps[0, 1] < _NARROW_BUMP

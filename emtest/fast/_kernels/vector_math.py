@@ -14,6 +14,16 @@ _LARGEST_ARGUMENT = 600.0  # keeps later products clear of slow subnormal number
 
 
 @inline
+def larger_of(a: Lanes, b: Lanes) -> Lanes:
+    return where_less(a, b, b, a)
+
+
+@inline
+def positive_part(x: Lanes) -> Lanes:
+    return where_less(0.0, x, x, 0.0)
+
+
+@inline
 def exp_negative(x: Lanes) -> Lanes:
     """exp(-x) for x >= 0, and no less than exp(-600)."""
     x = where_less(x, _LARGEST_ARGUMENT, x, _LARGEST_ARGUMENT)

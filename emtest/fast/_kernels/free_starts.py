@@ -1,4 +1,4 @@
-"""Where the search starts on a sample of any shape: on slices of its tails, and on its bumps."""
+"""Where the search with a free alpha starts: on slices of the tails, and on bumps."""
 
 import math
 
@@ -9,11 +9,10 @@ from emtest._jit import kernel, plain_int
 from emtest.fast._kernels.accuracy import RAW, Grid
 from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
-from emtest.fast._kernels.normal import EQUAL_VARIANCES, FIXED_ALPHA, LOG_V1, LOG_V2
-from emtest.fast._kernels.search import ALWAYS, FAMILY, START_SIZE, put, theta_of
+from emtest.fast._kernels.normal import EQUAL_VARIANCES
+from emtest.fast._kernels.search import ALWAYS, START_SIZE, put
 from emtest.fast._kernels.shape import excess_needed
-from emtest.fast._kernels.starts import add_narrow_null, add_outliers, add_standard, from_split
-from emtest.fast._kernels.strategies import needs_extra_starts
+from emtest.fast._kernels.starts import STANDARD_STARTS, add_standard, from_split
 
 _MASS, _SUM, _SQUARES, _POWERS = range(4)  # the columns of the running sums
 # The second component takes a slice off the top, the bottom or both, or what both leave.
@@ -22,7 +21,6 @@ _FREE_ALPHAS = (0.45, 0.1)  # near each end of the range of a free alpha
 _RAW_BITS = 40  # raw values resolve any width; windows stop at the rounding of their centres
 _FIRST_CAPACITY = 512  # enough for most samples
 NARROWEST = 1e-30  # keeps scales far from overflow
-_NARROW = 2 * math.log(0.11)  # the log variance that the cells of BROAD still resolve
 
 # The spacings below are as wide as the search check allows: a climb reaches its neighbours' peaks.
 _MASS_RATIO, _LONGEST_PEEL = 1.6, 1 / 8  # from one slice to the next
@@ -84,8 +82,7 @@ def _add_windows(
 ) -> int:
     """Slide a window over the values, at every width, and start wherever it tops its flanks."""
     size, n, a = running.shape[0] - 1, problem.n, problem.penalty
-    fixed, bits = problem.kind == FIXED_ALPHA, _RAW_BITS if grid.bits == RAW else grid.bits
-    share = n * problem.alpha if fixed else 1.0
+    bits = _RAW_BITS if grid.bits == RAW else grid.bits
     sigma, family = _WIDEST_WINDOW, float(_FIRST_WINDOW_FAMILY)
     while sigma * sigma * (n + 2 * a) > a and sigma > NARROWEST:
         before = low = high = after = plain_int(0)
@@ -106,9 +103,9 @@ def _add_windows(
             # With less mass, the penalty would not let a component be this narrow.
             if sigma * sigma * (3 * mass + 2 * a) < a or mass < _LEAST_RISE * flank:
                 continue
-            if mass - flank > excess_needed(flank, share) and count < starts.shape[0]:
+            if mass - flank > excess_needed(flank, 1.0) and count < starts.shape[0]:
                 previous = centre
-                part = min(1.0, 2 * share / mass) if fixed else 1 - _BACKGROUND * flank / mass
+                part = 1 - _BACKGROUND * flank / mass
                 first = part * (running[high, _SUM] - running[low, _SUM])
                 second = part * (running[high, _SQUARES] - running[low, _SQUARES])
                 count = put(starts, count, from_split(problem, part * mass, first, second), family)
@@ -117,21 +114,8 @@ def _add_windows(
 
 
 @kernel
-def keep_wide_starts(starts: Floats) -> int:
-    """Move the wide starts to the front and count them; 0 if a window found a narrow bump."""
-    for i in range(starts.shape[0]):
-        if starts[i, FAMILY] >= _FIRST_WINDOW_FAMILY and starts[i, LOG_V2] < _NARROW:
-            return 0
-    count = plain_int(0)
-    for i in range(starts.shape[0]):
-        if min(starts[i, LOG_V1], starts[i, LOG_V2]) >= _NARROW:
-            count = put(starts, count, theta_of(starts, i), starts[i, FAMILY])
-    return count
-
-
-@kernel
-def rough_starts(points: Floats, problem: Problem, grid: Grid, peel: bool) -> Floats:
-    """Starts from a summary in ascending order. With `peel`, they cover a sample of any shape."""
+def free_starts(points: Floats, problem: Problem, grid: Grid) -> Floats:
+    """Starts for a sample of any shape, from its summary in ascending order."""
     size = points.shape[1]
     while points[WEIGHT, size - 1] == 0:
         size -= 1
@@ -146,17 +130,9 @@ def rough_starts(points: Floats, problem: Problem, grid: Grid, peel: bool) -> Fl
         starts = np.empty((capacity, START_SIZE))
         everything = _from_run(problem, running, plain_int(0), size, size > 0)
         count = put(starts, plain_int(0), everything, ALWAYS)
-        extra = not peel and needs_extra_starts(problem.n, problem.penalty, problem.alpha)
-        if problem.kind == FIXED_ALPHA:
-            count = add_standard(starts, count, problem.alpha, extra)
-        else:
-            for alpha in _FREE_ALPHAS:
-                count = add_standard(starts, count, alpha, extra)
-        if peel:
-            count = _add_peelings(starts, count, points, running, problem)
-        else:
-            count = add_narrow_null(starts, count, points, problem)
-            count = add_outliers(starts, count, points, problem)
+        for alpha in _FREE_ALPHAS:
+            count = add_standard(starts, count, alpha, plain_int(STANDARD_STARTS))
+        count = _add_peelings(starts, count, points, running, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, grid)
         if count < capacity:
