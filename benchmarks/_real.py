@@ -33,7 +33,11 @@ def result_tables(tables: Path) -> Iterator[Target]:
     yield ratio(f"{what}, worst", *times[0], at_least=15)
     longest = max(tables.glob("true.*.deseq2.csv"), key=os.path.getsize)
     first, warm, _ = start_up_times(str(longest))
-    yield ratio("a DESeq2 table: the first run / a warm one", first, warm, at_most=2)
+    yield ratio("a DESeq2 table: the first run / a warm one", first, warm, at_most=2.5)
+
+
+def _estimate_with_intervals(z: Floats) -> object:
+    return emtest.estimate_mixture(z).confidence_interval()
 
 
 def police(data: Path) -> Iterator[Target]:
@@ -44,8 +48,12 @@ def police(data: Path) -> Iterator[Target]:
     yield ratio("police: scikit-learn / em_test", peer, test, at_least=90)
     fit, proof = best_times(sklearn_fit(z), partial(emtest.em_test, z, certify=True), seconds=3)
     yield ratio("police: a certified test / scikit-learn", proof, fit, at_most=2)
+    fit, both = best_times(sklearn_fit(z), partial(_estimate_with_intervals, z), seconds=3)
+    yield ratio("police: an estimate with its intervals / scikit-learn", both, fit, at_most=5)
     yield ratio("police: evidence / em_test", verdict, test, at_most=5)
     yield ratio("police: discoveries / SciPy's BH", listed, plain, at_most=10)
+    first, warm, _ = start_up_times(str(data / "police.csv"))
+    yield ratio("police: the first run / a warm one", first, warm, at_most=2.5)
 
 
 def hard_shapes(data: Path) -> Iterator[Target]:

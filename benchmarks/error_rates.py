@@ -27,7 +27,7 @@ _SMALL = ("5% at ±3", "20% at ±3", "1% at ±4", "heavy: 10% N(0, 3²)", "null 
 
 def verdict_rates(scenario: Scenario, rng: np.random.Generator, count: int) -> dict[str, float]:
     results = [emtest.evidence(scenario.draw(rng)[0]) for _ in range(count)]
-    rates = {
+    rates: dict[str, list[bool]] = {
         "EM-test": [result.em.pvalue <= 0.05 for result in results],
         "Simes": [result.theoretical_pvalue <= 0.05 for result in results],
     }

@@ -48,7 +48,7 @@ _NAMES_BY_MODULE = {
     "analysis._zscores.scores": ("ZScores",),
     "analysis._zscores.verdict.evidence": ("evidence",),
     "analysis._zscores.verdict.result": ("Evidence",),
-    "fast": ("em_test",),
+    "fast": ("em_test", "estimate_mixture"),
     "study": ("PowerResult", "power", "sample_size"),
 }
 _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

@@ -47,6 +47,7 @@ from emtest.analysis._zscores.scores import ZScores as ZScores
 from emtest.analysis._zscores.verdict.evidence import evidence as evidence
 from emtest.analysis._zscores.verdict.result import Evidence as Evidence
 from emtest.fast import em_test as em_test
+from emtest.fast import estimate_mixture as estimate_mixture
 from emtest.study import PowerResult as PowerResult
 from emtest.study import power as power
 from emtest.study import sample_size as sample_size

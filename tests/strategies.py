@@ -36,6 +36,14 @@ def components(draw, largest=12_000):
 
 
 @st.composite
+def few_outliers(draw):
+    """So few and so near that the sample passes for smooth."""
+    rng = np.random.default_rng(draw(seeds))
+    outliers = draw(st.lists(st.floats(4, 9) | st.floats(-9, -4), min_size=1, max_size=4))
+    return np.r_[outliers, rng.normal(size=draw(st.integers(100, 220)))]
+
+
+@st.composite
 def _spoiled(draw):
     """Heavy tails, then ties, then outliers."""
     rng = np.random.default_rng(draw(seeds))

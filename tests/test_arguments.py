@@ -20,11 +20,11 @@ MODEL = emtest.Mixture(0.1, 3.5)
 SCORES, OTHER = MODEL.rvs(120, rng=0), MODEL.rvs(120, rng=1)
 X, GROUPS = np.random.default_rng(0).normal(size=(100, 8)), np.arange(8) // 4
 EM = {"alphas": (0.4, 0.1), "k": 6, "a_n": 9.0}
-PROOF = {"certify": True, "keepdims": True}
+PROOF = {"certify": True}
 RUNNING = {"workers": 3, "executor": "pool", "progress": True}
 SEEDED = {"rng": 1, "n_resamples": 31} | RUNNING
 SAMPLE = {"z": OTHER, "nan_policy": ({"z": np.r_[SCORES, np.nan]}, "omit")}
-BATCH = SAMPLE | {"axis": ({"z": SCORES.reshape(10, 12)}, None)}
+BATCH = SAMPLE | {"axis": ({"z": SCORES.reshape(10, 12)}, None), "keepdims": True}
 DESIGN = {
     "x": X[::-1] * X,
     "groups": GROUPS[::-1] * (np.arange(8) > 0),
@@ -99,6 +99,8 @@ CASES = {
         {"z": SCORES},
         SAMPLE | EM | {"fdr": 0.3, "null": (0, 2), "method": "bh", "significance": 1e-9},
     ),
+    fast.estimate_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
+    reference.estimate_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
     emtest.fit_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
     emtest.monte_carlo_test: (
         {"z": SCORES} | SIMULATED,

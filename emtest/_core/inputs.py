@@ -165,25 +165,44 @@ class Census:
     def n(self) -> Array:
         return self.length - (self.nans if self.clean else self.nans + self.masked)
 
+    def _is_wanted(self, nan_policy: str) -> Array:
+        """All samples but those whose NaN propagates."""
+        return (self.nans == 0) | (nan_policy == "omit")
+
+    def untestable(self, nan_policy: str) -> Array:
+        """Which samples hold an infinity, too few values, or only zeros."""
+        is_degenerate = (self.n < SMALLEST_SAMPLE) | ~self.nonzero
+        return (self.infinities > 0) | (is_degenerate & self._is_wanted(nan_policy))
+
     def usable(self, nan_policy: str, shape: tuple[int, ...] = ()) -> Array:
-        """Which samples get a result that is not NaN. Raises if the input cannot be tested."""
+        """Which samples get a result that is not NaN.
+
+        As in SciPy, a bad sample does not stop a batch, unless `nan_policy` says to raise.
+        """
         if self.clean:
             return self.nonzero
+        if nan_policy == "raise" or not shape:
+            self.refuse_faults(nan_policy, shape)
+        return self._is_wanted(nan_policy) & ~self.untestable(nan_policy)
+
+    def refuse_faults(self, nan_policy: str, shape: tuple[int, ...] = ()) -> None:
+        could_go_on = bool(shape) and nan_policy == "raise"
+        cure = ". With nan_policy='omit', such a sample gets NaN" if could_go_on else ""
         if self.infinities.any():
             raise ValueError(
                 f"z holds {self.infinities.sum()} infinite value(s){self.first_infinity}. They "
                 "often come from p-values rounded to 0; emtest.z_from_p gives finite z-scores"
+                + cure
             )
         if nan_policy == "raise" and self.nans.any():
             raise ValueError(
                 f"z holds {self.nans.sum()} NaN value(s){self.first_nan}. "
                 "Pass nan_policy='omit' to leave them out"
             )
-        usable = (self.nans == 0) | (nan_policy == "omit")
         n = self.n
-        if shape:  # as in SciPy, a sample that is all missing does not stop the others
-            usable &= n > 0
-        refused = usable & ((n < SMALLEST_SAMPLE) | ~self.nonzero)
+        refused = self.untestable(nan_policy)
+        if shape:  # a sample that is all masked was left out on purpose
+            refused &= n > 0
         if refused.any():
             row = int(refused.argmax())
             place = ", ".join(map(str, np.unravel_index(row, shape))) if shape else ""
@@ -191,10 +210,11 @@ class Census:
             if n[row] < SMALLEST_SAMPLE:
                 raise ValueError(
                     f"{name} has {n[row]} value(s) that are not missing; "
-                    f"the test needs at least {SMALLEST_SAMPLE}"
+                    f"the test needs at least {SMALLEST_SAMPLE}{cure}"
                 )
-            raise ValueError(f"{name} is all zeros, so it has no scale; check the input column")
-        return usable
+            raise ValueError(
+                f"{name} is all zeros, so it has no scale; check the input column{cure}"
+            )
 
 
 def _blocks(n_rows: int, length: int) -> Iterator[tuple[slice, slice]]:
@@ -243,32 +263,28 @@ def take_census(samples: Samples) -> Census:
     return census
 
 
+def check_one_sample(shape: tuple[int, ...]) -> None:
+    if sum(length > 1 for length in shape) > 1:
+        raise ValueError(f"z must be one sample, but its shape is {shape}; pass one column")
+
+
 def one_sample(z: Any, nan_policy: str) -> Floats:
     """A checked 1-D sample in float64, with NaN in the places of values to leave out."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     if isinstance(z, Iterator):
         raise TypeError("this needs the values in memory, not a stream; concatenate its chunks")
     z = with_masks(z)
-    shape = np.shape(z)
-    if sum(length > 1 for length in shape) > 1:
-        raise ValueError(f"z must be one sample, but its shape is {shape}; pass one column")
+    check_one_sample(np.shape(z))
     samples = as_samples(z, None, nan_policy)
     take_census(samples).usable(nan_policy)
     return samples.block(0)
 
 
 def warn_if_small(n: Array) -> None:
-    if not np.count_nonzero(n < SMALLEST_STUDIED):
-        return
-    empty = np.count_nonzero(n == 0)
-    if empty:
+    """`n` counts the values of each sample that was tested."""
+    if np.count_nonzero(n < SMALLEST_STUDIED):
         warn(
-            f"{empty} sample(s) have only missing values, so their results are NaN",
-            SmallSampleWarning,
-        )
-    if np.count_nonzero(n < SMALLEST_STUDIED) > empty:
-        warn(
-            f"n = {n[n > 0].min()} is below {SMALLEST_STUDIED}, the smallest size for which the "
+            f"n = {n.min()} is below {SMALLEST_STUDIED}, the smallest size for which the "
             "paper checks the limiting distribution; emtest.monte_carlo_test gives an exact "
             "p-value",
             SmallSampleWarning,

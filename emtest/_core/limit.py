@@ -1,7 +1,6 @@
 """Limiting distributions of the test statistics under the null."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import special
 
 from emtest._core.settings import DEFAULT_ALPHAS, check_alphas
 from emtest._core.stored import Stored, public
-from emtest._core.types import Floats, PerSample
+from emtest._core.types import Floats, Numbers, PerSample
 
 
 @public("emtest")
@@ -81,7 +80,7 @@ CHI2_1 = NullDistribution(0.0, 1.0)
 CHI2_2 = NullDistribution(0.0, 0.0)
 
 
-def null_distribution(alphas: Sequence[float] = DEFAULT_ALPHAS) -> NullDistribution:
+def null_distribution(alphas: Numbers = DEFAULT_ALPHAS) -> NullDistribution:
     """The limiting null distribution of the EM-test: ½ χ²₁ + ½ χ²₂ + 2 log max(alphas).
 
     Parameters

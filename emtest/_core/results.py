@@ -2,19 +2,26 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from emtest._core.alerts import ConvergenceWarning, warn
-from emtest._core.inputs import warn_if_small
+from emtest._core.alerts import ConvergenceWarning, SmallSampleWarning, warn
+from emtest._core.axes import Layout
+from emtest._core.extras import require
+from emtest._core.inputs import SMALLEST_SAMPLE, warn_if_small
 from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.settings import PROOF_TOLERANCE, TESTS, Settings
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields, format_pvalue, format_table
-from emtest._core.types import Array, Floats, PerSample
+from emtest._core.types import Array, CountOrArray, FlagOrArray, FloatOrArray, Floats, PerSample
+
+if TYPE_CHECKING:
+    import pandas
+
+_MOST_NAMED = 10
 
 Fit = TypeVar("Fit", Mixture, BetaMixture)
 
@@ -33,7 +40,7 @@ class Record(Stored):
 
     def to_dict(self: Any) -> dict[str, Any]:
         """Every field as plain Python numbers, lists and dicts."""
-        names = (field.name for field in fields(self) if not field.name.startswith("_"))
+        names = (each.name for each in fields(self) if not each.name.startswith("_"))
         return {name: _plain(getattr(self, name)) for name in names}
 
 
@@ -103,17 +110,36 @@ class HomogeneityResult(Record, Generic[Fit]):
     """
 
     test: str
-    statistic: PerSample
-    pvalue: PerSample
-    log10_pvalue: PerSample
-    n: PerSample
-    n_omitted: PerSample
-    sigma0: PerSample
+    statistic: FloatOrArray
+    pvalue: FloatOrArray
+    log10_pvalue: FloatOrArray
+    n: CountOrArray
+    n_omitted: CountOrArray
+    sigma0: FloatOrArray
     fit: Fit
-    converged: PerSample
+    converged: FlagOrArray
+    _labels: list[Any] | None = field(default=None, kw_only=True)
+    _label_names: list[Any] | None = field(default=None, kw_only=True)
 
-    def __iter__(self) -> Iterator[PerSample]:
+    def __iter__(self) -> Iterator[FloatOrArray]:
         return iter((self.statistic, self.pvalue))
+
+    def _columns(self) -> dict[str, Any]:
+        names = ("statistic", "pvalue", "log10_pvalue", "n", "n_omitted", "sigma0")
+        columns = {name: getattr(self, name) for name in names}
+        return columns | vars(self.fit) | {"converged": self.converged}
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas table with a row for each sample, under its label or its place in the input."""
+        pd = require("pandas", "pandas", "to_frame")
+        shape = np.shape(self.statistic)
+        index = None
+        if self._labels is not None:
+            index = pd.Index(self._labels).set_names(self._label_names)
+        elif len(shape) > 1:
+            index = pd.MultiIndex.from_product(list(map(range, shape)))
+        columns = {name: np.broadcast_to(each, shape) for name, each in self._columns().items()}
+        return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index)
 
     def summary(self) -> list[tuple[str, str]]:
         """One line of a report on one sample: the test's name, and its outcome."""
@@ -152,7 +178,7 @@ class HomogeneityResult(Record, Generic[Fit]):
 class EMTestResult(HomogeneityResult[Mixture]):
     """The outcome of the EM-test: a `HomogeneityResult` with its settings and its steps.
 
-    `fit` is where the k steps ended, not a converged estimate; see `emtest.fit_mixture`.
+    `fit` is where the k steps ended, and no estimate; see `emtest.estimate_mixture`.
 
     Attributes
     ----------
@@ -169,9 +195,12 @@ class EMTestResult(HomogeneityResult[Mixture]):
 
     alphas: tuple[float, ...]
     k: int
-    a_n: PerSample
+    a_n: FloatOrArray
     trace: Trace
-    certified: PerSample = False
+    certified: FlagOrArray = False  # type: ignore[assignment]
+
+    def _columns(self) -> dict[str, Any]:
+        return super()._columns() | {"certified": self.certified, "a_n": self.a_n}
 
     def _solver_lines(self) -> list[tuple[str, object]]:
         lines = super()._solver_lines()
@@ -204,7 +233,9 @@ class Fits(NamedTuple):
     n: Array
     n_omitted: Array
     converged: Array
+    untestable: Array
     standard: tuple[Floats, ...] = ()
+    landscape: tuple[Floats, ...] = ()  # what the fast estimate keeps for its intervals
 
     @property
     def final_statistics(self) -> Floats:
@@ -229,14 +260,31 @@ def warn_if_unconverged(converged: Array) -> None:
         )
 
 
+def _warn_of_untestable(untestable: Array, layout: Layout) -> None:
+    samples = np.flatnonzero(untestable).tolist()
+    names = ", ".join(map(layout.name_of, samples[:_MOST_NAMED]))
+    more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
+    warn(
+        f"{len(samples):,} of {untestable.size:,} samples cannot be tested, so their results are "
+        f"NaN: {names}{more}. Each has an infinity, only zeros, or fewer than {SMALLEST_SAMPLE} "
+        "values that are not missing",
+        SmallSampleWarning,
+    )
+
+
 def _shaped(values: Array, shape: tuple[int, ...]) -> PerSample:
     return values.reshape(shape) if shape else values.item()
 
 
 def _common_fields(
-    fits: Fits, final: Floats, model: type[Fit], limit: NullDistribution, shape: tuple[int, ...]
+    fits: Fits, final: Floats, model: type[Fit], limit: NullDistribution, layout: Layout
 ) -> dict[str, Any]:
-    warn_if_small(fits.n)
+    shape = layout.shape
+    sizes = fits.n
+    if np.count_nonzero(fits.untestable):
+        _warn_of_untestable(fits.untestable, layout)
+        sizes = sizes[~fits.untestable]
+    warn_if_small(sizes)
     warn_if_unconverged(fits.converged)
     *parameters, statistic = final.T.reshape(final.shape[1], *shape) if shape else final[0].tolist()
     log_pvalue = limit.logsf(statistic) if shape else float(limit.logsf(statistic))
@@ -249,32 +297,33 @@ def _common_fields(
         "sigma0": _shaped(fits.sigma0, shape),
         "fit": model._fitted(*parameters),
         "converged": _shaped(fits.converged, shape),
+        "_labels": layout.labels,
+        "_label_names": layout.names,
     }
 
 
 def em_result(
-    fits: Fits, best: Array, settings: Settings, shape: tuple[int, ...], certify: bool
+    fits: Fits, best: Array, settings: Settings, layout: Layout, certify: bool
 ) -> EMTestResult:
     """Package an EM-test; `best` is each sample's winning j.
 
     With `certify`, a fit has converged only if its proof is complete.
     """
+    shape = layout.shape
     steps = fits.steps.reshape(shape + fits.steps.shape[1:])
     steps.flags.writeable = False
     final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best[0], -1]
     return EMTestResult(
         test="em",
-        **_common_fields(fits, final, Mixture, null_distribution(settings.alphas), shape),
+        **_common_fields(fits, final, Mixture, null_distribution(settings.alphas), layout),
         alphas=settings.alphas,
         k=settings.k,
         a_n=_shaped(fits.penalty, shape),
-        trace=Trace(*[steps[..., field] for field in (ALPHA, MU, SIGMA1, SIGMA2, STATISTIC)]),
+        trace=Trace(*[steps[..., column] for column in (ALPHA, MU, SIGMA1, SIGMA2, STATISTIC)]),
         certified=_shaped(fits.converged & ~np.isnan(fits.sigma0) & certify, shape),
     )
 
 
-def rival_result(
-    test: str, model: type[Fit], fits: Fits, shape: tuple[int, ...]
-) -> HomogeneityResult[Fit]:
+def rival_result(test: str, model: type[Fit], fits: Fits, layout: Layout) -> HomogeneityResult[Fit]:
     final = fits.only_steps
-    return HomogeneityResult(test=test, **_common_fields(fits, final, model, LIMITS[test], shape))
+    return HomogeneityResult(test=test, **_common_fields(fits, final, model, LIMITS[test], layout))

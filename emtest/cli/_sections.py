@@ -61,12 +61,28 @@ def add_answer(
         report.record["diagnostics"] = [finding.to_dict() for finding in result.findings]
 
 
+def _estimate_record(evidence: Evidence) -> dict[str, Any] | None:
+    estimate = evidence.estimate
+    if estimate is None:
+        return None
+    return {
+        "fit": estimate.fit.to_dict(),
+        "log_likelihood": estimate.log_likelihood,
+        "identified": estimate.em_pvalue <= evidence.significance,
+        "alpha_interval": evidence.alpha_interval,
+        "confidence_level": 1 - evidence.significance,
+        "assumes": estimate.assumes,
+        "caution": evidence.estimate_caution,
+    }
+
+
 def add_evidence(report: Report, evidence: Evidence, checked: bool = True) -> None:
     # A file's missing values never reach the test; "left_out" counts them.
     em = evidence.em.to_dict()
     report.record |= {key: value for key, value in em.items() if key not in ("trace", "n_omitted")}
     report.record |= {key: getattr(evidence, key) for key in _EVIDENCE_KEYS}
     report.record["signal"] = evidence.em.pvalue <= evidence.significance
+    report.record["estimate"] = _estimate_record(evidence)
     add_answer(report, evidence, evidence.significance, checked)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from emtest._core.inputs import Census, Samples, take_census
 from emtest._core.parallel import map_in_order
 from emtest._core.types import Array
+from emtest.fast._kernels.report import UNTESTABLE
 from emtest.fast._solver import (
     BETA,
     REFINEMENTS,
@@ -62,10 +63,18 @@ def summarise_row(
 def count_summary(summary: Summary, length: int) -> Census:
     """What a summary tells of its values, which is all but where the bad ones are."""
     census = Census(1, length)
-    census.nans[0] = summary.nans
+    census.nans[0] = summary.nans - summary.filtered
+    census.masked[0] = summary.filtered
     census.infinities[0] = summary.infinities
     census.nonzero[0] = summary.values.any()
     return census
+
+
+def unfitted(job: Job, census: Census, nan_policy: str) -> Solution:
+    """For one sample whose result is NaN."""
+    solution = blank_solution(job, 1)
+    solution.reports[:, UNTESTABLE] = census.untestable(nan_policy)
+    return solution
 
 
 def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple[Solution, int]:
@@ -74,11 +83,10 @@ def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple
     first = summarise(REFINEMENTS[0])
     length = samples.rows.shape[1]
     census = count_summary(first, length)
-    if census.nans[0] and samples.nan_policy != "omit":
-        pieces = _parts(length, _CONVERTED_AT_ONCE)
-        left_out = sum(np.count_nonzero(samples.left_out(row, piece)) for piece in pieces)
-        census.nans -= left_out
-        census.masked += left_out
+    if samples.mask is not None:  # the summary saw those values as NaN
+        masked = np.count_nonzero(samples.mask[row])
+        census.nans -= masked
+        census.masked += masked
     n = int(census.n[0])
     try:
         usable = census.usable(samples.nan_policy, samples.shape)[0]
@@ -87,7 +95,7 @@ def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple
         take_census(samples).usable(samples.nan_policy, samples.shape)
         raise
     if not usable:
-        return blank_solution(job, 1), n
+        return unfitted(job, census, samples.nan_policy), n
     solution = solve_summary(job, n, first, summarise)
     if not is_trusted(solution)[0] and length <= _LONGEST_FALLBACK:
         solution = solve_rows(job, samples.block(slice(row, row + 1)), np.array([n]))
@@ -97,8 +105,21 @@ def _solve_long_row(job: Job, samples: Samples, workers: int, row: int) -> tuple
 def join(job: Job, solutions: list[Solution]) -> Solution:
     if len(solutions) == 1:
         return solutions[0]
-    columns = zip(blank_solution(job, 0), *solutions, strict=True)
-    return Solution(*map(np.concatenate, columns))
+    parts = [blank_solution(job, 0), *solutions]
+    steps = np.concatenate([part.steps for part in parts])
+    return Solution(steps, np.concatenate([part.reports for part in parts]))
+
+
+def _solve_short_rows(job: Job, samples: Samples, sizes: Array, workers: int) -> Solution:
+    count, length = samples.rows.shape
+    if count == 1:
+        return solve_rows(job, samples.block(slice(None)), sizes)
+    height = max(1, min(_VALUES_A_TASK // length, _MOST_ROWS_A_TASK, max(count // workers, 4)))
+
+    def solve_block(rows: slice) -> Solution:
+        return solve_rows(job, samples.block(rows), sizes[rows])
+
+    return join(job, list(map_in_order(solve_block, _parts(count, height), workers)))
 
 
 def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, Array]:
@@ -114,11 +135,7 @@ def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, A
     census = take_census(samples)
     n = census.n
     sizes = n if census.clean else n * census.usable(samples.nan_policy, samples.shape)
-    if count == 1:
-        return solve_rows(job, samples.block(slice(None)), sizes), n
-    height = max(1, min(_VALUES_A_TASK // length, _MOST_ROWS_A_TASK, max(count // workers, 4)))
-
-    def solve_block(rows: slice) -> Solution:
-        return solve_rows(job, samples.block(rows), sizes[rows])
-
-    return join(job, list(map_in_order(solve_block, _parts(count, height), workers))), n
+    solution = _solve_short_rows(job, samples, sizes, workers)
+    if not census.clean:
+        solution.reports[:, UNTESTABLE] = census.untestable(samples.nan_policy)
+    return solution, n

@@ -8,8 +8,8 @@ import numpy as np
 
 from emtest._core.inputs import Samples, as_samples, check_axis, check_dtype
 from emtest._core.types import Array
-from emtest.fast._arrays import count_summary, join, solve_samples, summarise_row
-from emtest.fast._solver import BETA, REFINEMENTS, Job, Solution, blank_solution, solve_summary
+from emtest.fast._arrays import count_summary, join, solve_samples, summarise_row, unfitted
+from emtest.fast._solver import BETA, REFINEMENTS, Job, Solution, solve_summary
 from emtest.fast._summary import Summary, merge
 
 _FAN_IN = 16
@@ -52,15 +52,24 @@ def _solve_one(
 ) -> tuple[Solution, Array, int]:
     first, length, masked = _tally(z, REFINEMENTS[0]).compute()
     census = count_summary(first, length)
-    solution = blank_solution(job, 1)
-    if (not shape or census.n[0]) and census.usable(nan_policy)[0]:
+    solution = unfitted(job, census, nan_policy)
+    if census.usable(nan_policy, shape)[0]:
         solution = solve_summary(job, census.n[0], first, partial(_read_again, z))
     return solution, census.n, length + masked
 
 
-def _solve_block(job: Job, block: Array, first_row: int, nan_policy: str) -> tuple[Solution, Array]:
+def _solve_row(job: Job, rows: Any, row: int, nan_policy: str) -> tuple[Solution, Array]:
     try:
-        return solve_samples(job, as_samples(block, 1, nan_policy), 1)
+        return _solve_one(job, rows[row], nan_policy, (1,))[:2]
+    except ValueError as error:
+        raise ValueError(f"in the chunk that starts at sample {row}: {error}") from None
+
+
+def _solve_block(
+    job: Job, block: Array, first_row: int, nan_policy: str, is_batch: bool
+) -> tuple[Solution, Array]:
+    try:
+        return solve_samples(job, as_samples(block if is_batch else block[0], -1, nan_policy), 1)
     except ValueError as error:
         raise ValueError(f"in the chunk that starts at sample {first_row}: {error}") from None
 
@@ -86,13 +95,14 @@ def solve_dask(
     length = z.shape[-1]
     rows = z.reshape(-1, length)
     if length > _LONGEST_ON_ONE_WORKER and job.kind != BETA:
-        outcomes = [_solve_one(job, rows[i], nan_policy, shape)[:2] for i in range(rows.shape[0])]
+        outcomes = [_solve_row(job, rows, i, nan_policy) for i in range(rows.shape[0])]
     else:
         if rows.numblocks[1] > 1:
             rows = rows.rechunk({0: max(1, rows.chunksize[0] // rows.numblocks[1]), 1: -1})
         offsets = np.cumsum((0, *rows.chunks[0][:-1]))
         blocks = zip(rows.to_delayed().flat, offsets, strict=True)
         solve = dask.delayed(_solve_block)
-        outcomes = dask.compute(*(solve(job, block, int(at), nan_policy) for block, at in blocks))
+        tasks = (solve(job, block, int(at), nan_policy, bool(shape)) for block, at in blocks)
+        outcomes = dask.compute(*tasks)
     solution = join(job, [solution for solution, _ in outcomes])
     return solution, np.concatenate([n for _, n in outcomes]), length, shape

@@ -1,14 +1,15 @@
 """The EM-test."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.axes import along_one_axis, kept_shape
+from emtest._core.axes import along_one_axis, layout_of
+from emtest._core.inputs import as_samples, take_census
 from emtest._core.results import EMTestResult, Fits, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_flag, check_settings
-from emtest._core.types import Array, Floats, NanPolicy
+from emtest._core.types import Array, Floats, NanPolicy, Numbers
 from emtest.fast._fitting import fit
 from emtest.fast._kernels.normal import FIXED_ALPHA, FREE_ALPHA
 from emtest.fast._solver import Job, Search
@@ -23,7 +24,7 @@ def em_job(settings: Settings, search: Search = "checked") -> Job:
 def em_test(
     z: ArrayLike | Iterator[ArrayLike],
     *,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     axis: int | tuple[int, ...] | None = 0,
@@ -51,7 +52,8 @@ def em_test(
     keepdims : bool
         Whether those axes stay in the result's fields, with a length of 1.
     nan_policy : {"raise", "omit", "propagate"}
-        Whether NaN is an error, is left out, or makes its sample's result NaN.
+        Whether NaN is an error, is left out, or makes its sample's result NaN. Unless it is
+        "raise", a sample of a batch that cannot be tested gets NaN, with a warning.
     workers : int, optional
         Number of threads; the default uses every core where that pays. The result is the same.
     certify : bool
@@ -66,7 +68,7 @@ def em_test(
     Warns
     -----
     SmallSampleWarning
-        Below n = 100.
+        Below n = 100, and for the samples of a batch that cannot be tested.
     ConvergenceWarning
         If the solver could not reach its accuracy, or finish a proof.
 
@@ -98,8 +100,8 @@ def em_test(
     certify = check_flag("certify", certify)
     job = em_job(settings, "certified" if certify else "checked")
     fits, shape = fit(job, *along_one_axis(z, axis), nan_policy, workers)
-    shape = kept_shape(z, axis, shape) if keepdims else shape
-    return em_result(fits, fits.final_statistics.argmax(axis=1), settings, shape, certify)
+    winner = fits.final_statistics.argmax(axis=1)
+    return em_result(fits, winner, settings, layout_of(z, axis, shape, keepdims), certify)
 
 
 def em_statistics(
@@ -114,7 +116,10 @@ def em_statistics(
     job = em_job(settings, search)
     parts = []
     for start in range(0, len(rows), height):
-        fits, _ = fit(job, rows[start : start + height], 1, nan_policy, workers)
+        block = rows[start : start + height]
+        fits, shape = fit(job, block, 1, nan_policy, workers)
+        if fits.untestable.any():  # NaN has no rank among statistics
+            take_census(as_samples(block, 1, nan_policy)).refuse_faults(nan_policy, shape)
         parts.append((fits.final_statistics.max(axis=1), fits.sigma0, fits.converged))
     statistics, sigma0, converged = map(np.concatenate, zip(*parts, strict=True))
     return statistics, sigma0, converged

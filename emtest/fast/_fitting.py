@@ -11,7 +11,7 @@ from emtest._core.parallel import count_workers
 from emtest._core.results import ALPHA, Fits
 from emtest._core.settings import check_choice, penalty_weights
 from emtest.fast._arrays import solve_samples
-from emtest.fast._kernels.report import SIGMA0, STANDARD_MU, STANDARD_V1
+from emtest.fast._kernels.report import SIGMA0, STANDARD_MU, STANDARD_V1, UNTESTABLE
 from emtest.fast._solver import BETA, Job, is_trusted
 from emtest.fast._streams import solve_stream
 
@@ -50,11 +50,14 @@ def fit(
         shape = samples.shape
 
     converged = is_trusted(solution)
+    untestable = solution.reports[:, UNTESTABLE] == 1
     if shape or nan_policy == "propagate":
-        skipped = np.isnan(solution.steps[:, 0, 0, ALPHA]) & (n < length)
+        skipped = np.isnan(solution.steps[:, 0, 0, ALPHA]) & (untestable | (n < length))
         solution.reports[skipped] = np.nan
         converged[skipped] = True
     penalties = penalty_weights(job.penalty, n)
     sigma0 = solution.reports[:, SIGMA0]
     standard = solution.reports[:, STANDARD_MU], solution.reports[:, STANDARD_V1]
-    return Fits(solution.steps, sigma0, penalties, n, length - n, converged, standard), shape
+    steps, _, landscape = solution
+    fits = Fits(steps, sigma0, penalties, n, length - n, converged, untestable, standard, landscape)
+    return fits, shape

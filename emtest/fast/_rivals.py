@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from emtest._core.axes import Layout, along_one_axis, layout_of
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.results import ALPHA, STATISTIC, Fits, HomogeneityResult, rival_result
 from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, TESTS, check_positive
@@ -50,15 +51,24 @@ def rival_statistics(test: str, fits: Fits) -> Floats:
     return _beta_distance(fits) if "beta" in test else _normal_distance(fits)
 
 
-def _result(test: str, fits: Fits, shape: tuple[int, ...]) -> HomogeneityResult[Any]:
+def _result(test: str, fits: Fits, layout: Layout) -> HomogeneityResult[Any]:
     fits = fits._replace(steps=fits.steps.copy())
     fits.only_steps[:, STATISTIC] = rival_statistics(test, fits)
     model: Any = BetaMixture if "beta" in test else Mixture
-    return rival_result(test, model, fits, shape)
+    return rival_result(test, model, fits, layout)
 
 
-def _run(test: str, penalty: float, *arguments: Any) -> HomogeneityResult[Any]:
-    return _result(test, *fit(rival_job(test, penalty), *arguments))
+def _run(
+    test: str,
+    penalty: float,
+    z: Any,
+    axis: Any,
+    keepdims: bool,
+    nan_policy: str,
+    workers: int | None,
+) -> HomogeneityResult[Any]:
+    fits, shape = fit(rival_job(test, penalty), *along_one_axis(z, axis), nan_policy, workers)
+    return _result(test, fits, layout_of(z, axis, shape, keepdims))
 
 
 def rival_tests(
@@ -92,14 +102,19 @@ def rival_tests(
     """
     tests = [test for test in TESTS[1:] if signed or "beta" in test]
     fitted = {job: fit(job, z, 0, "raise", workers) for job in set(map(rival_job, tests))}
-    return [_result(test, *fitted[rival_job(test)]) for test in tests]
+    results = []
+    for test in tests:
+        fits, shape = fitted[rival_job(test)]
+        results.append(_result(test, fits, layout_of(z, 0, shape, keepdims=False)))
+    return results
 
 
 def mlrt_normal(
     z: ArrayLike,
     *,
     penalty: float = NORMAL_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> HomogeneityResult[Mixture]:
@@ -110,7 +125,7 @@ def mlrt_normal(
 
     Parameters
     ----------
-    z, axis, nan_policy, workers
+    z, axis, keepdims, nan_policy, workers
         As in `em_test`.
     penalty : float
         The constant C.
@@ -135,14 +150,15 @@ def mlrt_normal(
     >>> emtest.fast.mlrt_normal(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    return _run("mlrt_normal", penalty, z, axis, nan_policy, workers)
+    return _run("mlrt_normal", penalty, z, axis, keepdims, nan_policy, workers)
 
 
 def d_test_normal(
     z: ArrayLike,
     *,
     penalty: float = NORMAL_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> HomogeneityResult[Mixture]:
@@ -152,7 +168,7 @@ def d_test_normal(
 
     Parameters
     ----------
-    z, penalty, axis, nan_policy, workers
+    z, penalty, axis, keepdims, nan_policy, workers
         As in `mlrt_normal`.
 
     Returns
@@ -170,14 +186,15 @@ def d_test_normal(
     >>> emtest.fast.d_test_normal(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    return _run("d_test_normal", penalty, z, axis, nan_policy, workers)
+    return _run("d_test_normal", penalty, z, axis, keepdims, nan_policy, workers)
 
 
 def mlrt_beta(
     z: ArrayLike,
     *,
     penalty: float = BETA_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> HomogeneityResult[BetaMixture]:
@@ -190,7 +207,7 @@ def mlrt_beta(
 
     Parameters
     ----------
-    z, axis, nan_policy, workers
+    z, axis, keepdims, nan_policy, workers
         As in `em_test`, but not a stream.
     penalty : float
         The constant C.
@@ -215,14 +232,15 @@ def mlrt_beta(
     >>> emtest.fast.mlrt_beta(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    return _run("mlrt_beta", penalty, z, axis, nan_policy, workers)
+    return _run("mlrt_beta", penalty, z, axis, keepdims, nan_policy, workers)
 
 
 def d_test_beta(
     z: ArrayLike,
     *,
     penalty: float = BETA_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
 ) -> HomogeneityResult[BetaMixture]:
@@ -233,7 +251,7 @@ def d_test_beta(
 
     Parameters
     ----------
-    z, penalty, axis, nan_policy, workers
+    z, penalty, axis, keepdims, nan_policy, workers
         As in `mlrt_beta`.
 
     Returns
@@ -251,4 +269,4 @@ def d_test_beta(
     >>> emtest.fast.d_test_beta(emtest.Mixture(0.1, 3).rvs(500, rng=1)).pvalue < 1e-6
     True
     """
-    return _run("d_test_beta", penalty, z, axis, nan_policy, workers)
+    return _run("d_test_beta", penalty, z, axis, keepdims, nan_policy, workers)

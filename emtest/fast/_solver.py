@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from emtest._core.results import STATISTIC
 from emtest._core.settings import penalty_weights
 from emtest._core.types import Array, Floats
 from emtest.fast._kernels.accuracy import RAW
 from emtest.fast._kernels.fit_beta import fit_beta
+from emtest.fast._kernels.fit_estimate import fit_estimate
 from emtest.fast._kernels.fit_free import fit_free
 from emtest.fast._kernels.fit_proved import fit_proved
 from emtest.fast._kernels.fit_smooth import fit_smooth
-from emtest.fast._kernels.normal import FIXED_ALPHA
+from emtest.fast._kernels.normal import FIXED_ALPHA, UNPENALISED_ALPHA
 from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, STRATEGY, UNRESOLVED
 from emtest.fast._kernels.strategies import PROOF
 from emtest.fast._summary import NO_WEIGHTS, Summary
@@ -23,6 +25,7 @@ REFINEMENTS = (4, 6, 9, 12)  # the bits of each reading; the last one's table ta
 _NARROW = 0.1  # of mu; a wider component spans a cell of the first reading
 _LARGEST_CENTRED = 1e150  # subtracting the centre must not overflow
 _SMALLEST_SUMMARISED = np.finfo(float).tiny  # below it, a summary's points lose digits
+_NO_STARTS = np.empty((0, 4))
 _FIELDS = {False: 5, True: 4}  # the parameters and the statistic, by whether the model is Beta
 
 # How the EM-test finds Step 1: by the starts alone; by the proof, for each kind of sample on which
@@ -56,6 +59,7 @@ class Solution(NamedTuple):
 
     steps: Floats
     reports: Floats
+    landscape: tuple[Floats, ...] = ()  # for an estimate: its points, and its peaks, the best first
 
 
 def blank_solution(job: Job, count: int) -> Solution:
@@ -72,15 +76,19 @@ def solve_rows(
     resolution: Resolution = _AS_THEY_ARE,
 ) -> Solution:
     """`sizes` counts each row's values that are not NaN; 0 skips the row."""
+    if job.kind == UNPENALISED_ALPHA:
+        test = solve_rows(job._replace(kind=FIXED_ALPHA), rows, sizes, weights, resolution)
+        return _with_estimate(test, job, rows[0], sizes, weights, resolution)
     solution = blank_solution(job, len(rows))
+    outputs = solution.steps, solution.reports
     n = np.asarray(sizes, dtype=np.float64)
     penalties = penalty_weights(job.penalty, n)
     bits, centre, final = resolution
     if job.kind == BETA:
-        fit_beta(rows, n, penalties, *solution)
+        fit_beta(rows, n, penalties, *outputs)
         return solution
     if job.kind != FIXED_ALPHA:
-        fit_free(rows, weights, bits, centre, job.kind, n, penalties, *solution)
+        fit_free(rows, weights, bits, centre, job.kind, n, penalties, _NO_STARTS, *outputs)
         return solution
     alphas = np.array(job.alphas)
     strategies = solution.reports[:, STRATEGY]
@@ -88,10 +96,32 @@ def solve_rows(
     if certify or centre:
         strategies[n > 0] = PROOF
     else:
-        fit_smooth(rows, weights, bits, job.search != "starts", n, penalties, alphas, *solution)
+        fit_smooth(rows, weights, bits, job.search != "starts", n, penalties, alphas, *outputs)
     if PROOF in strategies:  # most runs never need this kernel, and so never compile it
-        fit_proved(rows, weights, bits, centre, final, certify, n, penalties, alphas, *solution)
+        fit_proved(rows, weights, bits, centre, final, certify, n, penalties, alphas, *outputs)
     return solution
+
+
+def _with_estimate(
+    test: Solution, job: Job, values: Floats, sizes: Array, weights: Floats, resolution: Resolution
+) -> Solution:
+    """One sample's EM-test gives its estimate some more starts."""
+    (report,) = test.reports
+    is_sound = is_trusted(test)[0]
+    if not (is_sound or resolution.final):
+        return test
+    alpha, *scaled = test.steps[0, :, 0, :STATISTIC].T
+    mu, sigma1, sigma2 = np.array(scaled) / report[SIGMA0]
+    starts = np.column_stack([special.logit(alpha), mu, 2 * np.log(sigma1), 2 * np.log(sigma2)])
+    n = float(sizes[0])
+    penalty = float(penalty_weights(job.penalty, np.array([n]))[0])
+    bits, centre, _ = resolution
+    steps = np.empty((1, _FIELDS[False]))
+    points, peaks, best = fit_estimate(
+        values, weights, bits, centre, n, penalty, starts, steps, report
+    )
+    report[SOLVED] *= is_sound
+    return test._replace(landscape=(points, np.roll(peaks, -best, axis=0)))
 
 
 def is_trusted(solution: Solution) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emtest._core.filtered import is_filtered
 from emtest._core.inputs import as_real_array, as_samples, with_masks
 from emtest._core.parallel import map_in_order
 from emtest._core.types import Array, Floats
@@ -71,11 +72,12 @@ def _accumulated(
     done = 0
     tasks = zip(cycle(accumulators), buffers)
     for sums, buffer in map_in_order(add, tasks, min(workers, _ACCUMULATORS), window=_ACCUMULATORS):
-        if sums.infinities or (sums.nans and nan_policy == "raise"):
+        if sums.infinities or (sums.nans > sums.filtered and nan_policy == "raise"):
             # Stop at once: the rest may take hours to arrive.
             census = count_summary(sums.summary(), done + buffer.size)
             place = f" in its first {census.length:,} values, the first at index "
-            census.first_nan = place + str(done + np.isnan(buffer).argmax())
+            is_missing = np.isnan(buffer) & ~is_filtered(buffer)
+            census.first_nan = place + str(done + is_missing.argmax())
             census.first_infinity = place + str(done + np.isinf(buffer).argmax())
             census.usable(nan_policy)
         done += buffer.size

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emtest._core.filtered import is_filtered
 from emtest._core.types import Floats
 from emtest.fast._kernels.cells import accumulate, read_table
 from emtest.fast._kernels.lanes import WIDTH
@@ -27,6 +28,7 @@ class Summary(NamedTuple):
     weights: Floats
     nans: int
     infinities: int
+    filtered: int  # those of the NaNs that `log_counts` made
 
 
 def _largest_finite(values: Floats) -> float:
@@ -44,7 +46,7 @@ class Accumulator:
         self._bits = bits
         self._anchor = 0.0 if typical is None else _largest_finite(typical)
         self._table = self._new_table()
-        self.nans = self.infinities = 0
+        self.nans = self.infinities = self.filtered = 0
 
     def _new_table(self) -> Floats:
         size = 2 * WIDTH * ((_DOUBLINGS << self._bits) + 1)
@@ -71,7 +73,9 @@ class Accumulator:
             self._move_grid(_largest_finite(subsample(values)) or _largest_finite(values))
         accumulate(values, weights, self._scale, _OFFSET, self._bits, self._table)
         missed = self._table[-2 * WIDTH]
-        self.nans = self.nans + int(self._table[-WIDTH])
+        if nans := int(self._table[-WIDTH]):
+            self.nans += nans
+            self.filtered += int(np.count_nonzero(is_filtered(values)))
         self._table[-2 * WIDTH :] = 0
         if missed:
             with np.errstate(over="ignore"):
@@ -87,6 +91,7 @@ class Accumulator:
             self._table += other._table
             self.nans += other.nans
             self.infinities += other.infinities
+            self.filtered += other.filtered
         else:
             self.add_summary(other.summary())
 
@@ -94,12 +99,13 @@ class Accumulator:
         self.add(summary.values, summary.weights)
         self.nans += summary.nans
         self.infinities += summary.infinities
+        self.filtered += summary.filtered
 
     def summary(self) -> Summary:
         values, weights = self._points()
         if self._anchor == 0:
             values[:] = 0
-        return Summary(values, weights, self.nans, self.infinities)
+        return Summary(values, weights, self.nans, self.infinities, self.filtered)
 
 
 def merge(summaries: Iterable[Summary], bits: int) -> Summary:

@@ -12,9 +12,11 @@ from emtest.reference._equations import (
     null_sigma,
     sigma_penalty,
 )
+from emtest.reference._estimate import MixtureEstimate, estimate_mixture
 from emtest.reference._rivals import d_test_beta, d_test_normal, mlrt_beta, mlrt_normal
 
 __all__ = [
+    "MixtureEstimate",
     "alpha_penalty",
     "block_test",
     "d_test_beta",
@@ -23,6 +25,7 @@ __all__ = [
     "e_step",
     "em_statistic",
     "em_test",
+    "estimate_mixture",
     "log_likelihood",
     "m_statistic",
     "m_step",

@@ -1,7 +1,8 @@
-"""An upper bound on pl_n within a box, for a fixed α. docs/method.md derives it.
+"""An upper bound on pl_n - p(α) within a box. docs/method.md derives it.
 
 The sample has σ̂₀ = 1, and holds each value of `x` as often as `counts` says. A point θ is
 (μ, log σ₁, log σ₂), along the last axis. A box is given by its lowest and its highest corner.
+Step 1 fixes α. For the estimate it is None, which stands for the likeliest α at each point.
 """
 
 from itertools import product
@@ -9,9 +10,10 @@ from itertools import product
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.reference._equations import alpha_penalty, log_sum, log_terms, sigma_penalty
+from emtest.reference._equations import log_f, log_sum, sigma_penalty
 
 _IS_HIGH = np.array(list(product([False, True], repeat=3)))[:, None]
+_HALVINGS = 14  # of the range of log α, which leaves three digits
 
 
 def corners(low: Floats, high: Floats) -> Floats:
@@ -29,14 +31,30 @@ def k(sigma: Floats, sigma_c: Floats) -> Floats:
     return np.log(sigma / sigma_c) + ((sigma_c / sigma) ** 2 - 1) / 2
 
 
-def tangent_terms(x: Floats, alpha: float, theta: Floats, c: Floats) -> tuple[Floats, Floats]:
+def likeliest_alpha(first: Floats, second: Floats, counts: Floats) -> Floats:
+    """For these log densities. The likelihood is concave in α, so bisect on its slope."""
+    lead = np.tanh((second - first) / 2)  # (f₂ - f₁) / (f₂ + f₁), which cannot overflow
+    step = np.log(1000 * counts.sum()) / 2
+    log_alpha = np.full((*lead.shape[:-1], 1), np.log(0.5) - step)
+    for _ in range(_HALVINGS):
+        slope = (lead / (1 + (2 * np.exp(log_alpha) - 1) * lead)) @ counts
+        step /= 2
+        log_alpha += step * np.sign(slope)[..., None]
+    return np.exp(log_alpha)
+
+
+def tangent_terms(
+    x: Floats, counts: Floats, alpha: float | None, theta: Floats, c: Floats
+) -> tuple[Floats, Floats]:
     """The logarithms of (1 - α) exp(K₁) f(x; 0, σ₁) and α exp(K₂) f(x; μ, σ₂)."""
     mu, sigma1, sigma2 = parameters(theta)
     mu_c, sigma1_c, sigma2_c = parameters(c)
     k1 = k(sigma1, sigma1_c)
     k2 = k(sigma2, sigma2_c) + (mu - mu_c) ** 2 / (2 * sigma2**2)
-    first, second = log_terms(x, alpha, mu, sigma1, sigma2)
-    return first + k1, second + k2
+    first = log_f(x, 0, sigma1) + k1
+    second = log_f(x, mu, sigma2) + k2
+    share = likeliest_alpha(first, second, counts) if alpha is None else alpha
+    return np.log1p(-share) + first, np.log(share) + second
 
 
 def tangent_penalties(a_n: float, theta: Floats, c: Floats) -> Floats:
@@ -47,18 +65,18 @@ def tangent_penalties(a_n: float, theta: Floats, c: Floats) -> Floats:
 
 
 def tangent_pl(
-    x: Floats, counts: Floats, alpha: float, a_n: float, theta: Floats, c: Floats
+    x: Floats, counts: Floats, alpha: float | None, a_n: float, theta: Floats, c: Floats
 ) -> Floats:
-    """pl_n at θ, with each log density and each p_n replaced by its tangent at the point c.
+    """pl_n - p(α), with each log density and each p_n replaced by its tangent at the point c.
 
-    It equals pl_n at c, and is nowhere below it.
+    That changes nothing at c, and lowers it nowhere.
     """
-    log_likelihood = log_sum(*tangent_terms(x, alpha, theta, c)) @ counts
-    return log_likelihood + alpha_penalty(alpha) + tangent_penalties(a_n, theta, c)
+    log_likelihood = log_sum(*tangent_terms(x, counts, alpha, theta, c)) @ counts
+    return log_likelihood + tangent_penalties(a_n, theta, c)
 
 
 def upper_bound(
-    x: Floats, counts: Floats, alpha: float, a_n: float, low: Floats, high: Floats
+    x: Floats, counts: Floats, alpha: float | None, a_n: float, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """For each box: the largest `tangent_pl`, and the corner that has it, as it is convex."""
     thetas = corners(low, high)

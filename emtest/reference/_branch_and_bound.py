@@ -30,18 +30,20 @@ def _slack(total: Floats, n: float, a_n: float, low: Floats, c: Floats) -> Float
 
 
 def _assess(
-    x: Floats, counts: Floats, alpha: float, a_n: float, low: Floats, high: Floats
+    x: Floats, counts: Floats, alpha: float | None, a_n: float, low: Floats, high: Floats
 ) -> tuple[Floats, ...]:
     """For each box: pl_n at its centre, its bound, and the side that adds most to that."""
     c = (low + high) / 2
     bound, corner = upper_bound(x, counts, alpha, a_n, low, high)
-    first, second = tangent_terms(x, alpha, corner, c)
+    first, second = tangent_terms(x, counts, alpha, corner, c)
     total = np.exp(second - log_sum(first, second)) @ counts
     side = _slack(total[:, None], counts.sum(), a_n, low, c).argmax(axis=1)
     return tangent_pl(x, counts, alpha, a_n, c, c), bound, side
 
 
-def _assess_all(sample: Sample, alpha: float, a_n: float, low: Floats, high: Floats) -> Floats:
+def _assess_all(
+    sample: Sample, alpha: float | None, a_n: float, low: Floats, high: Floats
+) -> Floats:
     """Boxes whose narrowest σ is within a factor of two share their values and counts."""
     assessed = np.empty((3, len(low)))
     narrowest = 2 ** np.floor(low[:, 1:].min(axis=1) / np.log(2))
@@ -62,9 +64,14 @@ def _halved(low: Floats, high: Floats, side: Floats) -> tuple[Floats, Floats]:
 
 
 def branch_and_bound(
-    sample: Sample, alpha: float, a_n: float, box: tuple[Floats, Floats]
+    sample: Sample,
+    alpha: float | None,
+    a_n: float,
+    box: tuple[Floats, Floats],
+    tolerance: float = _TOLERANCE,
+    near: float = _NEAR_TIE,
 ) -> tuple[Floats, bool]:
-    """Points at each peak that may be the highest, the best first; and whether the search ended.
+    """The points within `near` of the highest, the best first; and whether the search ended.
 
     If it did, no point of the box beats the first of them by more than the tolerance.
     """
@@ -75,11 +82,11 @@ def branch_and_bound(
     while len(low) and count < _MOST_BOXES:
         value, bound, side = _assess_all(sample, alpha, a_n, low, high)
         best = np.fmax.reduce(value, initial=best)
-        is_dropped = bound <= best + _TOLERANCE
-        is_hopeful = (is_dropped | (value == best)) & (value > best - _NEAR_TIE)
+        is_dropped = bound <= best + tolerance
+        is_hopeful = (is_dropped | (value == best)) & (value > best - near)
         hopeful.append(np.column_stack([(low + high) / 2, value])[is_hopeful])
         count += len(low)
         low, high = _halved(low[~is_dropped], high[~is_dropped], side[~is_dropped])
     points = np.vstack(hopeful)
-    points = points[points[:, -1] > best - _NEAR_TIE]
+    points = points[points[:, -1] > best - near]
     return points[np.argsort(-points[:, -1], kind="stable"), :-1], len(low) == 0

@@ -4,30 +4,12 @@ import numpy as np
 
 from emtest._core.mixture import Mixture
 from emtest._core.types import Floats
-from emtest.reference._equations import alpha_penalty, default_a_n, log_f, null_sigma
-from emtest.reference._maximise import Peak, Surface, climb, highest
-from emtest.reference._step_1_search import search, surface_at, weights
+from emtest.reference._equations import default_a_n, log_f, null_sigma
+from emtest.reference._free_alpha import free_surface
+from emtest.reference._maximise import Peak, climb, highest
+from emtest.reference._step_1_search import search
 
 _ALPHAS = (0.5, 0.15, 0.02)  # from Step 1 at each of these, α is set free
-
-
-def _surface(x: Floats, a_n: float) -> Surface:
-    """Over (log α, μ, log σ₁, log σ₂)."""
-
-    def evaluate(theta: Floats) -> tuple[float, Floats]:
-        alpha = np.exp(theta[0])
-        value, gradient = surface_at(x, alpha, a_n).evaluate(theta[1:])
-        _, rest, w = weights(x, alpha, a_n, theta[1:])
-        by_log_alpha = w.sum() - rest.sum() * alpha / (1 - alpha) + 1
-        return value + alpha_penalty(alpha), np.r_[by_log_alpha, gradient]
-
-    fixed = surface_at(x, 0.5, a_n)
-    return Surface(
-        evaluate,
-        units=lambda theta: np.r_[1, fixed.units(theta[1:])],
-        lower=np.r_[-np.log(4 * x.size), fixed.lower],
-        upper=np.r_[np.log(0.5), fixed.upper],
-    )
 
 
 def _has_swapped(peak: Peak) -> bool:
@@ -43,7 +25,7 @@ def converged_fit(z: Floats, a_n: float | None) -> Mixture | None:
     sigma0 = null_sigma(z)
     x = z / sigma0
     a_n = default_a_n(x.size) if a_n is None else a_n
-    surface = _surface(x, a_n)
+    surface = free_surface(x, a_n, with_alpha_penalty=True)
     starts = [np.r_[np.log(alpha), search(x, alpha, a_n).theta] for alpha in _ALPHAS]
     peak = highest([climb(surface, start) for start in starts], x.size, mean=1)
     if _has_swapped(peak) or not peak.converged:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.axes import along_one_axis, kept_shape
+from emtest._core.axes import along_one_axis, layout_of
 from emtest._core.results import EMTestResult, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_flag, check_settings
-from emtest._core.types import Floats, NanPolicy, PerSample
+from emtest._core.types import Floats, NanPolicy, Numbers, PerSample
 from emtest.reference._equations import (
     Parameters,
     default_a_n,
@@ -177,7 +177,7 @@ def _procedure(
 def em_test(
     z: ArrayLike,
     *,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     axis: int | tuple[int, ...] | None = 0,
@@ -229,7 +229,6 @@ def em_test(
 
     layout = (len(settings.alphas), settings.k, 5)
     fits, shape = fit_each(procedure, layout, weight, *along_one_axis(z, axis), nan_policy)
-    shape = kept_shape(z, axis, shape) if keepdims else shape
     m = fits.steps[..., -1]
     winner = np.argmax(m[..., -1] == em_statistic(m)[:, None], axis=1)
-    return em_result(fits, winner, settings, shape, certify)
+    return em_result(fits, winner, settings, layout_of(z, axis, shape, keepdims), certify)

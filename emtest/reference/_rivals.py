@@ -1,11 +1,13 @@
 """The four tests that the paper compares with. docs/method.md gives the inferred definitions."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from emtest._core.axes import along_one_axis, layout_of
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.results import Fit, HomogeneityResult, rival_result
 from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, check_positive
@@ -35,30 +37,35 @@ def _beta_test(z: Floats, c: float, distance: bool) -> tuple[list[float], bool]:
 
 
 def _run(
-    test: str, model: type[Fit], z: ArrayLike, penalty: float, axis: int | None, nan_policy: str
+    test: str, model: type[Fit], z: Any, penalty: float, axis: Any, keepdims: bool, nan_policy: str
 ) -> HomogeneityResult[Fit]:
     c = check_positive("penalty", penalty)
     distance = test.startswith("d_test")
     procedure: Callable[..., tuple[list[float], bool]]
     procedure, width = (_normal_test, 5) if model is Mixture else (_beta_test, 4)
     fits, shape = fit_each(
-        lambda x: procedure(x, c, distance), (1, 1, width), lambda n: c, z, axis, nan_policy
+        lambda x: procedure(x, c, distance),
+        (1, 1, width),
+        lambda n: c,
+        *along_one_axis(z, axis),
+        nan_policy,
     )
-    return rival_result(test, model, fits, shape)
+    return rival_result(test, model, fits, layout_of(z, axis, shape, keepdims))
 
 
 def mlrt_normal(
     z: ArrayLike,
     *,
     penalty: float = NORMAL_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[Mixture]:
     """Twice the penalised gain of a shifted normal component.
 
     Parameters
     ----------
-    z, penalty, axis, nan_policy
+    z, penalty, axis, keepdims, nan_policy
         As in `emtest.fast.mlrt_normal`.
 
     Returns
@@ -76,21 +83,22 @@ def mlrt_normal(
     >>> emtest.reference.mlrt_normal(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
     True
     """
-    return _run("mlrt_normal", Mixture, z, penalty, axis, nan_policy)
+    return _run("mlrt_normal", Mixture, z, penalty, axis, keepdims, nan_policy)
 
 
 def d_test_normal(
     z: ArrayLike,
     *,
     penalty: float = NORMAL_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[Mixture]:
     """The D-test of the normal mixture, 4 √π σ̂₀ n ∫(fitted - null)².
 
     Parameters
     ----------
-    z, penalty, axis, nan_policy
+    z, penalty, axis, keepdims, nan_policy
         As in `emtest.fast.d_test_normal`.
 
     Returns
@@ -108,21 +116,22 @@ def d_test_normal(
     >>> emtest.reference.d_test_normal(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
     True
     """
-    return _run("d_test_normal", Mixture, z, penalty, axis, nan_policy)
+    return _run("d_test_normal", Mixture, z, penalty, axis, keepdims, nan_policy)
 
 
 def mlrt_beta(
     z: ArrayLike,
     *,
     penalty: float = BETA_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[BetaMixture]:
     """Twice the penalised gain of a Beta component among the p-values.
 
     Parameters
     ----------
-    z, penalty, axis, nan_policy
+    z, penalty, axis, keepdims, nan_policy
         As in `emtest.fast.mlrt_beta`.
 
     Returns
@@ -140,21 +149,22 @@ def mlrt_beta(
     >>> emtest.reference.mlrt_beta(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
     True
     """
-    return _run("mlrt_beta", BetaMixture, z, penalty, axis, nan_policy)
+    return _run("mlrt_beta", BetaMixture, z, penalty, axis, keepdims, nan_policy)
 
 
 def d_test_beta(
     z: ArrayLike,
     *,
     penalty: float = BETA_PENALTY,
-    axis: int | None = 0,
+    axis: int | tuple[int, ...] | None = 0,
+    keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
 ) -> HomogeneityResult[BetaMixture]:
     """The D-test of the Beta mixture, n ∫(fitted - 1)².
 
     Parameters
     ----------
-    z, penalty, axis, nan_policy
+    z, penalty, axis, keepdims, nan_policy
         As in `emtest.fast.d_test_beta`.
 
     Returns
@@ -172,4 +182,4 @@ def d_test_beta(
     >>> emtest.reference.d_test_beta(emtest.Mixture(0.1, 3).rvs(200, rng=1)).pvalue < 0.01
     True
     """
-    return _run("d_test_beta", BetaMixture, z, penalty, axis, nan_policy)
+    return _run("d_test_beta", BetaMixture, z, penalty, axis, keepdims, nan_policy)

@@ -45,5 +45,8 @@ def fit_each(
         sigma0[row] = null_sigma(x)
         steps[row], converged[row] = procedure(x)
     penalties = np.array([penalty(max(n, 1)) for n in census.n])
-    fits = Fits(steps, sigma0, penalties, census.n, census.length - census.n, converged)
+    omitted = census.length - census.n
+    fits = Fits(
+        steps, sigma0, penalties, census.n, omitted, converged, census.untestable(nan_policy)
+    )
     return fits, samples.shape

@@ -17,26 +17,27 @@ _SAME_PEAK = 0.1  # starts that differ by less, in log σ and in μ / σ₂, are
 _MOST_CLIMBS = 16
 
 
-def weights(x: Floats, alpha: float, a_n: float, theta: Floats) -> tuple[float, Floats, Floats]:
-    """pl_n less a constant, and the E-step's weights 1 - w and w."""
+def derivatives(x: Floats, alpha: float, a_n: float, theta: Floats) -> tuple[float, Floats]:
+    """The gain of pl_n - p(α) over the null, and its gradient in (log α, μ, log σ₁, log σ₂)."""
+    mu = theta[0]
+    variance1, variance2 = np.exp(2 * theta[1:])
     first, second = log_terms(x, alpha, *parameters(theta))
     both = log_sum(first, second)
+    rest, w = np.exp(first - both), np.exp(second - both)
     penalty = np.sum(sigma_penalty(np.exp(theta[1:]), 1.0, a_n)) + 2 * a_n
-    value = np.sum(both - log_f(x, 0, 1)) + penalty
-    return float(value), np.exp(first - both), np.exp(second - both)
+    gradient = [
+        w.sum() - rest.sum() * alpha / (1 - alpha),
+        np.sum(w * (x - mu)) / variance2,
+        np.sum(rest * (x**2 / variance1 - 1)) + 2 * a_n * (1 / variance1 - 1),
+        np.sum(w * ((x - mu) ** 2 / variance2 - 1)) + 2 * a_n * (1 / variance2 - 1),
+    ]
+    return float(np.sum(both - log_f(x, 0, 1)) + penalty), np.array(gradient)
 
 
 def surface_at(x: Floats, alpha: float, a_n: float) -> Surface:
     def evaluate(theta: Floats) -> tuple[float, Floats]:
-        value, rest, w = weights(x, alpha, a_n, theta)
-        mu = theta[0]
-        variance1, variance2 = np.exp(2 * theta[1:])
-        gradient = [
-            np.sum(w * (x - mu)) / variance2,
-            np.sum(rest * (x**2 / variance1 - 1)) + 2 * a_n * (1 / variance1 - 1),
-            np.sum(w * ((x - mu) ** 2 / variance2 - 1)) + 2 * a_n * (1 / variance2 - 1),
-        ]
-        return value, np.array(gradient)
+        value, gradient = derivatives(x, alpha, a_n, theta)
+        return value, gradient[1:]
 
     # With a margin, as a peak may lie on the first box's edge.
     low, high = first_box(x, a_n)

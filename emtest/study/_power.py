@@ -1,7 +1,7 @@
 """Power, and the sample size that reaches a given power."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache
@@ -24,7 +24,7 @@ from emtest._core.settings import (
 )
 from emtest._core.stored import public
 from emtest._core.text import format_fields
-from emtest._core.types import Seed
+from emtest._core.types import Numbers, Seed
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
 from emtest.study._rates import calibrated_rate, limiting_rate, rejections_allowed
 
@@ -137,7 +137,7 @@ def power(
     n_resamples: int = 10_000,
     rng: Seed = None,
     critical: Literal["limiting", "simulated"] = "limiting",
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     penalty: float | None = None,
@@ -206,7 +206,7 @@ def sample_size(
     rng: Seed = None,
     critical: Literal["limiting", "simulated"] = "limiting",
     largest: int = 1_000_000,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     penalty: float | None = None,

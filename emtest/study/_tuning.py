@@ -22,7 +22,7 @@ from emtest._core.settings import (
 )
 from emtest._core.stored import public
 from emtest._core.text import format_fields
-from emtest._core.types import Floats, PerSample, Seed
+from emtest._core.types import Floats, Numbers, PerSample, Seed
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, simulate
 from emtest.study._paper import TUNING_RESAMPLES, TUNING_SIZES, TUNING_WEIGHTS
 from emtest.study._rates import limiting_rate
@@ -172,7 +172,7 @@ def discrepancy(rate: ArrayLike, significance: float) -> PerSample:
 
 def tune(
     *,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     significance: float = 0.05,
     sizes: Sequence[int] = TUNING_SIZES,

@@ -3,7 +3,7 @@
 from collections import Counter
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.search_check import SHAPES, shortfall, simulate
@@ -12,9 +12,13 @@ from emtest.fast._em import em_job
 from emtest.fast._kernels.report import STRATEGY
 from emtest.fast._kernels.strategies import CAREFUL, EXTENDED, PROOF, STANDARD
 from emtest.fast._solver import solve_rows
-from tests.strategies import components, em_settings, seeds
+from tests.strategies import components, em_settings, few_outliers, seeds
 
 many = settings(max_examples=12 * settings().max_examples)
+
+
+def settings_from(options):
+    return check_settings(**Settings()._asdict() | options)
 
 
 def strategies_of(rows, chosen):
@@ -28,7 +32,7 @@ def test_no_mixture_has_a_higher_peak_than_the_default_finds():
     @many
     @given(components(), st.just({}) | em_settings)
     def check(z, options):
-        chosen = check_settings(**Settings()._asdict() | options)
+        chosen = settings_from(options)
         reached.update(strategies_of(z[None], chosen))
         assert shortfall(z, chosen) <= 1
 
@@ -41,6 +45,23 @@ def test_no_mixture_has_a_higher_peak_than_the_default_finds():
 def test_no_hard_shape_has_a_higher_peak_than_the_default_finds(shape, seed):
     _, z = simulate(seed, 0, [shape], (100, 12_000))
     assert shortfall(z, Settings()) <= 1
+
+
+@many
+@given(few_outliers())
+def test_outliers_hide_no_higher_peak(z):
+    assert shortfall(z, Settings()) <= 1
+
+
+@many
+@given(st.sampled_from(["twin peaks", "rounded"]), seeds, st.integers(0, 99), em_settings)
+@example("twin peaks", 1, 2339, {})  # on each of these, all the starts miss
+@example("twin peaks", 2, 12514, {"alphas": (0.1, 0.7)})
+@example("rounded", 2, 13861, {"alphas": (0.5, 0.002), "a_n": 0.3})
+@example("rounded", 2, 6936, {"alphas": (0.7, 0.002), "a_n": 1.0})
+def test_narrow_peaks_hide_no_higher_one(shape, seed, number, options):
+    _, z = simulate(seed, number, [shape], (30, 20_000))
+    assert shortfall(z, settings_from(options)) <= 1
 
 
 def test_a_climb_that_stopped_on_a_ridge_is_repeated_with_care(rng):

@@ -47,6 +47,7 @@ def test_no_point_of_a_box_exceeds_its_bound(z, alpha, a_n, seed):
             for mu, *log_sigmas in points
         )
         (plain,), _ = _bound.upper_bound(x, np.ones(x.size), alpha, a_n, low[None], high[None])
+        plain += reference.alpha_penalty(alpha)
         rounding = allowed_error(plain - null)
         assert highest <= plain + rounding
 

@@ -93,6 +93,9 @@ def results():
     yield "images", imaged
     yield "discoveries of images", emtest.discoveries(imaged)
     yield "dataset", emtest.io.read_dataset(images, one_sample=True)
+    if not hasattr(emtest, "estimate_mixture"):
+        return
+    yield "estimate", emtest.estimate_mixture(z)
 
 
 if __name__ == "__main__":

@@ -127,5 +127,5 @@ def test_a_new_pickle_names_only_public_classes():
     for _, result in results():
         assert plain(Recorder(io.BytesIO(pickle.dumps(result))).load()) == plain(result)
     assert len(seen) > 15
-    public = (emtest, emtest.io, emtest.study)
+    public = (emtest, emtest.fast, emtest.io, emtest.study)
     assert seen <= {(module.__name__, name) for module in public for name in module.__all__}

@@ -1,6 +1,5 @@
 """The EM-test, calibrated by shuffling the samples' labels."""
 
-from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal
 
@@ -11,7 +10,7 @@ from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.limit import null_distribution
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
-from emtest._core.types import Floats, Seed
+from emtest._core.types import Floats, Numbers, Seed
 from emtest.analysis._matrix import cautions, routes, wording
 from emtest.analysis._matrix.components import for_each_sample
 from emtest.analysis._matrix.data import data_matrix
@@ -96,7 +95,7 @@ def permutation_test(
     mask: Any = None,
     recentre: bool | None = None,
     significance: float = 0.05,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     workers: int | None = None,

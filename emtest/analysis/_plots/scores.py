@@ -20,7 +20,7 @@ from emtest.analysis._plots.axes import (
 from emtest.analysis._plots.lists import ShownList, shown_lists
 from emtest.analysis._zscores.lists.null import STANDARD, Normal
 from emtest.analysis._zscores.lists.result import Discoveries
-from emtest.analysis._zscores.mixture_fit import fit_mixture
+from emtest.analysis._zscores.mixture_fit import converged_mixture
 from emtest.fast import em_test
 from emtest.reference import null_sigma
 
@@ -147,7 +147,7 @@ def local_fdr(ax: Axes, scene: Scene) -> None:
     z = scene.z
     low, high = window(z)
     if scene.local_fdr is None:
-        fit = scene.mixture or fit_mixture(z)
+        fit = scene.mixture or converged_mixture(z)
         grid = np.linspace(low, high, _CURVE_POINTS)
         ax.plot(grid, fit.local_fdr(grid), color=MIXTURE, label=f"under {fit}")
     else:

@@ -1,6 +1,6 @@
 """The EM-test, calibrated on simulated or supplied null samples."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from itertools import islice
@@ -17,7 +17,7 @@ from emtest._core.results import Record, warn_if_unconverged
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_count, check_settings
 from emtest._core.stored import public
 from emtest._core.text import format_fields
-from emtest._core.types import Array, Floats, Seed
+from emtest._core.types import Array, Floats, Numbers, Seed
 from emtest.analysis._zscores.resampled_pvalues import rank_pvalues
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, em_statistics, simulate
 
@@ -117,7 +117,7 @@ def monte_carlo_test(
     rng: Seed = None,
     axis: int | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     workers: int | None = None,

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numba import float64, int64
 
 from emtest._core.types import Floats
@@ -13,7 +14,7 @@ from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, FREE_ALPHA, LOGIT, define, search_normal
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED
-from emtest.fast._kernels.search import ALWAYS, CONVERGED, Found, put, theta_of
+from emtest.fast._kernels.search import ALWAYS, CONVERGED, START_SIZE, Found, put, theta_of
 from emtest.fast._kernels.shape import standardised
 from emtest.fast._kernels.strategies import Shape
 
@@ -43,21 +44,55 @@ def _has_swapped_roles(theta: Four) -> bool:
 
 
 @kernel
-def _search(grid: Grid, points: Floats, summary: Floats, problem: Problem, report: Floats) -> Found:
+def _search(
+    starts: Floats, points: Floats, summary: Floats, problem: Problem, report: Floats
+) -> Found:
     """Where the components have swapped, the maximum that lies where they are swapped back."""
-    starts = free_starts(summary, problem, grid)
     found = search_normal(summary, points, problem, starts, report)
     theta = theta_of(found.peaks, found.best)
     if problem.kind != FREE_ALPHA or not _has_swapped_roles(theta):
         return found
     _, _, log_v1, log_v2 = theta
-    put(starts, plain_int(0), (_MIRROR_LOGIT, 0.0, log_v2, log_v1), ALWAYS)
-    mirror = search_normal(summary, points, problem, starts[:1], report)
+    swapped = np.empty((1, START_SIZE))
+    put(swapped, plain_int(0), (_MIRROR_LOGIT, 0.0, log_v2, log_v1), ALWAYS)
+    mirror = search_normal(summary, points, problem, swapped, report)
     inside = mirror.peaks[mirror.best, LOGIT] < 0
     return mirror if inside and mirror.peaks[mirror.best, CONVERGED] == 1 else found
 
 
-@entry(reads(2), reads(1), int64, float64, int64, reads(1), reads(1), writes(4), writes(2))
+@kernel
+def fit_sample(
+    values: Floats,
+    weights: Floats,
+    bits: int,
+    centre: float,
+    problem: Problem,
+    more_starts: Floats,
+    steps: Floats,
+    report: Floats,
+) -> tuple[Floats, Found]:
+    """Record the fit. Returns the points on which its peaks were polished, and those peaks."""
+    points, grid, shape = standardised(values, weights, bits, centre, problem.n, report)
+    given = quadrature(points, grid, NO_GRID)
+    knee, finest = _search_grid(problem.kind, problem.n, problem.penalty, bits, shape)
+    summary = compress_about(points, grid.centre, knee, finest, problem.n)
+    starts = free_starts(summary, problem, grid, more_starts)
+    as_it_is = quadrature(points, NO_GRID, NO_GRID)
+    first = as_it_is
+    if bits == RAW and _WORTH_REPLACING * summary.size < points.size:
+        first = quadrature(summary, Grid(1 / knee, 1.0, finest, 0.0), NO_GRID)
+    for exact in (first, as_it_is):
+        report[SOLVED] = report[ACCURATE] = 1
+        found = _search(starts, exact.points, summary, problem, report)
+        _, resolved = record_fit(given, exact, problem, found, steps, report)
+        if resolved:
+            break
+    return exact.points, found
+
+
+@entry(
+    reads(2), reads(1), int64, float64, int64, reads(1), reads(1), reads(2), writes(4), writes(2)
+)
 def fit_free(
     rows: Floats,
     weights: Floats,
@@ -66,26 +101,14 @@ def fit_free(
     kind: int,
     sizes: Floats,
     penalties: Floats,
+    more_starts: Floats,
     steps: Floats,
     reports: Floats,
 ) -> None:
     """Fit each row whose size is not 0."""
     for i in range(rows.shape[0]):
-        n, report = sizes[i], reports[i]
-        if n == 0:
-            continue
-        points, grid, shape = standardised(rows[i], weights, bits, centre, n, report)
-        given = quadrature(points, grid, NO_GRID)
-        problem = define(kind, n, penalties[i], 0.5)
-        knee, finest = _search_grid(kind, n, penalties[i], bits, shape)
-        summary = compress_about(points, grid.centre, knee, finest, n)
-        as_it_is = quadrature(points, NO_GRID, NO_GRID)
-        first = as_it_is
-        if bits == RAW and _WORTH_REPLACING * summary.size < points.size:
-            first = quadrature(summary, Grid(1 / knee, 1.0, finest, 0.0), NO_GRID)
-        for exact in (first, as_it_is):
-            report[SOLVED] = report[ACCURATE] = 1
-            found = _search(grid, exact.points, summary, problem, report)
-            _, resolved = record_fit(given, exact, problem, found, steps[i, 0], report)
-            if resolved:
-                break
+        if sizes[i]:
+            problem = define(kind, sizes[i], penalties[i], 0.5)
+            fit_sample(
+                rows[i], weights, bits, centre, problem, more_starts, steps[i, 0], reports[i]
+            )

@@ -10,7 +10,7 @@ from emtest.fast._kernels.accuracy import RAW, Grid
 from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES
-from emtest.fast._kernels.search import ALWAYS, START_SIZE, put
+from emtest.fast._kernels.search import ALWAYS, START_SIZE, put, theta_of
 from emtest.fast._kernels.shape import excess_needed
 from emtest.fast._kernels.starts import STANDARD_STARTS, add_standard, from_split
 
@@ -114,8 +114,8 @@ def _add_windows(
 
 
 @kernel
-def free_starts(points: Floats, problem: Problem, grid: Grid) -> Floats:
-    """Starts for a sample of any shape, from its summary in ascending order."""
+def free_starts(points: Floats, problem: Problem, grid: Grid, more: Floats) -> Floats:
+    """Starts for a sample of any shape, from its summary in ascending order, and a few `more`."""
     size = points.shape[1]
     while points[WEIGHT, size - 1] == 0:
         size -= 1
@@ -130,6 +130,8 @@ def free_starts(points: Floats, problem: Problem, grid: Grid) -> Floats:
         starts = np.empty((capacity, START_SIZE))
         everything = _from_run(problem, running, plain_int(0), size, size > 0)
         count = put(starts, plain_int(0), everything, ALWAYS)
+        for i in range(len(more)):
+            count = put(starts, count, theta_of(more, i), ALWAYS)
         for alpha in _FREE_ALPHAS:
             count = add_standard(starts, count, alpha, plain_int(STANDARD_STARTS))
         count = _add_peelings(starts, count, points, running, problem)

@@ -27,10 +27,12 @@ from emtest.fast._kernels.vector_math import exp_negative, mix_with
 FIXED_ALPHA = 0  # Step 1 of the EM-test
 FREE_ALPHA = 1  # the converged fit
 EQUAL_VARIANCES = 2  # the rival tests; the fourth parameter is unused
+UNPENALISED_ALPHA = 3  # the estimate
 
 LOGIT, MU, LOG_V1, LOG_V2 = range(4)
 
 _UNBOUNDED = 100.0  # a logit or a log variance that no fit reaches, and whose exp is finite
+_FEWEST_CASES = 1e-3  # in an estimate's second component; with fewer, it is the null
 _LOG_VARIANCE_FLOOR = 2 * math.log(NORMAL_SIGMA_FLOOR)
 
 
@@ -108,8 +110,8 @@ def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
     floor = math.log(penalty / (n + 2 * penalty))  # half the least stationary variance
     lower = (log_alpha - log_rest, -math.inf, floor, floor)
     upper = (log_alpha - log_rest, math.inf, _UNBOUNDED, _UNBOUNDED)
-    if kind == FREE_ALPHA:
-        lower = (-_UNBOUNDED, -math.inf, floor, floor)
+    if kind in (FREE_ALPHA, UNPENALISED_ALPHA):
+        lower = (math.log(_FEWEST_CASES / n), -math.inf, floor, floor)
         upper = (0.0, math.inf, _UNBOUNDED, _UNBOUNDED)
     elif kind == EQUAL_VARIANCES:
         lower = (-_UNBOUNDED, -math.inf, _LOG_VARIANCE_FLOOR, 0.0)
@@ -146,11 +148,12 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
             (information, s.w + a, n / 2, 1.0),
             unit,
         )
-    information = (n + 1) * alpha * (1 - alpha)
+    prior = 0.0 if problem.kind == UNPENALISED_ALPHA else 1.0  # the weight of the penalty log alpha
+    information = (n + prior) * alpha * (1 - alpha)
     pull1, pull2 = a * precision1, a / (unit * unit)
     return Local(
-        s.log_ratio + log_alpha - (pull1 - a + a * log_v1) - (pull2 - a + a * log_v2),
-        (surplus + 1 - alpha, s.w_t, g2 + pull1 - a, g3 + pull2 - a),
+        s.log_ratio + prior * log_alpha - (pull1 - a + a * log_v1) - (pull2 - a + a * log_v2),
+        (surplus + prior * (1 - alpha), s.w_t, g2 + pull1 - a, g3 + pull2 - a),
         (information - c00, h10, h11, h20, h21, h22 + pull1, h30, h31, h32, h33 + pull2),
         (information, s.w, s.rest / 2 + a, s.w / 2 + a),
         unit,

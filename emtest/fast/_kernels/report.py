@@ -3,4 +3,5 @@
 PASSES, VISITS, SIGMA0, SOLVED, ACCURATE, STRATEGY = range(6)
 UNRESOLVED = 6  # the place among the alphas at which a summary proved too coarse
 STANDARD_MU, STANDARD_V1 = 7, 8  # the last step of a normal mixture, in units of sigma0
-REPORT_SIZE = 9
+UNTESTABLE = 9  # set by the caller, for a sample that never reaches a kernel
+REPORT_SIZE = 10

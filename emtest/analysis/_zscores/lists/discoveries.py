@@ -1,6 +1,5 @@
 """Which cases carry the signal?"""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -14,6 +13,7 @@ from emtest._core.settings import (
     check_choice,
     check_option,
 )
+from emtest._core.types import Numbers
 from emtest.analysis._zscores.checks.shape import shape_findings
 from emtest.analysis._zscores.lists import wording
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs
@@ -176,7 +176,7 @@ def discoveries(
     null: Null | None = None,
     method: Literal["local_fdr", "bh"] | None = None,
     significance: float | None = None,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",

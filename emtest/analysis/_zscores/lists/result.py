@@ -18,7 +18,7 @@ from emtest.analysis._zscores.lists import wording
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs
 from emtest.analysis._zscores.lists.null import Normal, standard_null
 from emtest.analysis._zscores.lists.rates import Rates, plain_bh
-from emtest.analysis._zscores.mixture_fit import fit_mixture
+from emtest.analysis._zscores.mixture_fit import converged_mixture
 from emtest.analysis._zscores.scores import ZScores, labels_of, name_cases, strongest
 from emtest.analysis._zscores.verdict.result import ResultWithScores, scores_of
 
@@ -68,7 +68,7 @@ class _OnDemand(ResultWithScores):
 
     @cached_property
     def fit(self: Any) -> Mixture:
-        return fit_mixture(scores_of(self).z, a_n=self.a_n, nan_policy="omit")
+        return converged_mixture(scores_of(self).z, self.a_n)
 
 
 @public("emtest")

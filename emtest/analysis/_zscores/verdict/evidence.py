@@ -1,7 +1,6 @@
 """Run the tests and the checks on some scores, and apply the rule to their outcomes."""
 
 import math
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -12,6 +11,7 @@ from scipy import linalg, special
 from emtest._core.blocks import FEWEST_BLOCKS, block_result
 from emtest._core.results import EMTestResult
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
+from emtest._core.types import Numbers
 from emtest.analysis._zscores.checks import causes
 from emtest.analysis._zscores.checks.findings import Finding, joined
 from emtest.analysis._zscores.checks.shape import NARROWEST_NULL, shape_findings
@@ -159,7 +159,7 @@ def evidence(
     tails: Tails | None = None,
     blocks: ArrayLike | None = None,
     diagnostics: bool = True,
-    alphas: Sequence[float] = DEFAULT_ALPHAS,
+    alphas: Numbers = DEFAULT_ALPHAS,
     k: int = DEFAULT_K,
     a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",

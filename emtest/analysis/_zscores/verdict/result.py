@@ -1,14 +1,17 @@
 """What `evidence` returns, and what it shares with the result of a permutation test."""
 
 from dataclasses import InitVar, dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from emtest._core.blocks import FEWEST_BLOCKS
+from emtest._core.estimate import Estimate, Interval
 from emtest._core.results import EMTestResult, Record
 from emtest._core.stored import public
 from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.scores import RARE_COUNT, Dependence, Tails, ZScores
+from emtest.analysis._zscores.engine import estimate_after
+from emtest.analysis._zscores.scores import RARE_COUNT, Dependence, Tails, ZScores, deciding
 from emtest.analysis._zscores.verdict import wording
 from emtest.analysis._zscores.verdict.rule import Condition, Test, Verdict
 
@@ -136,6 +139,41 @@ class Evidence(Answer):
     normal_pvalue: float | None = None
     scores: InitVar[ZScores | None] = None
 
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """From `estimate_mixture`; None for scores that are correlated, unsigned or unreliable."""
+        if self.scores is None or not self.scores.signed:
+            return None
+        scores = deciding(self.scores)
+        if scores is None or self.dependence == "correlated" or self.verdict == "unreliable":
+            return None
+        return estimate_after(self.em_without_rare or self.em, scores.z)
+
+    @cached_property
+    def _share(self) -> tuple[Interval | None, str]:
+        return (None, "") if self.estimate is None else self.estimate._share(1 - self.significance)
+
+    @property
+    def alpha_interval(self) -> Interval | None:
+        """That estimate's interval for alpha, at the level 1 - `significance`."""
+        return self._share[0]
+
+    @property
+    def estimate_caution(self) -> str:
+        """Why that estimate should not be taken as it stands; otherwise ""."""
+        return self._share[1]
+
+    def _estimate_lines(self) -> list[tuple[str, str]]:
+        if self.estimate is None or self.alpha_interval is None:
+            return []
+        low, high = self.alpha_interval
+        interval = f"{100 * (1 - self.significance):g}% interval {low:.2g} to {high:.2g}"
+        share = f"{self.estimate.fit.alpha:.2g}, {interval} (assumes {self.estimate.assumes})"
+        return [
+            ("estimate", str(self.estimate.fit)),
+            ("share α", f"{share}; {self.estimate_caution}" if self.estimate_caution else share),
+        ]
+
     def _list_defaults(self) -> ListDefaults:
         a_n = self.em.a_n if isinstance(self.em, EMTestResult) else None
         return ListDefaults("cautious", "local_fdr", self.em.pvalue, a_n)
@@ -156,7 +194,7 @@ class Evidence(Answer):
         return "block test", text
 
     def _test_lines(self) -> list[tuple[str, str]]:
-        """The test that decided comes first."""
+        """The EM-test comes first for independent scores, and otherwise the test that decided."""
         robust = format_pvalue(self.log10_robust_pvalue)
         simes = format_pvalue(self.log10_theoretical_pvalue)
         lines: dict[Test, tuple[str, str]] = {}
@@ -168,7 +206,13 @@ class Evidence(Answer):
             premise = "Simes's test of every score, if the null had normal tails"
             lines["normal_simes"] = "normal tails", f"p = {self.normal_pvalue:.3g} ({premise})"
         lines["em"] = self._em_line()
-        return [lines[test] for test in sorted(lines, key=lambda test: test != self.decided_by)]
+        first = "em" if self.dependence == "independent" else self.decided_by
+        ordered = []
+        for test in sorted(lines, key=lambda test: (test != first, test != self.decided_by)):
+            ordered.append(lines[test])
+            if test == "em":
+                ordered += self._estimate_lines()
+        return ordered
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""

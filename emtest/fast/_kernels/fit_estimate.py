@@ -1,0 +1,57 @@
+"""The estimate, whose alpha is free and has no penalty, and the climbs along its profiles."""
+
+import numpy as np
+from numba import float64, int64
+
+from emtest._core.types import Floats
+from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest.fast._kernels.fit_free import fit_sample
+from emtest.fast._kernels.newton import Four, Problem, clip
+from emtest.fast._kernels.normal import UNPENALISED_ALPHA, climb_normal, define
+from emtest.fast._kernels.report import REPORT_SIZE
+from emtest.fast._kernels.search import EXACT, MOST_STEPS, PEAK_SIZE, put, theta_of
+
+NONE_HELD = -1
+
+
+@entry(reads(1), reads(1), int64, float64, float64, float64, reads(2), writes(2), writes(1))
+def fit_estimate(
+    values: Floats,
+    weights: Floats,
+    bits: int,
+    centre: float,
+    n: float,
+    penalty: float,
+    more_starts: Floats,
+    steps: Floats,
+    report: Floats,
+) -> tuple[Floats, Floats, int]:
+    """Returns the points on which it was fitted, the table of peaks, and the winner's row."""
+    problem = define(plain_int(UNPENALISED_ALPHA), n, penalty, 0.5)
+    points, found = fit_sample(values, weights, bits, centre, problem, more_starts, steps, report)
+    return points, found.peaks[: found.size], found.best
+
+
+@kernel
+def _holding(limits: Four, held: int, theta: Four) -> Four:
+    return (
+        theta[0] if held == 0 else limits[0],
+        theta[1] if held == 1 else limits[1],
+        theta[2] if held == 2 else limits[2],
+        theta[3] if held == 3 else limits[3],
+    )
+
+
+@entry(writes(2), float64, float64, reads(2), int64)
+def climb_holding(points: Floats, n: float, penalty: float, start: Floats, held: int) -> Floats:
+    """The peak above a start, with one parameter held. Both are tables of one row."""
+    free = define(plain_int(UNPENALISED_ALPHA), n, penalty, 0.5)
+    theta = clip(theta_of(start, 0), free)
+    lower = _holding(free.lower, held, theta)
+    upper = _holding(free.upper, held, theta)
+    problem = Problem(free.kind, n, penalty, lower, upper, *free[5:])
+    peak, work = np.empty((1, PEAK_SIZE)), np.empty(REPORT_SIZE)
+    steps, none = plain_int(MOST_STEPS), plain_int(0)
+    theta, value, _, _ = climb_normal(points, problem, theta, steps, EXACT, peak, none, work)
+    put(peak, none, theta, value)
+    return peak

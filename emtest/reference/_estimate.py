@@ -1,0 +1,170 @@
+"""The estimate: the maximum of pl_n - p(α) over α ≤ ½, and its profile-likelihood intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from emtest._core.estimate import Estimate
+from emtest._core.inputs import one_sample
+from emtest._core.stored import public
+from emtest._core.types import Floats
+from emtest.reference._bound import first_box, likeliest_alpha, parameters
+from emtest.reference._branch_and_bound import branch_and_bound
+from emtest.reference._em import em_test
+from emtest.reference._equations import log_f, null_sigma
+from emtest.reference._free_alpha import free_surface
+from emtest.reference._maximise import Surface, climb, distinct, highest
+from emtest.reference._samples import in_standard_units
+from emtest.reference._step_1_search import as_sample, surface_at
+
+_TOLERANCE = 0.25  # in pl_n; a climb does the rest
+_NEAR = 5.0  # in pl_n; a peak this near the highest may belong to an interval
+_APART, _MOST_STARTS = 0.5, 8  # in log σ and in μ / σ₂
+_IS_LOGARITHM = np.array([True, False, True, True])
+_ON_THE_EDGE = 1e-6  # in pl_n
+_LONGEST_STEP = 3.0  # in standard errors; a longer one may land on another hill
+_NO_PROGRESS = 1e-3  # a shorter advance ended at the edge, and not at its longest step
+
+
+def _as_theta(points: Floats) -> Floats:
+    return np.log(points, where=_IS_LOGARITHM, out=points.copy())
+
+
+def _as_point(thetas: Floats) -> Floats:
+    return np.exp(thetas, where=_IS_LOGARITHM, out=thetas.copy())
+
+
+def _with_alpha(x: Floats, theta: Floats) -> Floats:
+    mu, sigma1, sigma2 = parameters(theta)
+    alpha = likeliest_alpha(log_f(x, 0, sigma1), log_f(x, mu, sigma2), np.ones(x.size))
+    return np.r_[np.log(alpha), theta]
+
+
+def _near_peaks(x: Floats, a_n: float) -> list[Floats]:
+    """Of the points that branch and bound finds near the highest value: the best few, and the
+    outermost in each direction, as those may lie on other hills.
+    """
+    sample = as_sample(x, certify=False)
+    near, _ = branch_and_bound(sample, None, a_n, first_box(x, a_n), _TOLERANCE, _NEAR)
+    best = distinct(surface_at(x, 0.5, a_n), near, _APART, _MOST_STARTS)
+    outermost = near[np.unique([near.argmin(axis=0), near.argmax(axis=0)])]
+    return [_with_alpha(x, theta) for theta in (*best, *outermost)]
+
+
+def _advance(surface: Surface, n: int, start: Floats, least: float, direction: Floats) -> Floats:
+    """The furthest point in a direction, near the start, whose value is at least `least`."""
+    units = surface.units(start) / np.sqrt(1 + n * np.exp(start[0]))  # about standard errors
+    reached = [start]
+
+    def room(step: Floats) -> float:
+        theta = start + step * units
+        excess = surface.evaluate(theta)[0] - least
+        if excess > -_ON_THE_EDGE:
+            reached.append(theta)
+        return excess
+
+    def slope(step: Floats) -> Floats:
+        return surface.evaluate(start + step * units)[1] * units
+
+    low = np.maximum((surface.lower - start) / units, -_LONGEST_STEP)
+    high = np.minimum((surface.upper - start) / units, _LONGEST_STEP)
+    optimize.minimize(
+        lambda step: (-direction @ step, -direction),
+        np.zeros_like(start),
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(low, high),
+        constraints={"type": "ineq", "fun": room, "jac": slope},
+        options={"ftol": 1e-7, "maxiter": 50},
+    )
+    return max(reached, key=lambda theta: direction @ theta)
+
+
+def _furthest(surface: Surface, n: int, start: Floats, least: float, direction: Floats) -> Floats:
+    while True:
+        end = _advance(surface, n, start, least, direction)
+        if direction @ (end - start) < _NO_PROGRESS:
+            return end
+        start = end
+
+
+@public("emtest.reference")
+@dataclass(frozen=True, eq=False)
+class MixtureEstimate(Estimate):
+    """The outcome of `emtest.reference.estimate_mixture`.
+
+    Attributes
+    ----------
+    fit, n, log_likelihood, identified, em_pvalue, a_n
+        As in `emtest.fast.MixtureEstimate`.
+    """
+
+    def _limits(self, starts: Floats, least_gain: float, wanted: Sequence[int]) -> Floats:
+        surface = free_surface(self._sample[0], self.a_n, with_alpha_penalty=False)
+        directions = [sign * np.eye(4)[i] for i, sign in product(wanted, (-1, 1))]
+        inside = [each for each in _as_theta(starts) if surface.evaluate(each)[0] >= least_gain]
+        done = 0
+        for _ in range(2):  # the region may branch, so the first round's ends start a second
+            origins = distinct(surface, inside, _APART, len(inside))
+            ways = product(origins[done:], directions)
+            inside += [_furthest(surface, self.n, start, least_gain, way) for start, way in ways]
+            done = len(origins)
+        points = _as_point(np.array(inside))[:, list(wanted)]
+        return np.column_stack([points.min(axis=0), points.max(axis=0)])
+
+
+def estimate_given(z: Floats, a_n: float, em_pvalue: float) -> MixtureEstimate:
+    """After an EM-test of the same scores."""
+    z = z[~np.isnan(z)]
+    x = in_standard_units(z)
+    surface = free_surface(x, a_n, with_alpha_penalty=False)
+    peaks = [climb(surface, start) for start in _near_peaks(x, a_n)]
+    top = highest(peaks, x.size, mean=1)
+    starts = distinct(surface, [peak.theta for peak in (top, *peaks)], 0.01, len(peaks))
+    return MixtureEstimate._at_peak(
+        sample=np.array([x, np.ones(x.size)]),
+        sigma0=null_sigma(z),
+        a_n=a_n,
+        starts=_as_point(np.array(starts)),
+        gain=top.value,
+        converged=top.converged,
+        em_pvalue=em_pvalue,
+    )
+
+
+def estimate_mixture(
+    z: ArrayLike, *, a_n: float | None = None, nan_policy: Literal["raise", "omit"] = "raise"
+) -> MixtureEstimate:
+    """The global maximum of l_n + p_n(σ₁) + p_n(σ₂), over α ≤ ½.
+
+    Step 1's branch and bound finds it, with the likeliest α at each point.
+
+    Parameters
+    ----------
+    z, a_n, nan_policy
+        As in `emtest.fast.estimate_mixture`, for input that fits in memory.
+
+    Returns
+    -------
+    MixtureEstimate
+        Its `confidence_interval` gives profile-likelihood intervals.
+
+    See Also
+    --------
+    emtest.fast.estimate_mixture : The compiled twin.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> z = emtest.Mixture(alpha=0.1, mu=4).rvs(300, rng=1)
+    >>> round(emtest.reference.estimate_mixture(z).fit.mu)
+    4
+    """
+    x = one_sample(z, nan_policy)
+    test = em_test(x, a_n=a_n, nan_policy="omit")
+    return estimate_given(x, test.a_n, test.pvalue)

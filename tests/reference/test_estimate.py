@@ -1,0 +1,174 @@
+"""The estimate and its intervals, in both twins."""
+
+import json
+import pickle
+
+import dask.array as da
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, special
+
+import emtest
+from emtest import fast, reference
+from emtest.fast import _summary
+from tests.helpers import any_size, assert_agree, both, quantiles
+from tests.strategies import components, seeds
+
+pytestmark = [any_size, pytest.mark.filterwarnings("ignore::emtest.ModelWarning")]
+SIGNAL = emtest.Mixture(0.1, 3, 1, 1.3).rvs(1000, rng=0)
+few = settings(max_examples=settings().max_examples // 3)
+
+
+def penalised(z, parameters, a_n):
+    value = reference.modified_log_likelihood(z, *parameters, a_n)
+    return value - reference.alpha_penalty(parameters[0])
+
+
+def limits(estimate, level=0.95):
+    return np.array(list(estimate.confidence_interval(level).values()))
+
+
+@st.composite
+def clear_mixtures(draw):
+    model = emtest.Mixture(
+        draw(st.floats(0.05, 0.35)), draw(st.floats(2.5, 6)), 1, draw(st.floats(0.5, 2))
+    )
+    return model.rvs(draw(st.integers(300, 1500)), draw(seeds))
+
+
+@few
+@given(components(largest=4000), st.none() | st.floats(0.5, 20))
+def test_the_twins_find_the_same_maximum(z, a_n):
+    ours, theirs = (module.estimate_mixture(z, a_n=a_n) for module in (fast, reference))
+    assert_agree(ours._gain, theirs._gain)
+    assert ours.log_likelihood == pytest.approx(theirs.log_likelihood, abs=1e-3)
+    assert ours.fit.alpha == pytest.approx(theirs.fit.alpha, rel=1e-3)
+
+
+@few
+@given(clear_mixtures())
+def test_the_twins_give_the_same_intervals(z):
+    ours, theirs = (limits(module.estimate_mixture(z)) for module in (fast, reference))
+    np.testing.assert_allclose(ours, theirs, rtol=1e-4)
+
+
+@both
+@settings(few, max_examples=few.max_examples // 3)
+@given(clear_mixtures(), st.floats(-200, 200), st.sampled_from([-1, 1]))
+def test_an_estimate_follows_a_change_of_scale_or_sign(module, z, power, sign):
+    scale = 10.0**power
+    units = np.array([1, sign * scale, scale, scale])
+    plain, changed = module.estimate_mixture(z), module.estimate_mixture(sign * scale * z)
+    fits = [np.array(list(each.fit.to_dict().values())) for each in (plain, changed)]
+    np.testing.assert_allclose(fits[1] / units, fits[0], rtol=1e-5)
+    np.testing.assert_allclose(np.sort(limits(changed) / units[:, None]), limits(plain), rtol=1e-4)
+    assert changed.log_likelihood == pytest.approx(plain.log_likelihood - z.size * np.log(scale))
+
+
+@both
+@pytest.mark.parametrize("level", [0.8, 0.99])
+def test_the_profile_at_each_limit_has_dropped_by_the_quantile(module, level):
+    estimate = module.estimate_mixture(SIGNAL)
+    fit = np.array(list(estimate.fit.to_dict().values()))
+    assert estimate.log_likelihood == pytest.approx(estimate.fit.logpdf(SIGNAL).sum())
+    top = penalised(SIGNAL, fit, estimate.a_n)
+    for (held, _), limit in np.ndenumerate(limits(estimate, level)):
+        found = optimize.minimize(
+            lambda rest, held=held, limit=limit: (
+                -penalised(SIGNAL, np.insert(rest, held, limit), estimate.a_n)
+            ),
+            np.delete(fit, held),
+            method="Nelder-Mead",
+            options={"fatol": 1e-7},
+        )
+        assert 2 * (top + found.fun) == pytest.approx(special.chdtri(1, 1 - level), abs=1e-3)
+
+
+@both
+def test_the_police_interval_reaches_a_second_hill(module, police):
+    """A few far values on the left explain the data nearly as well as a wide component."""
+    estimate = module.estimate_mixture(police)
+    assert str(estimate.fit) == "0.977 N(0, 1.413²) + 0.023 N(-0.105, 3.027²)"
+    np.testing.assert_allclose(limits(estimate)[:2], [[5.35e-4, 0.0803], [-9.48, 1.069]], rtol=1e-3)
+
+
+@both
+@pytest.mark.parametrize("z", [np.random.default_rng(1).normal(size=500), quantiles(500)])
+def test_noise_identifies_no_second_component(module, z):
+    estimate = module.estimate_mixture(z)
+    intervals = estimate.confidence_interval()
+    assert not estimate.identified
+    assert intervals["alpha"] == (0, 0.5)
+    assert intervals["mu"] == (-np.inf, np.inf)
+    assert intervals["sigma2"] == (0, np.inf)
+    assert intervals["sigma1"][0] < reference.null_sigma(z) < intervals["sigma1"][1]
+    assert "not identified" in str(estimate)
+    assert "assume independent scores" in str(estimate)
+
+
+def test_the_em_test_decides_at_the_intervals_own_level():
+    estimate = emtest.estimate_mixture(emtest.Mixture(0.05, 2, 1, 1.5).rvs(1000, rng=1))
+    assert 1e-4 < estimate.em_pvalue < 1e-3
+    assert limits(estimate, 0.999)[0, 0] > 0
+    assert limits(estimate, 0.9999)[0, 0] == 0
+
+
+def test_a_width_that_the_penalty_moves_gets_a_warning():
+    z = emtest.Mixture(0.05, 4, 1, 0.2).rvs(1000, rng=0)
+    with pytest.warns(emtest.ModelWarning, match="penalty moves a width"):
+        assert limits(emtest.estimate_mixture(z))[3, 0] > 0.2
+    low, high = limits(emtest.estimate_mixture(z, a_n=0.01))[3]
+    assert low < 0.2 < high
+
+
+@both
+def test_a_stored_estimate_still_gives_intervals(module):
+    estimate = module.estimate_mixture(np.r_[SIGNAL[:300], np.nan], nan_policy="omit")
+    assert estimate.n == 300
+    assert pickle.loads(pickle.dumps(estimate)).to_dict() == estimate.to_dict()
+
+
+@pytest.mark.parametrize(
+    "container", [np.asarray, lambda z: iter([z]), lambda z: da.from_array(z, chunks=700_000)]
+)
+def test_a_long_sample_is_read_once(container, monkeypatch):
+    z = emtest.Mixture(0.05, 2).rvs(2_000_000, rng=0)
+    accumulate, read = _summary.accumulate, []
+    monkeypatch.setattr(
+        _summary, "accumulate", lambda x, *rest: (read.append(x.size), accumulate(x, *rest))
+    )
+    low, high = limits(emtest.estimate_mixture(container(z)))[0]
+    assert 0.045 < low < 0.05 < high < 0.055
+    assert z.size <= sum(read) < 1.01 * z.size
+
+
+@both
+def test_an_estimate_takes_one_sample(module):
+    with pytest.raises(ValueError, match="one sample"):
+        module.estimate_mixture(SIGNAL.reshape(100, 10))
+
+
+def test_the_converged_fit_warns_on_its_bound():
+    with pytest.warns(emtest.ModelWarning, match="estimate_mixture"):
+        assert emtest.fit_mixture(quantiles(500)).alpha == 0.5
+
+
+def test_the_report_gives_the_estimate_unless_the_scores_are_correlated(command):
+    np.savetxt("z.csv", SIGNAL, header="z", comments="")
+    expected = emtest.estimate_mixture(SIGNAL)
+    record = json.loads(command("run", "z.csv", "--json")[1])["estimate"]
+    assert record["fit"] == pytest.approx(expected.fit.to_dict(), rel=1e-5)
+    assert record["alpha_interval"] == pytest.approx(limits(expected)[0], rel=1e-4)
+    assert str(expected.fit) in command("run", "z.csv")[1]
+    correlated = command("run", "z.csv", "--json", "--dependence", "correlated")[1]
+    assert json.loads(correlated)["estimate"] is None
+
+
+def test_the_em_test_comes_first_for_independent_scores():
+    def tests_of(**options):
+        return [name for name, _ in emtest.evidence(SIGNAL, **options).summary() if "test" in name]
+
+    assert tests_of(dependence="independent")[0] == "EM-test"
+    assert tests_of()[-1] == "EM-test"
