@@ -45,6 +45,41 @@ def real_matrices(folder: Path) -> dict[str, Floats]:
     }
 
 
+def true_contrasts(folder: Path) -> dict[str, tuple[Floats, Array]]:
+    """Each matrix with its real groups, coded from 0."""
+    counts = read_counts(folder)
+    yeast = _logged(pandas.concat([counts["WT"], counts["Snf2"]], axis=1)).dropna()
+    people = pandas.read_table(folder / "pickrell.tsv.gz", index_col=0)
+    sexes = pandas.read_table(folder / "pickrell_samples.tsv", index_col=0)["sex"][people.columns]
+    labelled = {
+        "yeast": (yeast.to_numpy(), yeast.columns.isin(counts["Snf2"].columns)),
+        "people": (_logged(people).dropna().to_numpy(), sexes),
+        "leukemia": (
+            read_matrix(folder, "leukemia"),
+            pandas.read_csv(folder / "leukemia_groups.csv").iloc[:, 1],
+        ),
+        "bladder": (
+            read_matrix(folder, "bladder"),
+            pandas.read_csv(folder / "bladder_samples.csv")["tissue"],
+        ),
+    }
+    return {name: (x, np.unique(g, return_inverse=True)[1]) for name, (x, g) in labelled.items()}
+
+
+def with_real_effects(
+    x: Floats, codes: Array, rng: np.random.Generator, n: int, share: float
+) -> tuple[Floats, Array, Array]:
+    """As `spiked`, on the largest group, with its strongest true differences from the rest."""
+    rows = x[rng.permutation(len(x))[:3000]]
+    is_largest = codes == np.bincount(codes).argmax()
+    effects = rows[:, ~is_largest].mean(axis=1) - rows[:, is_largest].mean(axis=1)
+    strengths = np.abs(effects) / np.maximum(rows.std(axis=1), 1e-9)
+    real = strengths > np.quantile(strengths, 1 - share)
+    groups = np.repeat([0, 1], n)
+    noise = rows[:, rng.permutation(np.flatnonzero(is_largest))[: 2 * n]]
+    return noise + np.outer(effects * real, groups), groups, real
+
+
 def spiked(
     matrix: Floats,
     rng: np.random.Generator,

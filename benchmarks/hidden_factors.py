@@ -13,14 +13,16 @@ import numpy as np
 from scipy import stats
 
 import emtest
-from benchmarks._studies import real_matrices, spiked
+from benchmarks._studies import real_matrices, spiked, true_contrasts, with_real_effects
 from benchmarks.option_pairs import is_yes
 from emtest._core.text import format_table
 from emtest._core.types import Array, Floats
 
 Matrices = dict[str, Floats]
+Contrasts = dict[str, tuple[Floats, Array]]
+Studies = list[tuple[Floats, Array, Array]]
 
-_PARTS = ("answers", "lists", "designs", "swaps")
+_PARTS = ("answers", "lists", "real_effects", "contrasts", "designs", "swaps")
 # The share of the features that differ, and their effect over its standard error.
 _SIGNALS = {"noise": (0, 0), "weak": (0.03, 1.5), "few": (0.002, 3.5), "dense": (0.5, 2)}
 # The size of each group, that share, that effect, and its signs.
@@ -66,7 +68,7 @@ def _bh(pvalues: Floats) -> Array:
     return stats.false_discovery_control(pvalues) <= 0.1
 
 
-def _by_sva(studies: list[tuple[Floats, Array, Array]]) -> list[Array]:
+def _by_sva(studies: Studies) -> list[Array]:
     with tempfile.TemporaryDirectory() as folder:
         files = [str(Path(folder, f"{number}.txt")) for number in range(len(studies))]
         for file, (x, _, _) in zip(files, studies, strict=True):
@@ -76,11 +78,30 @@ def _by_sva(studies: list[tuple[Floats, Array, Array]]) -> list[Array]:
     return [_bh(row) for row in np.loadtxt(io.StringIO(output), ndmin=2)]
 
 
-def _found_and_false(lists: list[Array], studies: list[tuple[Floats, Array, Array]]) -> str:
+def _found_and_false(lists: list[Array], studies: Studies) -> str:
     pairs = list(zip(lists, (real for _, _, real in studies), strict=True))
     found = np.mean([np.sum(listed & real) for listed, real in pairs])
     false = np.mean([np.sum(listed & ~real) / max(listed.sum(), 1) for listed, real in pairs])
     return f"{found:.0f} ({false:.2f})"
+
+
+def _by_each_method(studies: Studies, rng: np.random.Generator, with_sva: bool) -> list[str]:
+    # The moderated t is limma's.
+    scores = (emtest.z_from_groups(x, groups, moderated=True) for x, groups, _ in studies)
+    methods = [[_bh(2 * stats.norm.sf(abs(z))) for z in scores]]
+    for k in (0, "auto"):
+        results = (
+            _test(x, rng, groups=groups, moderated=True, hidden_factors=k)
+            for x, groups, _ in studies
+        )
+        methods.append([emtest.discoveries(result).selected for result in results])
+    cells = [_found_and_false(each, studies) for each in methods]
+    return [*cells, _found_and_false(_by_sva(studies), studies) if with_sva else "-"]
+
+
+def _table_of_lists(rows: list[list[str]]) -> str:
+    header = ["study", "data", "limma", "emtest", "with hidden factors", "sva, then limma"]
+    return "True cases found (false share) at FDR 0.1\n" + format_table(header, rows)
 
 
 def lists(matrices: Matrices, rng: np.random.Generator, count: int, with_sva: bool) -> str:
@@ -88,20 +109,31 @@ def lists(matrices: Matrices, rng: np.random.Generator, count: int, with_sva: bo
     for kind, (n, share, size, signs) in _LISTS.items():
         for name, matrix in matrices.items():
             studies = [spiked(matrix, rng, n, share, size, signs=signs) for _ in range(count)]
-            # The moderated t is limma's.
-            scores = (emtest.z_from_groups(x, groups, moderated=True) for x, groups, _ in studies)
-            methods = [[_bh(2 * stats.norm.sf(abs(z))) for z in scores]]
-            for k in (0, "auto"):
-                results = (
-                    _test(x, rng, groups=groups, moderated=True, hidden_factors=k)
-                    for x, groups, _ in studies
-                )
-                methods.append([emtest.discoveries(result).selected for result in results])
-            cells = [_found_and_false(each, studies) for each in methods]
-            sva = _found_and_false(_by_sva(studies), studies) if with_sva else "-"
-            rows.append([kind, name, *cells, sva])
-    header = ["study", "data", "limma", "emtest", "with hidden factors", "sva, then limma"]
-    return "True cases found (false share) at FDR 0.1\n" + format_table(header, rows)
+            rows.append([kind, name, *_by_each_method(studies, rng, with_sva)])
+    return _table_of_lists(rows)
+
+
+def real_effects(labelled: Contrasts, rng: np.random.Generator, count: int, with_sva: bool) -> str:
+    rows = []
+    for share in (0.03, 0.1, 0.3):
+        for name, (x, codes) in labelled.items():
+            studies = [with_real_effects(x, codes, rng, 10, share) for _ in range(count)]
+            kind = f"10 + 10, real effects in {share:.0%}"
+            rows.append([kind, name, *_by_each_method(studies, rng, with_sva)])
+    return _table_of_lists(rows)
+
+
+def contrasts(labelled: Contrasts, rng: np.random.Generator) -> str:
+    rows = []
+    for name, (x, codes) in labelled.items():
+        design = {"formula": "~ C(group)", "samples": {"group": codes}}
+        result = _test(x, rng, **design, hidden_factors="auto")
+        listed = emtest.discoveries(result).n_selected
+        counts = result.listed_without_factors, result.listed_with_factors, listed
+        rows.append([name, *(f"{count:,}" for count in counts)])
+    return "True contrasts, at FDR 0.1\n" + format_table(
+        ["data", "plain", "adjusted", "auto"], rows
+    )
 
 
 def three_groups(matrix: Floats, rng: np.random.Generator) -> tuple[Floats, dict[str, Any]]:
@@ -173,6 +205,10 @@ def main() -> None:
         print(swaps(matrices, rng, 3 * count), end="\n\n", flush=True)
     if "lists" in options.only:
         print(lists(matrices, rng, count, with_sva), end="\n\n", flush=True)
+    if "real_effects" in options.only:
+        print(real_effects(true_contrasts(options.data), rng, count, with_sva), end="\n\n")
+    if "contrasts" in options.only:
+        print(contrasts(true_contrasts(options.data), rng), end="\n\n", flush=True)
     if "answers" in options.only:
         print(answers(matrices, rng, count), end="\n\n", flush=True)
     if "designs" in options.only:

@@ -37,13 +37,63 @@ DESIGN_OPTIONS = (
     "formula",
     "subjects",
     "hidden_factors",
+    "within subjects",
+    "compare",
+    "reference",
 )
+_WITH_FORMULA = {"formula", "compare", "reference"}
+_VISITS = np.array([0, 1, 2, 0, 1, 2])  # of each subject, where the term varies within subjects
 _FEW_SAMPLES = [0, 1, 2, 3, 10, 11]  # three pairs, in two blocks
 _MISSING_SHARE = 0.03
 _FEATURES = 3000
 
 SCORE_FACTS = ("independent", "correlated", "heavy tails", "blocks", "rare", "unsigned", "missing")
 _RARE_SHARE = 0.1
+
+
+def _formula(formula: str, options: tuple[str, ...]) -> Arguments:
+    """Its factor `group` has the levels a, b and c. A contrast leaves a out."""
+    arguments: Arguments = {"formula": formula}
+    if "compare" in options:
+        arguments["compare"] = ("c", "b")
+    if "reference" in options:
+        arguments["reference"] = {"group": "c"}
+    return arguments
+
+
+def _repeated_visits(
+    noise: Floats, options: tuple[str, ...], rng: np.random.Generator
+) -> tuple[Floats, Arguments]:
+    """Subjects with replicates at three visits. Each has a baseline and a trend of its own."""
+    n_subjects = 3 if "few samples" in options else N_SAMPLES // 2
+    subjects = np.repeat(np.arange(n_subjects), _VISITS.size)
+    visits = np.tile(_VISITS, n_subjects)
+    spread = noise.std(axis=1, keepdims=True)
+    x = noise[:, subjects] + noise[:, subjects + N_SAMPLES // 2] * visits
+    x += 0.5 * spread * rng.normal(size=x.shape)
+    arguments: Arguments = {"subjects": subjects}
+    if _WITH_FORMULA.intersection(options):
+        arguments["samples"] = {"group": np.array(list("abc"))[visits]}
+        arguments |= _formula("~ group", options)
+    elif "trait" in options:
+        arguments["trait"] = visits
+    elif "one_sample" in options:
+        arguments["one_sample"] = True
+    else:
+        arguments["groups"] = visits > 0
+    if "covariates" in options:
+        age = visits + rng.normal(size=visits.size)
+        arguments["covariates"] = age
+        x += spread * rng.normal(size=spread.shape) * age
+    if "pairs" in options:
+        arguments["pairs"] = np.arange(visits.size) // 2
+    if "blocks" in options:
+        arguments["blocks"] = subjects % 2
+        x += spread * rng.normal(size=spread.shape) * (subjects % 2)
+    if "missing values" in options:
+        x[rng.random(x.shape) < _MISSING_SHARE] = np.nan
+    switches = {"equal_var": False, "moderated": True, "recentre": True, "hidden_factors": "auto"}
+    return x, arguments | {name: value for name, value in switches.items() if name in options}
 
 
 def noisy_study(
@@ -53,6 +103,9 @@ def noisy_study(
 
     `noise` has 16 exchangeable samples, with a mean of 0.
     """
+    if "within subjects" in options:
+        return _repeated_visits(noise, options, rng)
+    has_formula = bool(_WITH_FORMULA.intersection(options))
     x = noise.copy()
     groups = LOPSIDED_GROUPS if "blocks" in options and "pairs" not in options else GROUPS
     if "subjects" in options:  # two samples each, of one group and in one block
@@ -73,11 +126,13 @@ def noisy_study(
             per_sample = {"trait": groups + rng.normal(size=N_SAMPLES)[2 * PAIRS]}
         per_sample["subjects"] = PAIRS
         x += 2 * x[:, 2 * PAIRS]
-    if "formula" in options:  # three groups
+    if has_formula:  # three groups
         per_sample.pop("groups", None)
         units = PAIRS if "subjects" in options else np.arange(N_SAMPLES)
         per_sample["samples"] = np.array(list("abc"))[units % 3]
-        switches["formula"] = "~ group"
+        switches |= _formula("~ group", options)
+        if "compare" in options:
+            add_effect_of(units % 3 == 0)
     if "hidden_factors" in options:
         switches["hidden_factors"] = "auto"
     if "one_sample" in options:
@@ -103,7 +158,7 @@ def noisy_study(
     if "few samples" in options:
         x = x[:, _FEW_SAMPLES]
         per_sample = {name: values[_FEW_SAMPLES] for name, values in per_sample.items()}
-    if "formula" in options:
+    if has_formula:
         per_sample["samples"] = {"group": per_sample["samples"]}
     return x, per_sample | switches
 
@@ -180,17 +235,41 @@ def _rates(
     return format_table(["first", "second", "yes"], rows)
 
 
+def _power(matrices: list[Floats], count: int, seed: int) -> str:
+    """A twentieth of the features rise by twice their noise's width at each visit."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for option in ("subjects", "trait", "formula", "compare", "few samples"):
+        answers = []
+        for number in range(count):
+            noise = _real_noise(matrices[number % len(matrices)], rng)
+            x, arguments = _repeated_visits(noise, (option,), rng)
+            real = slice(len(x) // 20)
+            x[real] += 2 * noise[real].std(axis=1, keepdims=True) * np.resize(_VISITS, x.shape[1])
+            result = emtest.permutation_test(
+                x, **arguments, n_resamples=99, rng=rng, progress=False
+            )
+            answers.append(is_yes(result))
+        rows.append([option, f"{np.mean(answers):.0%}"])
+    return format_table(["within subjects, and", "power"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the real matrices")
     parser.add_argument("--samples", type=int, default=300, help="for each pair")
+    parser.add_argument("--option", nargs="+", choices=DESIGN_OPTIONS, help="only their pairs")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     warnings.simplefilter("ignore", emtest.EmtestWarning)
     matrices = list(real_matrices(options.data).values())
     how = matrices, options.samples, options.seed
-    print(_rates(_scores_say_yes, pairs_of_facts(), *how), end="\n\n", flush=True)
-    print(_rates(_design_says_yes, combinations(DESIGN_OPTIONS, 2), *how))
+    if not options.option:
+        print(_rates(_scores_say_yes, pairs_of_facts(), *how), end="\n\n", flush=True)
+    wanted = set(options.option or DESIGN_OPTIONS)
+    pairs = filter(wanted.intersection, combinations(DESIGN_OPTIONS, 2))
+    print(_rates(_design_says_yes, pairs, *how), end="\n\n", flush=True)
+    print(_power(*how))
 
 
 if __name__ == "__main__":

@@ -39,6 +39,8 @@ DESIGN = {
     "formula": ({"groups": None, "samples": {"a": X[0], "b": X[1]}}, "~ a"),
     "samples": ({"groups": None, "formula": "~ a"}, {"a": X[0]}),
     "term": ({"groups": None, "formula": "~ a + b", "samples": {"a": X[0], "b": X[1]}}, "a"),
+    "compare": ({"groups": None, "formula": "~ C(a)", "samples": {"a": GROUPS}}, (1, 0)),
+    "reference": ({"groups": None, "formula": "~ C(a)", "samples": {"a": GROUPS}}, {"a": 1}),
     "subjects": np.arange(8) // 2,
     "hidden_factors": 1,
 }
@@ -198,6 +200,7 @@ CASES[emtest.io.read_dataset] = (
             "missing": 0,
             "formula": "~ arm",
             "term": ({"formula": "~ arm + age"}, "arm"),
+            "reference": ({"formula": "~ arm"}, {"arm": "v"}),
             "subject_column": "pair",
             "sample_columns": "x *",
             "min_count": ({"counts": True}, 90),

@@ -193,9 +193,15 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
     tested("--trait-column COLUMN", "test a continuous trait, in place of groups")
     tested("--one-sample", "test whether the means are 0; needs no sheet")
     tested("--formula FORMULA", "a design in the sheet's columns, such as '~ batch + sex * day'")
-    add("--term TERM", "the formula's term to test (default: its last)")
-    add("--compare", "the two groups; z is B minus A", nargs=2, metavar=("A", "B"))
+    add("--term TERM", "the formula's term to test (default: the last one written)")
+    add(
+        "--compare",
+        "the two groups, or levels of that term; z is B minus A",
+        nargs=2,
+        metavar=("A", "B"),
+    )
     repeated = {"type": _condition, "action": "append", "default": []}
+    add("--reference COLUMN=LEVEL", "the first level of a formula's factor", **repeated)
     add("--where COLUMN=VALUE", "keep only these samples of the sheet; may be repeated", **repeated)
     add("--sample-columns PATTERN", "the matrix's columns to use, as in 'LFQ intensity *'")
     add("--missing VALUE", "a code for no value, such as 0 among log intensities")

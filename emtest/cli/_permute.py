@@ -3,7 +3,6 @@
 import argparse
 import math
 from functools import partial
-from typing import Any
 
 import emtest
 from emtest import Discoveries, PermutationResult
@@ -32,7 +31,7 @@ _RESULT_KEYS = (
     *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
     *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
-    *("route", "term", "term_df", "unit", "n_units", "suggestion", "cluster_threshold"),
+    *("route", "term", "term_df", "unit", "n_units", "suggestion", "cluster_threshold", "tested"),
 )
 
 
@@ -51,7 +50,14 @@ def _test(report: Report, data: Dataset, options: argparse.Namespace) -> Permuta
     }
     if result.factors is not None:
         explained = result.factors.explained.tolist()
-        report.record["hidden_factors"] = {"count": len(explained), "explained": explained}
+        report.record["hidden_factors"] = {
+            "count": len(explained),
+            "explained": explained,
+            "applied": result.factors_applied,
+            "capped": result.factors_capped,
+            "listed_without": result.listed_without_factors,
+            "listed_with": result.listed_with_factors,
+        }
     report.record["least_true"] = result.least_true()
     report.record["signal"] = result.combined_pvalue <= options.significance
     sections.add_answer(report, result, options.significance, not options.no_diagnostics)
@@ -68,21 +74,11 @@ def _kind_of_statistic(
         words.append("paired")
     elif data.levels and is_plain:
         words.append("pooled")
+    elif not data.levels and not result.term and "trait" not in data.design:
+        words.append("one-sample")
     if moderated:
         words.append("moderated")
     return " ".join([*words, "t" if result.term_df == 1 else "F"])
-
-
-def _what_is_tested(data: Dataset, sizes: dict[Any, int], result: PermutationResult) -> str:
-    groups = [f"{level!r} ({size} samples)" for level, size in sizes.items()]
-    if len(groups) == 2:
-        return f"{groups[1]} against {groups[0]}, from the column {result.term or data.tested!r}"
-    if result.term:
-        among = f", among {', '.join(groups)}" if groups else ""
-        return f"the term {result.term!r}{among}"
-    if "trait" in data.design:
-        return f"the trait {data.tested!r}"
-    return f"the mean of {len(data.samples)} samples against 0"
 
 
 def _add_dataset(
@@ -97,11 +93,7 @@ def _add_dataset(
     keys = "covariates", "factor_levels", "notes", "cautions"
     report.record |= {key: getattr(data, key) for key in keys} | {"seed": options.seed}
     kind = _kind_of_statistic(data, result, options)
-    report.add("scores", f"z from {kind} of {_what_is_tested(data, sizes, result)}")
-    if result.unit == "subject":
-        report.add("subjects", f"tested between the means of {result.n_units} subjects")
-    elif "subjects" in data.design:
-        report.add("subjects", f"tested within {len(set(data.design['subjects']))} subjects")
+    report.add("scores", f"z from {kind}")
     if data.covariates:
         levels = {name: f" with {count} levels" for name, count in data.factor_levels.items()}
         uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in data.covariates.items())
@@ -174,6 +166,9 @@ def execute(options: argparse.Namespace) -> int:
     if options.factor_table and not options.hidden_factors:
         raise ValueError("--factor-table writes hidden factors; add --hidden-factors, or drop it")
     reading = sections.given(options, *_READING, *sections.FILE_OPTIONS)
+    reading["reference"] = dict(options.reference)
+    if len(reading["reference"]) < len(set(options.reference)):
+        raise ValueError("--reference gives two levels for one column; keep one")
     data = read_dataset(
         options.matrix, options.groups, where=sections.conditions(options), **reading
     )

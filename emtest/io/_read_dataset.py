@@ -35,7 +35,6 @@ from emtest.io._formats.volumes import load_mask
 def _check(choices: Choices, groups: Any, counts: bool) -> None:
     in_formula = {
         "--group-column": choices.group,
-        "--compare": choices.compare,
         "--trait-column": choices.trait,
         "--one-sample": choices.one_sample,
         "--covariates": choices.covariates,
@@ -43,8 +42,9 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
     for option, value in in_formula.items():
         if value and choices.formula is not None:
             raise ValueError(f"--formula names every term, so drop it, or {option}")
-    if choices.term is not None and choices.formula is None:
-        raise ValueError("--term names a term of --formula; give that, or drop it")
+    for option, part in (("--term", choices.term), ("--reference", choices.reference)):
+        if part and choices.formula is None:
+            raise ValueError(f"{option} names a part of --formula; give that, or drop it")
     if choices.compare and (choices.one_sample or choices.trait):
         raise ValueError("--compare names groups, so drop it, or --one-sample or --trait-column")
     if counts and choices.one_sample:
@@ -133,6 +133,7 @@ def read_dataset(
     formula: str | None = None,
     term: str | None = None,
     subject_column: str | None = None,
+    reference: Mapping[str, Any] | None = None,
 ) -> Dataset:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
@@ -148,7 +149,7 @@ def read_dataset(
     factors : list of str, optional
         Covariates that are factors, though they look like numbers.
     compare : pair of str, optional
-        The two groups; z is the second minus the first.
+        The two groups, or two levels of a formula's term; z is the second minus the first.
     one_sample : bool
         Test whether the means are 0. This needs no sheet.
     counts, min_count : bool, float
@@ -168,6 +169,8 @@ def read_dataset(
         A design in the sheet's columns, and its term to test, as in `emtest.z_from_groups`.
     subject_column : str, optional
         The sheet's column of subjects, where some have several samples.
+    reference : dict, optional
+        The first level of some of the formula's factors.
 
     Returns
     -------
@@ -200,6 +203,7 @@ def read_dataset(
         formula=formula,
         term=term,
         subject=subject_column,
+        reference=reference or None,
     )
     _check(choices, groups, counts)
     if min_count is not None and not counts:

@@ -53,7 +53,7 @@ def test_the_verdict_the_list_and_the_figure(command, real_data):
 
 def test_the_test_runs_once_and_each_warning_shows_once(command, monkeypatch):
     calls, honest = [], emtest.fast._em.em_job
-    monkeypatch.setattr(emtest.fast._em, "em_job", lambda job: calls.append(1) or honest(job))
+    monkeypatch.setattr(emtest.fast._em, "em_job", lambda *job: calls.append(1) or honest(*job))
     Path("z.txt").write_text(table({"z": emtest.Mixture(0).rvs(60, rng=0)}))
     _, out, err = command("run", "z.txt", "--plot", "p.png", "--discoveries", "d.csv")
     assert (words(out + err).count("is below 100"), len(calls)) == (1, 1)

@@ -90,7 +90,7 @@ def test_a_list_of_masked_samples_and_a_row_with_nothing(module):
     expected = emtest.em_test(Z[:300][~HIDDEN[:300]]).statistic
     assert module.em_test([MASKED[:300]] * 2, axis=1).statistic == pytest.approx(expected)
     rows = np.array([MASKED[:300].filled(np.nan), np.full(300, np.nan)])
-    with pytest.warns(emtest.SmallSampleWarning, match="only missing"):
+    with pytest.warns(emtest.SmallSampleWarning, match="1 of 2 samples cannot be tested"):
         result = module.em_test(rows, axis=1, nan_policy="omit")
     np.testing.assert_allclose(result.statistic, [expected, np.nan])
     assert result.n[1] == 0

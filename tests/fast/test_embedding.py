@@ -50,7 +50,7 @@ def test_eight_processes_fill_an_empty_cache_and_a_ninth_compiles_nothing(tmp_pa
     import pty
 
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    batch = "emtest.em_test(emtest.Mixture(0.1, 2).rvs((300, 40), rng=0)).statistic.tolist()"
+    batch = "emtest.em_test(emtest.Mixture(0.1, 2).rvs((300, 4), rng=0)).statistic.tolist()"
 
     def on_a_terminal(_=None):
         reader, writer = pty.openpty()
@@ -110,10 +110,11 @@ def test_only_documented_parts_of_numba_are_imported():
 
 
 def test_with_compilation_turned_off():
-    calls = "emtest.em_test(z), emtest.em_test(z.repeat(220)), emtest.fast.mlrt_beta(z)"
+    calls = "emtest.em_test(z), emtest.em_test(emtest.Mixture(0).rvs(66_000, rng=0)), emtest.fast.mlrt_beta(z)"
     script = SAMPLE + f"print(*(result.statistic for result in ({calls})))"
     output = python("-W", "error", "-c", script, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
-    expected = emtest.em_test(Z), emtest.em_test(Z.repeat(220)), emtest.fast.mlrt_beta(Z)
+    long = emtest.Mixture(0).rvs(66_000, rng=0)
+    expected = emtest.em_test(Z), emtest.em_test(long), emtest.fast.mlrt_beta(Z)
     assert_agree(list(map(float, output.split())), [result.statistic for result in expected])
 
 

@@ -1,5 +1,7 @@
 """What in a data matrix could make a permutation test mislead."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from emtest._core.advice import either
@@ -34,6 +36,7 @@ _FAR = 3.0  # times the usual distance between samples
 _SAMPLES_SHOWN = 8
 
 _ROUNDING = 1e-9  # of a leverage
+_CARRIED = 0.9  # of what the design tells of the term, in some direction
 
 _TELLING_MODE = 1.0  # in z; correlation alone seldom moves the bulk so far
 _MODE_ERRORS = 4
@@ -155,17 +158,41 @@ def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
 
 
 def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
-    """Without that unit, the term could not be tested at all."""
+    """Without that unit, the term could hardly be tested at all."""
     of_term = np.sum(design.term_directions() ** 2, axis=0)
-    leverages = of_term + np.sum(design.basis**2, axis=1)
-    units = np.flatnonzero((leverages > 1 - _ROUNDING) & (of_term > _ROUNDING))
-    if not units.size:
+    left_by_basis = 1 - np.sum(design.basis**2, axis=1)
+    rows = np.flatnonzero((of_term > _CARRIED * left_by_basis) & (of_term > _ROUNDING))
+    if not rows.size:
         return None
-    name = matrix.sample_name(design.unit_samples[units[0]][0])
+    samples = design.unit_samples[design.units.owner[rows[0]]]
+    name = ", ".join(map(matrix.sample_name, samples[:_SAMPLES_SHOWN]))
     return Finding(
         "lone_sample",
         f"The comparison rests on one {design.unit} alone: {name}.",
-        "If that one is odd for any other reason, the model takes it for signal; add replicates.",
+        "If it is odd for any other reason, that passes for signal; add replicates, or drop it.",
+    )
+
+
+def copied_samples(matrix: DataMatrix, design: Design) -> Finding | None:
+    if len(matrix.values) < _FEWEST_ROWS:
+        return None
+    alike = defaultdict(list)
+    rows = matrix.values[:: 1 + len(matrix.values) // _FEWEST_ROWS_FOR_DISTANCES]
+    for sample in design.samples:
+        alike[np.nan_to_num(rows[:, sample]).tobytes()].append(sample)
+    copies = []
+    for samples in (each for each in alike.values() if len(each) > 1):
+        firsts: dict[bytes, int] = {}
+        for sample in samples:
+            first = firsts.setdefault(np.nan_to_num(matrix.values[:, sample]).tobytes(), sample)
+            if first != sample:
+                copies.append(f"{matrix.sample_name(first)} and {matrix.sample_name(sample)}")
+    if not copies:
+        return None
+    return Finding(
+        "copied",
+        f"Some samples are copies of each other: {'; '.join(copies[:_SAMPLES_SHOWN])}.",
+        "A copy passes for a replicate, and can make signal of noise; keep one of each.",
     )
 
 

@@ -33,12 +33,15 @@ class Components(Record):
         The samples' names, or their numbers from 1.
     groups : list of str
         Each sample's group, or "".
+    unit : {"sample", "subject"}
+        What has a value of its own. The samples of a subject share theirs.
     """
 
     values: Floats = field(repr=False)
     explained: Floats
     samples: list[str] = field(repr=False)
     groups: list[str] = field(repr=False)
+    unit: str = field(default="sample", repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)
@@ -53,30 +56,19 @@ class Components(Record):
         return as_frame(self.to_columns()).set_index("sample")
 
 
-def _group_name(level: Any, samples: Array, matrix: DataMatrix, used: Array) -> str:
-    """The sheet's own, if these samples are one of its groups."""
-    names = np.array(matrix.sheet_groups)
-    if names.size and samples.size:
-        name = names[samples[0]]
-        if np.array_equal(samples, used[names[used] == name]):
-            return str(name)
-    return str(level)
-
-
 def for_each_sample(
     values: Floats, explained: Floats, matrix: DataMatrix, design: Design
 ) -> Components:
-    """From a row for each unit. The samples of a pair share its difference."""
+    """From a row for each column of the design's matrix."""
     count = matrix.values.shape[1]
-    of_samples = np.full((count, values.shape[1]), np.nan)
-    shares = np.array([[-0.5], [0.5]]) if design.unit == "pair" else 1.0
-    for samples, row in zip(design.unit_samples, values, strict=True):
-        of_samples[samples] = shares * row
+    of_samples = design.units.spread(values, count)
     groups = np.full(count, "", dtype=object)
-    for level, samples in zip(design.levels, design.group_samples, strict=True):
-        groups[samples] = _group_name(level, samples, matrix, design.samples)
+    levels = matrix.group_names(design.levels, design.group_samples)
+    for level, samples in zip(levels, design.group_samples, strict=True):
+        groups[samples] = str(level)
+    unit = "sample" if design.units.is_within else design.unit
     names = range(1, count + 1) if matrix.samples is None else matrix.samples
-    return Components(of_samples, explained, list(map(str, names)), groups.tolist())
+    return Components(of_samples, explained, list(map(str, names)), groups.tolist(), unit)
 
 
 def standardised(x: Floats, design: Design) -> Floats:

@@ -75,7 +75,8 @@ class DataMatrix:
     """Features by samples, with what is known of both.
 
     `ids` and `samples` name them. Only a DataFrame has the two pandas indexes. Only a `Dataset` has
-    `sheet_groups`: the name of each sample's group, which its design codes as 0 or 1.
+    `sheet_groups`: the name of each sample's group, which its design codes as 0 or 1; and
+    `sheet_tested`, the column of those groups or of its trait.
     """
 
     values: Floats
@@ -87,6 +88,15 @@ class DataMatrix:
     voxels_left_out: dict[str, int] = field(default_factory=dict)
     sheet: dict[str, list[Any]] = field(default_factory=dict)
     sheet_groups: list[str] = field(default_factory=list)
+    sheet_tested: str = ""
+
+    def group_names(self, levels: tuple[Any, ...], groups: tuple[Array, ...]) -> tuple[Any, ...]:
+        """The sheet's own, if these are its groups of samples; otherwise the `levels`."""
+        if not self.sheet_groups:
+            return levels
+        names = [{self.sheet_groups[sample] for sample in group} for group in groups]
+        are_the_sheets = all(len(each) == 1 for each in names) and len(set().union(*names)) > 1
+        return tuple(each.pop() for each in names) if are_the_sheets else levels
 
     def sample_name(self, column: int) -> str:
         """For a message."""
@@ -159,6 +169,7 @@ def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataM
             voxels_left_out={} if x.voxels is None else x.left_out,
             sheet=x.sheet,
             sheet_groups=_sheet_groups(x),
+            sheet_tested=x.tested,
         )
     features = index_of(x)
     return DataMatrix(values, features, sample_names(x), features, index_of(x, 1))

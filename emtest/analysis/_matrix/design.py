@@ -15,8 +15,9 @@ from emtest.analysis._matrix.basis import centred, checked_basis, orthonormal, u
 from emtest.analysis._matrix.data import DataMatrix
 from emtest.analysis._matrix.formula import Terms, terms_of
 from emtest.analysis._matrix.options import DesignOptions
-from emtest.analysis._matrix.units import Unit, Units, members, varies_within
-from emtest.analysis._matrix.variables import Variables, indicators
+from emtest.analysis._matrix.subjects import by_subjects
+from emtest.analysis._matrix.units import Unit, Units
+from emtest.analysis._matrix.variables import Variables, indicators, members, varies_within
 
 Tested: TypeAlias = Literal["groups", "trait", "mean", "term"]
 
@@ -28,9 +29,9 @@ _EXPLAINED = 1e-6  # a share of a regressor's length that is only rounding
 class Design:
     """A regression of each row of `x` on `regressor` and on the orthonormal columns of `basis`.
 
-    A column of `x` is a unit: a sample, the difference within a pair, or a subject's mean. With
-    `flips`, the basis has no intercept, and shuffles change signs. Otherwise it holds a mean for
-    each block, and shuffles move the regressor within `blocks`.
+    A column of `x` is a unit: a sample, the difference within a pair, or a subject's own estimate.
+    If that has several coefficients, their columns move together. With `flips`, the basis has no
+    intercept, and shuffles change signs. Otherwise they move the regressor within `blocks`.
 
     A term with several coefficients has a row of `regressor` for each, and is tested by F.
     """
@@ -43,14 +44,28 @@ class Design:
     levels: tuple[Any, ...]  # of the groups; the regressor codes two as 0 and 1
     basis: Floats
     has_covariates: bool
-    interactions: tuple[str, ...]  # those that are adjusted for, and that hold the tested term
-    blocks: list[Array]
+    direction: str  # what a positive coefficient of a formula's term means
+    interactions: dict[str, list[str]]  # those that hold the term, and where each has it tested
+    dropped: tuple[str, ...]  # the formula's terms that are left out
+    blocks: list[Array]  # of units
     flips: bool
-    unit: Unit
-    unit_samples: list[Array]  # each unit's columns of the user's matrix
+    units: Units
     group_samples: tuple[Array, ...]  # each group's, if there are groups
     equal_var: bool
     moderated: bool
+
+    @property
+    def unit(self) -> Unit:
+        return self.units.kind
+
+    @property
+    def unit_samples(self) -> list[Array]:
+        """Each unit's columns of the user's matrix."""
+        return self.units.samples
+
+    @property
+    def n_units(self) -> int:
+        return len(self.units.samples)
 
     @property
     def samples(self) -> Array:
@@ -86,7 +101,7 @@ class Design:
         """Whether each group has two units or more, and the variance two degrees of freedom."""
         unit_of = {sample: unit for unit, each in enumerate(self.unit_samples) for sample in each}
         units_by_group = [{unit_of[sample] for sample in group} for group in self.group_samples]
-        return self.df > 1 and all(len(units) > 1 for units in units_by_group)
+        return self.df > 1 and self.n_units > 2 and all(len(units) > 1 for units in units_by_group)
 
     def adjust(self, regressors: Floats) -> Floats:
         """The part of each row that the basis does not explain."""
@@ -124,7 +139,7 @@ class Design:
         return second
 
 
-def _two_groups(groups: Any, variables: Variables) -> tuple[Floats, tuple[Any, ...]]:
+def _two_groups(groups: Any, variables: Variables) -> tuple[Array, tuple[Any, ...]]:
     levels, codes = variables.labels(groups, "groups")
     if len(levels) != 2:
         shown = [repr(level) for level in levels[:_LABELS_SHOWN]]
@@ -134,52 +149,71 @@ def _two_groups(groups: Any, variables: Variables) -> tuple[Floats, tuple[Any, .
             f"groups must hold exactly two labels, but holds {len(levels)} ({', '.join(shown)}); "
             "keep the samples of the two groups to compare, or compare them all with a formula"
         )
-    return codes.astype(float), tuple(levels)
+    return codes, tuple(levels)
 
 
 def _terms(options: DesignOptions, variables: Variables) -> Terms:
     if options.formula is not None:
-        sheet = variables.sheet(options.samples)
-        return terms_of(options.formula, options.term, sheet, variables)
+        return terms_of(options, options.formula, variables)
     levels: tuple[Any, ...] = ()
+    codes = np.full(variables.n_samples, -1)
     if options.one_sample:
         tested = np.ones(variables.n_samples)
     elif options.trait is not None:
         tested = variables.numbers(options.trait, "trait")
     else:
-        tested, levels = _two_groups(options.groups, variables)
-    return Terms("", tested[:, None], levels, variables.covariates(options.covariates))
+        codes, levels = _two_groups(options.groups, variables)
+        tested = codes.astype(float)
+    return Terms("", tested[:, None], levels, codes, variables.covariates(options.covariates))
 
 
-def _by_subjects(samples: Units, terms: Terms, subjects: Any, variables: Variables) -> Units:
-    """A term that is constant within subjects is tested between them, and any other within."""
-    _, codes = variables.labels(subjects, "subjects")
-    sets = members(codes)
-    if varies_within(samples.block, sets):
-        raise ValueError(
-            "subjects and blocks do not go together if a subject has samples in two blocks; give "
-            "the blocks as a covariate"
-        )
-    if varies_within(samples.tested, sets):
-        return replace(samples, block=codes)
-    # In a subject's mean, an interaction with a term that varies would stand for the term itself.
-    dropped = tuple(name for name in terms.containing if varies_within(terms.others[name], sets))
-    return steps.subject_means(samples, codes, dropped)
+def _units(terms: Terms, tested: Tested, options: DesignOptions, variables: Variables) -> Units:
+    """What the independent units are, and among which of them labels may move."""
+    block = np.zeros(variables.n_samples, np.int64)
+    if options.blocks is not None:
+        _, block = variables.labels(options.blocks, "blocks")
+    columns = list(np.arange(variables.n_samples)[:, None])
+    samples = units = Units("sample", columns, terms.tested, terms.others, block)
+    if options.subjects is not None:
+        _, codes = variables.labels(options.subjects, "subjects")
+        units = by_subjects(samples, terms, codes, variables)
+    if not (options.one_sample or units.is_within) and options.pairs is None:
+        units = steps.with_matching_as_blocks(units)
+    if units.kind == "subject":
+        return units
+    has_two_groups = tested == "groups" and terms.is_compared is None
+    pairs = steps.pair_codes(units, has_two_groups, options, variables)
+    if pairs is not None:
+        units = steps.differences(units, pairs)
+    return steps.complete_units(units, samples, variables)
+
+
+def _block_means(units: Units) -> Array:
+    """A code for each row's mean: that of its block, and of its place in a subject's estimate."""
+    place = np.arange(len(units.block)) - units.first_rows[units.owner]
+    return np.unique(units.block * (place.max() + 1) + place, return_inverse=True)[1]
 
 
 def _adjusted_for(units: Units, has_block_means: bool) -> dict[str, Floats]:
     """The covariates and the blocks, by their names in messages."""
-    if units.kind == "pair":
+    if units.flips:
         return units.covariates
     columns = dict(units.covariates)
-    blocks = members(units.block)
-    if has_block_means and len(blocks) > 1:
-        if not varies_within(units.tested, blocks):
+    if has_block_means and np.ptp(units.block):
+        if not varies_within(units.tested, members(_block_means(units))):
             raise ValueError(
                 "no block holds both groups, so no label can move; merge or drop blocks"
             )
-        columns["blocks"] = indicators(units.block)
+        columns["blocks"] = indicators(_block_means(units))
     return {name: centred(values) for name, values in columns.items()}
+
+
+def _shuffled_within(units: Units, terms: Terms) -> list[Array]:
+    """The blocks. A contrast's labels move only among the units that have one of its levels."""
+    block = units.block[units.first_rows]
+    if terms.is_compared is not None and not units.flips:
+        block = 2 * block + [terms.is_compared[each].any() for each in units.samples]
+    return members(block)
 
 
 def _check_welch(units: Units, tested: Tested) -> None:
@@ -223,32 +257,15 @@ def _estimable(columns: Floats, basis: Floats, name: str) -> Floats:
 
 
 def _group_samples(terms: Terms, used: Array) -> tuple[Array, ...]:
-    codes = np.nan_to_num(terms.tested[used]) @ np.arange(1, terms.tested.shape[1] + 1)
-    return tuple(used[codes == code] for code in range(len(terms.levels)))
+    return tuple(used[terms.codes[used] == code] for code in range(len(terms.levels)))
 
 
 def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
-    # What each sample is.
     variables = Variables(matrix, options.per_sample().values())
     terms = _terms(options, variables)
     tested = _kind_of_term(options, terms)
-    block = np.zeros(variables.n_samples, np.int64)
-    if options.blocks is not None:
-        _, block = variables.labels(options.blocks, "blocks")
-    columns = list(np.arange(variables.n_samples)[:, None])
-    samples = Units("sample", columns, terms.tested, terms.others, block)
-
-    # What the independent units are, and among which of them labels may move.
-    units = samples
-    if options.subjects is not None:
-        units = _by_subjects(samples, terms, options.subjects, variables)
-    if not options.one_sample and options.pairs is None:
-        units = steps.with_matching_as_blocks(units)
-    pairs = steps.pair_codes(units, tested == "groups", options, variables)
-    if pairs is not None:
-        units = steps.differences(units, pairs)
-    units = steps.complete_units(units, samples, variables)
-    flips = bool(options.one_sample) or units.kind == "pair"
+    units = _units(terms, tested, options, variables)
+    flips = bool(options.one_sample) or units.flips
 
     # What is tested, and what is adjusted for.
     coefficients = units.tested
@@ -256,15 +273,14 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
     if tested in ("trait", "term") and not flips:
         regressor_scale = float(np.abs(coefficients).max(initial=0))
         coefficients = centred(coefficients)
-    blocks = members(units.block)
-    is_within_subjects = options.subjects is not None and units.kind == "sample"
-    has_block_means = options.blocks is not None or is_within_subjects
+    has_block_means = options.blocks is not None
     name = repr(terms.name) if terms.name else f"the {'trait' if tested == 'trait' else 'groups'}"
     adjusted_for = _adjusted_for(units, has_block_means)
     basis = checked_basis(coefficients, adjusted_for, not flips, name, units.kind)
-    n_means = len(blocks) if has_block_means else 1
+    unblocked = units if has_block_means else replace(units, block=np.zeros_like(units.block))
+    n_means = 0 if flips else _block_means(unblocked).max() + 1
     # The t of differences allows for unequal variances as it is.
-    equal_var = bool(options.equal_var) or (units.kind == "pair" and tested == "groups")
+    equal_var = bool(options.equal_var) or (units.flips and tested == "groups")
     if not equal_var:
         _check_welch(units, tested)
 
@@ -276,12 +292,15 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
         regressor_scale=regressor_scale,
         levels=terms.levels,
         basis=basis,
-        has_covariates=basis.shape[1] > (0 if flips else n_means),
-        interactions=tuple(each for each in terms.containing if each in units.covariates),
-        blocks=blocks,
+        has_covariates=bool(basis.shape[1] > n_means),
+        direction=terms.direction,
+        interactions={
+            name: at for name, at in terms.containing.items() if name in units.covariates
+        },
+        dropped=tuple(name for name in terms.others if name not in units.covariates),
+        blocks=_shuffled_within(units, terms),
         flips=flips,
-        unit=units.kind,
-        unit_samples=units.samples,
+        units=units,
         group_samples=_group_samples(terms, np.sort(np.concatenate(units.samples))),
         equal_var=equal_var,
         moderated=bool(options.moderated),

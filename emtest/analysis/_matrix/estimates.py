@@ -90,7 +90,8 @@ def _fit_of_all(design: Design) -> Regression:
 def _moderated_t(design: Design) -> Estimates:
     fit = _fit_of_all(design)
     factors, powers = _in_common_units(fit.powers)
-    variance, df = moderated_variances(fit.variance * factors**2, fit.df)
+    is_constant = np.isnan(fit.projection) & (fit.variance == 0)  # it tells the prior nothing
+    variance, df = moderated_variances(fit.variance * factors**2, fit.df * ~is_constant)
     moderated = Regression(fit.projection * factors, variance, df, powers, fit.length, fit.term_df)
     return _regression_t(moderated, design)
 
@@ -104,11 +105,11 @@ def _moderated_welch_t(design: Design) -> Estimates:
     groups = compare_groups(design.x, design.regressor > 0, design.blocks)
     factors, powers = _in_common_units(groups.powers)
     variances = groups.squares / np.maximum(groups.df, 1) * factors**2
-    first, first_df = moderated_variances(variances[0], groups.df[0])
-    second, second_df = moderated_variances(variances[1], groups.df[1])
+    is_constant = (groups.difference == 0) & ~groups.squares.any(axis=0)
+    first, first_df = moderated_variances(variances[0], groups.df[0] * ~is_constant)
+    second, second_df = moderated_variances(variances[1], groups.df[1] * ~is_constant)
     df = np.minimum(np.minimum(first_df, second_df), groups.df.min(axis=0) + _MOST_PRIOR_DF)
     variance = first * groups.shares[0] + second * groups.shares[1]
-    is_constant = (groups.difference == 0) & ~groups.squares.any(axis=0)
     error = _root(np.where((df > 0) & ~is_constant, variance, np.nan))
     return Estimates(groups.difference * factors, error, df, powers)
 

@@ -12,18 +12,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from emtest._core.advice import either
-from emtest._core.settings import DEFAULT_FDR
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.components import Spectrum, spectrum, standardised
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import Estimates, estimate
 from emtest.analysis._matrix.regression import sum_of_products
-from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.lists.null import null_for
-from emtest.analysis._zscores.lists.rates import plain_bh
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
-from emtest.analysis._zscores.scores import ZScores, ranked
+from emtest.analysis._zscores.scores import ZScores
 
 Count = int | Literal["auto"]
 
@@ -35,7 +31,7 @@ _FEATURES_A_FACTOR = 20  # fewer cannot tell a factor from a true effect
 _FEATURES_FOR_SLOPES = 20_000
 _BISQUARE = 4.685  # Tukey's constant, in standard deviations
 _WIDEST_NULL = 1.35  # the most that real noise showed; a wider bulk is signal
-_SHORT_LIST = 100
+_NOTHING_LEFT = 1e-8  # a share of the variance that is only rounding
 _STEPS = 30
 _SETTLED = 1e-5
 
@@ -48,7 +44,7 @@ def check_count(count: Count, design: Design) -> None:
     most = max(_most_factors(design), 0)
     if count != "auto" and count > most:
         raise ValueError(
-            f"hidden_factors={count} is more than {design.x.shape[1]} {design.unit}s and "
+            f"hidden_factors={count} is more than {design.n_units} {design.unit}s and "
             f"{len(design.x):,} features can bear under this design; give at most {most}, or 'auto'"
         )
 
@@ -59,17 +55,29 @@ def count_above_noise(found: Spectrum) -> int:
     for number, share in enumerate(found.shares):
         rank = found.rank - number
         edge = (1 + math.sqrt(rank / found.n_rows)) ** 2 * left / rank
-        if share < _ABOVE_NOISE * edge:
+        if share < max(_ABOVE_NOISE * edge, _NOTHING_LEFT):
             return number
         left -= share
     return found.shares.size
 
 
+def _cap(design: Design) -> int:
+    return min(design.df // _DF_A_FACTOR, _MOST_AUTOMATIC, _most_factors(design))
+
+
+def _refuse_low_rank(found: Spectrum) -> None:
+    if found.shares.size and found.shares.sum() > 1 - _NOTHING_LEFT:
+        raise ValueError(
+            f"the matrix has too low a rank for hidden factors: {found.shares.size} of them leave "
+            "no variance to test against; pass the measured values and not fitted ones, or drop "
+            "hidden_factors (--hidden-factors)"
+        )
+
+
 def leading(rows: Floats, rank: int, count: Count, design: Design) -> Spectrum:
     if count != "auto":
         return spectrum(rows, rank, count)
-    most = min(design.df // _DF_A_FACTOR, _MOST_AUTOMATIC, _most_factors(design))
-    found = spectrum(rows, rank, most)
+    found = spectrum(rows, rank, _cap(design))
     count = count_above_noise(found)
     return found._replace(vectors=found.vectors[:, :count], shares=found.shares[:count])
 
@@ -77,6 +85,7 @@ def leading(rows: Floats, rank: int, count: Count, design: Design) -> Spectrum:
 def blind_design(design: Design, count: Count) -> Design | None:
     """The design with components as covariates; None if there are none."""
     found = leading(standardised(design.x, design), design.df + design.term_df, count, design)
+    _refuse_low_rank(found)
     return design.with_covariates(found.vectors) if found.shares.size else None
 
 
@@ -115,12 +124,14 @@ class Factors(NamedTuple):
 
     values: Floats
     explained: Floats
+    is_capped: bool = False  # whether "auto" took as many as it may
 
 
 def find_factors(design: Design, count: Count, may_be_shifted: bool) -> Factors:
     """`may_be_shifted` allows all effects a common part, as normalising leaves."""
     residuals, effects = residual_rows(design.x, design)
     found = leading(residuals, design.df, count, design)
+    _refuse_low_rank(found)
     n_factors = found.shares.size
     if not n_factors:
         return Factors(found.vectors, found.shares)
@@ -131,7 +142,7 @@ def find_factors(design: Design, count: Count, may_be_shifted: bool) -> Factors:
     columns = np.column_stack([loadings / noise, np.ones((len(loadings), int(may_be_shifted)))])
     slopes = np.array([_robust_slopes(each, columns) for each in (effects[some] / noise).T])
     values = found.vectors + design.term_directions().T @ slopes[:, :n_factors]
-    return Factors(values, found.shares)
+    return Factors(values, found.shares, count == "auto" and n_factors == _cap(design))
 
 
 def _null_width(design: Design, estimates: Estimates) -> float:
@@ -156,20 +167,3 @@ def adjusted_estimates(design: Design, factors: Factors) -> Estimates:
     estimates = estimate(adjusted)
     width = np.clip(_null_width(adjusted, estimates), 1.0, _WIDEST_NULL)
     return estimates._replace(error=estimates.error * width)
-
-
-def absorbed_signal(before: ZScores, after: ZScores) -> Finding | None:
-    """A confounded factor, and an effect on most features, look the same."""
-    n_before, n_after = (
-        plain_bh(scores).cutoffs(DEFAULT_FDR).count_in(ranked(scores)) for scores in (before, after)
-    )
-    if n_before < max(_SHORT_LIST, 1.5 * n_after):
-        return None
-    option = either("hidden_factors", "--hidden-factors")
-    return Finding(
-        "absorbed",
-        f"Adjusting for the hidden factors takes the list at FDR {DEFAULT_FDR} from {n_before:,} "
-        f"features to {n_after:,}, as the factors go with the tested term.",
-        "If they are a batch, the short list is right. If the term itself moves most features, as "
-        f"a tissue or a tumour does, they absorb its effect; then drop {option}.",
-    )

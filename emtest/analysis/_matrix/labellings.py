@@ -71,15 +71,18 @@ class Labellings:
     def __init__(self, design: Design, n_resamples: int, entropy: Entropy) -> None:
         self._design = design
         adjusted = design.adjust(design.regressor)
+        self._owner = design.units.owner
         self._patterns = None
-        if not design.uses_f:
+        if not design.uses_f and design.n_units == self._owner.size:
             self._true = _merged(adjusted)
         elif design.flips:  # what is shuffled is each unit's sign
-            self._patterns = adjusted.T
-            self._true = (np.abs(adjusted).max(axis=0) > _SAME).astype(float)
-        else:  # what is shuffled is the number of each unit's distinct row
-            rows = np.column_stack([_merged(each) for each in adjusted])
-            self._patterns, numbers = np.unique(rows, axis=0, return_inverse=True)
+            self._patterns = np.atleast_2d(adjusted)
+            sizes = np.bincount(self._owner, np.abs(self._patterns).max(axis=0))
+            self._true = (sizes > _SAME).astype(float)
+        else:  # what is shuffled is the number of each unit's distinct part of the regressor
+            rows = np.column_stack([_merged(each) for each in np.atleast_2d(adjusted)])
+            parts = rows.reshape(design.n_units, -1)
+            self._patterns, numbers = np.unique(parts, axis=0, return_inverse=True)
             self._true = numbers.ravel().astype(float)
         self._flips = design.flips
         self._entropy = entropy
@@ -107,13 +110,14 @@ class Labellings:
             return 1
         labels = np.array([self._true, *map(self._with_rank, range(self.distinct))])
         directions, _ = self._design.directions(self._regressors(labels))
+        directions = directions.reshape(len(labels), self._design.term_df, -1)
         shared = np.sum((directions[1:] @ directions[0].T) ** 2, axis=(1, 2))
         return int(np.sum(shared > self._design.term_df - _SAME))
 
     @cached_property
     def floor(self) -> float:
         """The least p-value of all labellings. A mirror image has the same |z|, and ties."""
-        if self._design.uses_f:
+        if self._patterns is not None:
             return self._count_ties() / self.distinct
         return (2 if self._has_mirror_image() else 1) / self.distinct
 
@@ -121,8 +125,11 @@ class Labellings:
         if self._patterns is None:
             return labels
         if self._flips:
-            return labels[:, None, :] * self._patterns.T
-        return self._patterns[labels.astype(int)].transpose(0, 2, 1)
+            regressors = labels[:, None, self._owner] * self._patterns
+        else:
+            parts = self._patterns[labels.astype(int)]
+            regressors = parts.reshape(len(labels), self._owner.size, -1).transpose(0, 2, 1)
+        return regressors if self._design.uses_f else regressors[:, 0]
 
     def _labels(self, numbers: range) -> Floats:
         if self.exact:

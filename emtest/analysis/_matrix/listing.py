@@ -10,6 +10,7 @@ from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import Estimates
 from emtest.analysis._matrix.recentring import shift_of_bulk
 from emtest.analysis._matrix.regression import row_slices
+from emtest.analysis._matrix.sphericity import corrected
 from emtest.analysis._zscores.scores import ZScores
 
 
@@ -62,7 +63,7 @@ def scores_for_the_list(
     columns = {"mean": means, "se": errors, "n": counts}
     if design.uses_f:
         columns = {"mean": means, "n": counts, "F": (estimates.effect / estimates.error) ** 2}
-    z = estimates.z(shift)
+    z = corrected(estimates, design).z(shift)
     z.flags.writeable = False
     scores = ZScores(
         z=z,

@@ -1,7 +1,10 @@
 """The arguments that describe a design, and the pairs of them that are refused."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
+
+import numpy as np
 
 from emtest._core.settings import check_option
 
@@ -35,6 +38,8 @@ class DesignOptions:
     formula: str | None = None
     samples: Any = None
     term: str | None = None
+    compare: Sequence[Any] | None = None
+    reference: Mapping[str, Any] | None = None
     subjects: Any = None
     hidden_factors: int | Literal["auto"] = 0
 
@@ -46,8 +51,13 @@ class DesignOptions:
             raise ValueError(f"give one of groups, trait and one_sample=True, or a formula{found}")
         if self.formula is not None and self.samples is None:
             raise ValueError("a formula needs samples, a table with a row for each sample")
-        if self.formula is None and self.term is not None:
-            raise ValueError("term names a term of a formula; give formula, or drop term")
+        for name in ("term", "compare", "reference"):
+            if self.formula is None and getattr(self, name) is not None:
+                raise ValueError(f"{name} names a part of a formula; give formula, or drop {name}")
+        if self.compare is not None and np.shape(self.compare) != (2,):
+            raise ValueError(f"compare must be two levels, as ('d0', 'd8'), not {self.compare!r}")
+        if not isinstance(self.reference, Mapping | None):
+            raise TypeError(f"reference must be a dict, as {{'day': 'd0'}}, not {self.reference!r}")
         check_option("hidden_factors", self.hidden_factors)
         for name, rivals, reason in _EXCLUSIONS:
             for rival in rivals:

@@ -1,6 +1,8 @@
 """The EM-test, calibrated by shuffling the samples' labels."""
 
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,21 +14,27 @@ from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
 from emtest._core.types import Floats, Numbers, Seed
 from emtest.analysis._matrix import cautions, routes, wording
+from emtest.analysis._matrix.adjustment import Adjustment, absorbed_signal, weigh_adjustment
 from emtest.analysis._matrix.components import for_each_sample
-from emtest.analysis._matrix.data import data_matrix
+from emtest.analysis._matrix.data import DataMatrix, data_matrix
+from emtest.analysis._matrix.description import describe
 from emtest.analysis._matrix.design import Design, build_design
-from emtest.analysis._matrix.estimates import estimate
+from emtest.analysis._matrix.estimates import Estimates, estimate
 from emtest.analysis._matrix.extents import MASS, TFCE, check_extents
 from emtest.analysis._matrix.hidden_factors import (
     Count,
-    absorbed_signal,
     adjusted_estimates,
     blind_design,
     check_count,
     find_factors,
 )
 from emtest.analysis._matrix.labellings import Labellings
-from emtest.analysis._matrix.listing import check_recentre, may_be_normalised, scores_for_the_list
+from emtest.analysis._matrix.listing import (
+    Listed,
+    check_recentre,
+    may_be_normalised,
+    scores_for_the_list,
+)
 from emtest.analysis._matrix.options import DesignOptions
 from emtest.analysis._matrix.result import PermutationResult, ShuffledTest
 from emtest.analysis._matrix.samples import (
@@ -39,7 +47,7 @@ from emtest.analysis._matrix.shuffling import Study, shuffle
 from emtest.analysis._matrix.statistics import RankPValues, familywise_pvalues, rank_among
 from emtest.analysis._zscores.checks.findings import present
 from emtest.analysis._zscores.engine import em_statistic
-from emtest.analysis._zscores.scores import ZScores, ranked
+from emtest.analysis._zscores.scores import ranked
 from emtest.analysis._zscores.verdict import rule
 from emtest.analysis._zscores.verdict.wording import closing
 
@@ -79,6 +87,33 @@ def _other_tests(pvalues: RankPValues) -> list[ShuffledTest]:
     ]
 
 
+def _with_factors(
+    plain: Listed,
+    as_listed: Callable[[Estimates], Listed],
+    matrix: DataMatrix,
+    design: Design,
+    count: Count,
+    scale_pvalue: float,
+) -> tuple[Listed, Adjustment]:
+    factors = find_factors(design, count, may_be_normalised(matrix, design))
+    adjusted = as_listed(adjusted_estimates(design, factors)) if factors.explained.size else plain
+    outcome = weigh_adjustment(count, factors, plain.scores, adjusted.scores, lambda: scale_pvalue)
+    return adjusted if outcome.is_applied else plain, outcome
+
+
+def _factor_fields(adjustment: Adjustment | None, matrix: DataMatrix, design: Design) -> Any:
+    if adjustment is None:
+        return {}
+    values, explained, is_capped = adjustment.factors
+    return {
+        "factors": for_each_sample(values, explained, matrix, design),
+        "factors_applied": adjustment.is_applied,
+        "factors_capped": is_capped,
+        "listed_without_factors": adjustment.listed_without,
+        "listed_with_factors": adjustment.listed_with,
+    }
+
+
 def permutation_test(
     x: Any,
     groups: ArrayLike | None = None,
@@ -105,6 +140,8 @@ def permutation_test(
     formula: str | None = None,
     samples: Any = None,
     term: str | None = None,
+    compare: Sequence[Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
     subjects: ArrayLike | None = None,
     hidden_factors: int | Literal["auto"] = 0,
     cluster_threshold: float | None = None,
@@ -121,7 +158,7 @@ def permutation_test(
     Parameters
     ----------
     x, groups, equal_var, trait, one_sample, covariates, pairs, moderated, mask, formula, term,
-    subjects
+    compare, reference, subjects
         As in `z_from_groups`. Features without a z-score are left out, with a warning.
     n_resamples : int
         The number of shuffles. If there are no more labellings than that, each is used once.
@@ -147,7 +184,8 @@ def permutation_test(
     hidden_factors : int or "auto"
         Allow for so many differences between the samples that the design lacks. The test gains
         statistics that are adjusted for components found without the labels, so it stays exact.
-        The list is adjusted as in `z_from_groups`.
+        The list is adjusted as in `z_from_groups`, unless "auto" finds that the signal is dense and
+        that adjusting shortens it.
     cluster_threshold : float, optional
         For images: also test the mass of each cluster of voxels whose |z| is above this, such as
         3.29 for p < 0.001.
@@ -190,6 +228,8 @@ def permutation_test(
         formula=formula,
         samples=samples,
         term=term,
+        compare=compare,
+        reference=reference,
         subjects=subjects,
         hidden_factors=hidden_factors,
     )
@@ -221,35 +261,43 @@ def permutation_test(
         outcome = routes.by_model(design)
 
     # The scores of the list.
-    estimates = outcome.estimates
-    factors = None
+    scale_pvalue = float(pvalues.scale[0])
+    as_listed = partial(scores_for_the_list, matrix, design, recentre=recentre, pvalues=familywise)
+    listed = as_listed(outcome.estimates)
+    adjustment = None
     if hidden_factors:
-        found = find_factors(design, n_hidden, may_be_normalised(matrix, design))
-        factors = for_each_sample(found.values, found.explained, matrix, design)
-        if found.explained.size:
-            estimates = adjusted_estimates(design, found)
-    listed = scores_for_the_list(matrix, design, estimates, recentre, familywise)
+        listed, adjustment = _with_factors(
+            listed, as_listed, matrix, design, n_hidden, scale_pvalue
+        )
 
     # The answer.
     components = leading_components(design)
+    copied = cautions.copied_samples(matrix, design)
     findings = []
     suggestion = ""
     if diagnostics:
         centre_matters = outcome.pvalue <= level and listed.may_be_off_centre
         findings = cautions.check_matrix(matrix, design, ranked(listed.scores), centre_matters)
         findings += check_samples(matrix, design, options, components)
-        if route == "model" and outcome.pvalue <= level:
-            findings += present([cautions.lone_unit(matrix, design)])
-        if estimates is not outcome.estimates:
-            unadjusted = ZScores(z, one_sided=design.uses_f)
-            findings += present([absorbed_signal(unadjusted, listed.scores)])
+        findings += present([copied, adjustment and absorbed_signal(adjustment)])
         could_adjust = route == "shuffles" and design.equal_var and matrix.voxels is None
-        if could_adjust and not hidden_factors:
+        if could_adjust and not hidden_factors and not rule.is_dense(scale_pvalue):
             suggestion = suggest_hidden_factors(design)
+    # One copy among enough samples to shuffle barely moves the rate of yes.
+    rests_on_one = cautions.lone_unit(matrix, design) or (copied if route == "model" else None)
     depth_confounds = cautions.depth_confounds(findings, design)
     decision = rule.decide_from_matrix(
-        route, outcome.pvalue, outcome.least_pvalue, design.is_replicated, depth_confounds, level
+        route,
+        outcome.pvalue,
+        outcome.least_pvalue,
+        design.is_replicated,
+        rests_on_one,
+        depth_confounds,
+        level,
     )
+    has_cautions = any(finding is not decision.fault for finding in findings)
+    if decision.fault is not None and decision.fault not in findings:
+        findings.append(decision.fault)
     conclusion = wording.conclusion(decision, design, route, labellings, pvalues, level)
     statistic = em_statistic(z, settings)  # the ranks rest on the shuffles' cheaper search
 
@@ -258,7 +306,7 @@ def permutation_test(
         pvalue=float(pvalues.em[0]),
         limiting_pvalue=float(null_distribution(settings.alphas).sf(statistic)),
         sigma0=float(statistics.sigma0[0]),
-        scale_pvalue=float(pvalues.scale[0]),
+        scale_pvalue=scale_pvalue,
         max_z=float(statistics.largest[0]),
         max_pvalue=float(pvalues.largest[0]),
         combined_pvalue=float(pvalues.combined[0]),
@@ -282,7 +330,7 @@ def permutation_test(
         findings=findings,
         verdict=decision.verdict,
         condition=decision.condition,
-        conclusion=conclusion + closing(bool(findings), diagnostics),
+        conclusion=conclusion + closing(has_cautions, diagnostics),
         withheld=rule.withheld_unless_yes(decision.verdict, decision.condition),
         route=route,
         simes_slope=routes.simes_slope(route, outcome, statistics, level),
@@ -292,9 +340,10 @@ def permutation_test(
         term=design.term,
         term_df=design.term_df,
         unit=design.unit,
-        n_units=design.x.shape[1],
+        n_units=design.n_units,
+        tested=describe(matrix, design),
         other_tests=_other_tests(pvalues),
-        factors=factors,
+        **_factor_fields(adjustment, matrix, design),
         components=for_each_sample(components.vectors, components.shares, matrix, design),
         suggestion=suggestion,
         cluster_threshold=cluster_threshold,

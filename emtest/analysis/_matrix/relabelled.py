@@ -48,7 +48,7 @@ class Relabelled:
         least_df = _least_usual_df(df)
         most_df = max(design.df, least_df)
         if design.moderated:
-            self._moderator = Moderator(df)
+            self._moderator = Moderator(df * self.varies)
             self._table = TTable(least_df, self._moderator.pooled_df, df_varies=True)
             # The prior compares features, so their lengths need one unit.
             largest = max(part.powers.max() for part in self._parts)
@@ -136,7 +136,9 @@ class RelabelledF:
         self.varies = lengths[:, 0] > 0
         self._squares = np.ldexp(lengths, powers - powers.max()) ** 2
         self._total_df = np.concatenate([part.df for part in self._parts]) + 1
-        self._moderator = Moderator(np.maximum(self._total_df[:, 0] - design.term_df, 0))
+        self._moderator = Moderator(
+            np.maximum(self._total_df[:, 0] - design.term_df, 0) * self.varies
+        )
 
     def scores(self, regressors: Floats) -> Floats:
         """`regressors` is indexed [labelling, coefficient, unit], and orthonormal."""

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from emtest._core.results import Record
-from emtest._core.settings import DEFAULT_LEVEL
+from emtest._core.settings import DEFAULT_FDR, DEFAULT_LEVEL
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
@@ -81,8 +81,8 @@ class PermutationResult(Answer):
     fwer_pvalues, null_max_z : ndarray
         Each feature's family-wise p-value, and the largest |z| of each other labelling.
     verdict : {"signal", "conditional", "unreliable", "none"}
-        "unreliable" if there are too few resamples or labellings to reject at the level, or if
-        only the model rejects and the design lacks replicates.
+        "unreliable" if there are too few resamples or labellings to reject at the level, if one
+        unit carries the comparison, or if only the model rejects and the design lacks replicates.
     condition : {"model", "depth"} or None
         The kind of a conditional verdict: the design is too small for shuffles to reject, but the
         moderated t does; or the samples' totals differ with the design.
@@ -111,13 +111,19 @@ class PermutationResult(Answer):
     term, term_df : str, int
         The formula's tested term, and its number of coefficients. With more than one, z comes from
         F, and the list, `max_z` and `fwer_pvalues` are one-sided.
+    tested : str
+        In words: the term, its direction, the levels at which it is tested, and the unit.
     unit, n_units : {"sample", "pair", "subject"}, int
         What is shuffled, and how many there are.
     other_tests : list of ShuffledTest
         The further statistics that `overall_pvalue` combines.
     factors : Components or None
-        With `hidden_factors`: those that the list is adjusted for. They are covariates for other
-        tools, as surrogate variables are.
+        With `hidden_factors`: those that were found. They are covariates for other tools, as
+        surrogate variables are.
+    factors_applied, factors_capped : bool
+        Whether the list is adjusted for them, and whether "auto" took as many as it may.
+    listed_without_factors, listed_with_factors : int or None
+        The length of the list at a false discovery rate of 0.1, either way.
     components : Components
         The samples' first principal components, after the covariates.
     cluster_threshold, cluster_pvalues, tfce_pvalues
@@ -176,6 +182,11 @@ class PermutationResult(Answer):
     cluster_threshold: float | None = None
     cluster_pvalues: Floats | None = field(default=None, repr=False)
     tfce_pvalues: Floats | None = field(default=None, repr=False)
+    tested: str = ""
+    factors_applied: bool = field(default=True, repr=False)
+    factors_capped: bool = field(default=False, repr=False)
+    listed_without_factors: int | None = field(default=None, repr=False)
+    listed_with_factors: int | None = field(default=None, repr=False)
     scores: InitVar[ZScores | None] = None
 
     def _slope(self) -> float:
@@ -240,7 +251,7 @@ class PermutationResult(Answer):
     @property
     def difference_from_list(self) -> str:
         """Words that tell `z` from the list's scores, such as " before recentring"; or ""."""
-        if self.factors is not None and self.factors.explained.size:
+        if self.factors is not None and self.factors.explained.size and self.factors_applied:
             return " before adjusting for the hidden factors"
         return " before recentring" if self.shift else ""
 
@@ -248,13 +259,26 @@ class PermutationResult(Answer):
         if self.factors is None:
             return [("suggestion", self.suggestion)] if self.suggestion else []
         explained = self.factors.explained
-        text = "none stands out from the noise, or the samples are too few"
-        if explained.size:
-            text = (
-                f"{explained.size}, which explain {explained.sum():.0%} of the residual variance; "
-                "the list is adjusted for them"
+        if not explained.size:
+            return [
+                ("hidden factors", "none stands out from the noise, or the samples are too few")
+            ]
+        cap = " (the most that 'auto' takes, so there may be more)" if self.factors_capped else ""
+        words = [
+            f"{explained.size}{cap}, which explain {explained.sum():.0%} of the residual variance"
+        ]
+        if self.listed_with_factors is not None:
+            words.append(
+                f"{self.listed_with_factors:,} features are listed at FDR {DEFAULT_FDR} with them, "
+                f"and {self.listed_without_factors:,} without"
             )
-        return [("hidden factors", text)]
+        if self.factors_applied:
+            words.append("the list is adjusted for them")
+        else:
+            words.append(
+                "the list is not adjusted, as the signal is dense and they would absorb it"
+            )
+        return [("hidden factors", "; ".join(words))]
 
     def _shuffle_lines(self) -> list[tuple[str, str]]:
         how = f"all {self.n_resamples + 1:,}" if self.exact else f"{self.n_resamples:,} random"
@@ -291,7 +315,10 @@ class PermutationResult(Answer):
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
         lines = [("conclusion", self.conclusion)]
-        lines += [("caution", str(finding)) for finding in self.findings]
+        cautions = (str(finding) for finding in self.findings)
+        lines += [("caution", caution) for caution in cautions if caution not in self.conclusion]
+        if self.tested:
+            lines.append(("tested", self.tested))
         lines += self._test_lines() + self._factor_line()
         if self.shift:
             recentred = (

@@ -9,6 +9,7 @@ from emtest._core.settings import DEFAULT_LEVEL
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import Estimates, moderated_estimates
 from emtest.analysis._matrix.labellings import Labellings
+from emtest.analysis._matrix.sphericity import corrected
 from emtest.analysis._matrix.statistics import RankPValues, Statistics
 from emtest.analysis._matrix.unequal_variances import variances_differ
 from emtest.analysis._zscores.lists.least_true import shuffled_slope
@@ -41,7 +42,8 @@ def least_shuffled_pvalue(labellings: Labellings, pvalues: RankPValues) -> float
 def by_model(design: Design) -> Outcome:
     """Simes's test of the moderated t."""
     estimates = moderated_estimates(design)
-    pvalue = 10 ** log10_simes(Ranked.of(estimates.z()), one_sided=design.uses_f)
+    z = corrected(estimates, design).z()
+    pvalue = 10 ** log10_simes(Ranked.of(z), one_sided=design.uses_f)
     return Outcome(pvalue, 0.0, estimates, pvalue)
 
 

@@ -8,7 +8,7 @@ from emtest._core.types import Floats
 from emtest.analysis._matrix.components import Spectrum, spectrum, standardised
 from emtest.analysis._matrix.data import DataMatrix
 from emtest.analysis._matrix.design import Design
-from emtest.analysis._matrix.formula import formula_columns
+from emtest.analysis._matrix.formula_syntax import formula_columns
 from emtest.analysis._matrix.hidden_factors import leading, residual_rows
 from emtest.analysis._matrix.options import DesignOptions
 from emtest.analysis._matrix.swapped import units_with_other_group

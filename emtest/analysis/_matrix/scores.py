@@ -1,20 +1,29 @@
 """z-scores from a matrix of features by samples."""
 
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.alerts import DataWarning, warn
+from emtest._core.alerts import DataWarning, ModelWarning, warn
 from emtest._core.filtered import FILTERED, is_filtered
 from emtest._core.frames import with_index
 from emtest._core.types import Array, Floats
+from emtest.analysis._matrix.adjustment import shuffled_scale_pvalue, weigh_adjustment
 from emtest.analysis._matrix.data import DataMatrix, data_matrix
 from emtest.analysis._matrix.design import Design, build_design
 from emtest.analysis._matrix.estimates import estimate
-from emtest.analysis._matrix.hidden_factors import adjusted_estimates, check_count, find_factors
+from emtest.analysis._matrix.hidden_factors import (
+    Count,
+    adjusted_estimates,
+    check_count,
+    find_factors,
+)
 from emtest.analysis._matrix.listing import may_be_normalised
 from emtest.analysis._matrix.options import DesignOptions
+from emtest.analysis._zscores.scores import ZScores
 
 _FEATURES_SHOWN = 10
 
@@ -63,6 +72,25 @@ def warn_of_special_features(matrix: DataMatrix, design: Design, z: Floats) -> N
             warn(f"{which.sum()} of {which.size} features {first} {treatment}", DataWarning)
 
 
+def _adjusted(plain: Floats, matrix: DataMatrix, design: Design, count: Count) -> Floats:
+    check_count(count, design)
+    factors = find_factors(design, count, may_be_normalised(matrix, design))
+    z = adjusted_estimates(design, factors).z()
+    before, after = (ZScores(each, one_sided=design.uses_f) for each in (plain, z))
+    outcome = weigh_adjustment(
+        count, factors, before, after, partial(shuffled_scale_pvalue, design)
+    )
+    if outcome.is_applied:
+        return z
+    warn(
+        f"the scores are not adjusted, as the signal is dense and the hidden factors would take "
+        f"the list from {outcome.listed_without:,} features to {outcome.listed_with:,}; to adjust "
+        f"all the same, pass hidden_factors={factors.explained.size}",
+        ModelWarning,
+    )
+    return plain
+
+
 def z_from_groups(
     x: ArrayLike,
     groups: ArrayLike | None = None,
@@ -78,6 +106,8 @@ def z_from_groups(
     formula: str | None = None,
     samples: Any = None,
     term: str | None = None,
+    compare: Sequence[Any] | None = None,
+    reference: Mapping[str, Any] | None = None,
     subjects: ArrayLike | None = None,
     hidden_factors: int | Literal["auto"] = 0,
 ) -> Any:
@@ -118,12 +148,17 @@ def z_from_groups(
         The formula's columns, with a row for each sample. Rows are matched to x's columns by the
         index, or by a column that holds their names, or else by position.
     term : str, optional
-        The formula's term to test, such as ``"sex:day"``. The default is its last.
+        The formula's term to test, such as ``"sex:day"``. The default is the last one written.
+    compare : pair of levels, optional
+        Two levels of that term, within the full model. z is the second minus the first.
+    reference : dict, optional
+        The first level of some of the formula's factors, such as ``{"day": "d0"}``.
     subjects : array_like, optional
-        A label for each sample, such as its donor. A term that is constant within subjects is
-        tested on the subjects' means, and any other within subjects.
+        A label for each sample, such as its donor. Each subject is reduced to its own estimate
+        of the term (a mean, a difference or a slope), and those are tested.
     hidden_factors : int or "auto"
-        Adjust for so many factors that are estimated from the residuals.
+        Adjust for so many factors that are estimated from the residuals. Where they would absorb
+        a dense effect, "auto" warns and does not adjust.
 
     Returns
     -------
@@ -162,6 +197,8 @@ def z_from_groups(
         formula=formula,
         samples=samples,
         term=term,
+        compare=compare,
+        reference=reference,
         subjects=subjects,
         hidden_factors=hidden_factors,
     )
@@ -169,11 +206,8 @@ def z_from_groups(
         raise ValueError("samples holds the columns of a formula; give formula, or drop samples")
     matrix = data_matrix(x, mask)
     design = build_design(matrix, options)
+    z = estimate(design).z()
     if hidden_factors:
-        check_count(hidden_factors, design)
-        factors = find_factors(design, hidden_factors, may_be_normalised(matrix, design))
-        z = adjusted_estimates(design, factors).z()
-    else:
-        z = estimate(design).z()
+        z = _adjusted(z, matrix, design, hidden_factors)
     warn_of_special_features(matrix, design, z)
     return for_each_feature(matrix, z)

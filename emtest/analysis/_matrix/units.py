@@ -1,14 +1,14 @@
-"""The independent units of a design: samples, the differences within pairs, or subjects' means."""
+"""The independent units of a design: samples, the differences within pairs, or subjects."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.options import DesignOptions
-from emtest.analysis._matrix.variables import Variables
+from emtest.analysis._matrix.variables import Variables, members, varies_within
 
 Unit: TypeAlias = Literal["sample", "pair", "subject"]
 
@@ -17,13 +17,52 @@ _SAMPLES_SHOWN = 5
 # its levels loses much of its length to the factor, and then gives yes too often.
 _LARGEST_MATCHED_SET = 3
 _FEWEST_MATCHED_SETS = 3  # two levels are a sex or a batch
+_SINGULAR = 1e-10  # an eigenvalue of cross-products that are about 1
+
+
+class OwnFit(NamedTuple):
+    """A subject's own regression, whose coefficients of `tested` are its estimate."""
+
+    tested: Floats
+    others: Floats
+
+    def weights(self) -> Floats:
+        """A row for each coefficient, and a column for each sample."""
+        weights: Floats = self._weights_on(np.ones((1, len(self.tested)), dtype=bool))[0]
+        return weights
+
+    def _weights_on(self, present: Array) -> Floats:
+        """For each row of flags. NaN where those samples cannot show every coefficient."""
+        tested = present[:, :, None] * self.tested
+        if self.others.size:
+            others = present[:, :, None] * self.others
+            tested -= others @ (np.linalg.pinv(others, rcond=_SINGULAR) @ tested)
+        products = tested.mT @ tested
+        is_singular = np.linalg.eigvalsh(products)[:, 0] < _SINGULAR * np.sum(self.tested**2)
+        products[is_singular] = np.eye(products.shape[1])
+        return np.where(is_singular[:, None, None], np.nan, np.linalg.solve(products, tested.mT))
+
+    def estimates(self, values: Floats) -> Floats:
+        """From features by this subject's samples. Each feature uses the values that it has."""
+        baseline = np.fmin.reduce(values, axis=1, keepdims=True)
+        # Without its baseline, a constant feature has no rounding error to pass for an estimate.
+        values = values / 2 - baseline / 2
+        estimates = values @ self.weights().T
+        gappy = np.flatnonzero(np.isnan(values).any(axis=1))
+        if gappy.size:
+            patterns, which = np.unique(~np.isnan(values[gappy]), axis=0, return_inverse=True)
+            weights = self._weights_on(patterns)[which.ravel()]
+            estimates[gappy] = np.einsum("ikj,ij->ik", weights, np.nan_to_num(values[gappy]))
+        is_mean = not self.others.size
+        return 2 * (estimates + baseline / 2 if is_mean else estimates)
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """A design while it is built. Each array has a row for each unit.
+    """The independent units, and the rows of their regression.
 
     `samples` holds each unit's columns of the matrix. Those of a pair are its first and its second.
+    Each array has a row for each unit, or for each coefficient of each subject's own fit.
     """
 
     kind: Unit
@@ -31,16 +70,35 @@ class Units:
     tested: Floats  # a column for each of the term's coefficients
     covariates: dict[str, Floats]
     block: Array
+    fits: list[OwnFit] | None = None
+    is_within: bool = False  # whether each unit's baseline has cancelled
+    flips: bool = False
+
+    @property
+    def owner(self) -> Array:
+        """Each row's unit."""
+        widths = 1 if self.fits is None else [fit.tested.shape[1] for fit in self.fits]
+        return np.repeat(np.arange(len(self.samples)), widths)
+
+    @property
+    def first_rows(self) -> Array:
+        return np.unique(self.owner, return_index=True)[1]
 
     def take(self, rows: Array) -> "Units":
-        covariates = {name: values[rows] for name, values in self.covariates.items()}
-        samples = [self.samples[row] for row in rows]
-        return Units(self.kind, samples, self.tested[rows], covariates, self.block[rows])
+        """Of samples or pairs."""
+        return replace(
+            self,
+            samples=[self.samples[row] for row in rows],
+            tested=self.tested[rows],
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            block=self.block[rows],
+        )
 
     def values(self, matrix: Floats) -> Floats:
-        """Features by units."""
-        if self.kind == "subject":
-            return np.column_stack([_mean_of_present(matrix[:, each]) for each in self.samples])
+        """Features by the rows of the regression."""
+        if self.fits is not None:
+            subjects = zip(self.fits, self.samples, strict=True)
+            return np.column_stack([fit.estimates(matrix[:, each]) for fit, each in subjects])
         columns = np.array(self.samples)
         if self.kind == "pair":
             matrix = matrix[:, columns[:, 1]] - matrix[:, columns[:, 0]]
@@ -48,22 +106,15 @@ class Units:
             matrix = matrix[:, columns[:, 0]]
         return np.ascontiguousarray(matrix)
 
-
-def _mean_of_present(values: Floats) -> Floats:
-    counts = np.sum(~np.isnan(values), axis=1, keepdims=True)
-    means = np.nansum(values / np.maximum(counts, 1), axis=1)
-    return np.where(counts[:, 0] > 0, means, np.nan)
-
-
-def members(codes: Array) -> list[Array]:
-    """The rows that have each code."""
-    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
-
-
-def varies_within(values: Array, sets: list[Array]) -> bool:
-    """Missing values count for nothing."""
-    spans = (np.fmax.reduce(values[rows]) - np.fmin.reduce(values[rows]) for rows in sets)
-    return any(np.any(span > 0) for span in spans)
+    def spread(self, values: Floats, n_samples: int) -> Floats:
+        """A row for each sample, such that `values` gives these back. NaN for those not used."""
+        of_samples = np.full((n_samples, values.shape[1]), np.nan)
+        for unit, rows in enumerate(members(self.owner)):
+            pattern = np.array([[-0.5], [0.5]]) if self.kind == "pair" else np.ones((1, 1))
+            if self.fits is not None:
+                pattern = self.fits[unit].tested
+            of_samples[self.samples[unit]] = pattern @ values[rows]
+        return of_samples
 
 
 def with_matching_as_blocks(samples: Units) -> Units:
@@ -116,25 +167,13 @@ def differences(samples: Units, codes: Array) -> Units:
         tested=samples.tested[second] - samples.tested[first],
         covariates={name: each[second] - each[first] for name, each in samples.covariates.items()},
         block=np.zeros(len(partners), np.int64),  # a block's mean cancels within each pair
+        is_within=True,
+        flips=True,
     )
 
 
 def lacks_a_value(units: Units) -> Array:
     return np.isnan(np.column_stack([units.tested, *units.covariates.values()])).any(axis=1)
-
-
-def subject_means(samples: Units, codes: Array, dropped: tuple[str, ...]) -> Units:
-    """Of each subject's complete samples. The covariates named in `dropped` are left out."""
-    complete = ~lacks_a_value(samples)
-    subjects = [rows[complete[rows]] for rows in members(codes) if complete[rows].any()]
-
-    def means(values: Floats) -> Floats:
-        rows = [values[each].mean(axis=0) for each in subjects]
-        return np.reshape(rows, (len(subjects), values.shape[1]))
-
-    firsts = np.array([rows[0] for rows in subjects], np.int64)
-    covariates = {name: means(v) for name, v in samples.covariates.items() if name not in dropped}
-    return Units("subject", subjects, samples.tested[firsts], covariates, samples.block[firsts])
 
 
 def complete_units(units: Units, samples: Units, variables: Variables) -> Units:

@@ -12,8 +12,7 @@ from emtest.analysis._matrix.basis import centred, orthonormal, unexplained
 from emtest.analysis._matrix.components import Spectrum
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.sheet_names import names_a_factor, names_a_nuisance, names_subjects
-from emtest.analysis._matrix.units import members, varies_within
-from emtest.analysis._matrix.variables import Variables, indicators
+from emtest.analysis._matrix.variables import Variables, indicators, members, varies_within
 from emtest.analysis._zscores.checks.findings import Finding
 
 _FEWEST_SUBJECTS = 4
@@ -33,9 +32,8 @@ class _Column(NamedTuple):
 
 
 def _columns(sheet: Mapping[Any, Any], design: Design, variables: Variables) -> Iterator[_Column]:
-    """Those that say something of the units. A pair has the difference, and a subject its first."""
+    """Those that say something of the units."""
     firsts = np.array([samples[0] for samples in design.unit_samples])
-    lasts = np.array([samples[-1] for samples in design.unit_samples])
     for name, cells in sheet.items():
         try:
             values, levels = variables.numbers_or_codes(cells, "samples")
@@ -51,9 +49,8 @@ def _columns(sheet: Mapping[Any, Any], design: Design, variables: Variables) -> 
         is_known = ~np.isnan(columns)
         typical = np.sum(columns, axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
         columns = np.where(is_known, columns, typical)
-        of_units = (
-            columns[lasts] - columns[firsts] if design.unit == "pair" else centred(columns[firsts])
-        )
+        of_units = design.units.values(columns.T).T
+        of_units = of_units if design.units.flips else centred(of_units)
         yield _Column(str(name), of_units, None if codes is None else codes[firsts])
 
 

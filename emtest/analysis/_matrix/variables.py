@@ -23,6 +23,17 @@ def indicators(codes: Array) -> Floats:
     return np.where(codes[:, None] < 0, np.nan, codes[:, None] == levels)
 
 
+def members(codes: Array) -> list[Array]:
+    """The rows that have each code."""
+    return [np.flatnonzero(codes == code) for code in np.unique(codes)]
+
+
+def varies_within(values: Array, sets: list[Array]) -> bool:
+    """Missing values count for nothing."""
+    spans = (np.fmax.reduce(values[rows]) - np.fmin.reduce(values[rows]) for rows in sets)
+    return any(np.any(span > 0) for span in spans)
+
+
 def _in_any_order(label: Any) -> tuple[str, Any]:
     """Labels of different types cannot be compared."""
     kind = "" if isinstance(label, numbers.Number) else type(label).__name__

@@ -58,6 +58,11 @@ def conclusion(
     level: float,
 ) -> str:
     least_pvalue = least_shuffled_pvalue(labellings, pvalues)
+    if decision.fault is not None:
+        return (
+            f"Cannot tell: the test rejects {at_level(level)}, but one {design.unit} can make it "
+            f"do so on noise. {decision.fault}"
+        )
     if decision.verdict == "unreliable" and decision.test == "model":
         return (
             f"Cannot tell: the model rejects {at_level(level)}, but with so few replicates it "

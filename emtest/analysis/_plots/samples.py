@@ -41,6 +41,9 @@ def samples(ax: Axes, components: Components) -> None:
     x, y = np.pad(components.values, [(0, 0), (0, lacking)]).T[:2]
     shares = np.pad(components.explained, (0, lacking))
     used = ~np.isnan(x)
+    if components.unit == "subject":  # its first sample stands for it
+        _, firsts = np.unique(components.values, axis=0, return_index=True)
+        used &= np.isin(np.arange(x.size), firsts)
     groups = np.array(components.groups, dtype=object)
     levels = sorted(set(groups[used]))
     if len(levels) > _MOST_GROUPS:
@@ -49,7 +52,7 @@ def samples(ax: Axes, components: Components) -> None:
     for level in levels:
         members = used & (groups == level)
         # The count comes first, as Matplotlib hides a label that starts with an underscore.
-        label = f"{members.sum()} samples" + (f" of {printable(level)}" if level else "")
+        label = f"{members.sum()} {components.unit}s" + (f" of {printable(level)}" if level else "")
         label = label.replace("$", r"\$")
         ax.plot(x[members], y[members], "o", markersize=5, label=label)
     for sample in np.flatnonzero(used)[_to_name(x[used], y[used], groups[used])]:

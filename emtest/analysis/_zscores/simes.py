@@ -59,13 +59,18 @@ def _of_long_sample(z: Ranked, sd: float, mean: float, tails: str) -> float:
     return float(log_ratio(sizes, sizes).min(initial=least))
 
 
+def as_two_sided(z: Ranked, sd: float = 1.0, mean: float = 0.0) -> Ranked:
+    """The sizes whose two-sided p-values are the one-sided ones of these scores."""
+    log_tails = special.log_ndtr((mean - z.values) / sd)
+    return Ranked(-special.ndtri_exp(log_tails - math.log(2)))
+
+
 def log10_simes(
     z: Ranked, sd: float = 1.0, mean: float = 0.0, tails: str = "normal", one_sided: bool = False
 ) -> float:
     """log10 of the test's p-value, under a null with that width, centre and tails."""
-    if one_sided:  # take the sizes whose two-sided p-values those are
-        log_tails = special.log_ndtr((mean - z.values) / sd)
-        return log10_simes(Ranked(-special.ndtri_exp(log_tails - math.log(2))), tails=tails)
+    if one_sided:
+        return log10_simes(as_two_sided(z, sd, mean), tails=tails)
     least_log_ratio = _of_short_sample if z.n <= SHORT_SAMPLE else _of_long_sample
     with np.errstate(over="ignore"):
         return min(least_log_ratio(z, sd, mean, tails), 0.0) / math.log(10)

@@ -29,6 +29,8 @@ def _arguments(matrix: Matrix, one_sample: bool) -> dict[str, Any]:
         "subjects": _in_order(design.subjects, samples),
         "formula": design.formula,
         "term": design.term,
+        "compare": design.compare,
+        "reference": design.reference,
     }
     return {name: value for name, value in arguments.items() if value}
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emtest.analysis._matrix.formula import formula_columns
+from emtest.analysis._matrix.formula_syntax import formula_columns
 from emtest.analysis._matrix.sheet_names import names_a_factor
 from emtest.io._common.cells import is_number, tidy
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
@@ -30,6 +30,7 @@ class Choices(NamedTuple):
     formula: str | None = None
     term: str | None = None
     subject: str | None = None
+    reference: Mapping[str, Any] | None = None
 
 
 @dataclass
@@ -49,6 +50,8 @@ class SheetDesign:
     subjects: dict[str, str] | None = None
     formula: str | None = None  # its columns are the `covariates`
     term: str | None = None
+    compare: Sequence[str] | None = None
+    reference: Mapping[str, Any] | None = None
     unused: dict[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
@@ -205,5 +208,7 @@ def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
         design.covariates[name] = _values(sheet, column, design, kind)
     design.formula = choices.formula
     design.term = choices.term
+    design.compare = None if choices.formula is None else choices.compare
+    design.reference = choices.reference
     design.unused = _unused_columns(sheet, used, design)
     return design

@@ -200,7 +200,7 @@ def test_a_sheets_names_and_values_are_no_code(x):
         ("~ sex * day", "days", "no term 'days'.*'sex:day'"),
         ("~ sexx", None, "did you mean 'sex'"),
         ("y ~ sex", None, "left side"),
-        ("~ 0 + sex", None, "intercept"),
+        ("~ 0", None, "needs a term"),
         ("~ sex + (1 | batch)", None, "subjects="),
         ("~ sex +* day", None, "cannot be read"),
         ("~ print(age)", None, "takes only columns"),

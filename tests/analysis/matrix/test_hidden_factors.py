@@ -155,7 +155,7 @@ def test_the_samples_are_drawn_on_their_first_components(study):
 
 
 def test_factors_that_absorb_a_dense_effect_get_a_caution(leukemia):
-    result = permutation_test(*leukemia, hidden_factors="auto", n_resamples=99, rng=0)
+    result = permutation_test(*leukemia, hidden_factors=1, n_resamples=99, rng=0)
     (finding,) = result.findings
     assert (result.verdict, finding.code, "from 1,366" in finding.message) == (
         "signal",

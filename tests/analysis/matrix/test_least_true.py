@@ -94,7 +94,7 @@ def test_the_default_list_is_the_plain_one_and_choices_are_obeyed(x):
     expected = stats.false_discovery_control(2 * stats.norm.sf(abs(result.z)))
     np.testing.assert_allclose(found.qvalue, expected)
     np.testing.assert_array_equal([found.selected, found.bh_selected], [expected <= 0.1] * 2)
-    assert discoveries(result, null="theoretical").method == "local_fdr"
+    assert discoveries(result, null=(0, 1)).method == "local_fdr"
     assert discoveries(result, method="local_fdr").null == "theoretical"
     assert discoveries(result, null="cautious").n_selected < found.n_selected
 

@@ -14,14 +14,18 @@ from tests.analysis.matrix.test_formula import plain_f_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 
+WITH_FORMULA = {"formula", "compare", "reference"}
+NAMED_AS = {"within subjects": "subjects", "compare": "formula", "reference": "formula"}
 REFUSED = [
     {"trait", "one_sample"},
     {"one_sample", "pairs"},
     {"one_sample", "blocks"},
     {"subjects", "pairs"},
     {"equal_var", "hidden_factors"},
-    *({"formula", other} for other in ("trait", "one_sample", "covariates", "equal_var")),
+    {"within subjects", "pairs"},
+    *({a, b} for a in WITH_FORMULA for b in ("trait", "one_sample", "covariates", "equal_var")),
     {"formula", "recentre"},
+    {"reference", "recentre"},
     *(
         {"equal_var", other}
         for other in ("trait", "one_sample", "covariates", "pairs", "moderated")
@@ -83,6 +87,9 @@ def plain(x, arguments, moderated):
         nuisance.append(arguments["covariates"] - arguments["covariates"].mean())
     if "formula" in arguments:
         tested = indicators(arguments["samples"]["group"])[:, 1:]
+        if "compare" in arguments:  # b minus c
+            nuisance.append(arguments["samples"]["group"] == "a")
+            return plain_scores(x, 1.0 * tested[:, 0], np.column_stack(nuisance), moderated)
         return plain_f_scores(x, tested, np.column_stack(nuisance), moderated)
     return plain_scores(x, regressor, np.column_stack(nuisance), moderated)
 
@@ -91,12 +98,24 @@ def plain(x, arguments, moderated):
 def test_a_pair_that_cannot_work_is_refused_by_name(pair, rng):
     x, arguments = study(pair, rng)
     for function in (permutation_test, z_from_groups)[: 1 if "recentre" in pair else 2]:
-        with pytest.raises(ValueError, match=pair[0]) as error:
+        first, second = (NAMED_AS.get(name, name) for name in pair)
+        with pytest.raises(ValueError, match=first) as error:
             function(x, **arguments)
-        assert pair[1] in str(error.value)
+        assert second in str(error.value)
 
 
-@pytest.mark.parametrize("pair", ACCEPTED, ids=str)
+@pytest.mark.parametrize("pair", [pair for pair in ACCEPTED if "within subjects" in pair], ids=str)
+def test_no_option_takes_the_subjects_own_trends_for_signal(pair, rng):
+    """test_subjects.py has the definitions of these designs."""
+    studies = (study(pair, rng, n_features=400) for _ in range(8))
+    results = [permutation_test(x, **arguments, n_resamples=39, rng=0) for x, arguments in studies]
+    assert {result.unit for result in results} == {"subject"}
+    assert sum(map(is_yes, results)) <= 2
+
+
+@pytest.mark.parametrize(
+    "pair", [each for each in ACCEPTED if "within subjects" not in each], ids=str
+)
 def test_a_pair_agrees_with_its_definition(pair, rng):
     x, arguments = study(pair, rng)
     result = permutation_test(x, **arguments, n_resamples=39, rng=0)
@@ -104,7 +123,7 @@ def test_a_pair_agrees_with_its_definition(pair, rng):
 
     by_model = "few samples" in pair and not {"trait", "one_sample", "covariates"} & set(pair)
     by_model |= result.route == "model"
-    if "formula" in pair:  # F has no sign
+    if result.term_df > 1:  # F has no sign
         np.testing.assert_allclose(
             result.scores.z, plain(x, arguments, by_model or "moderated" in pair), atol=1e-8
         )
@@ -177,7 +196,7 @@ def test_without_replicates_one_noisy_sample_gives_no_yes(design, rng):
     x[:100, np.array(labels) == labels[-1]] += 30
     result = permutation_test(x, **design)
     assert (result.verdict, result.model_pvalue < 0.05) == ("unreliable", True)
-    assert "so few replicates" in result.conclusion
+    assert ("so few replicates" if "pairs" in design else "alone") in result.conclusion
     assert discoveries(result).n_selected == 0
 
 
@@ -201,7 +220,7 @@ def test_a_comparison_that_rests_on_one_sample_of_a_block_names_it(rng):
     x = batch_effect(rng, batches)
     x[:100] += 9 * groups
     result = permutation_test(x, groups, blocks=batches)
-    assert result.condition == "model"
+    assert result.verdict == "unreliable"
     assert "rests on one sample alone: column 7." in str(result)
     replicated = permutation_test(x[:, [0, 1, 10, 11]], [0, 0, 1, 1])
     assert (replicated.condition, replicated.findings) == ("model", [])

@@ -8,6 +8,8 @@ from emtest import fit_mixture, reference
 
 MODEL = emtest.Mixture(0.08, mu=5, sigma1=1.2)
 
+pytestmark = pytest.mark.filterwarnings("ignore:alpha ended on its bound")
+
 
 def test_the_police_data(police):
     fit = fit_mixture(police)

@@ -61,14 +61,14 @@ def centre_behind_em(z: Ranked) -> Finding | None:
     return _off_centre(bandwidth * score / slope if is_small else z.median, "The EM-test")
 
 
-def centre_behind_simes(z: Ranked, tails: str, level: float) -> Finding | None:
+def centre_behind_simes(z: Ranked, tails: str, one_sided: bool, level: float) -> Finding | None:
     """Correlation moves the centre of noise, so it is a fault only where it decides."""
     if abs(z.median) < _TELLING_SHIFT / 3 * z.width:  # the median is quicker to find than the mode
         return None
     mode = z.mode.centre
     if abs(mode) < _TELLING_SHIFT * z.width:
         return None
-    if 10 ** log10_simes(z, mean=mode, tails=tails) <= level:
+    if 10 ** log10_simes(z, mean=mode, tails=tails, one_sided=one_sided) <= level:
         return None
     return _off_centre(mode, "Simes's test")
 

@@ -115,11 +115,12 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
 
     # The list under the chosen null.
     null, null_name = _null(listable, choices.null or defaults.null)
-    method = choices.method or (defaults.method if choices.null is None else "local_fdr")
+    method = choices.method or (defaults.method if null_name == defaults.null else "local_fdr")
     within_bh = null_name == "cautious" and scores.dependence == "correlated"
     rates = Rates(scores, null, null_name, method, within_bh)
     log10_gate = rates.log10_simes()
-    is_plain = defaults.method == "bh" and choices == _Choices(choices.fdr, None, None, None)
+    is_default = (null_name, method, level) == (defaults.null, defaults.method, answer.significance)
+    is_plain = is_default and method == "bh"
     withheld = bh_withheld if within_bh or is_plain else answer.withheld
     if not is_plain:
         withheld = withheld or rule.withheld_by_null(log10_gate, level)
@@ -158,7 +159,8 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
         n_bh_selected=bh_cutoffs.count_in(ranked(scores)),
         bh_thresholds=(bh_cutoffs.low, bh_cutoffs.high),
         within_bh=within_bh,
-        significance=answer.significance,
+        significance=level,
+        _test_significance=answer.significance,
         least_true=n_true,
         simes_slope=defaults.simes_slope,
         rests_on_model=defaults.rests_on_model,
@@ -185,7 +187,7 @@ def discoveries(
 
     `bh_selected` is the Benjamini-Hochberg list under N(0, 1), for a randomised or well-adjusted
     study. `selected` allows for a null that is wider, as under confounding. After a permutation
-    test the two are the same, unless `null`, `method` or `significance` is given.
+    test the two are the same, unless `null`, `method` or `significance` is changed.
 
     Parameters
     ----------
@@ -202,7 +204,7 @@ def discoveries(
     method : {"local_fdr", "bh"}, optional
         A case's q-value is the mean local fdr of the cases with one as small, or else the
         Benjamini-Hochberg adjustment of its two-sided p-value under the null. The default is
-        "local_fdr", and "bh" for a `PermutationResult` without a `null`.
+        "local_fdr", and "bh" for a `PermutationResult` under the theoretical null.
     significance : float, optional
         Nothing is selected unless Simes's test, under the same null, rejects at this level. The
         default is 0.05, and for a result its own.

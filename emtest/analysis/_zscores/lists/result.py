@@ -153,6 +153,7 @@ class Discoveries(_OnDemand):
     least_true: int | None = None
     simes_slope: float | None = None
     rests_on_model: bool = False
+    _test_significance: float | None = field(default=None, repr=False)  # for `least_true`
     scores: InitVar[ZScores | None] = None
 
     @property

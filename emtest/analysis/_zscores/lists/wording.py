@@ -89,7 +89,7 @@ def summary(found: "Discoveries") -> list[tuple[str, str]]:
     if found.null == "cautious" and found.n_bh_selected:
         lines.append(("which list", _which_list(found)))
     if found.n_selected and found.least_true is not None:
-        how_sure = confidence(found.significance, found.rests_on_model)
+        how_sure = confidence(found._test_significance or found.significance, found.rests_on_model)
         lines.append(("how many", f"at least {found.least_true:,} of these are real, {how_sure}"))
     if found.note:
         lines.append(("advice", found.note))

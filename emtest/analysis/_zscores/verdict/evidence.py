@@ -26,7 +26,7 @@ from emtest.analysis._zscores.scores import (
     deciding,
     ranked,
 )
-from emtest.analysis._zscores.simes import HEAVY_DF, log10_simes
+from emtest.analysis._zscores.simes import HEAVY_DF, as_two_sided, log10_simes
 from emtest.analysis._zscores.verdict import rule, wording
 from emtest.analysis._zscores.verdict.result import Evidence, cautions_among
 from emtest.fast._internal import is_out_of_memory
@@ -62,6 +62,12 @@ def _block_test(scores: ZScores | None) -> tuple[float | None, int]:
     return block_result(statistic, n_blocks).pvalue, n_blocks
 
 
+def _leans_right(scores: ZScores) -> bool:
+    """The tests of shape see both tails, but one-sided scores have their signal on the right."""
+    z = ranked(scores)
+    return bool(np.sum((z.values / (z.largest or 1.0)) ** 3) > 0)
+
+
 def _causes_of_rejection(
     scores: ZScores, em: EMTestResult, test: rule.Test | None, level: float
 ) -> list[Finding | None]:
@@ -74,9 +80,11 @@ def _causes_of_rejection(
             causes.heavy_tails_behind_em() if scores.tails == "heavy" else None,
         ]
     if test in ("robust", "simes"):
+        centre = causes.centre_behind_simes(z, scores.tails, scores.one_sided, level)
+        sizes = as_two_sided(z) if scores.one_sided else z
         return [
-            causes.centre_behind_simes(z, scores.tails, level) if scores.signed else None,
-            causes.extremes_behind_simes(z, scores.tails, level),
+            centre if scores.signed else None,
+            causes.extremes_behind_simes(sizes, scores.tails, level),
         ]
     return []
 
@@ -109,10 +117,13 @@ def _weigh(
     log10_normal = log10_theoretical
     if scores.tails == "heavy" or scores.rare is not None:
         log10_normal = log10_simes(ranked(scores), one_sided=scores.one_sided)
+    is_wrong_way = common is not None and common.one_sided and not _leans_right(common)
+    if is_wrong_way and block_pvalue is not None:
+        block_pvalue = 1.0
     pvalues = rule.PValues(
         robust=10**log10_robust,
         block=block_pvalue,
-        em=1.0 if common is None else deciding_em.pvalue,
+        em=1.0 if common is None or is_wrong_way else deciding_em.pvalue,
         simes=10**log10_theoretical,
         normal_simes=10**log10_normal,
     )

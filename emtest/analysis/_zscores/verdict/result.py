@@ -171,7 +171,7 @@ class Evidence(Answer):
         share = f"{self.estimate.fit.alpha:.2g}, {interval} (assumes {self.estimate.assumes})"
         return [
             ("estimate", str(self.estimate.fit)),
-            ("share α", f"{share}; {self.estimate_caution}" if self.estimate_caution else share),
+            ("alpha", f"{share}; {self.estimate_caution}" if self.estimate_caution else share),
         ]
 
     def _list_defaults(self) -> ListDefaults:

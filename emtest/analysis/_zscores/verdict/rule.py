@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import Literal, NamedTuple, TypeAlias
 
+from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.text import format_pvalue
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.analysis._zscores.scores import ZScores, deciding
@@ -135,6 +136,7 @@ def decide_from_matrix(
     pvalue: float,
     least_pvalue: float,
     is_replicated: bool,
+    rests_on_one: Finding | None,
     depth_confounds: bool,
     level: float,
 ) -> Decision:
@@ -143,6 +145,8 @@ def decide_from_matrix(
         return Decision("unreliable")
     if pvalue > level:
         return Decision("none")
+    if rests_on_one is not None:
+        return Decision("unreliable", None, test, rests_on_one)
     # Real samples differ in how noisy they are, and without replicates the model takes that for
     # signal: on real noise, in 10 to 66% of the studies, by the design.
     if test == "model" and not is_replicated:
@@ -152,6 +156,11 @@ def decide_from_matrix(
     if test == "model":
         return Decision("conditional", "model", test)
     return Decision("signal", None, test)
+
+
+def is_dense(scale_pvalue: float) -> bool:
+    """Whether so many features move that hidden factors could be the effect itself."""
+    return scale_pvalue <= DEFAULT_LEVEL
 
 
 # Why a list is empty. Each function gives the reason, or "".
