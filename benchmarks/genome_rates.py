@@ -46,6 +46,13 @@ class Panel:
         columns |= {"N": np.full(z.size, self.people), "BETA": z, "P": 2 * special.ndtr(-abs(z))}
         return emtest.io.read_zscores(pa.table(columns))
 
+    def table_without_frequencies(self, z: Floats) -> Any:
+        """As PLINK 2 writes it by default. A trait's scale does not matter."""
+        se = 1 / (self.dosage.std(axis=1) * self.people**0.5)
+        columns = {"CHROM": self.chromosome, "POS": self.position, "BETA": z * se, "SE": se}
+        columns |= {"OBS_CT": np.full(z.size, self.people), "P": 2 * special.ndtr(-abs(z))}
+        return emtest.io.read_zscores(pa.table(columns))
+
     def linked(self, effects: Floats) -> Floats:
         """The scores' means, for effects in units of z. Chromosomes are independent."""
         means = np.zeros(effects.size)
@@ -98,7 +105,9 @@ def answer_rates(tables: Iterable[Any]) -> dict[str, float]:
     return {name: float(np.mean([test(*each) for each in results])) for name, test in kinds.items()}
 
 
-def locus_rates(panel: Panel, rng: np.random.Generator, count: int) -> Floats:
+def locus_rates(
+    panel: Panel, table: Callable[[Floats], Any], rng: np.random.Generator, count: int
+) -> Floats:
     """With five true loci: the false share of the list, the true ones in it, and those at 5e-8."""
     outcomes = []
     for _ in range(count):
@@ -108,7 +117,7 @@ def locus_rates(panel: Panel, rng: np.random.Generator, count: int) -> Floats:
             causal = rng.choice(panel.common[panel.chromosome[panel.common] == name])
             effects[causal] = rng.uniform(4, 7) * rng.choice([-1, 1])
         loci = emtest.regions(
-            panel.table(panel.scores(rng.normal(size=panel.people)) + panel.linked(effects))
+            table(panel.scores(rng.normal(size=panel.people)) + panel.linked(effects))
         )
         real = np.isin(loci.to_columns()["chromosome"], true.astype(str))
         outcomes.append([np.sum(~real) / max(real.size, 1), real.sum(), loci.counts["genome_wide"]])
@@ -130,6 +139,9 @@ def main() -> None:
             sparse.scores(rng.normal(size=panel.people))
         ),
         "skewed trait": lambda: panel.table(panel.scores(rng.lognormal(0, 0.5, panel.people))),
+        "skewed trait, no frequencies": lambda: panel.table_without_frequencies(
+            panel.scores(rng.lognormal(0, 0.5, panel.people))
+        ),
         "simulated mice, second generation": lambda: cross(rng, 1),
         "simulated mice, advanced cross": lambda: cross(rng, 10),
         "whole genome, inflation 1.1": lambda: whole_genome(fourth, rng, False),
@@ -141,10 +153,10 @@ def main() -> None:
         rates = answer_rates(draw() for _ in range(count))
         rows.append([name, str(count), *(f"{rate:.1%}" for rate in rates.values())])
     print("Answers\n" + format_table(["data", "samples", *rates], rows), flush=True)
-    false, found, strict = locus_rates(panel, rng, options.samples)
-    print(
-        f"\nFive true loci: {false:.1%} of the list false, {found:.2f} found; {strict:.2f} at 5e-8"
-    )
+    for name, table in (("with", panel.table), ("without", panel.table_without_frequencies)):
+        false, found, strict = locus_rates(panel, table, np.random.default_rng(1), options.samples)
+        outcome = f"{false:.1%} of the list false, {found:.2f} found; {strict:.2f} at 5e-8"
+        print(f"Five true loci, {name} frequencies: {outcome}")
 
 
 if __name__ == "__main__":

@@ -32,12 +32,12 @@ def index_of(values: Any, axis: int = 0) -> Any:
     return None
 
 
-def _are_row_numbers(index: Any) -> bool:
+def are_row_numbers(index: Any) -> bool:
     return index.dtype.kind in "iu" and index.is_monotonic_increasing and index.is_unique
 
 
 def _is_default(index: Any) -> bool:
-    if not _are_row_numbers(index):
+    if not are_row_numbers(index):
         return False
     return len(index) == 0 or (index[0] == 0 and index[-1] == len(index) - 1)
 
@@ -61,7 +61,7 @@ def aligned(values: Any, name: str, target: Any, owner: str, axis: int = 0) -> A
     shared = target.isin(index)
     if index.is_unique and target.is_unique and shared.all():
         return values.take(index.get_indexer(target), axis=axis)
-    if not shared.any() and (_are_row_numbers(index) or _is_default(target)):
+    if not shared.any() and (are_row_numbers(index) or _is_default(target)):
         return values
     raise ValueError(
         f"the labels of {name} do not match those of {owner}: it {_mismatch(index, target)}. Give "

@@ -32,6 +32,7 @@ _RESULT_KEYS = (
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
     *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
     *("route", "term", "term_df", "unit", "n_units", "suggestion", "cluster_threshold", "tested"),
+    "matched",
 )
 
 

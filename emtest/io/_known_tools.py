@@ -11,11 +11,12 @@ NAMES = {
     "t": "t tstat tstatistic tvalue tval tscore tratio torfstat moderatedt",
     "statistic": "stat statistic teststat teststatistic wald waldstat waldstatistic zorfstat",
     "chi_square": "chisq chi2 chisquare chisquared chisqstat lr lrt f fstat fvalue fstatistic",
-    "effect": "beta b effect effectsize es est estimate coef coefficient slope logor logodds "
+    "effect": "beta b effect effectsize es est estimate yi coef coefficient slope logor logodds "
     "lfc logfc log2fc log2foldchange logfoldchange logfoldchanges avglogfc avglog2fc",
     "sign": "nes enrichmentscore normalizedenrichmentscore",
     "odds_ratio": "or oddsratio hr hazardratio rr riskratio relativerisk foldchange",
-    "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese betastderr",
+    "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese betastderr "
+    "sei vi varbeta samplingvariance",
     "p": "p pvalue pvalues pval pvals prz prt rawp pwald pvalnominal",
     "neg_log10_p": "log10p log10pvalue log10pval neglog10p neglog10pvalue neglog10pval mlog10p "
     "minuslog10p mlogp lp",
@@ -27,17 +28,20 @@ NAMES = {
     "term": "test",
     # In order of preference.
     "id": "id rsid rs snp snpid variantid markername markerid marker variant geneid gene genes "
-    "probe probeid feature featureid symbol genesymbol genename name rownames indexlevel0 idref",
+    "probe probeid feature featureid symbol genesymbol genename name names rownames "
+    "indexlevel0 idref",
     "chromosome": "chr chrom chromosome chrname seqnames",
     # In order of preference: GENPOS is in bases for REGENIE, but in Morgans for BOLT-LMM.
     "position": "bp pos position basepairlocation basepair ps bppos physpos chrpos genpos",
     "frequency": "maf af eaf a1freq altfreq af1 afallele2 allelefrequency effectallelefrequency "
     "effectallelefreq minorallelefrequency minoraf freq freq1 frq a1f aaf afalt",
     "allele_count": "mac ac acallele2 a1ct macount",
-    "sample_size": "n obsct nmiss samplesize totalsamplesize ntotal nsamples",
+    "sample_size": "n obsct nobs nmiss samplesize totalsamplesize ntotal nsamples",
     "cases": "ncase ncases nca numcases nevent",
     "controls": "nctrl ncontrol ncontrols nco numcontrols ncensor",
 }
+# A column of errors that has one of these names holds their squares.
+VARIANCES = {"vi", "varbeta", "samplingvariance", "var", "variance", "betavar", "v"}
 # Names whose punctuation matters. PLINK's NMISS counts the people who were tested, and GEMMA's
 # n_miss those who were not.
 FALSE_FRIENDS = re.compile(r"\s*n[\W_]+miss\s*", re.IGNORECASE)
@@ -50,10 +54,11 @@ _LOWER = "lower|low|lo|l|lb|ll|lwr|cimin|[xq]?(00)?25"  # the last is 2.5% or 0.
 _UPPER = "upper|high|hi|up|u|r|ub|ul|upr|cimax|[xq]?0?975"
 LOWER_BOUND = re.compile(f"{_OF_INTERVAL}({_LOWER}){_OF_INTERVAL}")
 UPPER_BOUND = re.compile(f"{_OF_INTERVAL}({_UPPER}){_OF_INTERVAL}")
-# Words that tell a tool's final p-value (1) from its uncorrected or preliminary one (-1).
+# Words that tell a tool's final p-value (1) from its uncorrected or preliminary ones.
 STAGES = {
     **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm", "sca"], 1),
-    **dict.fromkeys(["nogc", "nospa", "na", "boltlmminf", "linreg", "filter", "prelim"], -1),
+    **dict.fromkeys(["nogc", "nospa", "na", "boltlmminf", "filter", "prelim"], -1),
+    "linreg": -2,  # BOLT-LMM's plain regression, which even its simpler mixed model outranks
 }
 
 
@@ -92,6 +97,12 @@ HEAVY_TAILED = (
     Signature("edgeR's exact test", ("logfc", "logcpm", "pvalue")),
 )
 QUASI_LIKELIHOOD = Signature("edgeR's F-test", ("logcpm", "f"))
+
+# By its affix, an analysis that supersedes the plain one.
+FINAL_ANALYSES = {
+    affix: Signature("SAIGE's conditional test", (f"pvalue{affix}", f"beta{affix}", "(ac)?allele2"))
+    for affix in ("c", "cond")
+}
 
 # Columns which show that the rows are no plain tests of an effect of 0.
 SHRINKAGE_COLUMNS = re.compile("svalues?|lfsr|posterior.*|(?!un).*shr[iu]nk.*")

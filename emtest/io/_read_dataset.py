@@ -10,6 +10,12 @@ from emtest._core.settings import check_option
 from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT
 from emtest.analysis._matrix.data import Dataset
 from emtest.analysis._matrix.images import read_subjects, subjects_of
+from emtest.analysis._matrix.spellings import (
+    by_given_pattern,
+    names_in_sheet,
+    sheet_columns,
+    spelling,
+)
 from emtest.analysis._zscores.places.images import is_image
 from emtest.analysis._zscores.places.voxels import voxel_labels
 from emtest.io._common.cells import is_missing
@@ -18,13 +24,12 @@ from emtest.io._datasets.dataset import dataset_of
 from emtest.io._datasets.design import Choices, SheetDesign, read_design
 from emtest.io._datasets.groups import names_groups
 from emtest.io._datasets.matching import (
-    by_given_pattern,
-    names_in_sheet,
+    matching_errors,
+    named_by_several_columns,
     refuse_transposed,
-    sheet_columns,
 )
 from emtest.io._datasets.matrix import Matrix, note_unused, read_matrix
-from emtest.io._datasets.sheet import Sheet, spelling
+from emtest.io._datasets.sheet import Sheet
 from emtest.io._datasets.subjects import match_subjects
 from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
 from emtest.io._formats.opening import naming, open_table, read_rows
@@ -55,6 +60,7 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
         )
 
 
+@matching_errors()
 def _read(
     matrix: Any, sheet: Any, options: Format, choices: Choices, pattern: str | None
 ) -> Matrix:
@@ -72,11 +78,18 @@ def _read(
         for column, name in renamed[:1]:
             example = f"{column!r} is the sample {name!r}"
             table.notes.append(f"The columns are not named just as in the sheet: {example}.")
-        with naming(sheet):
-            design = read_design(Sheet(rows, table.names), choices)
+        together = None
+        if len(cells.intersection(table.names[1:])) < 2:
+            together = named_by_several_columns(table.names, rows)
+        with naming(sheet), matching_errors():
+            found = Sheet(rows if together is None else together[0], table.names)
+            found.refuse_rivals(names)
+            design = read_design(found, choices)
+        design.matched = f"by {found.label(found.name_column) if together is None else together[1]}"
         return read_matrix(table, design)
 
 
+@matching_errors()
 def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> Matrix:
     images = []
     for file in files:
@@ -91,12 +104,15 @@ def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> M
     if sheet is not None:
         rows = read_rows(sheet, Format(names_groups))
         are_volumes = len(images) == 1 or not images[0].get_filename()
-        with naming(sheet):
+        with naming(sheet), matching_errors():
             match = match_subjects(names, rows, os.path.dirname(str(sheet)), are_volumes)
-            names = match.names
-            design = read_design(Sheet(match.rows, names), choices)
+            found = Sheet(match.rows, match.names)
+            found.refuse_rivals(names)
+            design = read_design(found, choices)
+        names = match.names
+        design.matched = match.how
         design.cautions += match.cautions
-        notes = [match.note, *design.notes]
+        notes = [f"The sheet is matched to the images {match.how}.", *design.notes]
     unused = [name for name in names if name not in design.samples]
     notes += note_unused(unused, "image")
     used = [s._replace(name=n) for s, n in zip(subjects, names, strict=True) if n not in unused]

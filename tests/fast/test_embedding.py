@@ -110,7 +110,8 @@ def test_only_documented_parts_of_numba_are_imported():
 
 
 def test_with_compilation_turned_off():
-    calls = "emtest.em_test(z), emtest.em_test(emtest.Mixture(0).rvs(66_000, rng=0)), emtest.fast.mlrt_beta(z)"
+    noise = "emtest.Mixture(0).rvs(66_000, rng=0)"
+    calls = f"emtest.em_test(z), emtest.em_test({noise}), emtest.fast.mlrt_beta(z)"
     script = SAMPLE + f"print(*(result.statistic for result in ({calls})))"
     output = python("-W", "error", "-c", script, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     long = emtest.Mixture(0).rvs(66_000, rng=0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from emtest._core.advice import either
 from emtest._core.types import Floats
+from emtest.analysis._matrix.counts import are_small_as_counts
 from emtest.analysis._matrix.data import DataMatrix, some_rows
 from emtest.analysis._matrix.design import Design
 from emtest.analysis._matrix.estimates import ordinary_estimates
@@ -18,7 +19,6 @@ _FEWEST_ROWS = 10
 
 _LARGEST_CODE = 20  # whole numbers up to this may be genotypes or ratings
 _LARGEST_LOG = 50  # log2 intensities stay below about 35
-_SMALLEST_INTENSITY = 2000  # whole numbers that all lie above this are no counts of reads
 _CODE_GAP = 6  # times a feature's usual spread, between a code and the least true value
 _LARGEST_INTENSITY = 1e100  # the squares of more would overflow
 _GROWING_SPREAD = 1.5  # of the top quarter of the features by mean, over the bottom quarter's
@@ -59,8 +59,7 @@ def _unlogged(x: Floats) -> Finding | None:
     largest = np.nanmax(rows)
     if not _LARGEST_CODE < largest < _LARGEST_INTENSITY:
         return None
-    has_small_values = np.quantile(rows[rows > 0], 0.01) < _SMALLEST_INTENSITY
-    if has_small_values and np.array_equal(rows, np.rint(rows), equal_nan=True):
+    if are_small_as_counts(rows) and np.array_equal(rows, np.rint(rows), equal_nan=True):
         return Finding(
             "counts",
             "The matrix looks like raw counts, in which sequencing depth alone passes for signal.",

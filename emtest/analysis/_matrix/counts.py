@@ -13,12 +13,13 @@ from emtest._core.frames import index_of, labelled_like
 from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
-from emtest.analysis._matrix.data import sample_names
+from emtest.analysis._matrix.data import sample_names, some_rows
 
 _OFFSET = 0.5  # with it, the mean logarithm of a Poisson count does not lean with the depth
 LEAST_MEAN_COUNT = 3  # below that, it does lean
 _SHALLOW = 0.25  # a quantile of the depths
 _LARGEST_LOG = 40  # log2 of any count or intensity stays below this
+_SMALLEST_INTENSITY = 2000  # values that nearly all lie above this are no counts of reads
 _HTSEQ = "no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
 # The rows in which HTSeq and STAR count the reads of no gene.
 SUMMARY_ROWS = f"^((__)?({_HTSEQ})|N_(unmapped|multimapping|noFeature|ambiguous))$"
@@ -36,6 +37,22 @@ def _check(counts: Floats, samples: Sequence[Any] | None) -> None:
     if empty.size:
         name = f"in column {empty[0] + 1}" if samples is None else repr(samples[empty[0]])
         raise ValueError(f"the sample {name} has no counts; drop it")
+
+
+def without_zero_intensities(x: Floats) -> tuple[Floats, str]:
+    """With NaN for zeros among values that are all large; and a note, or ""."""
+    rows = some_rows(x) if x.ndim == 2 else x
+    if not np.any(rows > 0) or np.any(rows < 0) or are_small_as_counts(rows) or not np.any(x == 0):
+        return x, ""
+    note = (
+        f"{np.sum(x == 0):,} value(s) of 0 are taken as missing, as the others are all large, like "
+        "intensities."
+    )
+    return np.where(x == 0, np.nan, x), note
+
+
+def are_small_as_counts(rows: Floats) -> bool:
+    return bool(np.quantile(rows[rows > 0], 0.01) < _SMALLEST_INTENSITY)
 
 
 def normalised(
@@ -77,7 +94,7 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
     -----
     DataWarning
         If features have too few counts, or are the summary rows of HTSeq or STAR. Their rows are
-        NaN, and the tests leave them out.
+        NaN, and the tests leave them out. Also if zeros among intensities are taken as missing.
 
     See Also
     --------
@@ -91,7 +108,9 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
      [18.19 18.19]
      [19.19 19.19]]
     """
-    counts = as_floats(x, "x")
+    counts, note = without_zero_intensities(as_floats(x, "x"))
+    if note:
+        warn(note, DataWarning)
     ids = index_of(x)
     if ids is not None:
         summary = np.array([bool(re.match(SUMMARY_ROWS, str(name))) for name in ids], dtype=bool)

@@ -49,6 +49,8 @@ class Dataset(Stored):
         For images, where the features lie.
     sheet : dict
         The sample sheet's other columns, which the test checks for what the design leaves out.
+    matched : str
+        How the sheet's rows were matched to the samples.
     """
 
     x: Floats = field(repr=False)
@@ -65,6 +67,7 @@ class Dataset(Stored):
     cautions: list[str]
     voxels: Voxels | None = field(default=None, repr=False)
     sheet: dict[str, list[Any]] = field(default_factory=dict, repr=False)
+    matched: str = field(default="", repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.x, dtype=dtype, copy=copy)
@@ -89,6 +92,8 @@ class DataMatrix:
     sheet: dict[str, list[Any]] = field(default_factory=dict)
     sheet_groups: list[str] = field(default_factory=list)
     sheet_tested: str = ""
+    has_own_names: bool = False  # whether `samples` are more than the columns' numbers
+    matched: str = ""  # how a `Dataset` was matched to its sheet
 
     def group_names(self, levels: tuple[Any, ...], groups: tuple[Array, ...]) -> tuple[Any, ...]:
         """The sheet's own, if these are its groups of samples; otherwise the `levels`."""
@@ -139,6 +144,7 @@ def _of_images(images: list[Any], mask: Any, progress: bool | None) -> DataMatri
         samples=[subject.name for subject in subjects],
         voxels=read.voxels,
         voxels_left_out=read.left_out,
+        has_own_names=len(images) > 1 and all(image.get_filename() for image in images),
     )
 
 
@@ -170,6 +176,12 @@ def data_matrix(x: Any, mask: Any = None, progress: bool | None = None) -> DataM
             sheet=x.sheet,
             sheet_groups=_sheet_groups(x),
             sheet_tested=x.tested,
+            has_own_names=True,
+            matched=x.matched,
         )
     features = index_of(x)
-    return DataMatrix(values, features, sample_names(x), features, index_of(x, 1))
+    names = sample_names(x)
+    has_own_names = names is not None and names != list(range(len(names)))
+    return DataMatrix(
+        values, features, names, features, index_of(x, 1), has_own_names=has_own_names
+    )

@@ -50,6 +50,7 @@ class Design:
     blocks: list[Array]  # of units
     flips: bool
     units: Units
+    matched: str  # how the samples were matched to what describes them
     group_samples: tuple[Array, ...]  # each group's, if there are groups
     equal_var: bool
     moderated: bool
@@ -261,7 +262,7 @@ def _group_samples(terms: Terms, used: Array) -> tuple[Array, ...]:
 
 
 def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
-    variables = Variables(matrix, options.per_sample().values())
+    variables = Variables(matrix, options.per_sample())
     terms = _terms(options, variables)
     tested = _kind_of_term(options, terms)
     units = _units(terms, tested, options, variables)
@@ -301,6 +302,7 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
         blocks=_shuffled_within(units, terms),
         flips=flips,
         units=units,
+        matched=variables.matched,
         group_samples=_group_samples(terms, np.sort(np.concatenate(units.samples))),
         equal_var=equal_var,
         moderated=bool(options.moderated),

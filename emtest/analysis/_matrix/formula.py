@@ -267,7 +267,7 @@ def _levels(model: Model) -> tuple[tuple[Any, ...], Array]:
 
 def _model(options: DesignOptions, formula: str, variables: Variables) -> Model:
     terms, has_intercept = parse(formula)
-    frame = _frame(formula, variables.sheet(options.samples), variables)
+    frame = _frame(formula, variables.sheet(), variables)
     # A mean for each level of a factor, as in ~ 0 + group, is the same model as a baseline.
     has_means = any(all(_categories(f, frame) is not None for f in each.factors) for each in terms)
     if not (has_intercept or has_means):

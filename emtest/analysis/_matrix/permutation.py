@@ -342,6 +342,7 @@ def permutation_test(
         unit=design.unit,
         n_units=design.n_units,
         tested=describe(matrix, design),
+        matched=design.matched if options.per_sample() else "",
         other_tests=_other_tests(pvalues),
         **_factor_fields(adjustment, matrix, design),
         components=for_each_sample(components.vectors, components.shares, matrix, design),

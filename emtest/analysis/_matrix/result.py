@@ -113,6 +113,8 @@ class PermutationResult(Answer):
         F, and the list, `max_z` and `fwer_pvalues` are one-sided.
     tested : str
         In words: the term, its direction, the levels at which it is tested, and the unit.
+    matched : str
+        How the samples were matched to the arguments that describe them.
     unit, n_units : {"sample", "pair", "subject"}, int
         What is shuffled, and how many there are.
     other_tests : list of ShuffledTest
@@ -183,6 +185,7 @@ class PermutationResult(Answer):
     cluster_pvalues: Floats | None = field(default=None, repr=False)
     tfce_pvalues: Floats | None = field(default=None, repr=False)
     tested: str = ""
+    matched: str = field(default="", repr=False)
     factors_applied: bool = field(default=True, repr=False)
     factors_capped: bool = field(default=False, repr=False)
     listed_without_factors: int | None = field(default=None, repr=False)
@@ -319,6 +322,8 @@ class PermutationResult(Answer):
         lines += [("caution", caution) for caution in cautions if caution not in self.conclusion]
         if self.tested:
             lines.append(("tested", self.tested))
+        if self.matched:
+            lines.append(("samples", f"matched {self.matched}"))
         lines += self._test_lines() + self._factor_line()
         if self.shift:
             recentred = (

@@ -72,7 +72,7 @@ def _at_reference_levels(design: Design) -> Finding | None:
 def _unused_sheet(
     matrix: DataMatrix, options: DesignOptions, variables: Variables
 ) -> Mapping[Any, Any]:
-    sheet = matrix.sheet | ({} if options.samples is None else variables.sheet(options.samples))
+    sheet = matrix.sheet | variables.sheet()
     used = [getattr(values, "name", None) for values in (options.groups, options.trait)]
     if options.formula is not None:
         used += formula_columns(options.formula)
@@ -82,7 +82,7 @@ def _unused_sheet(
 def check_samples(
     matrix: DataMatrix, design: Design, options: DesignOptions, components: Spectrum
 ) -> list[Finding]:
-    variables = Variables(matrix, options.per_sample().values())
+    variables = Variables(matrix, options.per_sample())
     sheet = _unused_sheet(matrix, options, variables)
     findings = present([_swapped_labels(matrix, design), _at_reference_levels(design)])
     return findings + check_sheet(sheet, design, variables, components)

@@ -145,8 +145,9 @@ def z_from_groups(
         Such as ``"~ batch + sex * day"``, in place of `groups`, `trait` and `covariates`. Text
         and categories are factors, as is a column within ``C()``. It needs the extra `formula`.
     samples : DataFrame or dict of columns, optional
-        The formula's columns, with a row for each sample. Rows are matched to x's columns by the
-        index, or by a column that holds their names, or else by position.
+        The formula's columns, with a row for each sample. Rows are matched to x's columns by their
+        names, in the index or in one or several columns; by position only if there are none. An
+        argument that is a column of this table follows its rows.
     term : str, optional
         The formula's term to test, such as ``"sex:day"``. The default is the last one written.
     compare : pair of levels, optional

@@ -26,3 +26,13 @@ def names_a_factor(name: str) -> bool:
 
 def names_subjects(name: str) -> bool:
     return bool(re.search(rf"\b({_SUBJECTS}) ?(s|id|no|num|number)?$", _in_words(name)))
+
+
+def names_samples(name: str) -> bool:
+    words = "sample|specimen|array|file|filename|image|scan|volume|barcode|id|name"
+    return bool(re.fullmatch(rf"({words}) ?(s|id|no|num|number|name|label)?", _in_words(name)))
+
+
+def names_a_counter(name: str) -> bool:
+    """Whether tools write their row numbers under this name."""
+    return _in_words(name) in ("", "x", "unnamed", "index", "row")

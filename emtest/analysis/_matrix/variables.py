@@ -1,16 +1,17 @@
 """The values that describe each sample: labels, a trait, and covariates."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from emtest._core.bounds import LARGEST
-from emtest._core.frames import aligned, category_order, index_of, is_pandas
+from emtest._core.frames import aligned, are_row_numbers, category_order, index_of, is_pandas
 from emtest._core.inputs import as_floats, with_masks
 from emtest._core.types import Array, Floats
 from emtest.analysis._matrix.data import DataMatrix
+from emtest.analysis._matrix.matching import Column, Matching, match_rows
 
 
 def _is_missing(label: Any) -> bool:
@@ -53,22 +54,72 @@ def _named_columns(table: Any) -> list[tuple[Any, Any]] | None:
 
 def _rows_of(values: Any, rows: list[int]) -> Any:
     """Without any pandas labels, but with the categories."""
-    return values.array.take(rows) if is_pandas(values) else [values[row] for row in rows]
+    return values.squeeze().array.take(rows) if is_pandas(values) else [values[i] for i in rows]
+
+
+def _as_text(cells: Any) -> list[str]:
+    return [str(cell).removesuffix(".0") for cell in np.ravel(np.asarray(cells, dtype=object))]
 
 
 class Variables:
     """Reads arguments that have an entry for each sample of a matrix."""
 
-    def __init__(self, matrix: DataMatrix, arguments: Iterable[Any]) -> None:
+    def __init__(self, matrix: DataMatrix, arguments: Mapping[str, Any]) -> None:
         self._n_features, self.n_samples = matrix.values.shape
         self._feature_index = matrix.feature_index
         self._index = matrix.sample_index
         self._names = matrix.samples
+        self._sheet = arguments.get("samples")
+        self._matching = self._match_sheet() if matrix.has_own_names else None
+        self.matched = self._how_matched(matrix, arguments)
         # Without labels on the matrix, the first argument that has some gives the others' order.
-        for values in arguments:
+        for values in arguments.values() if self._matching is None else ():
             if self._index is None and is_pandas(values):
                 self._index = index_of(values)
                 self._names = self._index.tolist()
+
+    def _sheet_columns(self) -> dict[Any, Any]:
+        columns = _named_columns(self._sheet)
+        if columns is None or len(dict(columns)) < len(columns):
+            raise ValueError(
+                "samples must be a DataFrame or a dict, whose columns have distinct names"
+            )
+        return dict(columns)
+
+    def _match_sheet(self) -> Matching | None:
+        if self._sheet is None or self._names is None:
+            return None
+        named = [(str(name), cells) for name, cells in self._sheet_columns().items()]
+        index = index_of(self._sheet)
+        # An index of whole numbers may be only what is left of the rows' numbers.
+        if index is not None and (index.dtype.kind not in "iu" or index.isin(self._names).any()):
+            levels = map(index.get_level_values, range(index.nlevels))
+            named[:0] = [(str(level.name or ""), level) for level in levels]
+        columns = [Column(name, _as_text(cells)) for name, cells in named if np.ndim(cells) == 1]
+        if len({len(column.cells) for column in columns}) != 1:
+            return None  # the column of the wrong length is refused where it is used
+        return match_rows(self._names, columns)
+
+    def _how_matched(self, matrix: DataMatrix, arguments: Mapping[str, Any]) -> str:
+        if self._matching is not None:
+            return f"by {self._matching.label} of samples"
+        indexes = [index_of(values) for values in arguments.values() if is_pandas(values)]
+        if matrix.sample_index is not None and any(not are_row_numbers(i) for i in indexes):
+            return "by their pandas labels"
+        return matrix.matched or "by position"
+
+    def _in_order(self, values: Any, name: str) -> Any:
+        """What was taken from the sheet follows the sheet's rows."""
+        if self._matching is not None and self._is_of_sheet(values):
+            return _rows_of(values, list(self._matching.rows.values()))
+        return aligned(values, name, self._index, "the samples")
+
+    def _is_of_sheet(self, values: Any) -> bool:
+        if is_pandas(values) and is_pandas(self._sheet):
+            return bool(index_of(values).equals(index_of(self._sheet)))
+        if np.ndim(values) != 1:
+            return False
+        return any(_as_text(values) == _as_text(each) for each in self._sheet_columns().values())
 
     def sample(self, column: int) -> str:
         """What to call a sample in a message."""
@@ -90,7 +141,7 @@ class Variables:
                 f"x is transposed: {name} matches its {self._n_features} rows. It must be features "
                 "by samples, so transpose it with x.T"
             )
-        values = with_masks(aligned(values, name, self._index, "the samples"))
+        values = with_masks(self._in_order(values, name))
         shape = np.shape(values)
         if shape not in ((self.n_samples,), (self.n_samples, 1)):
             raise ValueError(
@@ -151,22 +202,9 @@ class Variables:
             )
         return indicators(found)
 
-    def sheet(self, table: Any) -> dict[Any, Any]:
-        """The columns of the argument `samples`. One that holds the samples' names orders them."""
-        columns = _named_columns(table)
-        if columns is None or len(dict(columns)) < len(columns):
-            raise ValueError(
-                "samples must be a DataFrame or a dict, whose columns have distinct names"
-            )
-        index = index_of(table)
-        if self._names is None or (index is not None and set(self._names) <= set(index)):
-            return dict(columns)
-        for _, cells in columns:
-            rows = {name: row for row, name in enumerate(map(str, cells))}
-            if len(rows) == len(cells) and set(map(str, self._names)) <= set(rows):
-                order = [rows[str(name)] for name in self._names]
-                return {name: _rows_of(values, order) for name, values in columns}
-        return dict(columns)
+    def sheet(self) -> dict[Any, Any]:
+        """The columns of the argument `samples`, if it was given."""
+        return {} if self._sheet is None else self._sheet_columns()
 
     def _columns_of_array(self, table: Any) -> list[tuple[str, Any]]:
         array: Any = np.ma.asarray(with_masks(table), dtype=object)

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 from emtest._core.settings import Settings, check_proportion
 from emtest.analysis._zscores.checks import causes
 from emtest.analysis._zscores.checks.findings import Finding, joined
-from emtest.analysis._zscores.checks.shape import shape_findings
 from emtest.analysis._zscores.scores import checked_scores, ranked
-from emtest.analysis._zscores.verdict.evidence import evidence
+from emtest.analysis._zscores.verdict.evidence import evidence, faults_of
 from emtest.analysis._zscores.verdict.rule import voids_every_test
 from emtest.fast._internal import em_statistics
 
@@ -52,7 +51,7 @@ def diagnose(
     if scores.dependence == "correlated":
         return evidence(scores, significance=significance, nan_policy=nan_policy).findings
     ordered = ranked(scores)
-    findings = joined(scores.findings, shape_findings(ordered))
+    findings = faults_of(scores)
     if voids_every_test(findings):
         return findings
     (statistic,), (sigma0,), _ = em_statistics(scores.z[None], Settings(), workers=None)

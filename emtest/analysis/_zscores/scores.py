@@ -154,6 +154,12 @@ def deciding(scores: ZScores) -> ZScores | None:
     return scores if scores.rare is None else scores._without_rare
 
 
+def signs_are_arbitrary(scores: ZScores) -> bool:
+    """A variant's sign only says which allele was counted, so no answer may depend on it."""
+    has_one_direction = any(finding.code == "one_direction" for finding in scores.findings)
+    return not scores.signed or scores.cases == "variants" or has_one_direction
+
+
 def labels_of(scores: ZScores) -> Any:
     return scores.labels if scores.ids is None else scores.ids
 

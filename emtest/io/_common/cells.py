@@ -26,6 +26,10 @@ _PADDING = " \t\u00a0\u2009\u202f\u200b\u200e\u200f\ufeff"
 _NUMBER = r"^[-+]?((\d+{0}?\d*|{0}\d+)(e[-+]?\d+)?|inf|infinity)$"
 _ANY_NUMBER = re.compile(_NUMBER.format("[.,]"), re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_UNIT = re.compile(
+    r"[(\[].+[)\]]|%|°c|a\.?u\.?|counts?|reads|tpm|[fr]pkm|cpm|ppm|ratio|intensity|log2?\b.*"
+    r"|[fpnµμumck]?(g|l|m|s|mol|u)([23²³]|/\w+)?"
+)
 _LONGEST_NUMBER = 1100  # a double written out in full
 
 
@@ -60,6 +64,17 @@ def holds_numbers(cells: Sequence[str]) -> bool:
     """Whether a column is mostly numbers, if it holds anything."""
     present = [cell for cell in cells if not is_missing(cell)]
     return 2 * sum(is_number(cell) or is_grouped(cell) for cell in present) >= len(present)
+
+
+def holds_units(cells: Sequence[str] | None, columns: Iterable[int]) -> bool:
+    """Whether a row gives the units of these columns. A dash stands for none."""
+    filled = [tidy(cells[i]) for i in columns if tidy(cells[i])] if cells else []
+    if not (cells and filled) or any(map(is_number, filled)):
+        return False
+    if tidy(cells[0]) in ("unit", "units"):
+        return True
+    is_unnamed = tidy(cells[0]) in ("", "-")
+    return all(_UNIT.fullmatch(cell) or (is_unnamed and cell == "-") for cell in filled)
 
 
 def uses_decimal_comma(cells: Iterable[str]) -> bool | None:

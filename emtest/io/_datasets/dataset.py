@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from emtest.analysis._matrix.counts import SUMMARY_ROWS, normalised
+from emtest.analysis._matrix.counts import SUMMARY_ROWS, normalised, without_zero_intensities
 from emtest.analysis._matrix.data import Dataset
 from emtest.io._datasets.matrix import Matrix
 
@@ -44,6 +44,8 @@ def dataset_of(
         is_code = x == missing
         x[is_code] = np.nan
         notes.append(f"{is_code.sum():,} value(s) of {missing:g} are taken as missing.")
+    x, note = without_zero_intensities(x)
+    notes += [note] if note else []
     summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
     left_out = {**matrix.left_out, "a summary row of HTSeq or STAR": int(summary.sum())}
     if summary.any():
@@ -77,5 +79,6 @@ def dataset_of(
         notes=notes,
         cautions=design.cautions,
         voxels=matrix.voxels,
+        matched=design.matched,
         sheet={name: _in_order(values, samples) for name, values in design.unused.items()},
     )

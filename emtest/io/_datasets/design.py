@@ -52,6 +52,7 @@ class SheetDesign:
     term: str | None = None
     compare: Sequence[str] | None = None
     reference: Mapping[str, Any] | None = None
+    matched: str = ""
     unused: dict[str, Mapping[str, Any]] = field(default_factory=dict)
 
 

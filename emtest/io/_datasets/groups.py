@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from emtest.analysis._matrix.sheet_names import names_a_nuisance
+from emtest.analysis._matrix.spellings import spelling
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.names import normalise
-from emtest.io._datasets.sheet import Sheet, spelling
+from emtest.io._datasets.sheet import Sheet
 
 _GROUP_NAMES = ("group", "groups", "condition", "class", "label", "treatment", "status")
 

@@ -5,14 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
-from emtest.io._common.cells import canonical, is_number, is_unlabelled
+from emtest.analysis._matrix.matching import Column, refuse_rival_columns
+from emtest.analysis._matrix.spellings import spelling
+from emtest.io._common.cells import canonical, holds_units, is_number, is_unlabelled
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.table import Columns, Row
-
-
-def spelling(cell: str) -> str:
-    """The same for texts that differ only in padding or in Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", cell).split())
 
 
 def _is_named(rows: list[Row], column: int) -> bool:
@@ -72,7 +69,10 @@ class Sheet(Columns):
         self.name_column = _column_of_names(rows, self.known)
         first = _first_sample(rows, self.name_column, self.known, spelling(matrix_names[0]))
         width = len(rows[-1])
-        names = rows[first - 1] if first and len(rows[first - 1]) >= width - 1 else []
+        above = first - 1
+        if above > 0 and holds_units(rows[above], range(len(rows[above]))):
+            above -= 1
+        names = rows[above] if first and len(rows[above]) >= width - 1 else []
         super().__init__([""] * (width - len(names)) + names[:width], rows[first:])
         self.written = written[first:]
         for row in self.rows:
@@ -84,6 +84,11 @@ class Sheet(Columns):
         repeated = [name for name, count in Counter(self.samples).items() if count > 1]
         if repeated:
             raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")
+
+    def refuse_rivals(self, matrix_names: Row) -> None:
+        """The names are the matrix's own, before they are spelled as the sheet's are."""
+        columns = [Column(name, self.cells(number)) for number, name in enumerate(self.names)]
+        refuse_rival_columns(matrix_names, columns)
 
     def keep(self, where: Mapping[str | int, Sequence[str]]) -> None:
         """Only the rows that have one of those values in each of those columns."""

@@ -5,12 +5,12 @@ import re
 from typing import NamedTuple
 
 from emtest.analysis._matrix.sheet_names import names_subjects
+from emtest.analysis._matrix.spellings import names_in_sheet, spelling
 from emtest.io._common.cells import is_number
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.names import normalise
 from emtest.io._common.table import Row
-from emtest.io._datasets.matching import names_in_sheet
-from emtest.io._datasets.sheet import spelling
+from emtest.io._datasets.matching import named_by_several_columns, with_names
 
 _IMAGE = re.compile(r".*\.(nii|img|hdr)(\.gz)?", re.IGNORECASE)
 _ENDING = "(id|no|nr|num|number|index|name|code|label)?"
@@ -25,7 +25,7 @@ class Match(NamedTuple):
 
     names: Row
     rows: list[Row]
-    note: str
+    how: str
     cautions: tuple[str, ...] = ()
 
 
@@ -62,14 +62,14 @@ def _has_header(rows: list[Row]) -> bool:
     return len(rows[0]) < len(rows[-1]) or not later & set(map(shape, rows[0])) - {""}
 
 
-def _distinct_columns(rows: list[Row]) -> tuple[list[_Column], bool]:
-    """Those in which no value stands twice, and whether the sheet has a header."""
+def _columns(rows: list[Row]) -> tuple[list[_Column], bool]:
+    """Also whether the sheet has a header."""
     has_header = len(rows) > 1 and _has_header(rows)
     body = rows[has_header:]
     width = len(body[-1])
     names = [""] * (width - len(rows[0])) + rows[0] if has_header else [""] * width
     columns = map(_Column, names, map(list, zip(*body, strict=False)))
-    return [each for each in columns if len(set(each.cells)) == len(body)], has_header
+    return list(columns), has_header
 
 
 def _names_an_identifier(name: str) -> bool:
@@ -97,22 +97,15 @@ def _volume_numbers(column: _Column, count: int) -> list[int] | None:
     return numbers
 
 
-def _with_names(names: Row, written: list[Row]) -> list[Row]:
-    """The sheet with one more column. Its last rows get those names."""
-    header = written[: len(written) - len(names)]
-    corner = ["image", *[""] * (len(written[-1]) - len(written[0]))]
-    body = [[name, *row] for name, row in zip(names, written[len(header) :], strict=True)]
-    return [corner + row for row in header] + body
-
-
 def _by_number(names: Row, written: list[Row], column: _Column, numbers: list[int]) -> Match | None:
     own = dict(zip(_telling_numbers(names) or [], names, strict=False))
     if not set(numbers) <= set(own):
         return None
     matched = [own[number] for number in numbers]
     example = f"{shown(column.cells[0])} is {shown(matched[0])}"
-    note = f"The sheet is matched to the images by the numbers in {column.label}: {example}."
-    return Match(names, _with_names(matched, written), note)
+    return Match(
+        names, with_names(matched, written), f"by the numbers in {column.label}: {example}"
+    )
 
 
 def _refuse_other_order(names: Row, columns: list[_Column], are_volumes: bool) -> None:
@@ -149,8 +142,7 @@ def _in_order(names: Row, written: list[Row], has_header: bool) -> Match:
             f"({listed(names, 3)}). If the rows are, the groups are scrambled; add a column of "
             "the subjects' names.",
         )
-    note = f"The sheet is matched to the images in order, from {names[0]!r}."
-    return Match(names, _with_names(names, written), note, cautions)
+    return Match(names, with_names(names, written), f"in order, from {names[0]!r}", cautions)
 
 
 def match_subjects(names: Row, written: list[Row], folder: str, are_volumes: bool) -> Match:
@@ -162,9 +154,13 @@ def match_subjects(names: Row, written: list[Row], folder: str, are_volumes: boo
     names_files = _IMAGE.fullmatch(names[0]) and any(map(_IMAGE.fullmatch, cells))
     # A few ages or codes may stand in the files' names by chance.
     if names_files or 2 * len(found) > min(len(names), len(rows) - 1):
-        return Match(matched, written, "The sheet is matched to the images by their files' names.")
+        return Match(matched, written, "by their files' names")
+    together = None if are_volumes else named_by_several_columns(names, written)
+    if together is not None:
+        return Match(names, together[0], f"by {together[1]}")
 
-    columns, has_header = _distinct_columns(rows)
+    every_column, has_header = _columns(rows)
+    columns = [each for each in every_column if len(set(each.cells)) == len(each.cells)]
     identifiers = [column for column in columns if _identifies(column, has_header)]
     if are_volumes:
         candidates = [(column, _volume_numbers(column, len(names))) for column in columns]
@@ -177,6 +173,10 @@ def match_subjects(names: Row, written: list[Row], folder: str, are_volumes: boo
 
     # Volumes have only their order, which a sorted sheet cannot contradict.
     orders = (_telling_numbers(column.cells) or column.cells for column in identifiers)
+    if not (identifiers or are_volumes):  # a subject with several images is named in each row
+        identifiers = [
+            each for each in every_column if each.name and _names_an_identifier(each.name)
+        ]
     if not identifiers or (are_volumes and any(each == sorted(each) for each in orders)):
         _refuse_other_order(names, columns, are_volumes)
         return _in_order(names, written, has_header)

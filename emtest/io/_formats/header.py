@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from emtest.io._common.cells import SPREADSHEET_ERRORS, holds_numbers, is_missing, is_number, tidy
+from emtest.io._common.cells import (
+    SPREADSHEET_ERRORS,
+    holds_numbers,
+    holds_units,
+    is_missing,
+    is_number,
+    tidy,
+)
 from emtest.io._common.errors import ReadError, TooWideError
 from emtest.io._common.names import role_of
 from emtest.io._common.table import Block, Row, Wanted
@@ -19,6 +26,7 @@ _MOST_TITLE_ROWS = 100
 _ROWS_JUDGED = 60
 _COLUMNS_JUDGED = 100
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "ergebnis")
+_FEWEST_TRIMMED = 3  # short rows; fewer are faults
 _STARTS_AS_NUMBER = re.compile(r"[-+]?\d*[.,]\d")
 
 
@@ -34,6 +42,7 @@ class Header(NamedTuple):
     named: int  # how many names the file itself gives
     titles: int
     data: list[Row]
+    has_units: bool = False  # whether a row of units was passed over
 
 
 def check_width(width: int) -> None:
@@ -78,6 +87,26 @@ def usual_width(lines: Sequence[Line]) -> tuple[int, float]:
     widths = Counter(map(len, reversed(body[len(body) // 3 :])))
     width, count = widths.most_common(1)[0] if widths else (0, 0)
     return width, count / max(widths.total(), 1)
+
+
+def with_lost_fields(lines: Sequence[Line]) -> list[Line] | None:
+    """With their empty last fields, if a tool has trimmed every row; else None."""
+    rows = [line for line in lines if not line.comment]
+    width = max((len(line.cells) for line in rows), default=0)
+    first = next((i for i, line in enumerate(rows) if len(line.cells) == width), 0)
+    body = rows[first + 1 :]
+    widths = [len(line.cells) for line in body]
+    is_trimmed = sum(each < width for each in widths) >= _FEWEST_TRIMMED and len(set(widths)) > 1
+    if not is_trimmed or not all(tidy(line.cells[-1]) for line in body):
+        return None
+    if any(map(is_number, rows[first].cells)):  # the longest row must be the header
+        return None
+    start = rows[first].number
+    return [padded(line, width) if line.number > start else line for line in lines]
+
+
+def padded(line: Line, width: int) -> Line:
+    return line._replace(cells=line.cells + [""] * (width - len(line.cells)))
 
 
 def _align(cells: Row, width: int, last_is_empty: bool) -> Row | None:
@@ -162,6 +191,9 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
     else:
         place, found = (0, True) if header_line else (-1, False)
 
+    if found and header_line is None and place and aligned[place - 1]:
+        place -= holds_units(aligned[place], numeric) and not lines[place - 1].comment
+    has_units = found and place + 1 < len(aligned) and holds_units(aligned[place + 1], numeric)
     names = aligned[place] if found else [""] * width
     if names is None:
         raise ReadError(
@@ -181,10 +213,12 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
             f"the header on line {lines[place].number} is one field short and each row ends with "
             "an empty field, so the names could be one column off; add the missing name"
         )
+    place += has_units
     data = [row.cells for row in lines[place + 1 :] if not row.comment and len(row.cells) == width]
     data = [cells for cells in data if not repeats_header(cells, names)]
     line_number = lines[place].number if place >= 0 else 0
-    return Header([" ".join(name.split()) for name in names], line_number, named, len(titles), data)
+    names = [" ".join(name.split()) for name in names]
+    return Header(names, line_number, named, len(titles), data, has_units)
 
 
 def block_of_lines(

@@ -92,7 +92,11 @@ def image_from_source(source: Source) -> Any:
         header = kind.header_class.from_fileobj(io.BytesIO(source.head[:size]), check=False)
         _check(header, 7)
         length = math.prod(header.get_data_shape()) * header.get_data_dtype().itemsize
-        return kind.from_bytes(source.stream.read(header.get_data_offset() + length + size + 4))
+        data = source.stream.read(header.get_data_offset() + length + size + 4)
+        if header["vox_offset"] < header.single_vox_offset:  # nifti1.h says that it means this
+            header["vox_offset"] = header.single_vox_offset
+            data = header.binaryblock + data[size:]
+        return kind.from_bytes(data)
 
 
 def _described(description: bytes) -> Declared | None:

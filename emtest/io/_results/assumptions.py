@@ -33,7 +33,7 @@ class Assumptions(NamedTuple):
         }
 
 
-def _has_columns(signature: Signature, table: Columns) -> bool:
+def has_columns(signature: Signature, table: Columns) -> bool:
     names = [normalise(name) for name in table.names]
     return bool(signature.columns) and all(
         any(re.fullmatch(pattern, name) for name in names) for pattern in signature.columns
@@ -53,13 +53,13 @@ def _has_ids(signature: Signature, table: Columns) -> bool:
 
 def _first_match(signatures: Iterable[Signature], table: Columns) -> str:
     for signature in signatures:
-        if _has_columns(signature, table) or _has_ids(signature, table):
+        if has_columns(signature, table) or _has_ids(signature, table):
             return signature.name
     return ""
 
 
 def assumptions_for(table: Columns) -> Assumptions:
     cases = table.cases or _first_match(CORRELATED, table)
-    if _has_columns(QUASI_LIKELIHOOD, table):
+    if has_columns(QUASI_LIKELIHOOD, table):
         return Assumptions(cases, "")
     return Assumptions(cases, _first_match(HEAVY_TAILED, table))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,7 @@ from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.findings import Finding
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise, roles_hinted
-from emtest.io._common.table import Columns
+from emtest.io._common.table import Columns, preview_size
 from emtest.io._known_tools import BEST_ROW_COLUMNS, SHRINKAGE_COLUMNS, THRESHOLD_COLUMNS
 from emtest.io._results.convert import Reading, Signed
 from emtest.io._results.messages import formula
@@ -33,6 +34,35 @@ _SHRUNK_BESIDE_LARGE = 0.85
 _LEAST_GAP = 0.02  # of the median effect; a smaller gap is where an optimiser stalled
 _FLAT_SHARE = 0.05  # of the rows; rounding alone makes fewer t exactly 0
 _WHOLE_TABLE = "Test the whole table, as it was before any selection."
+
+
+def no_frequencies() -> Finding:
+    trusting = either('tails="normal"', "--tails normal")
+    return Finding(
+        "no_frequencies",
+        "Nothing in the table shows which variants are rare, and those give such scores on noise "
+        "if the trait is skewed or unbalanced.",
+        f"Add the allele frequencies and the sample size; if no variant is rare, pass {trusting}.",
+    )
+
+
+class OwnRows(NamedTuple):
+    """All the scores of one set of results, and their effects if those were kept."""
+
+    z: Floats
+    effects: Floats | None
+
+
+def _one_direction(reading: Reading, z: Floats) -> Finding | None:
+    """p-values or errors give the sizes, so scores of one sign are no absolute values."""
+    has_sizes = reading.uses_pvalues or (reading.statistic and len(reading.statistic.columns) > 1)
+    if not (reading.signed and has_sizes and z.size) or z.min() < 0 < z.max():
+        return None
+    return Finding(
+        "one_direction",
+        "Every effect has the same sign, as when each is given for the increasing allele.",
+        "The EM-test takes that for signal, so it does not count; the other tests use the sizes.",
+    )
 
 
 def _effect_gap(effects: Floats, z: Floats) -> float:
@@ -68,17 +98,17 @@ def _is_signed_fold_change(name: str) -> bool:
     return "fold" in name.lower() and "log" not in name.lower()
 
 
-def _filtered(preview: Preview, effect: Signed | None, z: Floats) -> Finding | None:
+def _filtered(preview: Preview, effect: Signed | None, judged: OwnRows) -> Finding | None:
     table = preview.table
     for column, name in enumerate(table.names):
         if normalise(name) in BEST_ROW_COLUMNS:
             message = f"{table.label(column)} shows that each row is the best of a gene's variants."
             return Finding("filtered", message, "Test the nominal results of all pairs.")
-    if effect is None:
+    if effect is None or judged.effects is None:
         return None
     if effect.role == "effect" and _is_signed_fold_change(table.names[effect.column]):
         return None
-    gap = _effect_gap(preview.scores(effect), z)
+    gap = _effect_gap(judged.effects, judged.z)
     if not gap:
         return None
     label = formula(table, effect)
@@ -170,20 +200,36 @@ def _against_header(table: Columns, reading: Reading) -> Finding | None:
 
 
 def column_findings(
-    preview: Preview, reading: Reading, roles: Roles, effect: Signed | None, chosen: Collection[str]
+    preview: Preview,
+    reading: Reading,
+    roles: Roles,
+    effect: Signed | None,
+    chosen: Collection[str],
+    own: OwnRows,
 ) -> list[Finding]:
     """`chosen` holds the roles whose columns the user named."""
     table = preview.table
     z = preview.scores(reading)
     effect = effect if effect and effect.role != "sign" else None  # that is never near 0
-    findings = [_filtered(preview, effect, z), _against_header(table, reading)]
+    # The preview may hold few rows of one set among many, so a set is judged by its own.
+    judged = OwnRows(z, None if effect is None else preview.scores(effect))
+    if own.effects is not None and np.count_nonzero(~np.isnan(z)) < own.z.size:
+        some = slice(None, None, 1 + own.z.size // preview_size(len(table.names)))
+        judged = OwnRows(own.z[some], own.effects[some])
+    findings = [
+        _filtered(preview, effect, judged),
+        _against_header(table, reading),
+        _one_direction(reading, own.z),
+    ]
     if reading.statistic is not None and not reading.pvalues:
         findings += [check(table, reading.statistic, chosen) for check in (_maybe_t, _shrunken)]
     if effect is not None:
         bare = reading.uses_pvalues
         bare &= not {"se", "t", "z", "statistic", "chi_square"} & set(roles)
         bare &= "logcpm" not in map(normalise, table.names)  # edgeR's exact test is discrete
-        findings.append(_thresholded(preview, effect, roles, z) or (_leaning(z) if bare else None))
+        findings.append(
+            _thresholded(preview, effect, roles, z) or (_leaning(judged.z) if bare else None)
+        )
     return [finding for finding in findings if finding is not None]
 
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import measurement_columns
-from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, roles_hinted
+from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, roles_hinted
+from emtest.io._known_tools import FINAL_ANALYSES, VARIANCES
 from emtest.io._results import messages, naming, unused
+from emtest.io._results.assumptions import has_columns
 from emtest.io._results.convert import PValues, Reading, Signed, Trust
 from emtest.io._results.final_pvalues import RELATED, SAME_SCORE, are_opposite, final_pvalues
 from emtest.io._results.intervals import with_interval
@@ -94,7 +96,11 @@ class Analysis:
         """What may be z, in order of preference."""
         of = self._signed
         effects = product(of(*EFFECTS), self.roles.get("se", []))
-        ratios = [effect._replace(se=se) for effect, se in effects]
+        names = self._preview.table.names
+        ratios = [
+            effect._replace(se=se, is_variance=normalise(names[se]) in VARIANCES)
+            for effect, se in effects
+        ]
         if self._df is not None:
             return [each._replace(df=self._df) for each in of("t", "statistic") + ratios]
         ts = of("t", "statistic") if "df" in self._chosen else of("t")
@@ -297,7 +303,8 @@ def choose(preview: Preview, chosen: Chosen, df: float | None) -> Choice:
 
     def attempts() -> Iterator[Analysis | None]:
         shared = (m.affix for column in chosen.values() for m in meanings(table.names[column]))
-        yield from map(analysis, [affix for affix in shared if affix and affix in known] + [""])
+        final = [] if chosen else [a for a, s in FINAL_ANALYSES.items() if has_columns(s, table)]
+        yield from map(analysis, [*(each for each in shared if each and each in known), *final, ""])
         affixes = [affix for affix in named.analyses if affix][:_MOST_TRIED]
         with_pvalues = sorted(affixes, key=lambda affix: affix not in own_pvalues)
         whole = [a for a in with_pvalues if a in own_pvalues or len(named.analyses[a]) > 1]

@@ -67,6 +67,7 @@ class Signed(NamedTuple):
     df_column: int | None = None
     df: float | None = None
     interval: Interval | None = None
+    is_variance: bool = False  # whether the column `se` holds the squares of the errors
 
     @property
     def columns(self) -> dict[str, int]:
@@ -92,7 +93,8 @@ class Signed(NamedTuple):
         if self.se is None:
             return None
         rule = "a standard error cannot be negative; correct it, or write NA"
-        return cells.checked(self.se, lambda x: x < 0, rule)
+        errors = cells.checked(self.se, lambda x: x < 0, rule)
+        return np.sqrt(errors) if self.is_variance else errors
 
     def scores(self, cells: Cells, marks: Marks) -> Floats:
         if self.role == "odds_ratio":
@@ -198,6 +200,7 @@ class Reading(NamedTuple):
     statistic: Signed | None = None
     trust: Trust = Trust.ALL
     fills_blanks: bool = False  # whether p-values are given only for some rows
+    needs_signs: bool = True  # a variant's sign only says which allele was counted
 
     @property
     def uses_pvalues(self) -> bool:
@@ -251,8 +254,10 @@ def _signs(reading: Reading, cells: Cells) -> Floats:
 
 
 def _zero_filled(reading: Reading, cells: Cells, sizes: Floats, degenerate: Array | None) -> Array:
-    """Rows with no effect, and a p-value or a standard error of 0: they were not tested."""
-    filled = np.isinf(sizes) if degenerate is None else np.isinf(sizes) | degenerate
+    """Rows with no effect, and a p-value of 0, or else no error and no evidence: never tested."""
+    filled = np.isinf(sizes)
+    if degenerate is not None:
+        filled |= degenerate & ~(sizes > 0)
     for sign in reading.signs if filled.any() else ():
         filled &= np.nan_to_num(cells.lenient.numbers(sign.column), nan=0.0) == 0
     return filled & bool(reading.signs)
@@ -320,6 +325,8 @@ def convert(reading: Reading, cells: Cells, marks: Marks) -> tuple[Floats, Float
         if not reading.signed:
             return sizes, sizes
         signs = _signs(reading, cells)
+        if not reading.needs_signs:
+            signs = np.nan_to_num(signs)
     if np.all(np.abs(signs) == 1):
         return signs * sizes, sizes
     marks["signless"] = np.isnan(signs) & (sizes > 0)

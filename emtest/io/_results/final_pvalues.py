@@ -23,8 +23,9 @@ _FEWEST_TO_COMPARE = 50
 _ADJUSTED_SIZE = 0.3
 _RAW_SIZE = 0.5
 _MIXED = 0.2  # the least share of each sign among the hits of a two-sided test
-_PLAINLY_UP = "pos(itive)?|up(per)?|greater|higher|right|enrich(ed|ment)?|over|increased?|gain"
-_PLAINLY_DOWN = "neg(ative)?|down|dn|lower|less|left|deplet(ed|ion)?|under|decreased?|loss"
+# Not left and right, which may as well be two analyses.
+_PLAINLY_UP = "pos(itive)?|up(per)?|greater|higher|enrich(ed|ment)?|over|increased?|gain"
+_PLAINLY_DOWN = "neg(ative)?|down|dn|lower|less|deplet(ed|ion)?|under|decreased?|loss"
 _UP = "pos|up|greater|right|high|enrich|gain|inc|over"
 _DOWN = "neg|down|dn|less|left|low|deplet|loss|dec|under"
 
@@ -67,28 +68,28 @@ def _direction(affix: str) -> tuple[int, str]:
     return 0, affix
 
 
-def _is_two_sided(preview: Preview, pvalues: PValues, sign: Signed) -> bool:
-    """Whether the least p-values belong to large effects of both signs."""
+def _lean(preview: Preview, pvalues: PValues, sign: Signed) -> int:
+    """1 or -1 if the least p-values belong to effects of that sign; 0 if to both."""
     sizes = preview.sizes(pvalues)
     strongest = sign.values(preview.cells)[np.argsort(-sizes)[: sizes.size // 10]]
-    is_mixed = _MIXED < np.mean(strongest > 0) < 1 - _MIXED if strongest.size else False
-    return bool(is_mixed) and preview.closeness(sign, pvalues) > RELATED
+    if strongest.size < _FEWEST_FAULTS:
+        return 0
+    return int(np.mean(strongest > 0) > 1 - _MIXED) - int(np.mean(strongest < 0) > 1 - _MIXED)
 
 
 def are_opposite(
     preview: Preview, a: PValues, b: PValues, names: dict[int, Meaning], signs: list[Signed]
 ) -> bool:
-    """Whether these are the two one-sided p-values of a test, by their numbers or their names."""
+    """Whether these are the two one-sided p-values of a test."""
     if a.role != b.role:
         return False
     if rank_correlation(preview.sizes(a), preview.sizes(b)) < _OPPOSITE:
         return True
+    if signs and preview.sizes(a).size >= _FEWEST_TO_COMPARE:
+        return _lean(preview, a, signs[0]) * _lean(preview, b, signs[0]) == -1
     first, stem = _direction(names[a.column].affix)
     second, other_stem = _direction(names[b.column].affix)
-    if first * second != -1 or stem != other_stem:
-        return False
-    # Positive and negative may also be two analyses, such as the modes of a mass spectrometer.
-    return not any(_is_two_sided(preview, each, sign) for each in (a, b) for sign in signs[:1])
+    return first * second == -1 and stem == other_stem
 
 
 def _one_sided_pair(

@@ -43,8 +43,12 @@ def with_interval(preview: Preview, effect: Signed, notes: list[str]) -> Signed 
             "standard error. If it is a ratio, pass it as --odds-ratio, and if not, as --effect; "
             "or else export the p-values"
         )
-    stated = re.search(r"(?<![\d.])(80|90|95|99)(?![\d.])", table.names[lower])
-    level = int(stated[1]) if stated else _USUAL_LEVEL
+    stated = set(
+        re.findall(r"(?<!\d)(80|90|95|99)(?!\d)", f"{table.names[lower]} {table.names[upper]}")
+    )
+    if len(stated) > 1:
+        raise ReadError(f"{labels} name different levels; give them the same, or export p-values")
+    level = int(stated.pop()) if stated else _USUAL_LEVEL
     scale = ", on the log scale" if effect.role == "odds_ratio" else ""
     notes.append(f"{labels} are taken as a {level}% confidence interval{scale}.")
     length = 2 * float(special.ndtri(0.5 + level / 200))

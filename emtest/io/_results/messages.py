@@ -51,7 +51,10 @@ def formula(table: Columns, signed: Signed) -> str:
     text = f"log({text})" if signed.role == "odds_ratio" else text
     if signed.interval is not None:
         return f"{text} / its interval's standard error"
-    return text if signed.se is None else f"{text} / {table.label(signed.se)}"
+    if signed.se is None:
+        return text
+    error = table.label(signed.se)
+    return f"{text} / sqrt({error})" if signed.is_variance else f"{text} / {error}"
 
 
 def _describe_statistic(table: Columns, statistic: Signed) -> str:
@@ -88,7 +91,7 @@ def treatments(
     texts = {
         "zero": f"p-value(s) are exactly 0, and are taken as {zero}",
         "replaced": f"p-value(s) are exactly 0, so their size comes from {own}",
-        "zero_sign": "effect(s) are rounded to 0 though p < 1; they take + and - in turn",
+        "zero_sign": "effect(s) are blank or rounded to 0 though p < 1; they take + and - in turn",
         "signless": "row(s) have a p-value but no sign, and are left out",
         "disagree": f"row(s) have a p-value that disagrees with {own}; {used} used",
     }

@@ -27,7 +27,7 @@ from emtest.io._results.naming import EFFECTS, Roles, option_for
 from emtest.io._results.preview import Preview
 from emtest.io._results.rows import find_rules, kept_in_sample
 from emtest.io._results.scan import Scan, ScanSettings
-from emtest.io._results.variants import variant_columns
+from emtest.io._results.variants import rare_by_precision, variant_columns
 from emtest.io._results.zero_pvalues import are_counted, place_below_the_least
 
 _FEWEST_TO_JUDGE = 50  # rows of the sample; with fewer, those that --where leaves out count too
@@ -105,6 +105,7 @@ def _plan(table: Table, options: Options) -> _Plan:
     if places and not assumptions.cases:
         assumptions = assumptions._replace(cases=VARIANTS)
     variants = variant_columns(preview, affix, places, assumptions.are_variants, options.min_maf)
+    reading = reading._replace(needs_signs=not assumptions.are_variants)
     used |= variants.numbers
     spare |= {effect.column} if effect else set()
     text = [*sorters, *keys.suspects, *sum(keys.ids, ()), *variants.texts]
@@ -155,7 +156,9 @@ def _left_out(table: Table, scan: Scan, counts: Counter[str], kept: int) -> dict
     return {reason: count for reason, count in reasons.items() if count}
 
 
-def _findings(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> list[Finding]:
+def _findings(
+    table: Table, options: Options, scan: Scan, plan: _Plan, group: str, own: check.OwnRows
+) -> list[Finding]:
     settings = scan.settings
     counts = scan.counts[group]
     roles = plan.roles
@@ -164,7 +167,7 @@ def _findings(table: Table, options: Options, scan: Scan, plan: _Plan, group: st
         rows &= [canonical(cell) == group for cell in table.cells(settings.by)]
     preview = Preview(table, rows)
     effect = _effect(roles)
-    findings = check.column_findings(preview, settings.reading, roles, effect, options.columns)
+    findings = check.column_findings(preview, settings.reading, roles, effect, options.columns, own)
     return findings + check.row_findings(counts, scan.largest[group], counts["rows"])
 
 
@@ -202,7 +205,8 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         unsettled = {mark: np.flatnonzero(np.isin(rows, at)) for mark, at in unsettled.items()}
     hashes = {key: scan.columns[key][rows] for key in keys.ids}
     stacks.refuse_stacks(table, hashes, z, {c: scan.columns[c][rows] for c in keys.suspects})
-    findings = _findings(table, options, scan, plan, group)
+    effects = scan.columns["effect"][rows] if "effect" in scan.columns else None
+    findings = _findings(table, options, scan, plan, group, check.OwnRows(z, effects))
     notes = [*table.notes, *plan.notes, *table.notes_of_rows]
     zeros = unsettled["zero"]
     counted = zeros.size > 0 and are_counted(plan.preview, reading.pvalues[0], z, zeros)
@@ -217,6 +221,10 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         notes.append("A few rows repeat another row.")
     alternate_signs(z, unsettled["zero_sign"])
     rare = scan.columns["rare"][rows] if "rare" in scan.columns else None
+    if "log_se" in scan.columns:
+        rare = rare_by_precision(scan.columns["log_se"][rows], scan.columns["alleles"][rows])
+    if rare is None and plan.assumptions.are_variants:
+        findings.append(check.no_frequencies())
     notes += scan.settings.variants.notes(table, rare, counts["uncounted"])
     genome = scan.genome
     if genome is not None and scan.settings.by is not None:
@@ -243,7 +251,7 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
         signed=reading.signed,
         findings=tuple(findings),
         **plan.assumptions.as_fields(),
-        effect=scan.columns["effect"][rows] if "effect" in scan.columns else None,
+        effect=effects,
         blocks=blocks,
         rare=rare,
         genome=genome,

@@ -186,6 +186,7 @@ class Scan:
         if counts is not None:
             columns["rare"] = is_rare(counts)
             marks["uncounted"] = np.isnan(counts) & ~np.isnan(z)
+        columns |= settings.variants.precisions(cells.lenient)
         groups = [""]
         places = np.zeros(rows, np.int8)
         if settings.by is not None:

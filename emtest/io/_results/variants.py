@@ -29,6 +29,8 @@ _MOST_COLUMNS_TRIED = 20
 _CELLS_TRIED = 200
 _ROUNDING_OF_COUNT = 0.1  # a count that comes from a rounded frequency is off by so much
 _NEARLY_ALL = 0.9
+_COMMONEST = 0.1  # the quantile of the errors that stands for a frequency of 1/2
+_STANDARDISED = 0.1  # log variances that span less are those of standardised genotypes
 
 
 def _known(values: Floats, possible: Array) -> Floats:
@@ -47,6 +49,7 @@ class VariantColumns(NamedTuple):
     allele_count: int | None = None
     sizes: tuple[int, ...] = ()
     min_maf: float | None = None
+    se: int | None = None  # it shows the frequency where no column gives that
 
     @property
     def texts(self) -> list[int]:
@@ -59,7 +62,7 @@ class VariantColumns(NamedTuple):
 
     @property
     def numbers(self) -> set[int]:
-        return {*self.whole_numbers, *([] if self.frequency is None else [self.frequency])}
+        return {*self.whole_numbers, *(c for c in (self.frequency, self.se) if c is not None)}
 
     def places(self, block: Block, cells: Cells) -> tuple[list[str], Array, Array] | None:
         """A part of a `Genome`."""
@@ -102,6 +105,18 @@ class VariantColumns(NamedTuple):
             return None
         return self._minor_counts(cells)
 
+    def precisions(self, cells: Cells) -> dict[str, Array]:
+        """For `rare_by_precision`, where that is needed."""
+        if self.se is None:
+            return {}
+        errors = cells.numbers(self.se)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(_known(errors, errors > 0))
+        return {
+            "log_se": logs.astype(np.float32),
+            "alleles": self._alleles(cells).astype(np.float32),
+        }
+
     def too_rare(self, cells: Cells) -> Array | None:
         if self.min_maf is None:
             return None
@@ -109,6 +124,12 @@ class VariantColumns(NamedTuple):
             return self._minor_frequencies(cells) < self.min_maf * (1 - 1e-9)
 
     def notes(self, table: Columns, rare: Array | None, n_uncounted: int) -> list[str]:
+        if self.se is not None and rare is not None:
+            labels = " and ".join(map(table.label, [self.se, *self.sizes]))
+            return [
+                f"No column gives the allele frequencies, so they are inferred from {labels}; the "
+                "most precise tenth of the variants is taken to have a frequency of 1/2."
+            ]
         source = self.frequency if self.allele_count is None else self.allele_count
         if rare is None or source is None:
             return []
@@ -129,6 +150,16 @@ class VariantColumns(NamedTuple):
 
 def is_rare(counts: Floats) -> Array:
     return counts < RARE_COUNT - _ROUNDING_OF_COUNT
+
+
+def rare_by_precision(log_errors: Array, alleles: Array) -> Array | None:
+    """A standard error goes with 1 / sqrt(n f (1 - f)). None if the errors do not show f."""
+    log_variances = 2 * log_errors + np.log(alleles)
+    known = log_variances[np.isfinite(log_variances)]
+    if not known.size or np.ptp(known) < _STANDARDISED:
+        return None
+    products = np.minimum(np.exp(np.quantile(known, _COMMONEST) - log_variances), 1) / 4
+    return is_rare(alleles * (0.5 - np.sqrt(0.25 - products)))
 
 
 def _located_by_name(preview: Preview) -> int | None:
@@ -199,5 +230,8 @@ def variant_columns(
         raise ReadError("--min-maf needs a column of allele frequencies, named like MAF or A1FREQ")
     has_counts = count is not None or (sizes and frequency is not None)
     if min_maf is None and not (is_genetic and has_counts):
-        return found
+        se = _first(table, "se", affix)
+        return (
+            found._replace(se=se, sizes=sizes) if is_genetic and sizes and se is not None else found
+        )
     return found._replace(frequency=frequency, allele_count=count, sizes=sizes)

@@ -53,7 +53,7 @@ def test_each_verdict_and_its_condition():
         (lambda z: 2 * stats.norm.sf(abs(z)), "p-values"),
         (np.abs, "same sign"),
         (lambda z: z[abs(z) > 1.5], "filtered"),
-        (lambda z: np.sign(z) * np.maximum(abs(z) - 1, 0), "pile up"),
+        (lambda z: np.sign(z) * np.maximum(abs(z) - 1, 0) / 2, "pile up"),
         (lambda z: np.clip(z.round(), -2, 2), "distinct values"),
     ],
 )

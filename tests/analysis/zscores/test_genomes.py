@@ -31,11 +31,11 @@ def with_loci():
 
 
 def test_the_block_test_shares_the_level():
-    z, blocks = NOISE * np.where(np.arange(4800) % 8, 0.6, 1), np.arange(4800) // 100
+    z, blocks = 1.6 * NOISE * np.where(np.arange(4800) % 8, 0.6, 1), np.arange(4800) // 100
     pvalue = emtest.fast.block_test(z, blocks).pvalue
     for level, verdict in ((2 * pvalue, "signal"), (1.99 * pvalue, "none")):
         result = emtest.evidence(z, blocks=blocks, significance=level, dependence="correlated")
-        assert (result.block_pvalue, result.verdict) == (pvalue, verdict)
+        assert (result.block_pvalue, result.decided_by == "block") == (pvalue, verdict == "signal")
     few = emtest.evidence(z, blocks=np.arange(4800) % 19)
     assert (few.block_pvalue, "19 block(s) are too few" in str(few)) == (None, True)
 

@@ -52,7 +52,7 @@ def test_the_first_row_that_applies_decides(dependence, signed, blocks):
 # What decides: the scores, and what is known of them.
 CASES = {
     "robust": (np.r_[QUANTILES, 7, 8, 9], {}),
-    "block": (QUANTILES * np.where(np.arange(2000) % 3, 0.7, 1), {"blocks": BLOCKS}),
+    "block": (1.24 * QUANTILES * np.where(np.arange(2000) % 3, 0.7, 1), {"blocks": BLOCKS}),
     "em": (WEAK, {"dependence": "independent"}),
     "width": (1.6 * QUANTILES, {}),
     "tails": (np.r_[QUANTILES, 6], {"tails": "heavy"}),
@@ -64,8 +64,9 @@ CASES = {
 @pytest.mark.parametrize(
     ("faults", "voided"),
     [
-        ("pvalues unsigned hole filtered pile discrete shrunken", [*CASES]),
-        ("rounding cut", [*CASES][1:]),
+        ("pvalues unsigned hole filtered discrete shrunken", [*CASES]),
+        ("rounding", [*CASES][1:]),
+        ("pile cut", ["em", "tails", "independence", "none"]),  # Simes's test stands in for "block"
         ("ties narrow repeats", ["em", "independence"]),
         ("missing_hits", ["tails", "independence", "none"]),
         ("unconfirmed header maybe_t", []),

@@ -110,7 +110,7 @@ def test_rows_that_merged_files_share_are_found(scan, columns, ids):
 
     def codes(*parts):
         merged = merge_zscores(read(part, ids=ids, z="z") for part in parts)
-        return [finding.code for finding in evidence(merged).findings]
+        return [finding.code for finding in evidence(merged, tails="normal").findings]
 
     assert codes(frame, frame) == ["repeats"]
     assert codes(frame[:1200], frame[1000:]) == ["repeats"]

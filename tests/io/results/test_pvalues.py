@@ -64,7 +64,7 @@ LAYOUTS = {
 def test_layouts(name):
     found = read(table({"id": IDS} | LAYOUTS[name]))
     np.testing.assert_allclose(found.z, Z, atol=1e-6)
-    assert codes(found) == []
+    assert set(codes(found)) <= {"no_frequencies"}
 
 
 @pytest.mark.parametrize("held", [100, 1 << 24])

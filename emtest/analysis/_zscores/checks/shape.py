@@ -31,6 +31,7 @@ _COARSE = 2.5  # a grid with fewer steps to the bulk's width moves the statistic
 
 _HOLE_REACHES = (0.55, 0.35, 0.15, 0.05)  # from 0, in widths of the bulk
 _HOLE_LEVEL = 1e-3  # small, as correlated noise has dips too
+_CROWDED = 0.3  # of the quartiles' span; the least tenth spans 0.1 after a filter, and else 0.8
 
 _FEWEST_IN_A_TAIL = 25
 _ABRUPT = 0.12  # in widths; the largest 1% of normal scores span 0.5 or more
@@ -202,10 +203,19 @@ def cut(z: Ranked) -> Finding | None:
     )
 
 
-def shape_findings(z: Ranked, signed: bool = True, correlated: bool = False) -> list[Finding]:
-    """Without `signed`, z holds sizes on purpose."""
-    wrong_kind = one_signed(z) if signed else None
+def _starts_abruptly(z: Ranked) -> bool:
+    """Whether the least sizes crowd at a threshold. Those of a shifted bulk thin out."""
+    least, tenth, lower, upper = np.quantile(np.abs(z.values), [0, 0.1, 0.25, 0.75])
+    return bool(tenth - least < _CROWDED * (upper - lower))
+
+
+def shape_findings(
+    z: Ranked, signed: bool = True, correlated: bool = False, one_direction: bool = False
+) -> list[Finding]:
+    """Without `signed`, z holds sizes on purpose. With `one_direction`, one sign is no fault."""
+    wrong_kind = one_signed(z) if signed and not one_direction else None
     findings = [wrong_kind, spike(z, correlated), few_values(z)]
     if wrong_kind is None:  # it would trip each of these checks too
-        findings += [pile(z), hole(z), cut(z)]
+        may_be_filtered = not one_direction or _starts_abruptly(z)
+        findings += [pile(z), hole(z) if may_be_filtered else None, cut(z)]
     return present(findings)

@@ -119,6 +119,11 @@ def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, st
                 f"{len(sizes(flag)):,} cluster(s) with {sum(sizes(flag)):,} voxels, at a "
                 f"family-wise {found.significance:g}"
             )
+    counts = scores.statistics.get("n")
+    if rows and counts is not None:
+        fewest = min(counts[row.members].min() for row in rows)
+        if fewest < counts.max():
+            lines["coverage"] = f"a listed voxel has as few as {fewest} of {counts.max()} images"
     shown = np.unique([row.peaks[0] for row in rows])
     if not rows:
         shown = local_peaks(scores.z, np.flatnonzero(~np.isnan(scores.z)), voxels)

@@ -40,7 +40,10 @@ def _centre(plateau: Array, voxels: Voxels) -> int:
 
 
 def local_peaks(z: Floats, members: Array, voxels: Voxels) -> Array:
-    """Those of some voxels that no neighbour among them exceeds, from the largest |z| down."""
+    """Those of some voxels that no neighbour among them exceeds, from the largest |z| down.
+
+    Of equal ones, that of the largest plateau comes first.
+    """
     from scipy import ndimage
 
     if members.size == 1:
@@ -53,8 +56,9 @@ def local_peaks(z: Floats, members: Array, voxels: Voxels) -> Array:
     numbers = ndimage.label(is_peak, _NEIGHBOURS)[0][places]
     order = np.flatnonzero(numbers)[np.argsort(numbers[numbers > 0], kind="stable")]
     plateaus = _split_by(numbers[order], members[order]) or [members[:1]]
-    peaks = np.sort([_centre(plateau, voxels) for plateau in plateaus])
-    return peaks[np.argsort(-np.abs(z[peaks]), kind="stable")]
+    peaks = np.array([_centre(plateau, voxels) for plateau in plateaus])
+    counts = np.array([plateau.size for plateau in plateaus])
+    return peaks[np.lexsort((peaks, -counts, -np.abs(z[peaks])))]
 
 
 def peaks_apart(z: Floats, cluster: Array, voxels: Voxels, most: int) -> list[int]:

@@ -9,7 +9,7 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._zscores.lists.cutoffs import Cutoffs, cutoffs_at
 from emtest.analysis._zscores.lists.null import Normal
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
-from emtest.analysis._zscores.scores import ZScores, ranked
+from emtest.analysis._zscores.scores import ZScores, ranked, signs_are_arbitrary
 
 # Each side's threshold is chosen where its scores happen to crowd, which flatters a short list.
 # In simulations, expecting up to this many more null cases on each side makes up for it.
@@ -90,13 +90,20 @@ class LocalRates:
         z = ranked(scores)
         below = np.searchsorted(z.values, null.mean)
         above = np.searchsorted(z.values, null.mean, "right")
-        sides = 2 if scores.signed else 1
+        n_null = null_share(scores, null) * z.n
         if null.one_sided:  # all the scores are one side
             below = above = np.intp(0)
-            sides = 1
-        n_null = null_share(scores, null) * z.n / sides
-        left = _steps_of(z.values[:below], null, n_null)
-        right = _steps_of(z.values[above:][::-1], null, n_null)
+            left = _steps_of(z.values[:0], null, n_null)
+            right = _steps_of(z.values[::-1], null, n_null)
+        elif signs_are_arbitrary(scores) and not null.mean:  # both sides share their steps
+            sizes = np.sort(np.r_[-z.values[:below][::-1], z.values[above:]], kind="stable")
+            right = _steps_of(sizes[::-1], null, n_null)
+            right = right._replace(counts=right.counts / 2)
+            left = right._replace(ends=-right.ends)
+        else:
+            n_each = n_null / 2 if scores.signed else n_null
+            left = _steps_of(z.values[:below], null, n_each)
+            right = _steps_of(z.values[above:][::-1], null, n_each)
 
         self._null = null
         self._left_ends = left.ends

@@ -26,7 +26,7 @@ class Loci(NamedTuple):
 
 
 class Windows:
-    """A genome in windows. The unplaced variants share one."""
+    """A genome in windows. The unplaced variants must have no score."""
 
     def __init__(self, z: Floats, genome: Genome, length: int) -> None:
         self._z = z
@@ -88,11 +88,10 @@ class Windows:
         )
         lasts = firsts + sizes - 1
         starts = self._genome.position[leads].astype(np.int64) // self._length * self._length
-        unplaced = self._genome.position[leads[owners]] == 0
         return Loci(
             leads=leads[owners],
-            starts=np.ma.array(np.maximum(starts[firsts], 1), mask=unplaced),
-            ends=np.ma.array(starts[lasts] + self._length - 1, mask=unplaced),
+            starts=np.maximum(starts[firsts], 1),
+            ends=starts[lasts] + self._length - 1,
             pvalues=np.fmin.reduceat(pvalues, firsts),
             first_windows=self._window_of[leads[firsts]],
             last_windows=self._window_of[leads[lasts]],

@@ -23,11 +23,15 @@ def locus_table(
     rates = rates_of(found)
     scores = replace(scores_of(found), genome=genome)
     null = standard_null(scores)
-    windows = Windows(rates.scores.z, genome, window)
+    is_placed = genome.position > 0
+    placed = rates.scores.z if is_placed.all() else np.where(is_placed, rates.scores.z, np.nan)
+    windows = Windows(placed, genome, window)
     selected = windows.select(None if found.withheld else rates, found.fdr)
 
     # Every variant at 5e-8 gets a locus, even a rare one, which decides nothing.
     hits = np.flatnonzero(cutoffs_at(null, GENOME_WIDE).selects(scores.z))
+    n_unplaced = np.count_nonzero(~is_placed[hits])
+    hits = hits[is_placed[hits]]
     others = windows.around(hits, scores.z, selected, rates)
     loci = Loci(*(np.ma.concatenate(pair) for pair in zip(selected, others, strict=True)))
     order = np.argsort(loci.first_windows)
@@ -62,6 +66,8 @@ def locus_table(
     )
     if hits.size > common_hits.size:
         text += f"; {hits.size - common_hits.size:,} rare variants reach that too"
+    if n_unplaced:
+        text += f"; {n_unplaced:,} variant(s) with no position reach that too, and lie in no locus"
     shown = leads if scores.rare is None else leads[~scores.rare[leads]]
     if not shown.size:
         z = ranked(rates.scores)

@@ -14,7 +14,7 @@ from scipy import special
 from emtest._core.types import Floats
 from emtest.analysis._zscores.checks.shape import is_off_scale
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
-from emtest.analysis._zscores.scores import ZScores, ranked
+from emtest.analysis._zscores.scores import ZScores, ranked, signs_are_arbitrary
 
 _SHIFTS = np.array([0, 2.25, 2.6, 3.0, 3.5, 4.0, 4.6, 5.3])
 # In units of the bulk's width. With an odd number of bins, no edge lies at the centre.
@@ -172,9 +172,10 @@ def null_for(scores: ZScores, name: str) -> Normal:
     z = ranked(scores)
     mode = z.mode
     off_centre = abs(mode.centre) > max(_MODE_ERRORS * mode.error, _LEAST_SHIFT * z.width)
-    centre = mode.centre if scores.signed and off_centre else 0.0
+    centre = mode.centre if off_centre and not signs_are_arbitrary(scores) else 0.0
     width = fitted_width(z, centre)
-    if name == "cautious" and not is_off_scale(z):
+    has_units = "p" in scores.columns or not is_off_scale(z)
+    if name == "cautious" and has_units:
         width = max(width, 1.0)
     # Correlated noise has a flat or lumpy histogram, which fits as a narrow null plus much signal.
     if name == "cautious" and scores.dependence == "correlated":

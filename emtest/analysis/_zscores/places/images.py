@@ -41,11 +41,21 @@ def _background(image: Any, values: Array) -> Array:
     return background
 
 
+def _values_of(image: Any) -> Any:
+    """By nifti1.h, the data of a single file never start before its header ends."""
+    proxy = image.dataobj
+    is_single = len(getattr(image, "files_types", ())) == 1
+    least = getattr(image.header, "single_vox_offset", 0) if is_single else 0
+    if getattr(proxy, "offset", least) >= least:
+        return proxy
+    return type(proxy)(proxy.file_like, (proxy.shape, proxy.dtype, least, proxy.slope, proxy.inter))
+
+
 def read_volume(image: Any, number: int) -> Array:
     """One volume, with NaN for the background."""
     later_axes = image.shape[3:]
     index = np.unravel_index(number, later_axes, order="F") if later_axes else ()
-    values = np.array(image.dataobj[(..., *map(int, index))]).reshape(grid_of(image))
+    values = np.array(_values_of(image)[(..., *map(int, index))]).reshape(grid_of(image))
     if values.dtype.kind not in "fiub":
         raise ValueError(f"the image holds {values.dtype}; save an image of real numbers")
     values = values.astype(np.result_type(values, np.float32), copy=False)
@@ -78,7 +88,7 @@ def check_same_grid(name: str, image: Any, model_name: str, model: Any) -> None:
 def inside(mask: Any, model_name: str, model: Any) -> Array:
     """The voxels of `model` at which an image or an array is not 0."""
     check_same_grid("--mask", mask, model_name, model)
-    values = np.asarray(mask.dataobj if is_image(mask) else mask)
+    values = np.asarray(_values_of(mask) if is_image(mask) else mask)
     if values.dtype.kind not in "fiub" or values.size != np.prod(model.shape[:3]):
         raise ValueError("--mask must be one volume of numbers; resample or split it")
     if is_image(mask) and _has_offset(mask):

@@ -11,6 +11,8 @@ from emtest._core.types import Array
 from emtest.analysis._zscores.places.images import grid_of
 
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}  # NIfTI's other units of length
+_UNITS, _SPACE_BITS = {1: "meter", 2: "mm", 3: "micron"}, 0b111
+_LONGEST_NIFTI_1 = 32_767  # voxels along an axis
 
 
 @public("emtest")
@@ -65,11 +67,12 @@ def space_of(header: Any) -> dict[str, Any]:
     is_nifti = hasattr(header, "get_sform")
     if not is_nifti or not (header["sform_code"] or header["qform_code"]):
         return {}
-    return {
-        "sform": header.get_sform(coded=True),
-        "qform": header.get_qform(coded=True),
-        "unit": header.get_xyzt_units()[0],
-    }
+    try:
+        qform = header.get_qform(coded=True)
+    except ValueError:  # its quaternion is too long, and the sform places the image
+        qform = None, 0
+    unit = _UNITS.get(int(header["xyzt_units"]) & _SPACE_BITS, "unknown")
+    return {"sform": header.get_sform(coded=True), "qform": qform, "unit": unit}
 
 
 def voxels_of(image: Any, indices: Any) -> Voxels:
@@ -83,7 +86,7 @@ def some_voxels(voxels: Voxels, rows: Any) -> Voxels:
 
 def voxel_labels(voxels: Voxels) -> Array:
     """Each voxel's indices, as in "12:40:7"."""
-    i, j, k = voxels.indices.astype("U5")
+    i, j, k = voxels.indices.astype(f"U{len(str(max(voxels.shape)))}")
     return i + ":" + j + ":" + k
 
 
@@ -91,7 +94,8 @@ def as_image(voxels: Voxels, values: Array, outside: float, intent: str, name: s
     """A NIfTI image. Nothing of the input's header is kept but its space."""
     nibabel = require("nibabel", "nifti", "writing NIfTI")
     values = np.nan_to_num(values, nan=outside).astype(np.float32)
-    image = nibabel.Nifti1Image(voxels.to_volume(values, outside), voxels.affine)
+    kind = nibabel.Nifti1Image if max(voxels.shape) <= _LONGEST_NIFTI_1 else nibabel.Nifti2Image
+    image = kind(voxels.to_volume(values, outside), voxels.affine)
     if voxels.space:
         image.set_sform(*voxels.space["sform"])
         image.set_qform(*voxels.space["qform"])

@@ -14,7 +14,7 @@ from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_pro
 from emtest._core.types import Numbers
 from emtest.analysis._zscores.checks import causes
 from emtest.analysis._zscores.checks.findings import Finding, joined
-from emtest.analysis._zscores.checks.shape import NARROWEST_NULL, shape_findings
+from emtest.analysis._zscores.checks.shape import NARROWEST_NULL, is_off_scale, shape_findings
 from emtest.analysis._zscores.convert import t_to_z
 from emtest.analysis._zscores.engine import block_t, run_test
 from emtest.analysis._zscores.ranked import NORMAL_QUARTILE, Ranked
@@ -25,6 +25,7 @@ from emtest.analysis._zscores.scores import (
     checked_scores,
     deciding,
     ranked,
+    signs_are_arbitrary,
 )
 from emtest.analysis._zscores.simes import HEAVY_DF, as_two_sided, log10_simes
 from emtest.analysis._zscores.verdict import rule, wording
@@ -83,21 +84,37 @@ def _causes_of_rejection(
         centre = causes.centre_behind_simes(z, scores.tails, scores.one_sided, level)
         sizes = as_two_sided(z) if scores.one_sided else z
         return [
-            centre if scores.signed else None,
+            None if signs_are_arbitrary(scores) else centre,
             causes.extremes_behind_simes(sizes, scores.tails, level),
         ]
     return []
 
 
+def _is_deflated(scores: ZScores) -> bool:
+    """True effects only widen the scores, so a mixture that is narrower than N(0, 1) is none."""
+    z = ranked(scores)
+    return not is_off_scale(z) and float(linalg.norm(z.values, check_finite=False)) ** 2 < z.n
+
+
+def faults_of(scores: ZScores) -> list[Finding]:
+    """What the table showed, and what the scores' shape shows."""
+    one_direction = any(each.code == "one_direction" for each in scores.findings)
+    correlated = scores.dependence == "correlated"
+    shapes = shape_findings(ranked(scores), scores.signed, correlated, one_direction)
+    return joined(scores.findings, shapes)
+
+
 def _findings(
-    scores: ZScores, em: EMTestResult, decision: rule.Decision, level: float
+    scores: ZScores, faults: list[Finding], em: EMTestResult, decision: rule.Decision, level: float
 ) -> list[Finding]:
     """Only those that matter to the decision, as a caution that is often idle is not read."""
-    carried = list(scores.findings)
-    if decision.test is None:  # scores that are t can fake signal, but not hide it
-        carried = [finding for finding in carried if finding.code != "maybe_t"]
+    idle = set()
+    if decision.test is None:  # these can fake signal, but not hide it
+        idle |= {"maybe_t", "no_frequencies"}
+    if scores.reasons.get("tails") == "as given" and scores.tails == "normal":
+        idle.add("no_frequencies")
+    findings = [finding for finding in faults if finding.code not in idle]
     correlated = scores.dependence == "correlated"
-    findings = joined(carried, shape_findings(ranked(scores), scores.signed, correlated))
     if rule.voids_every_test(findings):
         return findings
 
@@ -118,18 +135,21 @@ def _weigh(
     if scores.tails == "heavy" or scores.rare is not None:
         log10_normal = log10_simes(ranked(scores), one_sided=scores.one_sided)
     is_wrong_way = common is not None and common.one_sided and not _leans_right(common)
-    if is_wrong_way and block_pvalue is not None:
-        block_pvalue = 1.0
+    counted_block = block_pvalue
+    if block_pvalue is not None and common is not None and (is_wrong_way or _is_deflated(common)):
+        counted_block = 1.0
     pvalues = rule.PValues(
         robust=10**log10_robust,
-        block=block_pvalue,
+        block=counted_block,
         em=1.0 if common is None or is_wrong_way else deciding_em.pvalue,
         simes=10**log10_theoretical,
         normal_simes=10**log10_normal,
     )
 
+    faults = faults_of(scores) if diagnostics else []
+    pvalues = rule.without_void_shapes(pvalues, faults if diagnostics else list(scores.findings))
     decision = rule.decide(pvalues, scores, level)
-    findings = _findings(scores, deciding_em, decision, level) if diagnostics else []
+    findings = _findings(scores, faults, deciding_em, decision, level) if diagnostics else []
     decision = rule.after_checks(decision, findings)
 
     conclusion = wording.conclusion(decision, scores, pvalues.em <= level, level)

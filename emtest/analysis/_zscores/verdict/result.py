@@ -190,6 +190,12 @@ class Evidence(Answer):
             text = f"left out, as {self.n_blocks} block(s) are too few; it needs {FEWEST_BLOCKS}"
         else:
             premise = f"allows inflation, and linkage within {self.n_blocks:,} blocks"
+            if (
+                self.block_pvalue <= self.significance
+                and self.em.sigma0 < 1
+                and self.decided_by != "block"
+            ):
+                premise = "no evidence, as true effects would not leave the scores this narrow"
             text = f"p = {self.block_pvalue:.3g} ({premise})"
         return "block test", text
 

@@ -80,20 +80,22 @@ class Reach(IntEnum):
 
     NOTHING = 0
     EM_TEST = 1  # it changes the bulk's shape, which the EM-test takes for signal
-    ALL_BUT_ROBUST_TEST = 2  # it can fake or hide signal, but cannot fake a far tail
-    EVERYTHING = 3
+    ALL_BUT_A_YES = 2  # it can only make the scores smaller, and so hide signal
+    ALL_BUT_ROBUST_TEST = 3  # it can fake or hide signal, but cannot fake a far tail
+    EVERYTHING = 4
 
 
 _REACH_OF_FAULT = {
     "pvalues": Reach.EVERYTHING,
     "unsigned": Reach.EVERYTHING,
     "hole": Reach.EVERYTHING,
-    "pile": Reach.EVERYTHING,
     "discrete": Reach.EVERYTHING,
     "filtered": Reach.EVERYTHING,
     "shrunken": Reach.EVERYTHING,
     "rounding": Reach.ALL_BUT_ROBUST_TEST,
-    "cut": Reach.ALL_BUT_ROBUST_TEST,
+    "pile": Reach.ALL_BUT_A_YES,
+    "cut": Reach.ALL_BUT_A_YES,
+    "missing_hits": Reach.ALL_BUT_A_YES,
     "ties": Reach.EM_TEST,
     "narrow": Reach.EM_TEST,
     "repeats": Reach.EM_TEST,
@@ -109,22 +111,30 @@ def _least_reach_to_void(test: Test | None) -> Reach:
         return Reach.EVERYTHING
     if test == "em":
         return Reach.EM_TEST
-    return Reach.ALL_BUT_ROBUST_TEST
+    return Reach.ALL_BUT_A_YES
 
 
 def voids_every_test(findings: Iterable[Finding]) -> bool:
     return any(_reach(finding) == Reach.EVERYTHING for finding in findings)
 
 
+def without_void_shapes(pvalues: PValues, findings: list[Finding]) -> PValues:
+    """The tests of shape take some faults for signal. Left out, they let the other tests decide."""
+    codes = {finding.code for finding in findings}
+    if codes & {"pile", "cut"}:
+        return pvalues._replace(em=1.0, block=None if pvalues.block is None else 1.0)
+    if "one_direction" in codes:
+        return pvalues._replace(em=1.0)
+    return pvalues
+
+
 def after_checks(decision: Decision, findings: list[Finding]) -> Decision:
     """The decision, unless a fault voids it."""
+    if is_yes(decision.verdict, decision.condition):
+        findings = [each for each in findings if _reach(each) != Reach.ALL_BUT_A_YES]
     worst = max(findings, key=_reach, default=None)
     if worst is not None and _reach(worst) >= _least_reach_to_void(decision.test):
         return Decision("unreliable", fault=worst)
-    # Missing hits cannot fake signal, so they void only an answer other than yes.
-    for finding in findings:
-        if finding.code == "missing_hits" and not is_yes(decision.verdict, decision.condition):
-            return Decision("unreliable", fault=finding)
     return decision
 
 

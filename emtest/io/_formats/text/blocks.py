@@ -18,6 +18,7 @@ from emtest.io._formats.header import (
     is_blank,
     is_comment,
     is_total,
+    padded,
     repeats_header,
 )
 from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, with_line_feeds
@@ -31,6 +32,7 @@ _LINE_FEED, _SPACE, _TAB, _QUOTE, _HASH = b'\n \t"#'
 class Dialect(NamedTuple):
     separator: str
     names: Row
+    is_trimmed: bool = False  # whether rows have lost their empty last fields
 
     @property
     def width(self) -> int:
@@ -94,6 +96,9 @@ def _unquoted(cell: str) -> str:
 def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
     lines = with_line_feeds(data).decode().removesuffix("\n").split("\n")
     rows = list(split_lines(lines, dialect.separator))
+    if dialect.is_trimmed:
+        n_whole = data.count(b"\n") or len(lines)  # a last line with no end may be cut short
+        rows = [padded(row, dialect.width) if row.number <= n_whole else row for row in rows]
     for number, cells, comment in rows:
         is_data = not comment and not repeats_header(cells, dialect.names)
         if is_data and (len(cells) < dialect.width or not is_blank(cells[dialect.width :])):

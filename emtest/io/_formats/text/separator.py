@@ -14,6 +14,7 @@ from emtest.io._formats.header import (
     find_header,
     is_comment,
     usual_width,
+    with_lost_fields,
 )
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
@@ -81,6 +82,11 @@ def split_head(lines: list[bytes], separator: str, enough: float = _FEWEST_ROWS)
     return rows
 
 
+def whole_rows(rows: list[Line], separator: str) -> list[Line] | None:
+    """With the empty last fields that they have lost, if any. Spaces leave no field empty."""
+    return None if separator == SPACES else with_lost_fields(rows)
+
+
 def _has_empty_cells(rows: list[Line]) -> bool:
     """Whether the rows are of one width, and a column is filled in some and empty in others."""
     body = [line.cells for line in rows if not line.comment]
@@ -108,11 +114,13 @@ def _find_separator(head: bytes, options: Format) -> str:
             continue
         try:
             rows = split_head(lines, separator)
+            has_gaps = separator == "\t" and _has_empty_cells(rows)
+            rows = whole_rows(rows, separator) or rows
             width, share = usual_width(rows)
             if (width > 1 and share >= 0.5) or separator == NO_SEPARATOR:
                 header = find_header(rows, options.is_name, options.header_line)
                 # Runs of white space would close the gaps, and shift the later cells.
-                if separator == "\t" and header.named > 1 and _has_empty_cells(rows):
+                if has_gaps and header.named > 1:
                     return separator
                 ranked.append((_evidence(header, separator, share), -order, separator))
         except TooWideError:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from emtest.io._common.errors import LineError
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
-from emtest.io._formats.header import find_header, is_blank, kind_of
+from emtest.io._formats.header import find_header, is_blank, kind_of, padded
 from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
 from emtest.io._formats.text.blocks import Dialect, parse_piece, split_lines
@@ -24,6 +24,7 @@ from emtest.io._formats.text.separator import (
     read_head,
     settle_separator,
     split_head,
+    whole_rows,
 )
 from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
 
@@ -59,15 +60,21 @@ class TextTable(Table):
         head, separator = settle_separator(head[start:], options)
         first = frame.trimmed(head) if frame else head
         lines = first_lines(first, _FIRST_ROWS + (options.header_line or 0))
-        header = find_header(split_head(lines, separator), options.is_name, options.header_line)
+        rows = split_head(lines, separator)
+        restored = whole_rows(rows, separator)
+        header = find_header(restored or rows, options.is_name, options.header_line)
         *top, body = head.split(b"\n", header.line + (frame.skipped if frame else 0))
         guessed = as_utf8(b"\n".join(top))[1]
         super().__init__(header.names, header.data, [LEGACY_NOTE] if guessed else [])
         if header.titles:
             self.notes.append(f"Skipped {header.titles} title line(s) at the top.")
+        if header.has_units:
+            self.notes.append("Skipped a row of units below the header.")
+        if restored:
+            self.notes.append("Some rows are short; their last fields are taken as empty.")
         self.lines_before = before + len(top)
         self._bytes_before = whole - len(body)
-        self._dialect = Dialect(separator, header.names)
+        self._dialect = Dialect(separator, header.names, is_trimmed=bool(restored))
         self._held = [body]
         self._hold_or_defer(whole)
 
@@ -92,7 +99,8 @@ class TextTable(Table):
         rows: list[Row] = []
         for text in decoded_lines([b"\n".join(self._lowest.items())], separator):
             with suppress(LineError):  # a part of a quoted field; the full reading judges it
-                for line in split_lines([text.removesuffix("\x1a")], separator):
+                for found in split_lines([text.removesuffix("\x1a")], separator):
+                    line = padded(found, width) if self._dialect.is_trimmed else found
                     fits = len(line.cells) >= width and is_blank(line.cells[width:])
                     if fits and not kind_of(line, self.names):
                         rows.append(line.cells[:width])

@@ -13,8 +13,8 @@ from emtest.io._common.table import Block, Row, Table, Wanted
 
 _FORMAT = 8  # the place of that column; the traits follow it
 # The keys that are read, and their columns' names: the effect, its standard error, -log10 p and z;
-# and the allele's frequency and count, and the sample size.
-_KEYS = {"ES": "ES", "SE": "SE", "LP": "LP", "EZ": "EZ", "AF": "AF", "AC": "AC", "SS": "N"}
+# and the allele's frequency and count, and the sample size, which version 1.1 calls NS.
+_KEYS = {key: key for key in ("ES", "SE", "LP", "EZ", "AF", "AC")} | {"SS": "N", "NS": "N_SAMPLES"}
 
 
 def _unpack(formats: Any, packed: Any, key: str) -> Any:
