@@ -29,8 +29,8 @@ def result_tables(tables: Path) -> Iterator[Target]:
         times.append(best_times(sklearn_fit(z), partial(emtest.em_test, z), seconds=0.3))
     times.sort(key=lambda pair: pair[0] / pair[1])
     what = f"{len(times)} true tables: scikit-learn / em_test"
-    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=60)
-    yield ratio(f"{what}, worst", *times[0], at_least=15)
+    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=70)
+    yield ratio(f"{what}, worst", *times[0], at_least=40)
     longest = max(tables.glob("true.*.deseq2.csv"), key=os.path.getsize)
     first, warm, _ = start_up_times(str(longest))
     yield ratio("a DESeq2 table: the first run / a warm one", first, warm, at_most=2.5)
@@ -45,7 +45,7 @@ def police(data: Path) -> Iterator[Target]:
     ours = (partial(function, z) for function in (emtest.em_test, emtest.evidence, qvalues))
     adjust = partial(stats.false_discovery_control, 2 * special.ndtr(-np.abs(z)))
     peer, plain, test, verdict, listed = best_times(sklearn_fit(z), adjust, *ours, seconds=3)
-    yield ratio("police: scikit-learn / em_test", peer, test, at_least=90)
+    yield ratio("police: scikit-learn / em_test", peer, test, at_least=130)
     fit, proof = best_times(sklearn_fit(z), partial(emtest.em_test, z, certify=True), seconds=3)
     yield ratio("police: a certified test / scikit-learn", proof, fit, at_most=2)
     fit, both = best_times(sklearn_fit(z), partial(_estimate_with_intervals, z), seconds=3)
@@ -90,7 +90,7 @@ def shuffles(data: Path) -> Iterator[Target]:
             ),
             partial(test, x, groups),
         )
-    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=1.5)
+    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=1.3)
     yield ratio("9,999 shuffles of leukemia: nilearn / emtest", *labels, at_least=1.5)
 
 

@@ -29,6 +29,7 @@ from benchmarks._samples import correlated_matrix, read_labelled, sample, write_
 from emtest._core.types import Array, Floats
 from emtest.cli import main
 
+_FIRST_TEST = "import emtest; emtest.em_test(emtest.Mixture(0.05, 2).rvs(2000, rng=1))"
 _PEER_SAMPLES = 20  # scikit-learn's number of iterations varies with the sample
 _STREAM = """
 import sys, time, numpy as np, emtest
@@ -236,3 +237,7 @@ def start_up() -> Iterator[Target]:
     first, warm, imports = start_up_times(table)
     yield ratio("a warm emtest run / importing NumPy, SciPy and Numba", warm, imports, at_most=1.5)
     yield ratio("emtest run: an empty cache / a warm one", first, warm, at_most=2)
+    test = partial(run_python, "-c", _FIRST_TEST)
+    with tempfile.TemporaryDirectory() as cache:
+        cold, filled = (test(env=os.environ | {"NUMBA_CACHE_DIR": cache}).seconds for _ in range(2))
+    yield ratio("a process's first em_test: an empty cache / a warm one", cold, filled, at_most=11)

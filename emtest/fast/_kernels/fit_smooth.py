@@ -26,6 +26,7 @@ from emtest.fast._kernels.strategies import (
 # standard starts and for the extra ones; and the fewest that pass the error bound as a rule.
 _COARSE_BITS, _EXTRA_BITS, _FINE_BITS = 1, 2, 4
 _COARSE_KNEE = 1.3  # four cells a side then reach 3.9, and fill four vectors exactly
+_FINE_KNEE = 1.6  # no narrow component fits a sample near the normal, so its cells may be wider
 _SHORT = 1000  # the error grows with n, and up to this one bit fewer will do
 _VERY_LONG = 30_000  # and from this one it takes one more
 _WORTH_COMPRESSING = 250  # a fine summary has over 100 points, and takes as long as a few passes
@@ -73,7 +74,8 @@ def _to_polish_on(points: Floats, n: float, strategy: int, attempt: int) -> Quad
     if attempt == _SUMMARIES or points.shape[1] <= _WORTH_COMPRESSING:
         return quadrature(points, NO_GRID, NO_GRID)
     bits = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG or strategy != STANDARD) + attempt
-    return quadrature(compress(points, 1.0, bits, n), Grid(1.0, 1.0, bits, 0.0), NO_GRID)
+    knee = _FINE_KNEE if strategy == STANDARD else 1.0
+    return quadrature(compress(points, knee, bits, n), Grid(1 / knee, 1.0, bits, 0.0), NO_GRID)
 
 
 @entry(reads(2), reads(1), int64, boolean, reads(1), reads(1), reads(1), writes(4), writes(2))

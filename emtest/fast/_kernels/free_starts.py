@@ -12,7 +12,7 @@ from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES
 from emtest.fast._kernels.search import ALWAYS, START_SIZE, put, theta_of
 from emtest.fast._kernels.shape import excess_needed
-from emtest.fast._kernels.starts import STANDARD_STARTS, add_standard, from_split
+from emtest.fast._kernels.starts import EXTENDED_STARTS, add_standard, from_split
 
 _MASS, _SUM, _SQUARES, _POWERS = range(4)  # the columns of the running sums
 # The second component takes a slice off the top, the bottom or both, or what both leave.
@@ -133,7 +133,7 @@ def free_starts(points: Floats, problem: Problem, grid: Grid, more: Floats) -> F
         for i in range(len(more)):
             count = put(starts, count, theta_of(more, i), ALWAYS)
         for alpha in _FREE_ALPHAS:
-            count = add_standard(starts, count, alpha, plain_int(STANDARD_STARTS))
+            count = add_standard(starts, count, alpha, plain_int(EXTENDED_STARTS))
         count = _add_peelings(starts, count, points, running, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, grid)

@@ -12,18 +12,20 @@ from emtest.fast._kernels.normal import EQUAL_VARIANCES
 from emtest.fast._kernels.search import ALWAYS, START_SIZE, put
 from emtest.fast._kernels.strategies import needs_extra_starts
 
-# (mu, sigma2) of the competitors on a smooth sample: wide, narrow, and out on either side. Then
-# the extra ones, for the narrower and farther components that a small n, a_n or alpha allows.
+# (mu, sigma2) of the competitors, in the order in which they are needed.
 _STARTS = np.array(
     [
-        (0.0, 1.5), (0.0, 0.55), (0.8, 0.9), (-0.8, 0.9), (2.2, 0.9), (-2.2, 0.9),
-        (0.7, 0.5), (-0.7, 0.5), (1.5, 0.5), (-1.5, 0.5),
+        # On any smooth sample: wide, narrow, and out on either side.
+        (0.0, 1.5), (0.0, 0.55), (1.5, 0.5), (-1.5, 0.5), (0.8, 0.9), (-0.8, 0.9),
+        # On a skewed or long-tailed one, or with a free alpha.
+        (2.2, 0.9), (-2.2, 0.9), (0.7, 0.5), (-0.7, 0.5),
+        # The narrower and farther components that a small n, a_n or alpha allows.
         (0.35, 0.35), (-0.35, 0.35), (1.1, 0.35), (-1.1, 0.35), (1.9, 0.35), (-1.9, 0.35),
         (2.6, 0.45), (-2.6, 0.45), (3.3, 0.7), (-3.3, 0.7),
     ]
 )  # fmt: skip
-STANDARD_STARTS = 10
-_TAIL_DISTANCES = (2.0, 5.0)
+_STANDARD_STARTS, EXTENDED_STARTS = 6, 10
+_TAIL, _FAR_TAIL = 2.0, 5.0
 _MIDDLE = 0.6  # the middle one of three peaks lies within this, and the others beyond it
 _MOST_STARTS = len(_STARTS) + 48  # the summary has few cells in the tails, and so few gaps
 _LEAST_NULL_VARIANCE = 0.3  # where the start's second component would take up all the variance
@@ -99,14 +101,16 @@ def _add_tail(
 def smooth_starts(points: Floats, problem: Problem, extended: bool, bumps: Floats) -> Floats:
     """From a summary in ascending order. `bumps` has a row (mu, sigma) for each bump."""
     starts = np.empty((_MOST_STARTS + len(bumps), START_SIZE))
-    extra = extended or needs_extra_starts(problem.n, problem.penalty, problem.alpha)
+    is_unusual = needs_extra_starts(problem.n, problem.penalty, problem.alpha)
+    how_many = EXTENDED_STARTS if extended else _STANDARD_STARTS
     count = add_standard(
-        starts, plain_int(0), problem.alpha, len(_STARTS) if extra else STANDARD_STARTS
+        starts, plain_int(0), problem.alpha, len(_STARTS) if is_unusual else how_many
     )
     if extended:
-        for distance in _TAIL_DISTANCES:
-            for side in (-1, 0, 1):
-                count = _add_tail(starts, count, points, problem, side, distance)
+        for side in (-1, 0, 1):
+            count = _add_tail(starts, count, points, problem, side, _TAIL)
+            if is_unusual:
+                count = _add_tail(starts, count, points, problem, side, _FAR_TAIL)
         # Here the null has only a peak at 0, and the second component all the rest.
         count = _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE)
     for i in range(len(bumps)):
