@@ -1,9 +1,6 @@
 """Is there any signal among these z-scores? The EM-test of Niu, Li and Fu (2019)."""
 
-import sys as _sys
 from importlib import import_module as _import_module
-
-from emtest._core.migrations import FormerModules as _FormerModules
 
 __version__ = "0.3.0"
 
@@ -13,7 +10,7 @@ _SUBPACKAGES = ("fast", "io", "reference", "study")
 # `__init__.pyi` tells type checkers the same, and a test holds the two together.
 _NAMES_BY_MODULE = {
     "_compile": ("compile_kernels",),
-    "_core.advice": ("advice_for",),
+    "analysis._advice": ("advice_for",),
     "_core.alerts": (
         "ConvergenceWarning",
         "DataWarning",
@@ -27,27 +24,27 @@ _NAMES_BY_MODULE = {
     "_core.mixture": ("BetaMixture", "Mixture"),
     "_core.results": ("EMTestResult", "HomogeneityResult", "Trace"),
     "_core.settings": ("TESTS", "check_option"),
-    "analysis._matrix.components": ("Components",),
-    "analysis._matrix.counts": ("log_counts",),
-    "analysis._matrix.permutation": ("permutation_test",),
-    "analysis._matrix.result": ("PermutationResult", "ShuffledTest"),
-    "analysis._matrix.scores": ("z_from_groups",),
+    "analysis._models.components": ("Components",),
+    "analysis._design.counts": ("log_counts",),
+    "analysis._answers.permutation": ("permutation_test",),
+    "analysis._answers.permutation_result": ("PermutationResult", "ShuffledTest"),
+    "analysis._answers.z_from_groups": ("z_from_groups",),
     "analysis._plots.plot": ("plot",),
-    "analysis._zscores.checks.findings": ("Finding",),
-    "analysis._zscores.convert": ("z_from_p", "z_from_t"),
-    "analysis._zscores.diagnose": ("diagnose",),
-    "analysis._zscores.engine": ("quick_start",),
-    "analysis._zscores.lists.discoveries": ("discoveries",),
-    "analysis._zscores.lists.maps": ("maps",),
-    "analysis._zscores.lists.regions": ("Regions", "regions"),
-    "analysis._zscores.lists.result": ("Discoveries",),
-    "analysis._zscores.mixture_fit": ("fit_mixture",),
-    "analysis._zscores.monte_carlo": ("MonteCarloResult", "monte_carlo_test"),
-    "analysis._zscores.places.genome": ("Genome",),
-    "analysis._zscores.places.voxels": ("Voxels",),
-    "analysis._zscores.scores": ("ZScores",),
-    "analysis._zscores.verdict.evidence": ("evidence",),
-    "analysis._zscores.verdict.result": ("Evidence",),
+    "analysis._scores.findings": ("Finding",),
+    "analysis._scores.conversions": ("z_from_p", "z_from_t"),
+    "analysis._answers.diagnose": ("diagnose",),
+    "analysis._scores.engine": ("quick_start",),
+    "analysis._discoveries.discoveries": ("discoveries",),
+    "analysis._discoveries.maps": ("maps",),
+    "analysis._discoveries.regions": ("Regions", "regions"),
+    "analysis._discoveries.discoveries_result": ("Discoveries",),
+    "analysis._answers.mixture_fit": ("fit_mixture",),
+    "analysis._answers.monte_carlo": ("MonteCarloResult", "monte_carlo_test"),
+    "analysis._scores.genome": ("Genome",),
+    "analysis._scores.voxels": ("Voxels",),
+    "analysis._scores.zscores": ("ZScores",),
+    "analysis._answers.evidence": ("evidence",),
+    "analysis._answers.evidence_result": ("Evidence",),
     "fast": ("em_test", "estimate_mixture"),
     "study": ("PowerResult", "power", "sample_size"),
 }
@@ -55,8 +52,6 @@ _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for nam
 
 # Without `io`, as `import *` must not hide Python's own.
 __all__ = sorted([*_MODULE_OF, "fast", "reference"])
-
-_sys.meta_path.append(_FormerModules())  # so that the pickles of earlier releases open
 
 
 def __getattr__(name: str) -> object:

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
-from emtest.analysis._zscores.checks.findings import Finding, present
-from emtest.analysis._zscores.places.genome import Genome, Variants, genome_of
-from emtest.analysis._zscores.places.stretches import independent_blocks
-from emtest.analysis._zscores.scores import STRONGEST, ZScores, labels_of
+from emtest.analysis._scores.findings import Finding, present
+from emtest.analysis._scores.genome import Genome, Variants, genome_of
+from emtest.analysis._scores.windows import independent_blocks
+from emtest.analysis._scores.zscores import STRONGEST, ZScores, labels_of
 from emtest.io._common.sampling import hash_rows, mixed
 from emtest.io._results.messages import ONE_CHROMOSOME
 from emtest.io._results.stacks import repeats_finding

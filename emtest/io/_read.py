@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
 from emtest._core.settings import check_option, check_positive
-from emtest.analysis._zscores.scores import ZScores
+from emtest.analysis._scores.zscores import ZScores
 from emtest.io._common.conditions import conditions
 from emtest.io._common.names import names_a_number
 from emtest.io._formats.opening import open_table

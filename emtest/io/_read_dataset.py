@@ -7,17 +7,17 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from emtest._core.settings import check_option
-from emtest.analysis._matrix.counts import LEAST_MEAN_COUNT
-from emtest.analysis._matrix.data import Dataset
-from emtest.analysis._matrix.images import read_subjects, subjects_of
-from emtest.analysis._matrix.spellings import (
+from emtest.analysis._design.counts import LEAST_MEAN_COUNT
+from emtest.analysis._design.data_matrix import Dataset
+from emtest.analysis._design.image_matrix import read_subjects, subjects_of
+from emtest.analysis._design.spellings import (
     by_given_pattern,
     names_in_sheet,
     sheet_columns,
     spelling,
 )
-from emtest.analysis._zscores.places.images import is_image
-from emtest.analysis._zscores.places.voxels import voxel_labels
+from emtest.analysis._scores.masks import is_image
+from emtest.analysis._scores.voxels import voxel_labels
 from emtest.io._common.cells import is_missing
 from emtest.io._common.conditions import conditions
 from emtest.io._datasets.dataset import dataset_of

@@ -9,7 +9,7 @@ from hypothesis.extra import numpy as arrays
 from scipy import ndimage
 
 import emtest
-from emtest.analysis._matrix.extents import MASS, TFCE, Extents
+from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE, Extents
 
 
 def naive_mass(volume, threshold):

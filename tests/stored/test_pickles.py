@@ -1,7 +1,6 @@
 """What users pickled with a release opens in every later one."""
 
-import dataclasses
-import doctest
+import inspect
 import io
 import lzma
 import pickle
@@ -10,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import emtest
-from emtest._core.migrations import FORMAT
+from emtest._core import stored
 from tests.helpers import python
 from tests.stored.make import plain, results
 
@@ -85,22 +84,28 @@ def test_a_pickle_opens_before_anything_is_imported():
 
 
 def test_a_pickle_of_a_later_format_is_refused():
-    state = emtest.Mixture(0.1).__getstate__() | {"format": FORMAT + 1}
+    state = emtest.Mixture(0.1).__getstate__() | {"format": stored.FORMAT + 1}
     with pytest.raises(ValueError, match="later release"):
         emtest.Mixture(0.1).__setstate__(state)
 
 
-def test_the_examples_of_public_classes_run():
-    """doctest passes over a class whose `__module__` is not its file's."""
-    modules = (emtest, emtest.io, emtest.study)
-    values = {getattr(module, name) for module in modules for name in module.__all__}
-    runner = doctest.DocTestRunner()
-    for cls in filter(dataclasses.is_dataclass, values):
-        if isinstance(cls, type):
-            for example in doctest.DocTestFinder().find(cls, module=False, globs={}):
-                runner.run(example)
-    assert runner.tries > 0
-    assert runner.failures == 0
+def test_a_public_class_shows_its_source():
+    modules = (emtest, emtest.fast, emtest.reference, emtest.io, emtest.study)
+    values = [getattr(module, name) for module in modules for name in module.__all__]
+    classes = [value for value in values if isinstance(value, type)]
+    assert len(classes) > 25
+    for cls in classes:
+        assert f"class {cls.__name__}" in inspect.getsource(cls)
+
+
+def test_the_reference_changes_nothing_in_the_interpreter():
+    script = (
+        "import sys, scipy.optimize, scipy.special\n"
+        "before = list(sys.meta_path)\n"
+        "import emtest.reference\n"
+        "print(sys.meta_path == before, 'emtest._compat' in sys.modules)"
+    )
+    assert python("-c", script).split() == ["True", "False"]
 
 
 @pytest.mark.parametrize("name", ["evidence of a scan", "permutation_test", "images", "counts"])
@@ -119,9 +124,15 @@ def test_stored_places_give_regions_and_maps():
 def test_a_new_pickle_names_only_public_classes():
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
+            if (module, name) == ("emtest._core.stored", "blank"):
+                return blank
             if module.startswith("emtest"):
                 seen.add((module, name))
             return super().find_class(module, name)
+
+    def blank(public_name):
+        seen.add(tuple(public_name.split(":")))
+        return stored.blank(public_name)
 
     seen = set()
     for _, result in results():

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._plots.axes import Axes
-from emtest.analysis._zscores.places.voxels import Voxels
+from emtest.analysis._plots.panels import Axes
+from emtest.analysis._scores.voxels import Voxels
 
 _MARGIN = 2  # pixels, so that the outline closes
 _GAP = 0.2  # between the views, as a share of the brain's length

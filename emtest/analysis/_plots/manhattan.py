@@ -7,7 +7,10 @@ import numpy as np
 
 from emtest._core.text import printable
 from emtest._core.types import Array, Floats
-from emtest.analysis._plots.axes import (
+from emtest.analysis._discoveries.discoveries_result import Discoveries
+from emtest.analysis._discoveries.loci import GENOME_WIDE
+from emtest.analysis._discoveries.regions import Regions
+from emtest.analysis._plots.panels import (
     BH_SELECTED,
     MIXTURE,
     NULL,
@@ -16,10 +19,7 @@ from emtest.analysis._plots.axes import (
     fit_heights,
     neg_log10_p,
 )
-from emtest.analysis._zscores.lists.loci import GENOME_WIDE
-from emtest.analysis._zscores.lists.regions import Regions
-from emtest.analysis._zscores.lists.result import Discoveries
-from emtest.analysis._zscores.places.genome import Genome, variant_slices
+from emtest.analysis._scores.genome import Genome, variant_slices
 
 # One point is drawn for each cell of this grid that holds any.
 _COLUMNS = 1200

@@ -12,24 +12,25 @@ from emtest._core.mixture import Mixture
 from emtest._core.results import EMTestResult
 from emtest._core.settings import check_choice
 from emtest._core.types import Floats
-from emtest.analysis._matrix.result import PermutationResult, ShuffledTest
-from emtest.analysis._plots import resampled, scores
+from emtest.analysis._answers.evidence import evidence
+from emtest.analysis._answers.evidence_result import Evidence, scores_of
+from emtest.analysis._answers.monte_carlo import MonteCarloResult
+from emtest.analysis._answers.permutation_result import PermutationResult, ShuffledTest
+from emtest.analysis._discoveries.cluster_table import BY_EXTENT
+from emtest.analysis._discoveries.discoveries import discoveries as list_discoveries
+from emtest.analysis._discoveries.discoveries_result import Discoveries
+from emtest.analysis._discoveries.regions import Regions
+from emtest.analysis._discoveries.regions import regions as find_regions
+from emtest.analysis._plots import histogram as scores
+from emtest.analysis._plots import resampled_null as resampled
 from emtest.analysis._plots.brain import brain
-from emtest.analysis._plots.lists import shown_lists
+from emtest.analysis._plots.list_marks import shown_lists
 from emtest.analysis._plots.manhattan import manhattan
-from emtest.analysis._plots.pvalues import pvalue_qq
-from emtest.analysis._plots.samples import samples
+from emtest.analysis._plots.pvalue_qq import pvalue_qq
+from emtest.analysis._plots.sample_components import samples
 from emtest.analysis._plots.volcano import volcano
-from emtest.analysis._zscores.lists.cluster_table import BY_EXTENT
-from emtest.analysis._zscores.lists.discoveries import discoveries as list_discoveries
-from emtest.analysis._zscores.lists.regions import Regions
-from emtest.analysis._zscores.lists.regions import regions as find_regions
-from emtest.analysis._zscores.lists.result import Discoveries
-from emtest.analysis._zscores.monte_carlo import MonteCarloResult
-from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.scores import ZScores, checked_scores
-from emtest.analysis._zscores.verdict.evidence import evidence
-from emtest.analysis._zscores.verdict.result import Evidence, scores_of
+from emtest.analysis._scores.ranked import Ranked
+from emtest.analysis._scores.zscores import ZScores, checked_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from emtest.analysis._matrix.counts import SUMMARY_ROWS, normalised, without_zero_intensities
-from emtest.analysis._matrix.data import Dataset
+from emtest.analysis._design.counts import SUMMARY_ROWS, normalised, without_zero_intensities
+from emtest.analysis._design.data_matrix import Dataset
 from emtest.io._datasets.matrix import Matrix
 
 

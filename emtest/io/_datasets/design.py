@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emtest.analysis._matrix.formula_syntax import formula_columns
-from emtest.analysis._matrix.sheet_names import names_a_factor
+from emtest.analysis._design.formula_syntax import formula_columns
+from emtest.analysis._design.sheet_names import names_a_factor
 from emtest.io._common.cells import is_number, tidy
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._datasets.groups import compared_levels, find_group_column

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from emtest.analysis._matrix.sheet_names import names_a_nuisance
-from emtest.analysis._matrix.spellings import spelling
+from emtest.analysis._design.sheet_names import names_a_nuisance
+from emtest.analysis._design.spellings import spelling
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.names import normalise
 from emtest.io._datasets.sheet import Sheet

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import zip_longest
 
-from emtest.analysis._matrix.matching import Column, by_several_columns
-from emtest.analysis._matrix.spellings import MatchError, spelling
+from emtest.analysis._design.matching import Column, by_several_columns
+from emtest.analysis._design.spellings import MatchError, spelling
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.table import Columns, Row
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Floats
-from emtest.analysis._matrix.spellings import spelling
+from emtest.analysis._design.spellings import spelling
 from emtest.io._common.errors import ReadError, RowError, listed
 from emtest.io._common.kinds import block_ids, finish_ids, id_columns, measurement_columns
 from emtest.io._common.names import names_a_number

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
-from emtest.analysis._matrix.matching import Column, refuse_rival_columns
-from emtest.analysis._matrix.spellings import spelling
+from emtest.analysis._design.matching import Column, refuse_rival_columns
+from emtest.analysis._design.spellings import spelling
 from emtest.io._common.cells import canonical, holds_units, is_number, is_unlabelled
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
 from emtest.io._common.table import Columns, Row

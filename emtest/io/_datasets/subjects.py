@@ -4,8 +4,8 @@ import os
 import re
 from typing import NamedTuple
 
-from emtest.analysis._matrix.sheet_names import names_subjects
-from emtest.analysis._matrix.spellings import names_in_sheet, spelling
+from emtest.analysis._design.sheet_names import names_subjects
+from emtest.analysis._design.spellings import names_in_sheet, spelling
 from emtest.io._common.cells import is_number
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.names import normalise

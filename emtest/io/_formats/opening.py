@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from emtest._core.settings import check_choice, check_count
-from emtest.analysis._zscores.places.images import is_image
+from emtest.analysis._scores.masks import is_image
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Row, Table
 from emtest.io._formats.arrays import load_array, open_array

@@ -6,8 +6,8 @@ import numpy as np
 
 from emtest._core.settings import check_count
 from emtest._core.types import Array
-from emtest.analysis._zscores.places.images import count_volumes, inside, is_image, read_volume
-from emtest.analysis._zscores.places.voxels import voxel_labels, voxels_of
+from emtest.analysis._scores.masks import count_volumes, inside, is_image, read_volume
+from emtest.analysis._scores.voxels import voxel_labels, voxels_of
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Table
 from emtest.io._formats import nifti

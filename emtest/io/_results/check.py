@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from emtest._core.advice import either
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.types import Floats
-from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._advice import either
+from emtest.analysis._scores.findings import Finding
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise, roles_hinted
 from emtest.io._common.table import Columns, preview_size

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.convert import SMALLEST_PVALUE, size_from_neg_log10, t_to_z
+from emtest.analysis._scores.conversions import SMALLEST_PVALUE, size_from_neg_log10, t_to_z
 from emtest.io._common.cells import decimal_parts
 from emtest.io._common.errors import RowError
 

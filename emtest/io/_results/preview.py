@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.ranked import NORMAL_QUARTILE
+from emtest.analysis._scores.ranked import NORMAL_QUARTILE
 from emtest.io._common.cells import decimal_parts, parse_numbers
 from emtest.io._common.table import Table
 from emtest.io._results.convert import Cells, PValues, Reading, Signed, Trust, convert

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from emtest.analysis._zscores.checks.findings import Finding
-from emtest.analysis._zscores.places.genome import Genome, Variants, count_chromosomes, genome_of
-from emtest.analysis._zscores.places.stretches import independent_blocks
-from emtest.analysis._zscores.places.voxels import some_voxels
-from emtest.analysis._zscores.scores import ZScores
+from emtest.analysis._scores.findings import Finding
+from emtest.analysis._scores.genome import Genome, Variants, count_chromosomes, genome_of
+from emtest.analysis._scores.voxels import some_voxels
+from emtest.analysis._scores.windows import independent_blocks
+from emtest.analysis._scores.zscores import ZScores
 from emtest.io._common.cells import canonical
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns

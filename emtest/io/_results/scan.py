@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.places.genome import Variants, genome_of
-from emtest.analysis._zscores.scores import STRONGEST
+from emtest.analysis._scores.genome import Variants, genome_of
+from emtest.analysis._scores.zscores import STRONGEST
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import block_ids, finish_ids
 from emtest.io._common.sampling import hash_rows

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.analysis._zscores.checks.findings import Finding
+from emtest.analysis._scores.findings import Finding
 from emtest.io._common.cells import canonical, holds_numbers, is_missing
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.kinds import named

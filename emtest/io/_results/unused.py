@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.analysis._zscores.ranked import Ranked
-from emtest.analysis._zscores.simes import log10_simes
+from emtest.analysis._fdr.simes import log10_simes
+from emtest.analysis._scores.ranked import Ranked
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import Meaning, is_other_quantity, meanings, role_of

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._zscores.places.genome import as_positions, chromosome_name
-from emtest.analysis._zscores.scores import RARE_COUNT
+from emtest.analysis._scores.genome import as_positions, chromosome_name
+from emtest.analysis._scores.zscores import RARE_COUNT
 from emtest.io._common.cells import to_floats
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import has_values, named_with_affix

@@ -1,0 +1,1 @@
+"""Open the pickles of earlier releases. docs/development.md says how to add a format."""

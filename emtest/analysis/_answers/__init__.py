@@ -1,0 +1,1 @@
+"""Is there signal? The tests that answer, with their results and reports."""

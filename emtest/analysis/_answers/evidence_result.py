@@ -1,0 +1,243 @@
+"""What `evidence` returns, and what it shares with the result of a permutation test."""
+
+from dataclasses import InitVar, dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from emtest._core.blocks import FEWEST_BLOCKS
+from emtest._core.estimate import Estimate, Interval
+from emtest._core.results import EMTestResult, Record
+from emtest._core.stored import public
+from emtest._core.text import format_fields, format_pvalue
+from emtest.analysis._answers import verdict_wording as wording
+from emtest.analysis._rule import Condition, Test, Verdict
+from emtest.analysis._scores.engine import estimate_after
+from emtest.analysis._scores.findings import Finding
+from emtest.analysis._scores.zscores import RARE_COUNT, Dependence, Tails, ZScores, deciding
+
+_FINDING_IN_CONCLUSION: dict[Condition | None, str] = {"width": "scale", "tails": "heavy_tails"}
+
+
+class ResultWithScores(Record):
+    """A result that shows its `scores`. They are no field, so `to_dict` and `asdict` omit them."""
+
+    scores: ZScores | None
+
+    def __post_init__(self, scores: ZScores | None) -> None:
+        object.__setattr__(self, "scores", scores)
+
+
+def scores_of(result: ResultWithScores) -> ZScores:
+    if result.scores is None:
+        raise ValueError(
+            "this result holds no scores, as it was built by hand or stored by an early release; "
+            "compute it again from the scores"
+        )
+    return result.scores
+
+
+class ListDefaults(NamedTuple):
+    """What a list takes over from the test before it."""
+
+    null: str
+    method: str
+    em_pvalue: float
+    a_n: float | None
+    simes_slope: float | None = None
+    rests_on_model: bool = False
+
+
+class Answer(ResultWithScores):
+    """A yes or no, which `discoveries` can follow with a list."""
+
+    verdict: Verdict
+    condition: Condition | None
+    significance: float
+    withheld: str
+
+    @property
+    def answer(self) -> str:
+        """The first words of the conclusion, as for a figure's title."""
+        return wording.answer(self.verdict, self.condition)
+
+    def _list_defaults(self) -> ListDefaults:
+        raise NotImplementedError
+
+
+def cautions_among(findings: list[Finding], condition: Condition | None) -> list[Finding]:
+    """All but the one that the conclusion itself gives."""
+    said = _FINDING_IN_CONCLUSION.get(condition)
+    return [finding for finding in findings if finding.code != said]
+
+
+@public("emtest")
+@dataclass(frozen=True, eq=False)
+class Evidence(Answer):
+    """The outcome of `evidence`. `discoveries` takes it.
+
+    Attributes
+    ----------
+    verdict : {"signal", "conditional", "unreliable", "none"}
+    condition : {"width", "tails", "independence"} or None
+        The kind of a conditional verdict: yes unless every score is inflated; unclear, as heavy
+        tails could explain it; no unless the scores are independent.
+    conclusion : str
+        The answer in plain words, with its premise and the next step.
+    em : EMTestResult
+        The EM-test, which assumes independent scores. For a table without signs, `mlrt_beta`.
+    em_without_rare : EMTestResult or None
+        The same without the rare variants, where there are some and that test may decide.
+    robust_pvalue : float
+        Simes's test of z / max(1, s0). It is valid under correlation and a wide null.
+    theoretical_pvalue : float
+        Simes's test for a null of width 1. It is valid under correlation.
+    log10_robust_pvalue, log10_theoretical_pvalue : float
+        These stay accurate where the p-values underflow to 0.
+    inflation : float
+        The genomic inflation factor: the median of z², over that of χ²₁.
+    findings : list of Finding
+        The faults of the input that matter to this verdict.
+    fault : Finding or None
+        The one that made the verdict unreliable.
+    significance, dependence, tails
+        The settings in force. Both of Simes's tests and the block test allow for those tails.
+    block_pvalue : float or None
+        That of `emtest.fast.block_test`; None without blocks, or if `n_blocks` is below 20.
+    n_blocks, n_rare : int
+        The numbers of blocks, and of rare variants, which decide nothing.
+    withheld : str
+        Why `discoveries` lists nothing, whatever its settings; otherwise "".
+    decided_by : {"robust", "block", "em", "simes", "normal_simes"} or None
+        The test whose rejection gave the verdict. The last is Simes's test with normal tails, of
+        every score.
+    normal_pvalue : float or None
+        That last test's p-value.
+    scores : ZScores
+        What was tested, with the settings in force.
+    """
+
+    verdict: Verdict
+    conclusion: str
+    em: EMTestResult
+    robust_pvalue: float
+    theoretical_pvalue: float
+    log10_robust_pvalue: float
+    log10_theoretical_pvalue: float
+    inflation: float
+    findings: list[Finding]
+    significance: float
+    condition: Condition | None = None
+    dependence: Dependence = "unknown"
+    tails: Tails = "normal"
+    block_pvalue: float | None = None
+    n_blocks: int = 0
+    n_rare: int = 0
+    em_without_rare: EMTestResult | None = None
+    fault: Finding | None = None
+    withheld: str = ""
+    decided_by: Test | None = None
+    normal_pvalue: float | None = None
+    scores: InitVar[ZScores | None] = None
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """From `estimate_mixture`; None for scores that are correlated, unsigned or unreliable."""
+        if self.scores is None or not self.scores.signed:
+            return None
+        scores = deciding(self.scores)
+        if scores is None or self.dependence == "correlated" or self.verdict == "unreliable":
+            return None
+        return estimate_after(self.em_without_rare or self.em, scores.z)
+
+    @cached_property
+    def _share(self) -> tuple[Interval | None, str]:
+        return (None, "") if self.estimate is None else self.estimate._share(1 - self.significance)
+
+    @property
+    def alpha_interval(self) -> Interval | None:
+        """That estimate's interval for alpha, at the level 1 - `significance`."""
+        return self._share[0]
+
+    @property
+    def estimate_caution(self) -> str:
+        """Why that estimate should not be taken as it stands; otherwise ""."""
+        return self._share[1]
+
+    def _estimate_lines(self) -> list[tuple[str, str]]:
+        if self.estimate is None or self.alpha_interval is None:
+            return []
+        low, high = self.alpha_interval
+        interval = f"{100 * (1 - self.significance):g}% interval {low:.2g} to {high:.2g}"
+        share = f"{self.estimate.fit.alpha:.2g}, {interval} (assumes {self.estimate.assumes})"
+        return [
+            ("estimate", str(self.estimate.fit)),
+            ("alpha", f"{share}; {self.estimate_caution}" if self.estimate_caution else share),
+        ]
+
+    def _list_defaults(self) -> ListDefaults:
+        a_n = self.em.a_n if isinstance(self.em, EMTestResult) else None
+        return ListDefaults("cautious", "local_fdr", self.em.pvalue, a_n)
+
+    def _em_line(self) -> tuple[str, str]:
+        name, outcome = (self.em_without_rare or self.em).summary()[0]
+        standing = wording.standing_of_em_test(self.dependence, self.tails)
+        if self.em_without_rare is not None:
+            standing = f"without the rare variants; {standing}"
+        return name, f"{outcome} ({standing})"
+
+    def _block_line(self) -> tuple[str, str]:
+        if self.block_pvalue is None:
+            text = f"left out, as {self.n_blocks} block(s) are too few; it needs {FEWEST_BLOCKS}"
+        else:
+            premise = f"allows inflation, and linkage within {self.n_blocks:,} blocks"
+            if (
+                self.block_pvalue <= self.significance
+                and self.em.sigma0 < 1
+                and self.decided_by != "block"
+            ):
+                premise = "no evidence, as true effects would not leave the scores this narrow"
+            text = f"p = {self.block_pvalue:.3g} ({premise})"
+        return "block test", text
+
+    def _test_lines(self) -> list[tuple[str, str]]:
+        """The EM-test comes first for independent scores, and otherwise the test that decided."""
+        robust = format_pvalue(self.log10_robust_pvalue)
+        simes = format_pvalue(self.log10_theoretical_pvalue)
+        lines: dict[Test, tuple[str, str]] = {}
+        lines["robust"] = "robust test", f"p = {robust} (allows correlation and inflation)"
+        if self.n_blocks:
+            lines["block"] = self._block_line()
+        lines["simes"] = "Simes test", f"p = {simes} (allows correlation; assumes no inflation)"
+        if self.decided_by == "normal_simes":
+            premise = "Simes's test of every score, if the null had normal tails"
+            lines["normal_simes"] = "normal tails", f"p = {self.normal_pvalue:.3g} ({premise})"
+        lines["em"] = self._em_line()
+        first = "em" if self.dependence == "independent" else self.decided_by
+        ordered = []
+        for test in sorted(lines, key=lambda test: (test != first, test != self.decided_by)):
+            ordered.append(lines[test])
+            if test == "em":
+                ordered += self._estimate_lines()
+        return ordered
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text."""
+        lines = [("conclusion", self.conclusion)]
+        for finding in cautions_among(self.findings, self.condition):
+            if finding != self.fault:  # the conclusion gives that one
+                lines.append(("caution", str(finding)))
+
+        reasons = {} if self.scores is None else self.scores.reasons
+        lines += [
+            *self._test_lines(),
+            ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
+            ("assumed", wording.assumptions(self.dependence, self.tails, reasons)),
+        ]
+        if self.n_rare:
+            rare = f"{self.n_rare:,} with a minor allele count under {RARE_COUNT} decide nothing"
+            lines.append(("rare variants", rare))
+        return lines
+
+    def __str__(self) -> str:
+        title = f"Evidence from {self.em.n:,} z-scores: {self.verdict}"
+        return format_fields(title, self.summary())

@@ -1,0 +1,1 @@
+"""Every caution: what could make a test mislead."""

@@ -1,0 +1,129 @@
+"""What may be behind a rejection, other than signal: the centre, the scale, one or two values."""
+
+import math
+
+import numpy as np
+
+from emtest._core.inputs import SMALLEST_SAMPLE
+from emtest._core.limit import null_distribution
+from emtest._core.settings import Settings
+from emtest._core.text import format_pvalue
+from emtest.analysis._advice import permute
+from emtest.analysis._fdr.simes import log10_simes
+from emtest.analysis._scores.engine import em_statistic
+from emtest.analysis._scores.findings import Finding
+from emtest.analysis._scores.ranked import Ranked
+
+_VALUES_FOR_CENTRE = 1 << 16
+_BANDWIDTH = 1.2  # of the bulk's width; signal beyond three widths then has almost no weight
+_NO_WEIGHT = 30  # bandwidths; clipping there keeps the squares finite
+_CENTRE_ERRORS = 2.5  # standard errors, which 1% of clean samples pass
+_LINEAR_SHIFT = 0.3  # in bandwidths; up to this, one Newton step finds the centre
+_TELLING_SHIFT = 0.25  # of the bulk's width; a smaller one tips only a borderline result
+_TELLING_SCALE = 1.2  # a root mean square within this factor of 1 is usual in real noise
+
+# A result is fragile if dropping a value or two takes its p-value well past the level.
+_WELL_PAST = 5
+_DROPPED = ("The most extreme value decides", "The two most extreme values decide")
+_CHECK_EXTREMES = "Check the largest scores for errors before you report a signal."
+
+
+def heavy_tails_behind_em() -> Finding:
+    return Finding(
+        "heavy_tails",
+        "Only the EM-test gives this answer, and it takes heavy tails for signal.",
+        f"Confirm it with {permute()} on the data matrix.",
+    )
+
+
+def _off_centre(centre: float, test: str) -> Finding:
+    return Finding(
+        "off_centre",
+        f"The bulk of the values is centred near {centre:.2g}, not 0.",
+        f"{test} takes that for signal; unless many weak effects in one direction are "
+        "plausible, look for a bias such as normalisation or a batch effect.",
+    )
+
+
+def centre_behind_em(z: Ranked) -> Finding | None:
+    """A score test of symmetry that ignores the tails, where true signal lies."""
+    stride = 1 + z.n // _VALUES_FOR_CENTRE
+    bandwidth = _BANDWIDTH * z.width
+    reach = _NO_WEIGHT * bandwidth
+    u = np.clip(z.values[stride // 2 :: stride], -reach, reach) / bandwidth
+    weight = np.exp(-u * u / 2)
+    score = stride * np.sum(u * weight)
+    variance = stride * np.sum((u * weight) ** 2)
+    if not abs(score) > _CENTRE_ERRORS * math.sqrt(variance):
+        return None
+    slope = stride * np.sum(weight * (1 - u * u))
+    is_small = abs(score) < _LINEAR_SHIFT * slope
+    return _off_centre(bandwidth * score / slope if is_small else z.median, "The EM-test")
+
+
+def centre_behind_simes(z: Ranked, tails: str, one_sided: bool, level: float) -> Finding | None:
+    """Correlation moves the centre of noise, so it is a fault only where it decides."""
+    if abs(z.median) < _TELLING_SHIFT / 3 * z.width:  # the median is quicker to find than the mode
+        return None
+    mode = z.mode.centre
+    if abs(mode) < _TELLING_SHIFT * z.width:
+        return None
+    if 10 ** log10_simes(z, mean=mode, tails=tails, one_sided=one_sided) <= level:
+        return None
+    return _off_centre(mode, "Simes's test")
+
+
+def scale(n: int, sigma0: float) -> Finding | None:
+    chance = 3.3 / math.sqrt(2 * n) + 1.5 / n  # which 0.1% of clean samples pass
+    if abs(math.log(sigma0)) < max(math.log(_TELLING_SCALE), chance):
+        return None
+    if sigma0 > 1:
+        advice = (
+            "The scores alone cannot tell a wide null from signal in most cases; a permutation "
+            "test can."
+        )
+    else:
+        advice = "The EM-test ignores scale, but check that these are z-scores and not effects."
+    return Finding("scale", f"The root mean square is {sigma0:.3g}, far from 1.", advice)
+
+
+def _fragile(dropped: str, what: str, log10_pvalue: float) -> Finding:
+    message = f"{dropped} {what}: the rest give p = {format_pvalue(log10_pvalue)}."
+    return Finding("fragile", message, _CHECK_EXTREMES)
+
+
+def extremes_behind_em(
+    z: Ranked, statistic: float, sigma0: float, settings: Settings, level: float
+) -> Finding | None:
+    limit = null_distribution(settings.alphas)
+    pvalue = limit.sf(statistic)
+    if not pvalue < level:
+        return None
+    # A value u standard deviations out adds about u² to the statistic, unless it sets sigma0.
+    u = z.largest / sigma0
+    sets_sigma0 = u >= min(10, math.sqrt(z.n / 20))
+    if not sets_sigma0 and limit.sf(statistic - 3 * u**2) < level:
+        return None
+    # A borderline result is no fault, so the p-value must also grow many times over.
+    too_large = max(level, min(20 * pvalue, _WELL_PAST * level))
+    for dropped in _DROPPED:
+        z = z.without_largest()
+        if z.n < SMALLEST_SAMPLE or not z.largest:
+            return None
+        statistic = em_statistic(z.values, settings)
+        if limit.sf(statistic) > too_large:
+            return _fragile(dropped, "the EM-test", math.log10(limit.sf(statistic)))
+    return None
+
+
+def extremes_behind_simes(z: Ranked, tails: str, level: float) -> Finding | None:
+    third_largest = z.nth_size(z.n - 2)
+    if tails == "normal" and z.n * math.erfc(third_largest / math.sqrt(2)) <= level:
+        return None  # it rejects on its own
+    too_large = min(_WELL_PAST * level, (1 + level) / 2)
+    for dropped in _DROPPED:
+        z = z.without_largest()
+        log10_pvalue = log10_simes(z, tails=tails)
+        if 10**log10_pvalue > too_large:
+            return _fragile(dropped, "the answer", log10_pvalue)
+    return None

@@ -1,0 +1,1 @@
+"""The data matrix, its samples, and the design."""

@@ -1,0 +1,1 @@
+"""Nulls, false discovery rates, and Simes's test."""

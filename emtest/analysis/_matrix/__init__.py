@@ -1,1 +1,0 @@
-"""What needs the data matrix: designs, their shuffles, and their statistics."""

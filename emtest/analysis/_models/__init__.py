@@ -1,0 +1,1 @@
+"""t, F, Welch's t, moderation and hidden factors, for one labelling."""

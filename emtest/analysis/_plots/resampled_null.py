@@ -1,0 +1,72 @@
+"""The panels of a resampled null, with the observed value."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emtest._core.limit import null_distribution
+from emtest._core.types import Floats
+from emtest.analysis._plots.panels import LEGEND_ROOM, MIXTURE, NULL, Axes, bars, note_outside
+
+_SHOWN_SHARE = 0.99  # of the null values; the rest may lie far out, and are counted at the edge
+_FARTHEST = 4  # spans of the null; an observed value beyond that would squeeze it out of sight
+
+
+class _Drawn(NamedTuple):
+    low: float
+    high: float
+    top: float
+    bin_width: float
+
+
+def _null(ax: Axes, null: Floats, observed: float) -> _Drawn:
+    null = null[np.isfinite(null)]
+    low = min(null.min(), observed)
+    high = float(np.quantile(null, _SHOWN_SHARE))
+    span = (high - low) or 1.0
+    if observed < high + _FARTHEST * span:
+        high = max(high, observed)
+    low -= 0.03 * span
+    high += 0.22 * (high - low)  # room for the count of those beyond
+    top, bin_width = bars(ax, null, low, high, f"{null.size:,} null samples")
+    note_outside(ax, null, low, high)
+    return _Drawn(low, high, top, bin_width)
+
+
+def _observed(ax: Axes, drawn: _Drawn, name: str, observed: float, pvalue: float) -> None:
+    label = f"observed: {observed:,.5g} (p = {pvalue:.3g})"
+    if observed <= drawn.high:
+        ax.axvline(observed, ymax=0.75, color=MIXTURE, linewidth=2, label=label)
+    else:
+        label += ", off the axis"
+        ax.plot(drawn.high, 0.8 * drawn.top, ">", color=MIXTURE, clip_on=False, label=label)
+    ax.set(xlabel=name, xlim=(drawn.low, drawn.high), ylim=(0, LEGEND_ROOM * drawn.top))
+
+
+def em_statistic(ax: Axes, result: Any) -> None:
+    drawn = _null(ax, result.null_statistics, result.statistic)
+    limit = null_distribution()
+    has_default_alphas = result.limiting_pvalue == limit.sf(result.statistic)
+    if has_default_alphas:
+        width = drawn.bin_width
+        grid = np.arange(drawn.low, drawn.high, width / 4)
+        density = (limit.cdf(grid + width / 2) - limit.cdf(grid - width / 2)) / width
+        ax.plot(grid, density, color=NULL, label="limit for independent scores")
+        drawn = drawn._replace(top=np.clip(density.max(), drawn.top, 2 * drawn.top))
+    _observed(ax, drawn, "EM-test statistic", result.statistic, result.pvalue)
+
+
+def scale(ax: Axes, result: Any) -> None:
+    drawn = _null(ax, result.null_sigma0, result.sigma0)
+    _observed(ax, drawn, "root mean square of z", result.sigma0, result.scale_pvalue)
+
+
+def largest(ax: Axes, result: Any) -> None:
+    drawn = _null(ax, result.null_max_z, result.max_z)
+    name = "largest |z|" if result.term_df == 1 else "largest z"
+    _observed(ax, drawn, name, result.max_z, result.max_pvalue)
+
+
+def other_test(ax: Axes, test: Any) -> None:
+    drawn = _null(ax, test.null_statistics, test.statistic)
+    _observed(ax, drawn, test.name, test.statistic, test.pvalue)

@@ -1,0 +1,1 @@
+"""The labellings of a permutation test, their scores and their statistics."""

@@ -1,0 +1,130 @@
+"""Run through the labellings in batches, on threads or on an executor."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emtest._core.alerts import DataWarning, warn
+from emtest._core.resampling import Runner
+from emtest._core.results import warn_if_unconverged
+from emtest._core.settings import Settings
+from emtest._core.types import Floats
+from emtest.analysis._design.design import Design
+from emtest.analysis._scores.voxels import Voxels
+from emtest.analysis._shuffles.cluster_statistics import Extents
+from emtest.analysis._shuffles.labellings import Labellings
+from emtest.analysis._shuffles.shuffled_scores import Relabelled, RelabelledF, relabelled
+from emtest.analysis._shuffles.statistics import Statistics, measure
+from emtest.fast._internal import WIDTH
+
+# Labellings are drawn in runs, each from its own random stream. Another length would change the
+# p-values that a seed gives.
+_SCORES_A_RUN = 1 << 18
+_LONGEST_RUN = 64
+# They are tested in batches of whole runs.
+_SCORES_A_BATCH = 1 << 21
+_LONGEST_BATCH = 120
+_FEATURES_AT_ONCE = 384  # at the longest batch, so that their arrays stay in the cache
+_MOST_EXECUTOR_TASKS = 128  # each carries the matrix
+
+
+def _pieces(numbers: range, length: int) -> list[range]:
+    return [numbers[start : start + length] for start in range(0, len(numbers), length)]
+
+
+@dataclass(frozen=True)
+class _Shuffler:
+    """All that a worker needs."""
+
+    data: Relabelled | RelabelledF
+    adjusted_data: Relabelled | RelabelledF | None  # with the blind components as covariates
+    extents: Extents | None
+    labellings: Labellings
+    settings: Settings
+    run_length: int
+    batch_length: int
+
+    def measure(self, z: Floats, regressors: Floats) -> Statistics:
+        one_sided = self.data.design.uses_f
+        statistics = measure(z, self.settings, one_sided)
+        if self.extents is not None:
+            statistics = statistics._replace(extents=self.extents.largest(z))
+        if self.adjusted_data is None:
+            return statistics
+        directions, is_testable = self.adjusted_data.design.directions(regressors)
+        z = self.adjusted_data.scores(directions)
+        z[~is_testable] = np.nan
+        return statistics._replace(adjusted=measure(z, self.settings, one_sided))
+
+    def __call__(self, numbers: range) -> list[Statistics]:
+        outcomes = []
+        for batch in _pieces(numbers, self.batch_length):
+            runs = _pieces(batch, self.run_length)
+            regressors = np.concatenate([self.labellings.rows(run) for run in runs])
+            # A shuffle that the covariates explain wholly is no design, so it is not counted.
+            directions, is_testable = self.data.design.directions(regressors)
+            if is_testable.any():
+                z = self.data.scores(directions[is_testable])
+                outcomes.append(self.measure(z, regressors[is_testable]))
+        return outcomes
+
+
+class Study(NamedTuple):
+    """The design, and what else is to be measured on each labelling."""
+
+    design: Design
+    blind: Design | None  # the design with hidden factors, if there are any
+    voxels: Voxels | None
+    cluster_threshold: float | None
+    tfce: bool
+
+
+def _shuffler(study: Study, labellings: Labellings, settings: Settings) -> _Shuffler:
+    design = study.design
+    blind = study.blind
+    # Many features make the batches shorter, which leaves room in the cache for more at once.
+    shortening = int(np.clip(_LONGEST_BATCH * len(design.x) // _SCORES_A_BATCH, 1, 8))
+    data = relabelled(design, _FEATURES_AT_ONCE * shortening)
+    adjusted_data = None if blind is None else relabelled(blind, _FEATURES_AT_ONCE * shortening)
+    extents = None
+    if study.voxels is not None and (study.cluster_threshold is not None or study.tfce):
+        extents = Extents(
+            study.voxels, data.varies, study.cluster_threshold, study.tfce, design.uses_f
+        )
+    n_scores = int(data.varies.sum())
+    run_length = int(np.clip(_SCORES_A_RUN // n_scores, 1, _LONGEST_RUN))
+    batch_length = int(np.clip(_SCORES_A_BATCH // n_scores, WIDTH, _LONGEST_BATCH))
+    batch_length = run_length * max(batch_length // run_length, 1)
+    return _Shuffler(data, adjusted_data, extents, labellings, settings, run_length, batch_length)
+
+
+def shuffle(
+    z: Floats, study: Study, labellings: Labellings, settings: Settings, runner: Runner
+) -> tuple[Statistics, dict[str, Floats]]:
+    """The statistics of the true labelling, whose scores are `z`, and then of the others.
+
+    Also each voxel's cluster mass and TFCE, as far as those were asked for.
+    """
+    shuffler = _shuffler(study, labellings, settings)
+    task_length = shuffler.batch_length
+    if runner.executor is not None:
+        task_length *= math.ceil(labellings.count / (task_length * _MOST_EXECUTOR_TASKS))
+    numbers = range(labellings.count)
+    tasks = (numbers[start : start + task_length] for start in numbers[::task_length])
+
+    parts = [shuffler.measure(z[shuffler.data.varies][None], labellings.true_row())]
+    for _, outcomes in runner.map("permuting", shuffler, tasks, len, labellings.count):
+        parts += outcomes
+    statistics = Statistics.joined(parts)
+
+    warn_if_unconverged(statistics.converged > 0)
+    n_untestable = np.isinf(statistics.em).sum()
+    if n_untestable:
+        warn(
+            f"{n_untestable} labelling(s) left too few z-scores to test; they count as extreme, "
+            "which can only raise the p-values",
+            DataWarning,
+        )
+    return statistics, {} if shuffler.extents is None else shuffler.extents.of_each_voxel(z)

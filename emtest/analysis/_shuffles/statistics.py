@@ -1,0 +1,111 @@
+"""What a permutation test measures on each labelling's scores, and the p-values of that.
+
+A new statistic is a field of `Statistics`, a line of `measure`, and a p-value in `rank_among`.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emtest._core.inputs import SMALLEST_SAMPLE
+from emtest._core.settings import Settings
+from emtest._core.types import Floats
+from emtest.analysis._shuffles.rank_pvalues import rank_pvalues, smallest_calibrated
+from emtest.fast._internal import em_statistics, least_simes_ratios
+
+
+class Statistics(NamedTuple):
+    """A value for each labelling. The first four are infinite where the scores cannot be tested."""
+
+    em: Floats
+    sigma0: Floats
+    converged: Floats
+    largest: Floats
+    simes_ratio: Floats  # for the bound on the true cases; it is no test
+    adjusted: "Statistics | None" = None  # the same, with hidden factors taken out
+    extents: dict[str, Floats] | None = None  # for images: the largest cluster mass, and TFCE
+
+    @classmethod
+    def joined(cls, parts: Iterable["Statistics"]) -> "Statistics":
+        return cls(*map(_joined, zip(*parts, strict=True)))
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    if parts[0] is None:
+        return None
+    if isinstance(parts[0], Statistics):
+        return Statistics.joined(parts)
+    if isinstance(parts[0], dict):
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return np.concatenate(parts)
+
+
+def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
+    """`z` has a row for each labelling."""
+    highest = z.max(axis=1)
+    largest = np.maximum(highest, -z.min(axis=1))
+    testable = largest > 0
+    if np.isnan(largest).any():  # the slower way is needed only then
+        highest = np.fmax.reduce(z, axis=1)
+        largest = np.fmax.reduce(np.abs(z), axis=1)
+        testable = (np.sum(~np.isnan(z), axis=1) >= SMALLEST_SAMPLE) & (largest > 0)
+    em, sigma0, converged = np.full((3, len(z)), math.inf)
+    if testable.any():
+        tested = z if testable.all() else z[testable]
+        # Any fixed rule keeps the test exact, as the true labelling is one of these rows too.
+        found = em_statistics(tested, settings, search="starts")
+        em[testable], sigma0[testable], converged[testable] = found
+    simes_ratio = np.empty(len(z))
+    least_simes_ratios(z, 1 if one_sided else 2, simes_ratio)
+    largest = np.where(testable, highest if one_sided else largest, math.inf)
+    return Statistics(em, sigma0, converged, largest, simes_ratio)
+
+
+class RankPValues(NamedTuple):
+    """A value for each labelling. `combined` and `overall` are of the least, calibrated again.
+
+    `others` has each further test's statistics and p-values, by its name.
+    """
+
+    em: Floats
+    scale: Floats
+    largest: Floats
+    combined: Floats
+    overall: Floats
+    others: dict[str, tuple[Floats, Floats]]
+
+
+def _three_pvalues(statistics: Statistics) -> tuple[Floats, Floats, Floats]:
+    # No solver stands behind the first two, so they tie only by rounding.
+    scale = rank_pvalues(statistics.sigma0, absolute_tolerance=0)
+    largest = rank_pvalues(statistics.largest, absolute_tolerance=0)
+    return scale, largest, rank_pvalues(statistics.em)
+
+
+def rank_among(statistics: Statistics) -> RankPValues:
+    scale, largest, em = _three_pvalues(statistics)
+    others = {}
+    adjusted = statistics.adjusted
+    if adjusted is not None:
+        adjusted_scale, adjusted_largest, adjusted_em = _three_pvalues(adjusted)
+        others["adjusted largest"] = adjusted.largest, adjusted_largest
+        others["adjusted scale"] = adjusted.sigma0, adjusted_scale
+        others["adjusted EM-test"] = adjusted.em, adjusted_em
+    for name, values in (statistics.extents or {}).items():
+        others[name] = values, rank_pvalues(values, absolute_tolerance=0)
+    return RankPValues(
+        em=em,
+        scale=scale,
+        largest=largest,
+        combined=smallest_calibrated(scale, em),
+        overall=smallest_calibrated(scale, largest, em, *(each for _, each in others.values())),
+        others=others,
+    )
+
+
+def familywise_pvalues(values: Floats, largest: Floats) -> Floats:
+    """For each feature, the share of the labellings whose largest value is as large as its own."""
+    pvalues = rank_pvalues(largest, absolute_tolerance=0, values=values)
+    return np.where(np.isnan(values), np.nan, pvalues)

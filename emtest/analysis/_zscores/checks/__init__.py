@@ -1,1 +1,0 @@
-"""The checks of the input: what could make a test mislead."""

@@ -1,1 +1,0 @@
-"""Where the cases lie: in a genome, or in an image."""

@@ -1,1 +1,0 @@
-"""The verdict: is there signal?"""
