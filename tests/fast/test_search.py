@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from benchmarks.search_check import SHAPES, shortfall, simulate
+from benchmarks.search_check import _SCHEDULE, _SIZES, SHAPES, shortfall, simulate
 from emtest._core.settings import Settings, check_settings
 from emtest.fast._em import em_job
 from emtest.fast._kernels.report import STRATEGY
@@ -62,6 +62,12 @@ def test_outliers_hide_no_higher_peak(z):
 def test_narrow_peaks_hide_no_higher_one(shape, seed, number, options):
     _, z = simulate(seed, number, [shape], (30, 20_000))
     assert shortfall(z, settings_from(options)) <= 1
+
+
+def test_two_close_peaks_near_the_null_are_told_apart():
+    """A narrow start's first Newton step lands near the wide peak, and yet leads to another."""
+    _, z = simulate(0, 45158, _SCHEDULE, _SIZES)
+    assert shortfall(z, Settings()) <= 1
 
 
 def test_a_climb_that_stopped_on_a_ridge_is_repeated_with_care(rng):

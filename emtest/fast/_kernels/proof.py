@@ -109,7 +109,9 @@ def _may_tie(corner: Value, box: Box, problem: Problem, found: Found) -> bool:
     if corner.gain + corner.error < _best(found):
         return False
     unit = math.exp(box.log_v2 / 2)
-    return not is_near_a_peak(found.peaks, found.size, _centre(box, problem), unit, _SAME_PEAK)
+    return not is_near_a_peak(
+        found.peaks, found.size, _centre(box, problem), unit, _SAME_PEAK, False
+    )
 
 
 @kernel

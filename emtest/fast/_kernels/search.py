@@ -59,11 +59,19 @@ def _noise(problem: Problem, value: float) -> float:
 
 
 @inline
-def is_near_a_peak(peaks: Floats, count: int, theta: Four, unit: float, reach: float) -> bool:
+def is_near_a_peak(
+    peaks: Floats, count: int, theta: Four, unit: float, reach: float, by_side: bool
+) -> bool:
+    """`by_side` counts only the peaks that agree with theta on which component is the wider.
+
+    Near the null, a wider and a narrower second component are two peaks, however close they lie.
+    """
     for i in range(count):
         (p0, p1, p2, p3), (t0, t1, t2, t3) = theta_of(peaks, i), theta
         d0, d1, d2, d3 = p0 - t0, (p1 - t1) / unit, p2 - t2, p3 - t3
-        if d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 < reach * reach and peaks[i, CONVERGED]:
+        is_near = d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 < reach * reach
+        is_on_its_side = not by_side or (p3 > p2) == (t3 > t2)
+        if is_near and is_on_its_side and peaks[i, CONVERGED]:
             return True
     return False
 
@@ -134,9 +142,8 @@ def build_climb(objective: Objective, name: str) -> Callable[..., tuple[Four, fl
             trial, length, gain, used = propose(here, theta, problem, radius, damping)
             noise = _noise(problem, value)
             if used == 0:
-                if is_near_a_peak(
-                    peaks, known, trial, here.unit, _CAPTURE * length + precision / 4
-                ):
+                reach = _CAPTURE * length + precision / 4
+                if is_near_a_peak(peaks, known, trial, here.unit, reach, True):
                     outcome = KNOWN
                     break
                 if length < precision and gain < precision + noise:

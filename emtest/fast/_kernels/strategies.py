@@ -11,7 +11,7 @@ from emtest._jit import kernel
 
 STANDARD, EXTENDED, CAREFUL, PROOF = range(4)
 
-# The least n and a_n, and the range of alpha: for the ten standard starts, and for the extra ones.
+# The least n and a_n, and the range of alpha: for the standard starts, and for the extra ones.
 _STANDARD_N, _STANDARD_PENALTY, STANDARD_ALPHAS = 100, 1.4, (0.04, 0.3)
 _LEAST_N, _LEAST_PENALTY, _ALPHAS = 50, 0.9, (0.01, 0.5)
 _SMOOTH_MAGNITUDES = (0.72, 0.85)  # the mean |x| / sigma0, which is 0.80 for a normal
