@@ -79,7 +79,15 @@ PUBLIC = {
     for module in MODULES
     for name in module.__all__
 }
-FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
+# These give only their formula, so that several fit on a screen. docs/method.md has their example.
+EQUATIONS = [
+    name
+    for name, value in PUBLIC.items()
+    if name.startswith("emtest.reference") and "z" not in inspect.signature(value).parameters
+]
+FUNCTIONS = [
+    name for name, value in PUBLIC.items() if inspect.isfunction(value) and name not in EQUATIONS
+]
 RECORDS = [
     name for name, value in PUBLIC.items() if isinstance(value, type) and is_dataclass(value)
 ]

@@ -22,38 +22,9 @@ from emtest.reference._step_1_search import search
 
 
 def step_1(x: Floats, alpha: float, a_n: float, certify: bool = False) -> tuple[Parameters, bool]:
-    """(α, μ, σ₁, σ₂) at the global maximum of pl_n for this α, and whether the search converged.
+    """Step 1: (α, μ, σ₁, σ₂) at the global maximum of pl_n for this α, and whether it converged.
 
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    alpha : float
-        The share of the second component, which is held fixed.
-    a_n : float
-        The weight of the variance penalty.
-    certify : bool
-        Whether branch and bound runs on the values themselves, and not on a fine summary.
-
-    Returns
-    -------
-    parameters : tuple of float
-        α, μ, σ₁ and σ₂.
-    converged : bool
-        Whether the search reached its accuracy.
-
-    See Also
-    --------
-    step_2 : Goes on from here.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import step_1
-    >>> x = np.r_[np.linspace(-2, 2, 90), np.linspace(3, 5, 10)]
-    >>> parameters, converged = step_1(x, alpha=0.05, a_n=1.4)
-    >>> print(np.round(parameters, 2), converged)
-    [0.05 4.08 1.27 1.05] True
+    With `certify`, branch and bound runs on the values themselves, and not on a fine summary.
     """
     sigma0 = null_sigma(x)
     (mu, log_sigma1, log_sigma2), _, converged = search(in_standard_units(x), alpha, a_n, certify)
@@ -61,36 +32,7 @@ def step_1(x: Floats, alpha: float, a_n: float, certify: bool = False) -> tuple[
 
 
 def step_2(x: Floats, first: Parameters, k: int, a_n: float) -> list[Parameters]:
-    """The parameters of Step 1, and those after each of K - 1 E-steps and M-steps.
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    first : tuple of float
-        α, μ, σ₁ and σ₂, from Step 1.
-    k : int
-        The paper's K.
-    a_n : float
-        The weight of the variance penalty.
-
-    Returns
-    -------
-    list of tuple of float
-        K sets of parameters, of which `first` is the first.
-
-    See Also
-    --------
-    step_1, e_step, m_step : Its parts.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import step_2
-    >>> x = np.r_[np.linspace(-2, 2, 90), np.linspace(3, 5, 10)]
-    >>> print(np.round(step_2(x, (0.05, 4, 1, 1), k=3, a_n=1.4)[-1], 2))
-    [0.11 3.92 1.22 1.08]
-    """
+    """Step 2: the parameters of Step 1, and those after each of K - 1 E-steps and M-steps."""
     path = [first]
     for _ in range(k - 1):
         w = e_step(x, *path[-1])
@@ -101,62 +43,14 @@ def step_2(x: Floats, first: Parameters, k: int, a_n: float) -> list[Parameters]
 def m_statistic(
     x: Floats, alpha: float, mu: float, sigma1: float, sigma2: float, a_n: float
 ) -> float:
-    """M_n^(k) = 2 {pl_n(α, μ, σ₁, σ₂) - pl_n(1, 0, σ̂₀, σ̂₀)}.
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    alpha, mu, sigma1, sigma2 : float
-        The mixture's parameters. Each sigma is a standard deviation.
-    a_n : float
-        The weight of the variance penalty.
-
-    Returns
-    -------
-    float
-        Twice the gain over the null.
-
-    See Also
-    --------
-    em_statistic : The largest of these.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import m_statistic
-    >>> print(round(m_statistic(np.array([-1.0, 0.0, 2.0]), 0.25, 2, 1, 1, a_n=1.4), 3))
-    -3.254
-    """
+    """M_n^(k) = 2 {pl_n(α, μ, σ₁, σ₂) - pl_n(1, 0, σ̂₀, σ̂₀)} (Step 3)."""
     sigma0 = null_sigma(x)
     fitted = modified_log_likelihood(x, alpha, mu, sigma1, sigma2, a_n)
     return 2 * (fitted - modified_log_likelihood(x, 1, 0, sigma0, sigma0, a_n))
 
 
 def em_statistic(m: Floats) -> PerSample:
-    """EM_n^(K) = max_j M_n^(K)(α_j), from an array of M_n^(k)(α_j) indexed [..., j, k - 1].
-
-    Parameters
-    ----------
-    m : ndarray
-        M_n^(k)(α_j), as in a result's ``trace.statistic``.
-
-    Returns
-    -------
-    float or ndarray
-        The statistic of each sample.
-
-    See Also
-    --------
-    m_statistic : One entry of `m`.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import em_statistic
-    >>> print(em_statistic(np.array([[1.0, 1.5], [2.0, 2.5]])))
-    2.5
-    """
+    """EM_n^(K) = max_j M_n^(K)(α_j), from the M_n^(k)(α_j) indexed [..., j, k - 1] (Step 3)."""
     return np.max(m[..., -1], axis=-1)
 
 

@@ -31,175 +31,35 @@ def log_sum(first: Floats, second: Floats) -> Floats:
 
 
 def log_likelihood(x: Floats, alpha: float, mu: float, sigma1: float, sigma2: float) -> float:
-    """l_n = Σ log{(1 - α) f(X_i; 0, σ₁) + α f(X_i; μ, σ₂)}.
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    alpha, mu, sigma1, sigma2 : float
-        The mixture's parameters. Each sigma is a standard deviation.
-
-    Returns
-    -------
-    float
-        The log-likelihood, without penalties.
-
-    See Also
-    --------
-    modified_log_likelihood : Adds the penalties.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import log_likelihood
-    >>> print(round(log_likelihood(np.array([-1.0, 0.0, 2.0]), 0.25, 2, 1, 1), 3))
-    -4.828
-    """
+    """l_n = Σ log{(1 - α) f(X_i; 0, σ₁) + α f(X_i; μ, σ₂)}, the log-likelihood (Section 2.1)."""
     return float(np.sum(np.logaddexp(*log_terms(x, alpha, mu, sigma1, sigma2))))
 
 
 def alpha_penalty(alpha: float) -> float:
-    """p(α) = log α.
-
-    Parameters
-    ----------
-    alpha : float
-        The share of the second component.
-
-    Returns
-    -------
-    float
-        The penalty, which keeps α away from 0.
-
-    See Also
-    --------
-    modified_log_likelihood : Adds the penalties.
-
-    Examples
-    --------
-    >>> from emtest.reference import alpha_penalty
-    >>> print(round(alpha_penalty(0.25), 3))
-    -1.386
-    """
+    """p(α) = log α, which keeps α away from 0 (Section 2.1)."""
     return float(np.log(alpha))
 
 
 def null_sigma(x: Floats) -> float:
-    """σ̂₀ = √(Σ X_i² / n). The data are not centred.
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-
-    Returns
-    -------
-    float
-        The standard deviation of the fitted null.
-
-    See Also
-    --------
-    sigma_penalty : Draws each width towards this.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import null_sigma
-    >>> print(null_sigma(np.array([-1.0, 7.0])))
-    5.0
-    """
+    """σ̂₀ = √(Σ X_i² / n), the fitted null's width. The data are not centred (Section 2.1)."""
     largest = np.max(np.abs(x))  # dividing by it keeps the squares in range
     return float(largest * np.sqrt(np.mean((x / largest) ** 2)))
 
 
 def sigma_penalty(sigma: PerSample, sigma0: float, a_n: float) -> PerSample:
-    """p_n(σ) = -a_n (σ̂₀² / σ² + log(σ² / σ̂₀²)).
-
-    Parameters
-    ----------
-    sigma : float or ndarray
-        A component's standard deviation.
-    sigma0 : float
-        That of the fitted null.
-    a_n : float
-        The weight of the variance penalty.
-
-    Returns
-    -------
-    float or ndarray
-        The penalty, which keeps σ away from 0.
-
-    See Also
-    --------
-    default_a_n : The paper's weight.
-
-    Examples
-    --------
-    >>> from emtest.reference import sigma_penalty
-    >>> print(sigma_penalty(1.0, sigma0=1.0, a_n=1.4))
-    -1.4
-    """
+    """p_n(σ) = -a_n (σ̂₀² / σ² + log(σ² / σ̂₀²)), which keeps σ away from 0 (Section 2.1)."""
     return -a_n * ((sigma0 / sigma) ** 2 + 2 * np.log(sigma / sigma0))
 
 
 def default_a_n(n: int) -> float:
-    """a_n = exp(1.747 - 843.681 / n) + 1.4, from Section 2.3.
-
-    Parameters
-    ----------
-    n : int
-        The number of z-scores.
-
-    Returns
-    -------
-    float
-        The weight of the variance penalty.
-
-    See Also
-    --------
-    emtest.study.tune : Finds it for other settings.
-
-    Examples
-    --------
-    >>> from emtest.reference import default_a_n
-    >>> print(round(default_a_n(1000), 3))
-    3.868
-    """
+    """a_n = exp(1.747 - 843.681 / n) + 1.4, the weight of that penalty (Section 2.3)."""
     return float(np.exp(1.747 - 843.681 / n) + 1.4)
 
 
 def modified_log_likelihood(
     x: Floats, alpha: float, mu: float, sigma1: float, sigma2: float, a_n: float
 ) -> float:
-    """pl_n = l_n + p(α) + p_n(σ₁) + p_n(σ₂).
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    alpha, mu, sigma1, sigma2 : float
-        The mixture's parameters. Each sigma is a standard deviation.
-    a_n : float
-        The weight of the variance penalty.
-
-    Returns
-    -------
-    float
-        The penalised log-likelihood, which the test maximises.
-
-    See Also
-    --------
-    log_likelihood, alpha_penalty, sigma_penalty : Its terms.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import modified_log_likelihood
-    >>> x = np.array([-1.0, 0.0, 2.0])
-    >>> print(round(modified_log_likelihood(x, 0.25, 2, 1, 1, a_n=1.4), 3))
-    -9.45
-    """
+    """pl_n = l_n + p(α) + p_n(σ₁) + p_n(σ₂), which the test maximises (Section 2.1)."""
     sigma0 = null_sigma(x)
     return float(
         log_likelihood(x, alpha, mu, sigma1, sigma2)
@@ -210,31 +70,7 @@ def modified_log_likelihood(
 
 
 def e_step(x: Floats, alpha: float, mu: float, sigma1: float, sigma2: float) -> Floats:
-    """w_i = α f(X_i; μ, σ₂) / {(1 - α) f(X_i; 0, σ₁) + α f(X_i; μ, σ₂)}.
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    alpha, mu, sigma1, sigma2 : float
-        The mixture's parameters. Each sigma is a standard deviation.
-
-    Returns
-    -------
-    ndarray
-        Each score's chance of belonging to the second component.
-
-    See Also
-    --------
-    m_step : Takes these weights.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import e_step
-    >>> print(e_step(np.array([-1.0, 0.0, 2.0]), 0.25, 2, 1, 1).round(3))
-    [0.006 0.043 0.711]
-    """
+    """w_i = α f(X_i; μ, σ₂) / {(1 - α) f(X_i; 0, σ₁) + α f(X_i; μ, σ₂)} (Step 2)."""
     first, second = log_terms(x, alpha, mu, sigma1, sigma2)
     return np.exp(second - np.logaddexp(first, second))
 
@@ -243,34 +79,6 @@ def m_step(x: Floats, w: Floats, old_mu: float, a_n: float) -> Parameters:
     """The updated (α, μ, σ₁, σ₂): each of Step 2's arg max in closed form.
 
     The update of σ₂ uses the old μ, as the paper prints it.
-
-    Parameters
-    ----------
-    x : ndarray
-        The z-scores.
-    w : ndarray
-        The weights of the E-step.
-    old_mu : float
-        The value of μ before this update.
-    a_n : float
-        The weight of the variance penalty.
-
-    Returns
-    -------
-    tuple of float
-        α, μ, σ₁ and σ₂.
-
-    See Also
-    --------
-    e_step : Gives the weights.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from emtest.reference import m_step
-    >>> x, w = np.array([-1.0, 0.0, 2.0]), np.array([0.0, 0.1, 0.7])
-    >>> print(np.round(m_step(x, w, old_mu=2, a_n=1.4), 3))
-    [0.45  1.75  1.172 1.186]
     """
     n = x.size
     total = np.sum(w)
