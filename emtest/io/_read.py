@@ -31,30 +31,48 @@ def _check_choices(named: dict[str, Any], df: Any) -> None:
             raise ValueError(f"{' and '.join(map(option_for, clash))} exclude each other; drop one")
 
 
-def _read(given: Mapping[str, Any], by: Column) -> dict[str, ZScores]:
-    """`given` holds the arguments of `read_zscores`."""
-    df = given["df"]
-    named = {role: given[role] for role in _ROLE_ARGUMENTS if given[role] is not None}
+def _read(
+    file: Any,
+    by: Column,
+    *,
+    df: float | str | None,
+    ids: bool | Column,
+    term: str | None,
+    allow_unsigned: bool,
+    progress: bool | None,
+    where: Mapping[str | int, Any] | None,
+    pooled: bool,
+    min_maf: float | None,
+    chromosome: Column,
+    position: Column,
+    **others: Any,
+) -> dict[str, ZScores]:
+    """`others` are the columns' roles, and the fields of `Format`."""
+    named = {role: others[role] for role in _ROLE_ARGUMENTS if others[role] is not None}
+    of_format = {name: value for name, value in others.items() if name not in _ROLE_ARGUMENTS}
     _check_choices(named, df)
-    named |= {"df": df} if isinstance(df, str) else {}
+    if isinstance(df, str):
+        named["df"] = df
     spelled = {column.lower() for column in named.values() if isinstance(column, str)}
 
     def is_name(cell: str) -> bool:
         return names_a_number(cell) or (cell.lower() in spelled and not cell.isdecimal())
 
+    places = {"chromosome": chromosome, "position": position}
     options = Options(
         columns=named,
-        places={
-            role: given[role] for role in ("chromosome", "position") if given[role] is not None
-        },
+        places={role: column for role, column in places.items() if column is not None},
         df=None if df is None or isinstance(df, str) else check_positive("df", df),
-        where=conditions(given["where"]),
+        ids=ids,
+        term=term,
+        where=conditions(where),
         by=by,
-        min_maf=None if given["min_maf"] is None else check_option("min_maf", given["min_maf"]),
-        **{name: given[name] for name in ("ids", "term", "pooled", "allow_unsigned", "progress")},
+        pooled=pooled,
+        allow_unsigned=allow_unsigned,
+        progress=progress,
+        min_maf=None if min_maf is None else check_option("min_maf", min_maf),
     )
-    form = Format(is_name, **{name: given[name] for name in Format._fields[1:-1]}, selective=True)
-    with open_table(given["file"], form) as table:
+    with open_table(file, Format(is_name, selective=True, **of_format)) as table:
         return sets_of_scores(table, options)
 
 
@@ -147,7 +165,36 @@ def read_zscores(
     >>> print(table.method, table.z, table.left_out)
     z = 'BETA' / 'SE' [ 3.  -0.5] {'missing value': 1}
     """
-    return _read(locals(), None)[""]
+    sets = _read(
+        file,
+        by=None,
+        z=z,
+        t=t,
+        df=df,
+        effect=effect,
+        odds_ratio=odds_ratio,
+        se=se,
+        p=p,
+        neg_log10_p=neg_log10_p,
+        ids=ids,
+        term=term,
+        allow_unsigned=allow_unsigned,
+        sheet=sheet,
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        header_line=header_line,
+        progress=progress,
+        where=where,
+        pooled=pooled,
+        mask=mask,
+        ln_p=ln_p,
+        min_maf=min_maf,
+        volume=volume,
+        chromosome=chromosome,
+        position=position,
+    )
+    return sets[""]
 
 
 def read_zscores_by(file: Any, by: str | int, **options: Any) -> dict[str, ZScores]:
@@ -181,4 +228,4 @@ def read_zscores_by(file: Any, by: str | int, **options: Any) -> dict[str, ZScor
     """
     arguments = inspect.signature(read_zscores).bind(file, **options)
     arguments.apply_defaults()
-    return _read(arguments.arguments, by)
+    return _read(by=by, **arguments.arguments)

@@ -164,6 +164,69 @@ def _is_twin(preview: Preview, a: PValues, b: PValues) -> bool:
     return a.role != b.role and np.allclose(sizes[known], others[known], rtol=0.1, atol=0.1)
 
 
+def _in_known_forms(
+    preview: Preview, names: dict[int, Meaning], statistics: list[Signed], chosen: bool
+) -> list[PValues]:
+    """Logarithms of an unknown base are left out, or refused if nothing else would serve."""
+    found = [_in_its_form(preview, c, name.role, statistics, chosen) for c, name in names.items()]
+    unknown = [each for each in found if each.role == "log_p"]
+    known = [each for each in found if each.role != "log_p"]
+    if unknown and not known and (chosen or not statistics):
+        raise ReadError(
+            f"{preview.table.label(unknown[0].column)} holds logarithms, and nothing shows their "
+            "base. Look it up, as a wrong one makes signal of noise: pass the column as "
+            "--neg-log10-p if it is 10, or as --ln-p if they are natural"
+        )
+    return known
+
+
+def _named_plainly(preview: Preview, names: dict[int, Meaning], affix: str) -> set[int]:
+    """The columns whose names alone show that they are this analysis's p-values."""
+    return {
+        column
+        for column, name in names.items()
+        if name.stage or role_of(preview.table.names[column]) or (affix and name.affix == affix)
+    }
+
+
+def _z_among(statistics: list[Signed]) -> Signed | None:
+    return next((each for each in statistics if each.role == "z"), None)
+
+
+def _set_aside(
+    preview: Preview, found: list[PValues], statistics: list[Signed], sure: set[int]
+) -> dict[int, str]:
+    """A note for each column that a statistic shows to be one-sided or adjusted."""
+    z = _z_among(statistics)
+    notes = {}
+    for each in found:
+        kind = _other_test(preview, each, z or statistics[0])
+        if kind in ("one-sided", "adjusted") and (z or each.column not in sure):
+            label = preview.table.label(each.column)
+            notes[each.column] = f"The p-values in {label} seem {kind}, and are not used."
+    return notes
+
+
+def _refuse_one_sided(
+    preview: Preview, pvalues: PValues, signs: list[Signed], statistics: list[Signed]
+) -> None:
+    by_signs = bool(signs) and preview.is_one_sided(signs[0], pvalues)
+    if by_signs or (statistics and _other_test(preview, pvalues, statistics[0]) == "one-sided"):
+        raise ReadError(
+            f"the p-values in {preview.table.label(pvalues.column)} are one-sided; make them "
+            "two-sided, or choose other columns with --z, --t or --se"
+        )
+
+
+def _for_gaps(
+    preview: Preview, first: PValues, others: list[PValues], signs: list[Signed]
+) -> list[PValues]:
+    """Where most rows have a final p-value, a blank is a failed test, so only a twin may serve."""
+    if preview.is_mostly_blank(first, signs):
+        return others
+    return [each for each in others if _is_twin(preview, each, first)]
+
+
 def final_pvalues(
     preview: Preview,
     names: dict[int, Meaning],
@@ -177,42 +240,22 @@ def final_pvalues(
 
     `notes` gets the reason for each column that is set aside knowingly.
     """
-    table = preview.table
-    found = [_in_its_form(preview, c, name.role, statistics, chosen) for c, name in names.items()]
-    unknown = [each for each in found if each.role == "log_p"]
-    found = [each for each in found if each.role != "log_p"]
-    if unknown and not found and (chosen or not statistics):
-        raise ReadError(
-            f"{table.label(unknown[0].column)} holds logarithms, and nothing shows their base. "
-            "Look it up, as a wrong one makes signal of noise: pass the column as --neg-log10-p if "
-            "it is 10, or as --ln-p if they are natural"
-        )
+    found = _in_known_forms(preview, names, statistics, chosen)
     pair = _one_sided_pair(preview, found, names, signs)
     if pair:
         return [pair]
-    sure = {c for c, name in names.items() if chosen or name.stage or role_of(table.names[c])}
-    sure |= {c for c, name in names.items() if affix and name.affix == affix}
-    z = next((each for each in statistics if each.role == "z"), None)
-    for each in found if statistics and not chosen else []:
-        kind = _other_test(preview, each, z or statistics[0])
-        if kind in ("one-sided", "adjusted") and (z or each.column not in sure):
-            label = table.label(each.column)
-            notes[each.column] = f"The p-values in {label} seem {kind}, and are not used."
+
+    sure = set(names) if chosen else _named_plainly(preview, names, affix)
+    if statistics and not chosen:
+        notes.update(_set_aside(preview, found, statistics, sure))
     found = [each for each in found if each.column not in notes]
     found = [p for p in found if p.column in sure or _belongs(preview, p, signs, statistics)]
     if not found:
         return []
+
     first, *others = _ranked(preview, found, names)
+    z = _z_among(statistics)
     if z and not chosen and _other_test(preview, first, z):
         return []
-    if any(preview.is_one_sided(sign, first) for sign in signs[:1]) or any(
-        _other_test(preview, first, each) == "one-sided" for each in statistics[:1]
-    ):
-        raise ReadError(
-            f"the p-values in {table.label(first.column)} are one-sided; make them two-sided, or "
-            "choose other columns with --z, --t or --se"
-        )
-    twins = [each for each in others if _is_twin(preview, each, first)]
-    # Where most rows have a final p-value, a blank is a failed test.
-    serving = others if preview.is_mostly_blank(first, signs) else twins
-    return [preview.with_precision(first), *serving]
+    _refuse_one_sided(preview, first, signs, statistics)
+    return [preview.with_precision(first), *_for_gaps(preview, first, others, signs)]
