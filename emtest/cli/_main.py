@@ -9,7 +9,7 @@ import socket
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 from emtest import advice_for
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
@@ -54,35 +54,11 @@ def _take_over_process(undo: ExitStack) -> None:
     spell_out_what_streams_lack()
 
 
-class _NoPandas:
-    """An import hook."""
-
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
-
-
-def _keep_pyarrow_from_pandas() -> None:
-    """PyArrow imports pandas at its first array, which takes longer than testing a small table.
-
-    It looks only once, and the command never hands it a pandas object.
-    """
-    hook = _NoPandas()
-    sys.meta_path.insert(0, hook)
-    try:
-        with suppress(ImportError):
-            importlib.import_module("pyarrow").array([])
-    finally:
-        sys.meta_path.remove(hook)
-
-
 def _dispatch(arguments: Sequence[str] | None) -> int:
     from emtest.cli._parser import build_parser
 
     try:
         options = build_parser().parse_args(arguments)
-        if arguments is None and options.command in ("run", "permute"):
-            _keep_pyarrow_from_pandas()
         # Imported late, so that --help does not wait for Numba.
         command = importlib.import_module(f"emtest.cli._{options.command}")
         with advice_for("command"):
