@@ -14,6 +14,7 @@ from emtest.analysis._scores.zscores import ZScores, deciding
 
 Verdict: TypeAlias = Literal["signal", "conditional", "unreliable", "none"]
 Condition: TypeAlias = Literal["width", "tails", "independence", "model", "depth"]
+Route: TypeAlias = Literal["shuffles", "model"]
 Test: TypeAlias = Literal["robust", "block", "em", "simes", "normal_simes", "shuffles", "model"]
 
 
@@ -41,6 +42,15 @@ class PValues(NamedTuple):
     em: float
     simes: float
     normal_simes: float
+
+
+def without_wrong_sides(pvalues: PValues, leans_left: bool, is_deflated: bool) -> PValues:
+    """Effects only raise one-sided scores, and only widen others. The opposite is no signal."""
+    if leans_left:
+        pvalues = pvalues._replace(em=1.0)
+    if pvalues.block is not None and (leans_left or is_deflated):
+        pvalues = pvalues._replace(block=1.0)
+    return pvalues
 
 
 def decide(pvalues: PValues, scores: ZScores, level: float) -> Decision:
@@ -128,6 +138,15 @@ def without_void_shapes(pvalues: PValues, findings: list[Finding]) -> PValues:
     return pvalues
 
 
+def idle_findings(decision: Decision, scores: ZScores) -> set[str]:
+    """Those that cannot matter to the decision, as a caution that is often idle is not read."""
+    if decision.test is None:  # these can fake signal, but not hide it
+        return {"maybe_t", "no_frequencies"}
+    if scores.reasons.get("tails") == "as given" and scores.tails == "normal":
+        return {"no_frequencies"}
+    return set()
+
+
 def after_checks(decision: Decision, findings: list[Finding]) -> Decision:
     """The decision, unless a fault voids it."""
     if is_yes(decision.verdict, decision.condition):
@@ -139,6 +158,29 @@ def after_checks(decision: Decision, findings: list[Finding]) -> Decision:
 
 
 # The verdict from a data matrix
+
+
+def choose_route(least_shuffled_pvalue: float) -> Route:
+    """By the design alone. If the level chose, a stricter one could turn a no into a yes."""
+    return "shuffles" if least_shuffled_pvalue <= DEFAULT_LEVEL else "model"
+
+
+def pvalue_of_left_leaning_f(overall: float, others: Iterable[float]) -> float:
+    """Scores of F that lie to the left are unusual too, but are no sign of an effect.
+
+    So one of the `others`, the tests that are not of their shape or width, must agree.
+    """
+    return max(overall, min(others))
+
+
+def pvalue_of_unequal_variances(by_shuffles: float, by_model: float) -> float:
+    """Welch's t asks about the means alone, but the shuffles reject for variances too."""
+    return max(by_shuffles, by_model)
+
+
+def unit_behind_a_yes(route: Route, lone: Finding | None, copied: Finding | None) -> Finding | None:
+    """One copy among enough samples to shuffle barely moves the rate of yes."""
+    return lone or (copied if route == "model" else None)
 
 
 def decide_from_matrix(
@@ -201,3 +243,12 @@ def withheld_by_null(log10_simes: float, level: float) -> str:
     if 10**log10_simes <= level:
         return ""
     return f"Simes's test finds no signal under this null (p = {format_pvalue(log10_simes)})"
+
+
+def withheld_selected(
+    by_answer: str, by_plain_list: str, by_null: str, is_plain: bool, within_plain: bool
+) -> str:
+    """For `selected`, which may be the plain list itself, lie within it, or stand alone."""
+    if is_plain:
+        return by_plain_list
+    return (by_plain_list if within_plain else by_answer) or by_null

@@ -92,7 +92,7 @@ def _causes_of_rejection(
 
 
 def _is_deflated(scores: ZScores) -> bool:
-    """True effects only widen the scores, so a mixture that is narrower than N(0, 1) is none."""
+    """Whether the scores are narrower than N(0, 1)."""
     z = ranked(scores)
     return not is_off_scale(z) and float(linalg.norm(z.values, check_finite=False)) ** 2 < z.n
 
@@ -108,12 +108,7 @@ def faults_of(scores: ZScores) -> list[Finding]:
 def _findings(
     scores: ZScores, faults: list[Finding], em: EMTestResult, decision: rule.Decision, level: float
 ) -> list[Finding]:
-    """Only those that matter to the decision, as a caution that is often idle is not read."""
-    idle = set()
-    if decision.test is None:  # these can fake signal, but not hide it
-        idle |= {"maybe_t", "no_frequencies"}
-    if scores.reasons.get("tails") == "as given" and scores.tails == "normal":
-        idle.add("no_frequencies")
+    idle = rule.idle_findings(decision, scores)
     findings = [finding for finding in faults if finding.code not in idle]
     correlated = scores.dependence == "correlated"
     if rule.voids_every_test(findings):
@@ -135,17 +130,18 @@ def _weigh(
     log10_normal = log10_theoretical
     if scores.tails == "heavy" or scores.rare is not None:
         log10_normal = log10_simes(ranked(scores), one_sided=scores.one_sided)
-    is_wrong_way = common is not None and common.one_sided and not _leans_right(common)
-    counted_block = block_pvalue
-    if block_pvalue is not None and common is not None and (is_wrong_way or _is_deflated(common)):
-        counted_block = 1.0
     pvalues = rule.PValues(
         robust=10**log10_robust,
-        block=counted_block,
-        em=1.0 if common is None or is_wrong_way else deciding_em.pvalue,
+        block=block_pvalue,
+        em=1.0 if common is None else deciding_em.pvalue,
         simes=10**log10_theoretical,
         normal_simes=10**log10_normal,
     )
+
+    if common is not None:
+        leans_left = common.one_sided and not _leans_right(common)
+        is_deflated = block_pvalue is not None and _is_deflated(common)
+        pvalues = rule.without_wrong_sides(pvalues, leans_left, is_deflated)
 
     faults = faults_of(scores) if diagnostics else []
     pvalues = rule.without_void_shapes(pvalues, faults if diagnostics else list(scores.findings))

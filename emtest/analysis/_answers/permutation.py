@@ -1,119 +1,20 @@
 """The EM-test, calibrated by shuffling the samples' labels."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.limit import null_distribution
-from emtest._core.resampling import Runner, draw_entropy
+from emtest._core.resampling import Runner
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_option, check_settings
-from emtest._core.types import Floats, Numbers, Seed
-from emtest.analysis import _rule as rule
-from emtest.analysis._answers import permutation_wording as wording
-from emtest.analysis._answers import routes
-from emtest.analysis._answers.adjustment import Adjustment, absorbed_signal, weigh_adjustment
-from emtest.analysis._answers.permutation_result import PermutationResult, ShuffledTest
-from emtest.analysis._answers.verdict_wording import closing
-from emtest.analysis._answers.z_from_groups import for_each_feature, warn_of_special_features
-from emtest.analysis._checks import matrix_faults as cautions
-from emtest.analysis._checks.sample_faults import (
-    check_samples,
-    leading_components,
-    suggest_hidden_factors,
-)
-from emtest.analysis._design.data_matrix import DataMatrix, data_matrix
-from emtest.analysis._design.description import describe
-from emtest.analysis._design.design import Design, build_design
+from emtest._core.types import Numbers, Seed
+from emtest.analysis._answers import permutation_steps as steps
+from emtest.analysis._answers.permutation_report import report
+from emtest.analysis._answers.permutation_result import PermutationResult
+from emtest.analysis._design.data_matrix import data_matrix
 from emtest.analysis._design.options import DesignOptions
-from emtest.analysis._models.components import for_each_sample
-from emtest.analysis._models.estimates import Estimates, estimate
-from emtest.analysis._models.hidden_factors import (
-    Count,
-    adjusted_estimates,
-    blind_design,
-    check_count,
-    find_factors,
-)
-from emtest.analysis._models.list_scores import (
-    Listed,
-    check_recentre,
-    may_be_normalised,
-    scores_for_the_list,
-)
-from emtest.analysis._scores.engine import em_statistic
-from emtest.analysis._scores.findings import present
-from emtest.analysis._scores.zscores import ranked
-from emtest.analysis._shuffles.batches import Study, shuffle
-from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE, check_extents
-from emtest.analysis._shuffles.labellings import Labellings
-from emtest.analysis._shuffles.statistics import RankPValues, familywise_pvalues, rank_among
-
-_NO_EFFECT = 1e-9  # a score that is only rounding
-_PVALUE_COLUMNS = {MASS: "cluster_pvalue", TFCE: "tfce_pvalue"}
-
-
-def _check_testable(z: Floats) -> None:
-    n = np.sum(~np.isnan(z))
-    if z.size >= SMALLEST_SAMPLE and not np.any(np.abs(z) > _NO_EFFECT):
-        raise ValueError(
-            "no feature shows any difference, as when the groups have identical values; "
-            "check that the columns hold different samples"
-        )
-    if n < SMALLEST_SAMPLE:
-        raise ValueError(
-            f"x has {n} feature(s) with a z-score, and the test needs at least {SMALLEST_SAMPLE}; "
-            "features are rows, and samples are columns"
-        )
-
-
-def _hidden_factors_in_force(count: Count, design: Design, route: routes.Route) -> Count:
-    check_count(count, design)
-    if route == "shuffles" or not count:
-        return count
-    if count == "auto":
-        return 0
-    raise ValueError(
-        "hidden_factors needs shuffles, and this design has too few samples for them; drop it"
-    )
-
-
-def _other_tests(pvalues: RankPValues) -> list[ShuffledTest]:
-    return [
-        ShuffledTest(name, float(values[0]), float(ranks[0]), values[1:])
-        for name, (values, ranks) in pvalues.others.items()
-    ]
-
-
-def _with_factors(
-    plain: Listed,
-    as_listed: Callable[[Estimates], Listed],
-    matrix: DataMatrix,
-    design: Design,
-    count: Count,
-    scale_pvalue: float,
-) -> tuple[Listed, Adjustment]:
-    factors = find_factors(design, count, may_be_normalised(matrix, design))
-    adjusted = as_listed(adjusted_estimates(design, factors)) if factors.explained.size else plain
-    outcome = weigh_adjustment(count, factors, plain.scores, adjusted.scores, lambda: scale_pvalue)
-    return adjusted if outcome.is_applied else plain, outcome
-
-
-def _factor_fields(adjustment: Adjustment | None, matrix: DataMatrix, design: Design) -> Any:
-    if adjustment is None:
-        return {}
-    values, explained, is_capped = adjustment.factors
-    return {
-        "factors": for_each_sample(values, explained, matrix, design),
-        "factors_applied": adjustment.is_applied,
-        "factors_capped": is_capped,
-        "listed_without_factors": adjustment.listed_without,
-        "listed_with_factors": adjustment.listed_with,
-    }
+from emtest.analysis._shuffles.cluster_statistics import check_extents
 
 
 def permutation_test(
@@ -237,120 +138,21 @@ def permutation_test(
     )
     matrix = data_matrix(x, mask, progress)
     check_extents(cluster_threshold, tfce, matrix.voxels)
-    design = build_design(matrix, options)
-    check_recentre(recentre, design)
-    labellings = Labellings(design, n_resamples, draw_entropy(rng))
-    route = routes.choose_route(labellings)
-    n_hidden = _hidden_factors_in_force(hidden_factors, design, route)
 
-    # The true labelling, and then the others.
-    estimates = estimate(design)
-    z = estimates.z()
-    warn_of_special_features(matrix, design, z)
-    _check_testable(z)
-    blind = blind_design(design, n_hidden) if n_hidden else None
-    study = Study(design, blind, matrix.voxels, cluster_threshold, bool(tfce))
-    statistics, extents = shuffle(z, study, labellings, settings, runner)
-    pvalues = rank_among(statistics)
-    fwer_pvalues = familywise_pvalues(z if design.uses_f else np.abs(z), statistics.largest)
-    familywise = {"fwer_pvalue": fwer_pvalues}
-    for name, values in extents.items():
-        familywise[_PVALUE_COLUMNS[name]] = familywise_pvalues(values, pvalues.others[name][0])
-    least_pvalue = routes.least_shuffled_pvalue(labellings, pvalues)
-    if route == "shuffles":
-        outcome = routes.by_shuffles(design, labellings, pvalues, estimates)
-    else:
-        outcome = routes.by_model(design)
-
-    # The scores of the list.
-    scale_pvalue = float(pvalues.scale[0])
-    as_listed = partial(scores_for_the_list, matrix, design, recentre=recentre, pvalues=familywise)
-    listed = as_listed(outcome.estimates)
-    adjustment = None
-    if hidden_factors:
-        listed, adjustment = _with_factors(
-            listed, as_listed, matrix, design, n_hidden, scale_pvalue
-        )
-
-    # The answer.
-    components = leading_components(design)
-    copied = cautions.copied_samples(matrix, design)
-    findings = []
-    suggestion = ""
-    if diagnostics:
-        centre_matters = outcome.pvalue <= level and listed.may_be_off_centre
-        findings = cautions.check_matrix(matrix, design, ranked(listed.scores), centre_matters)
-        findings += check_samples(matrix, design, options, components)
-        findings += present([copied, adjustment and absorbed_signal(adjustment)])
-        could_adjust = route == "shuffles" and design.equal_var and matrix.voxels is None
-        if could_adjust and not hidden_factors and not rule.is_dense(scale_pvalue):
-            suggestion = suggest_hidden_factors(design)
-    # One copy among enough samples to shuffle barely moves the rate of yes.
-    rests_on_one = cautions.lone_unit(matrix, design) or (copied if route == "model" else None)
-    depth_confounds = cautions.depth_confounds(findings, design)
-    decision = rule.decide_from_matrix(
-        route,
-        outcome.pvalue,
-        outcome.least_pvalue,
-        design.is_replicated,
-        rests_on_one,
-        depth_confounds,
-        level,
-    )
-    has_cautions = any(finding is not decision.fault for finding in findings)
-    if decision.fault is not None and decision.fault not in findings:
-        findings.append(decision.fault)
-    conclusion = wording.conclusion(decision, design, route, labellings, pvalues, level)
-    statistic = em_statistic(z, settings)  # the ranks rest on the shuffles' cheaper search
-
-    return PermutationResult(
-        statistic=statistic,
-        pvalue=float(pvalues.em[0]),
-        limiting_pvalue=float(null_distribution(settings.alphas).sf(statistic)),
-        sigma0=float(statistics.sigma0[0]),
-        scale_pvalue=scale_pvalue,
-        max_z=float(statistics.largest[0]),
-        max_pvalue=float(pvalues.largest[0]),
-        combined_pvalue=float(pvalues.combined[0]),
-        overall_pvalue=float(pvalues.overall[0]),
-        smallest_pvalue=least_pvalue,
-        model_pvalue=outcome.model_pvalue,
-        null_statistics=statistics.em[1:],
-        null_sigma0=statistics.sigma0[1:],
-        null_max_z=statistics.largest[1:],
-        n_resamples=statistics.em.size - 1,
-        exact=labellings.exact,
-        z=for_each_feature(matrix, z),
-        fwer_pvalues=for_each_feature(matrix, fwer_pvalues),
-        n=int(np.sum(~np.isnan(z))),
-        n_omitted=int(np.sum(np.isnan(z))),
-        left_out=matrix.voxels_left_out,
-        groups=design.levels,
-        group_sizes=design.group_sizes,
-        n_samples=design.n_samples,
-        n_samples_omitted=matrix.values.shape[1] - design.n_samples,
-        findings=findings,
-        verdict=decision.verdict,
-        condition=decision.condition,
-        conclusion=conclusion + closing(has_cautions, diagnostics),
-        withheld=rule.withheld_unless_yes(decision.verdict, decision.condition),
-        route=route,
-        simes_slope=routes.simes_slope(route, outcome, statistics, level),
-        shift=listed.shift,
-        significance=level,
-        a_n=settings.a_n,
-        term=design.term,
-        term_df=design.term_df,
-        unit=design.unit,
-        n_units=design.n_units,
-        tested=describe(matrix, design),
-        matched=design.matched if options.per_sample() else "",
-        other_tests=_other_tests(pvalues),
-        **_factor_fields(adjustment, matrix, design),
-        components=for_each_sample(components.vectors, components.shares, matrix, design),
-        suggestion=suggestion,
+    plan = steps.plan_test(matrix, options, recentre, n_resamples, rng)
+    shuffled = steps.score_and_shuffle(plan, cluster_threshold, bool(tfce), settings, runner)
+    listed, adjustment = steps.score_the_list(plan, shuffled, recentre)
+    checked = steps.check(plan, shuffled, listed, adjustment, level, diagnostics)
+    decision = steps.decide(plan, shuffled.outcome, checked, level)
+    return report(
+        plan,
+        shuffled,
+        listed,
+        adjustment,
+        checked,
+        decision,
+        settings=settings,
+        level=level,
+        diagnostics=diagnostics,
         cluster_threshold=cluster_threshold,
-        cluster_pvalues=familywise.get("cluster_pvalue"),
-        tfce_pvalues=familywise.get("tfce_pvalue"),
-        scores=listed.scores,
     )

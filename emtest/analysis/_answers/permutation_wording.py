@@ -4,10 +4,10 @@ import math
 from itertools import count
 
 from emtest._core.settings import DEFAULT_LEVEL
-from emtest.analysis._answers.routes import Route, least_shuffled_pvalue
+from emtest.analysis._answers.routes import least_shuffled_pvalue
 from emtest.analysis._answers.verdict_wording import answer, at_level
 from emtest.analysis._design.design import Design
-from emtest.analysis._rule import Decision
+from emtest.analysis._rule import Decision, Route
 from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.statistics import RankPValues
 

@@ -1,11 +1,11 @@
 """The two routes to a yes or no: the shuffles, or a model where the design has too few of them."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from emtest._core.settings import DEFAULT_LEVEL
+from emtest.analysis import _rule as rule
 from emtest.analysis._design.design import Design
 from emtest.analysis._fdr.least_true import shuffled_slope
 from emtest.analysis._fdr.simes import log10_simes
@@ -16,8 +16,6 @@ from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.statistics import RankPValues, Statistics
 from emtest.analysis._shuffles.unequal_variances import variances_differ
 
-Route = Literal["shuffles", "model"]
-
 
 class Outcome(NamedTuple):
     """A route's p-value, the least that it could have been, and the estimates for the list."""
@@ -26,11 +24,6 @@ class Outcome(NamedTuple):
     least_pvalue: float
     estimates: Estimates
     model_pvalue: float = math.nan
-
-
-def choose_route(labellings: Labellings) -> Route:
-    """By the design alone. If the level chose, a stricter one could turn a no into a yes."""
-    return "shuffles" if labellings.floor <= DEFAULT_LEVEL else "model"
 
 
 def least_shuffled_pvalue(labellings: Labellings, pvalues: RankPValues) -> float:
@@ -53,19 +46,17 @@ def by_shuffles(
     pvalue = float(pvalues.overall[0])
     least = least_shuffled_pvalue(labellings, pvalues)
     if design.uses_f and np.nanmean(estimates.z()) < 0:
-        # Scores that lie to the left are unusual too, but are no sign of an effect. So a test that
-        # is not of their shape or width must agree.
         others = [pvalues.largest, *(ranks for _, ranks in pvalues.others.values())]
-        return Outcome(max(pvalue, min(float(each[0]) for each in others)), least, estimates)
+        pvalue = rule.pvalue_of_left_leaning_f(pvalue, (float(each[0]) for each in others))
+        return Outcome(pvalue, least, estimates)
     if design.equal_var or not variances_differ(design, labellings):
         return Outcome(pvalue, least, estimates)
-    # Welch's t asks about the means alone. Over thousands of features the shuffles also reject
-    # for unequal variances, so the model must agree.
     model_pvalue = by_model(design).pvalue
-    return Outcome(max(pvalue, model_pvalue), least, estimates, model_pvalue)
+    pvalue = rule.pvalue_of_unequal_variances(pvalue, model_pvalue)
+    return Outcome(pvalue, least, estimates, model_pvalue)
 
 
-def simes_slope(route: Route, outcome: Outcome, statistics: Statistics, level: float) -> float:
+def simes_slope(route: rule.Route, outcome: Outcome, statistics: Statistics, level: float) -> float:
     """For `least_true`. Where the model has a say, Simes's own inequality bounds it."""
     of_model = level / np.count_nonzero(~np.isnan(outcome.estimates.error))
     if route == "model":

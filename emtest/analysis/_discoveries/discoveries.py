@@ -121,9 +121,8 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
     log10_gate = rates.log10_simes()
     is_default = (null_name, method, level) == (defaults.null, defaults.method, answer.significance)
     is_plain = is_default and method == "bh"
-    withheld = bh_withheld if within_bh or is_plain else answer.withheld
-    if not is_plain:
-        withheld = withheld or rule.withheld_by_null(log10_gate, level)
+    by_null = rule.withheld_by_null(log10_gate, level)
+    withheld = rule.withheld_selected(answer.withheld, bh_withheld, by_null, is_plain, within_bh)
     cutoffs = Cutoffs() if withheld else rates.cutoffs(choices.fdr).tightened(z)
     n_selected = cutoffs.count_in(z)
     if n_selected:

@@ -1,7 +1,7 @@
 """What `discoveries` returns: the list, its report and its table."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -39,34 +39,46 @@ _RELEASED_COLUMNS = (
 )
 
 
+class _ComputedIfNone:
+    """A field that may be given as None, and is then computed when it is first read."""
+
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
+        self._compute = compute
+        self._name = compute.__name__
+
+    def __get__(self, result: Any, owner: type) -> Any:
+        if result is None:
+            return self
+        if vars(result).get(self._name) is None:
+            vars(result)[self._name] = self._compute(result)
+        return vars(result)[self._name]
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = value
+
+
 class _OnDemand(ResultWithScores):
     """The fields of `Discoveries` that take time or memory. A long table's report reads none."""
 
-    def __post_init__(self, scores: ZScores | None) -> None:
-        super().__post_init__(scores)
-        for name in ("local_fdr", "qvalue", "selected", "bh_selected", "fit"):
-            if vars(self)[name] is None:
-                del vars(self)[name]  # which uncovers the property below
-
-    @cached_property
+    @_ComputedIfNone
     def local_fdr(self: Any) -> Floats:
         return rates_of(self).local_fdr()
 
-    @cached_property
+    @_ComputedIfNone
     def qvalue(self: Any) -> Floats:
         return rates_of(self).qvalues()
 
-    @cached_property
+    @_ComputedIfNone
     def selected(self: Any) -> Array:
         return Cutoffs(*self.thresholds).selects(rates_of(self).scores.z)
 
-    @cached_property
+    @_ComputedIfNone
     def bh_selected(self: Any) -> Array | None:
         if self.n_bh_selected is None:
             return None
         return Cutoffs(*self.bh_thresholds).selects(scores_of(self).z)
 
-    @cached_property
+    @_ComputedIfNone
     def fit(self: Any) -> Mixture:
         return converged_mixture(scores_of(self).z, self.a_n)
 
