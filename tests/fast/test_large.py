@@ -153,3 +153,9 @@ def test_the_shapes_of_real_results_need_no_proof(kind, n, monkeypatch):
     assert shortfall(z, Settings()) <= 1
     monkeypatch.setattr("emtest.fast._solver.fit_proved", lambda *_: pytest.fail("it was needed"))
     assert emtest.em_test(z).converged
+
+
+def test_the_masked_values_of_a_dask_array_are_counted(rng):
+    z = np.ma.masked_array(rng.normal(size=1000), np.arange(1000) % 10 == 0)
+    result = emtest.em_test(da.from_array(z, chunks=300))
+    assert (result.n, result.n_omitted) == (900, 100)

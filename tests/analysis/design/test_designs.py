@@ -262,3 +262,13 @@ def test_a_pvalue_equal_to_the_level_rejects(rng):
     level = emtest.evidence(z).robust_pvalue
     assert emtest.evidence(z, significance=level).verdict == "signal"
     assert emtest.discoveries(z, null="theoretical", significance=level).n_selected == 1
+
+
+def test_a_small_welch_test_divides_each_groups_variance_by_its_own_size(rng):
+    """Where all features have one variance in a group, moderation leaves it as it is."""
+    first, second = np.array([-1.0, 1]), 5 * np.array([-3.0, -1, 1, 3])
+    effects = rng.normal(size=200)
+    x = np.c_[np.tile(first, (200, 1)), second + effects[:, None]]
+    result = permutation_test(x, [0, 0, 1, 1, 1, 1], equal_var=False)
+    t = effects / np.sqrt(first.var(ddof=1) / 2 + second.var(ddof=1) / 4)
+    np.testing.assert_allclose(result.scores.z, emtest.z_from_t(t, 1 + 4), atol=1e-9)

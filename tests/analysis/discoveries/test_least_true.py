@@ -138,3 +138,18 @@ def test_with_hidden_factors_the_bound_heeds_the_adjusted_shuffles_too(rng):
     adjusted = slope(covariates=component)
     assert adjusted < slope()
     assert permutation_test(x, GROUPS, hidden_factors=1).simes_slope == pytest.approx(adjusted)
+
+
+def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
+    """With unequal variances, Welch's t needs both. A shared factor makes the shuffles lax."""
+    groups = np.arange(12) // 6
+    x = 0.1 * rng.normal(size=(300, 12)) + np.outer(rng.normal(size=300), rng.normal(size=12))
+    x[:, 6:] *= 8
+    labellings = (np.isin(np.arange(12), each) for each in combinations(range(12), 6))
+    scores = (z_from_groups(x, each, equal_var=False) for each in labellings)
+    by_shuffles = sorted(least_ratio(2 * stats.norm.sf(abs(z))) for z in scores)[int(0.05 * 924)]
+    result = permutation_test(x, groups, equal_var=False)
+    assert result.route == "shuffles"
+    assert not np.isnan(result.model_pvalue)
+    assert result.simes_slope == pytest.approx(0.05 / 300)
+    assert by_shuffles > result.simes_slope

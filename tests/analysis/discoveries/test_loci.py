@@ -70,3 +70,14 @@ def test_the_figures_of_a_scan(rng):
     points = emtest.plot(scores, "qq", ax=qq).lines[0]
     assert points.get_xydata()[0] == pytest.approx(-np.log10([0.5 / N, 2 * stats.norm.sf(14)]))
     assert f"λ = {emtest.evidence(scores).inflation:.3f}" in points.get_label()
+
+
+def test_a_rare_variant_has_under_fifty_minor_alleles_and_is_counted_apart(rng, command):
+    z = rng.normal(size=N)
+    z[[100, 5000, 9000]] = 7
+    frequency = np.full(N, 0.3)
+    frequency[[100, 5000]] = 49 / 2000, 51 / 2000  # a thousand people have 2,000 alleles
+    Path("scan.tsv").write_text(scan(z, A1_FREQ=frequency, OBS_CT=np.full(N, 1000)))
+    assert np.flatnonzero(emtest.io.read_zscores("scan.tsv").rare).tolist() == [100]
+    report = " ".join(command("run", "scan.tsv")[1].split())
+    assert "2 at p <= 5e-8, with 2 variants; 1 rare variants reach that too" in report

@@ -172,3 +172,11 @@ def test_the_real_study(real_data):
     result = permutation_test(images, one_sample=True, **options)
     assert np.sum(result.cluster_pvalues <= 0.05) >= 1300
     assert np.sum(result.tfce_pvalues <= 0.05) >= 2500
+
+
+def test_a_clusters_pvalue_is_the_least_of_its_voxels(wide_and_weak):
+    result = permutation_test(wide_and_weak, one_sample=True, n_resamples=199, rng=0, **BOTH)
+    frame = regions(discoveries(result, fdr=0.001)).to_frame()
+    listed = result.tfce_pvalues[result.tfce_pvalues <= 0.05]
+    (row,) = frame[frame.tfce_selected & (frame["size"] > 20)].itertuples()
+    assert row.tfce_pvalue == listed.min() < listed.max()
