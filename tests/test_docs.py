@@ -83,7 +83,7 @@ PUBLIC = {
 EQUATIONS = [
     name
     for name, value in PUBLIC.items()
-    if name.startswith("emtest.reference") and "z" not in inspect.signature(value).parameters
+    if name.startswith("emtest.reference.") and "z" not in inspect.signature(value).parameters
 ]
 FUNCTIONS = [
     name for name, value in PUBLIC.items() if inspect.isfunction(value) and name not in EQUATIONS

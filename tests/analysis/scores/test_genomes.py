@@ -130,7 +130,7 @@ def test_rates_on_real_linkage(real_data, rng):
     panel = read_panel(real_data)
     panel = panel.part(np.arange(0, len(panel.unit), 10))
     skewed = answer_rates(panel.table(panel.scores(rng.lognormal(0, 0.5, 489))) for _ in range(40))
-    false, found, _ = locus_rates(panel, rng, 20)
+    false, found, _ = locus_rates(panel, panel.table, rng, 20)
     assert (skewed["yes"] <= 0.15, false <= 0.12, found >= 3.5) == (True, True, True)
 
 
