@@ -60,6 +60,11 @@ def _grounds_of_signal(decision: Decision) -> str:
 
 
 def _grounds_of_condition(decision: Decision, scores: ZScores, em_name: str) -> str:
+    if decision.condition == "width" and scores.cases == "variants":
+        return (
+            "the scores are too large for N(0, 1), from true effects or from ancestry or kinship. "
+            "Next, adjust the scan for those, by principal components or a mixed model."
+        )
     if decision.condition == "width":
         return (
             "the scores are too large for N(0, 1), from true effects or from a batch effect or "

@@ -166,8 +166,8 @@ def hole(z: Ranked) -> Finding | None:
                 "hole",
                 f"Only {count / z.n:.1%} of the values lie within {reach * z.width:.2g} "
                 f"of 0, where a null would put {share:.0%}.",
-                "A table that was filtered by p-value or fold change, or to each gene's best "
-                "row, looks like that; test the whole table.",
+                "Scores look like that if they were filtered by their size, or if only the best of "
+                "each group was kept; test all of them.",
             )
     return None
 

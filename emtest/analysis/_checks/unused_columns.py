@@ -114,7 +114,7 @@ def _follows_a_component(
     term = unexplained(np.atleast_2d(design.regressor).T, design.basis)
     with_term = [_association(directions, each, components.rank) for each in term.T]
     if any(share >= _FOLLOWS / 2 or pvalue < 5 * _LEVEL for share, pvalue in with_term):
-        advice = "It may be the true cause of the signal; unless it is an effect, adjust for it."
+        advice = "It can fake or hide an effect; unless the term causes it, adjust for it."
         if is_the_term:
             advice = "The two are wholly confounded, so no test can tell which has the effect."
         return Finding("confounder", f"{message}, and goes with the tested term too.", advice)

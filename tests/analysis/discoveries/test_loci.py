@@ -81,3 +81,9 @@ def test_a_rare_variant_has_under_fifty_minor_alleles_and_is_counted_apart(rng, 
     assert np.flatnonzero(emtest.io.read_zscores("scan.tsv").rare).tolist() == [100]
     report = " ".join(command("run", "scan.tsv")[1].split())
     assert "2 at p <= 5e-8, with 2 variants; 1 rare variants reach that too" in report
+
+
+def test_an_inflated_scan_is_told_of_ancestry(rng):
+    evidence = emtest.evidence(read(scan(1.3 * rng.normal(size=N))))
+    assert evidence.condition == "width"
+    assert "ancestry or kinship" in evidence.conclusion
