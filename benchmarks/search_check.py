@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import emtest
+from emtest._core.constants import STATISTIC
 from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.progress import Progress
-from emtest._core.results import STATISTIC
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.fast._em import em_job

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from emtest._core.frames import aligned, index_of
+from emtest._core.alignment import aligned, index_of
 from emtest._core.inputs import one_sample
 from emtest._core.results import Record
 from emtest._core.stored import public

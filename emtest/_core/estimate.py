@@ -9,9 +9,10 @@ import numpy as np
 from scipy import special
 
 from emtest._core.alerts import ModelWarning, warn
+from emtest._core.constants import PROOF_TOLERANCE
 from emtest._core.mixture import Mixture
 from emtest._core.results import Record, warn_if_unconverged
-from emtest._core.settings import DEFAULT_LEVEL, PROOF_TOLERANCE, check_proportion
+from emtest._core.settings import DEFAULT_LEVEL, check_proportion
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from emtest._core.alerts import ConvergenceWarning, SmallSampleWarning, warn
 from emtest._core.axes import Layout
+from emtest._core.constants import ALPHA, MU, PROOF_TOLERANCE, SIGMA1, SIGMA2, STATISTIC
 from emtest._core.extras import require
 from emtest._core.inputs import SMALLEST_SAMPLE, warn_if_small
 from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
 from emtest._core.mixture import BetaMixture, Mixture
-from emtest._core.settings import PROOF_TOLERANCE, TESTS, Settings
+from emtest._core.settings import TESTS, Settings
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields, format_pvalue, format_table
 from emtest._core.types import Array, CountOrArray, FlagOrArray, FloatOrArray, Floats, PerSample
@@ -209,14 +210,6 @@ class EMTestResult(HomogeneityResult[Mixture]):
             proof = f"nothing beats Step 1 by more than {PROOF_TOLERANCE}"
             lines.append(("certified", proof + count))
         return lines
-
-
-# The fields of a step of a normal mixture. In any model, the statistic is the last.
-ALPHA = 0
-MU = 1
-SIGMA1 = 2
-SIGMA2 = 3
-STATISTIC = -1
 
 
 class Fits(NamedTuple):

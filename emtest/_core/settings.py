@@ -18,16 +18,9 @@ DEFAULT_ALPHAS = (0.05, 0.15, 0.25)
 DEFAULT_K = 3
 DEFAULT_LEVEL = 0.05
 DEFAULT_FDR = 0.1
-PROOF_TOLERANCE = 0.001  # in M: the most by which any point may beat a certified Step 1
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
 _SHORTEST_WINDOW = 1000  # bases; less is a slip for kilobases or megabases
-
-# The rival likelihoods are unbounded without these limits; docs/method.md gives the reasons.
-NORMAL_SIGMA_FLOOR = 1e-6
-BETA_SHAPE_RANGE = (0.01, 100.0)
-BETA_LARGEST_Z = 1e4
-BETA_SMALLEST_Z_TIMES_N = 0.01
 
 
 class Settings(NamedTuple):

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from textwrap import TextWrapper
+from typing import Any
 
 _WIDEST = 100
 
@@ -24,6 +26,13 @@ def format_pvalue(log10_pvalue: float) -> str:
 def printable(text: str) -> str:
     """With escapes for what a font cannot draw, and a terminal would obey."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def nearest(name: Any, known: Any) -> str:
+    """A hint to follow a name that does not match, or ""."""
+    names = {str(each).casefold(): each for each in known}
+    close = get_close_matches(str(name).casefold(), names, 1)
+    return f" (did you mean {names[close[0]]!r}?)" if close else ""
 
 
 def format_fields(title: str, fields: Iterable[tuple[str, object]]) -> str:

@@ -5,6 +5,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,7 +14,6 @@ import numba
 import numpy as np
 from numba.core import event
 
-from emtest._core.compiling import NotCompiledError, may_compile
 from emtest._core.progress import on_terminal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,11 +47,19 @@ def writes(ndim: int, dtype: Any = numba.float64) -> Any:
 @cache
 def _source_fingerprint(folder: Path) -> str:
     """Of all that the kernels in a folder may import."""
-    digest, here = hashlib.sha256(), Path(__file__).parent
-    for each in (folder, here, here.parent / "_core"):
-        for path in sorted(each.glob("*.py")):
-            digest.update(path.read_bytes())
+    here = Path(__file__).parent
+    shared = [here.parent / "_core" / name for name in ("constants.py", "types.py")]
+    digest = hashlib.sha256()
+    for path in [*sorted(folder.glob("*.py")), *sorted(here.glob("*.py")), *shared]:
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+may_compile = ContextVar("may_compile", default=True)
+
+
+class NotCompiledError(Exception):
+    """A kernel is not in the cache, and the caller would rather not wait for it."""
 
 
 class _OnCompiling(event.Listener):

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from emtest._core.constants import ALPHA
 from emtest._core.inputs import NAN_POLICIES, as_samples
 from emtest._core.parallel import count_workers
-from emtest._core.results import ALPHA, Fits
+from emtest._core.results import Fits
 from emtest._core.settings import check_choice, penalty_weights
 from emtest.fast._arrays import solve_samples
 from emtest.fast._kernels.report import SIGMA0, STANDARD_MU, STANDARD_V1, UNTESTABLE

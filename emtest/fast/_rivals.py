@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from emtest._core.axes import Layout, along_one_axis, layout_of
+from emtest._core.constants import ALPHA, STATISTIC
 from emtest._core.mixture import BetaMixture, Mixture
-from emtest._core.results import ALPHA, STATISTIC, Fits, HomogeneityResult, rival_result
+from emtest._core.results import Fits, HomogeneityResult, rival_result
 from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, TESTS, check_positive
 from emtest._core.types import Floats, NanPolicy
 from emtest.fast._fitting import fit

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from emtest._core.results import STATISTIC
+from emtest._core.constants import STATISTIC
 from emtest._core.settings import penalty_weights
 from emtest._core.types import Array, Floats
 from emtest.fast._kernels.accuracy import RAW

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, special
 
-from emtest._core.settings import BETA_LARGEST_Z, BETA_SHAPE_RANGE, BETA_SMALLEST_Z_TIMES_N
+from emtest._core.constants import BETA_LARGEST_Z, BETA_SHAPE_RANGE, BETA_SMALLEST_Z_TIMES_N
 from emtest._core.types import Array, Floats
 from emtest.reference._maximise import Peak, Surface, binned, climb, distinct, highest
 from emtest.reference._normal_rival import balance_penalty, log_shares

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from emtest._core.settings import PROOF_TOLERANCE
+from emtest._core.constants import PROOF_TOLERANCE
 from emtest._core.types import Floats
 from emtest.reference._bound import k, parameters, tangent_pl, tangent_terms, upper_bound
 from emtest.reference._equations import log_sum

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from emtest._core.settings import NORMAL_SIGMA_FLOOR
+from emtest._core.constants import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Array, Floats, PerSample
 from emtest.reference._equations import log_f
 from emtest.reference._maximise import Peak, Surface, binned, climb, distinct, highest

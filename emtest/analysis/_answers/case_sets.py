@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from emtest._core.frames import is_index, is_pandas, nearest
+from emtest._core.alignment import is_pandas
+from emtest._core.text import nearest
 from emtest._core.types import Array
 from emtest.analysis._answers.evidence_result import ResultWithScores
+from emtest.analysis._scores.frames import is_index
 from emtest.analysis._scores.zscores import ZScores, in_order_of
 
 _FORMS = "a True or False for each feature, or the features' labels or positions"

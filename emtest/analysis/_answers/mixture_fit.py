@@ -7,9 +7,10 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import ModelWarning, warn
+from emtest._core.constants import STATISTIC
 from emtest._core.inputs import one_sample
 from emtest._core.mixture import Mixture
-from emtest._core.results import STATISTIC, warn_if_unconverged
+from emtest._core.results import warn_if_unconverged
 from emtest._core.settings import check_positive
 from emtest._core.types import Floats
 from emtest.analysis._scores.engine import quicker_of

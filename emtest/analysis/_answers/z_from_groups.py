@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, ModelWarning, warn
 from emtest._core.filtered import FILTERED, is_filtered
-from emtest._core.frames import with_index
 from emtest._core.types import Array, Floats
 from emtest.analysis._answers.adjustment import shuffled_scale_pvalue, weigh_adjustment
 from emtest.analysis._design.data_matrix import DataMatrix, data_matrix
@@ -23,6 +22,7 @@ from emtest.analysis._models.hidden_factors import (
     find_factors,
 )
 from emtest.analysis._models.list_scores import may_be_normalised
+from emtest.analysis._scores.frames import with_index
 from emtest.analysis._scores.zscores import ZScores
 
 _FEATURES_SHOWN = 10

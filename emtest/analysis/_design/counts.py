@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.alerts import DataWarning, warn
+from emtest._core.alignment import index_of
 from emtest._core.filtered import FILTERED
-from emtest._core.frames import index_of, labelled_like
 from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.data_matrix import sample_names, some_rows
+from emtest.analysis._scores.frames import labelled_like
 
 _OFFSET = 0.5  # with it, the mean logarithm of a Poisson count does not lean with the depth
 LEAST_MEAN_COUNT = 3  # below that, it does lean

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emtest._core.frames import index_of
+from emtest._core.alignment import index_of
 from emtest._core.inputs import as_floats
 from emtest._core.stored import Stored, public
 from emtest._core.types import Array, Floats

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import combinations, permutations, product
 from typing import NamedTuple
 
-from emtest._core.frames import nearest
+from emtest._core.text import nearest
 from emtest.analysis._design.sheet_names import names_a_counter, names_samples
 from emtest.analysis._design.spellings import MatchError, by_spelling, names_in_sheet, spelling
 

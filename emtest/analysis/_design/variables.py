@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from emtest._core.alignment import aligned, are_row_numbers, index_of, is_pandas
 from emtest._core.bounds import LARGEST
-from emtest._core.frames import aligned, are_row_numbers, category_order, index_of, is_pandas
 from emtest._core.inputs import as_floats, with_masks
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.data_matrix import DataMatrix
 from emtest.analysis._design.matching import Column, Matching, match_rows
+from emtest.analysis._scores.frames import category_order
 
 
 def _is_missing(label: Any) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from emtest._core.frames import as_frame, is_index
 from emtest._core.mixture import Mixture
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.stored import public
@@ -20,6 +19,7 @@ from emtest.analysis._discoveries import list_wording as wording
 from emtest.analysis._fdr.cutoffs import Cutoffs
 from emtest.analysis._fdr.null import Normal, standard_null
 from emtest.analysis._fdr.rates import Rates, plain_bh
+from emtest.analysis._scores.frames import as_frame, is_index
 from emtest.analysis._scores.zscores import ZScores, labels_of, name_cases, strongest
 
 # These columns keep their places, and any other comes after them.

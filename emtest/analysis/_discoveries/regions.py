@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emtest._core.frames import aligned, as_frame, index_of
+from emtest._core.alignment import aligned, index_of
 from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.stored import Stored, public
@@ -16,6 +16,7 @@ from emtest.analysis._discoveries.cluster_table import cluster_table
 from emtest.analysis._discoveries.discoveries import as_discoveries
 from emtest.analysis._discoveries.loci import WINDOW
 from emtest.analysis._discoveries.locus_table import locus_table
+from emtest.analysis._scores.frames import as_frame
 from emtest.analysis._scores.genome import (
     Genome,
     Variants,

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from emtest._core.frames import as_frame
 from emtest._core.results import Record
 from emtest._core.stored import public
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.data_matrix import DataMatrix
 from emtest.analysis._design.design import Design
 from emtest.analysis._models.regression import adjusted_rows, row_slices, sum_of_products
+from emtest.analysis._scores.frames import as_frame
 
 
 @public("emtest")

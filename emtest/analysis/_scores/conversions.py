@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from emtest._core.alerts import DataWarning, warn
-from emtest._core.frames import aligned, index_of
+from emtest._core.alignment import aligned, index_of
 from emtest._core.inputs import as_floats
 from emtest._core.types import Array, Floats, PerSample
 

@@ -13,12 +13,11 @@ import numpy as np
 
 import emtest
 from emtest._core.blocks import FEWEST_BLOCKS
-from emtest._core.compiling import NotCompiledError, may_compile
 from emtest._core.estimate import Estimate
 from emtest._core.results import EMTestResult
 from emtest._core.settings import DEFAULT_LEVEL, Settings
 from emtest._core.types import Array, Floats
-from emtest.fast._internal import block_statistic, em_statistics
+from emtest.fast._internal import NotCompiledError, block_statistic, em_statistics, may_compile
 
 Outcome = TypeVar("Outcome")
 

@@ -7,13 +7,14 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from emtest._core.alignment import aligned, index_of
 from emtest._core.blocks import block_codes
-from emtest._core.frames import aligned, as_index, index_of, is_index
 from emtest._core.inputs import SMALLEST_SAMPLE, one_sample
 from emtest._core.settings import check_choice
 from emtest._core.stored import Stored, public
 from emtest._core.types import Array, Floats
 from emtest.analysis._scores.findings import Finding
+from emtest.analysis._scores.frames import as_index, is_index
 from emtest.analysis._scores.genome import Genome
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.voxels import Voxels

@@ -4,8 +4,13 @@ import math
 
 import numpy as np
 
-from emtest._core.results import ALPHA, STATISTIC
-from emtest._core.settings import BETA_LARGEST_Z, BETA_SHAPE_RANGE, BETA_SMALLEST_Z_TIMES_N
+from emtest._core.constants import (
+    ALPHA,
+    BETA_LARGEST_Z,
+    BETA_SHAPE_RANGE,
+    BETA_SMALLEST_Z_TIMES_N,
+    STATISTIC,
+)
 from emtest._core.types import Floats
 from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.beta import objective

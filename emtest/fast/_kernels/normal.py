@@ -7,7 +7,7 @@ null, and so half the statistic.
 import math
 from typing import NamedTuple
 
-from emtest._core.settings import NORMAL_SIGMA_FLOOR
+from emtest._core.constants import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Floats
 from emtest._jit import inline, kernel
 from emtest.fast._kernels.lanes import (

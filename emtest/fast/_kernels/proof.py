@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emtest._core.settings import PROOF_TOLERANCE
+from emtest._core.constants import PROOF_TOLERANCE
 from emtest._core.types import Floats
 from emtest._jit import inline, kernel, plain_int
 from emtest.fast._kernels.accuracy import Quadrature, allowed_error

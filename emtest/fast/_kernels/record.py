@@ -3,7 +3,7 @@
 import math
 import sys
 
-from emtest._core.results import ALPHA, MU, SIGMA1, SIGMA2, STATISTIC
+from emtest._core.constants import ALPHA, MU, SIGMA1, SIGMA2, STATISTIC
 from emtest._core.types import Floats
 from emtest._jit import kernel
 from emtest.fast._kernels.accuracy import Quadrature, Terms, allowed_error, summary_error

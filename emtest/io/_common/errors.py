@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import islice
 
-from emtest._core.frames import nearest
+from emtest._core.text import nearest
 
 _LONGEST_SHOWN = 40
 

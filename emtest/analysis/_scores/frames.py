@@ -1,0 +1,47 @@
+"""pandas and Polars objects as inputs and results, without importing either before it is needed."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from emtest._core.alignment import is_pandas
+from emtest._core.extras import require
+
+
+def is_index(values: Any) -> bool:
+    return "pandas" in sys.modules and isinstance(values, sys.modules["pandas"].Index)
+
+
+def as_index(labels: Any) -> Any:
+    """Only for a caller that was given a pandas object."""
+    return sys.modules["pandas"].Index(np.asarray(labels))
+
+
+def category_order(labels: Any) -> list[Any] | None:
+    """The categories of an ordered pandas Categorical or a Polars Enum."""
+    dtype: Any = getattr(labels, "dtype", None)
+    if getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum":
+        return list(dtype.categories)
+    return None
+
+
+def with_index(values: Any, index: Any) -> Any:
+    """A Series, if there is an index."""
+    if index is None:
+        return values
+    return sys.modules["pandas"].Series(values, index)
+
+
+def as_frame(columns: dict[str, Any]) -> Any:
+    arrays = {name: np.asanyarray(values) for name, values in columns.items()}
+    return require("pandas", "pandas", "to_frame").DataFrame(arrays)
+
+
+def labelled_like(x: Any, values: Any) -> Any:
+    """A matrix in the kind of data frame that x is, if it is one."""
+    if is_pandas(x):
+        return type(x)(values, index=x.index, columns=x.columns)
+    if hasattr(type(x), "lazy"):  # Polars
+        return type(x)(values, x.columns, orient="row")
+    return values
