@@ -22,6 +22,7 @@ from emtest.io._known_tools import VARIANTS
 from emtest.io._results import check, messages, stacks
 from emtest.io._results.assumptions import Assumptions, assumptions_for
 from emtest.io._results.choose import choose
+from emtest.io._results.column_set import Request
 from emtest.io._results.convert import Signed, alternate_signs
 from emtest.io._results.naming import EFFECTS, Roles, option_for
 from emtest.io._results.preview import Preview
@@ -82,7 +83,7 @@ def _plan(table: Table, options: Options) -> _Plan:
         tested = kept_in_sample(table, [r for r in rules if not r.from_user])
         tested |= not tested.any()
     preview = Preview(table, tested)
-    reading, roles, affix, notes = choose(preview, chosen, options.df)
+    reading, roles, affix, notes = choose(Request(preview, chosen, options.df))
     if not reading.signed and not options.allow_unsigned:
         raise messages.unsigned(table, reading)
     used, spare = reading.columns
