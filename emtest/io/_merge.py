@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
+from emtest.analysis._advice import option
 from emtest.analysis._scores.findings import Finding, present
 from emtest.analysis._scores.genome import Genome, Variants, genome_of
 from emtest.analysis._scores.windows import independent_blocks
 from emtest.analysis._scores.zscores import STRONGEST, ZScores, labels_of
 from emtest.io._common.sampling import hash_rows, mixed
-from emtest.io._results.messages import ONE_CHROMOSOME
+from emtest.io._results.messages import one_chromosome
 from emtest.io._results.stacks import repeats_finding
 
 _RUN = 6  # so many scores in a row tell a case apart, even if they have one decimal
@@ -31,8 +32,9 @@ def _check_apart(genomes: list[Genome]) -> None:
                 shorter = min(last - first, other_last - other_first)
                 if 2 * overlap >= shorter:
                     raise ValueError(
-                        f"--merge: files {other} and {number} cover the same part of chromosome "
-                        f"{name}, so they are not parts of one scan; test each on its own"
+                        f"{option('--merge')}: files {other} and {number} cover the same part of "
+                        f"chromosome {name}, so they are not parts of one scan; test each on its "
+                        "own"
                     )
             seen[name].append((number, first, last))
 
@@ -105,7 +107,7 @@ def _repeats_across(tables: list[ZScores]) -> Finding | None:
 
 def _joined_notes(tables: list[ZScores]) -> tuple[str, ...]:
     notes = Counter(note for table in tables for note in table.notes)
-    del notes[ONE_CHROMOSOME]  # its advice has been taken
+    del notes[one_chromosome()]  # its advice has been taken
     return tuple(f"In {count} of {len(tables)} files: {note}" for note, count in notes.items())
 
 
@@ -146,7 +148,8 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
     tables = list(tables)
     if len({(table.signed, table.genome is None) for table in tables}) != 1:
         raise ValueError(
-            "--merge needs tables of one kind: all signed or none, all with positions or none"
+            f"{option('--merge')} needs tables of one kind: all signed or none, all with positions "
+            "or none"
         )
     z = np.concatenate([table.z for table in tables])
     findings = [finding for table in tables for finding in table.findings]

@@ -107,7 +107,7 @@ def read_zscores(
 ) -> ZScores:
     """Read z-scores from a table or a volume, finding the layout itself.
 
-    Each argument is the option of ``emtest run`` with the same name, which messages refer to.
+    Each argument is the option of ``emtest run`` with the same name.
 
     Parameters
     ----------

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from emtest._core.settings import check_option
+from emtest.analysis._advice import option
 from emtest.analysis._design.counts import LEAST_MEAN_COUNT
 from emtest.analysis._design.data_matrix import Dataset
 from emtest.analysis._design.image_matrix import read_subjects, subjects_of
@@ -44,19 +45,30 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
         "--one-sample": choices.one_sample,
         "--covariates": choices.covariates,
     }
-    for option, value in in_formula.items():
+    for flag, value in in_formula.items():
         if value and choices.formula is not None:
-            raise ValueError(f"--formula names every term, so drop it, or {option}")
-    for option, part in (("--term", choices.term), ("--reference", choices.reference)):
+            raise ValueError(
+                f"{option('--formula')} names every term, so drop it, or {option(flag)}"
+            )
+    for flag, part in (("--term", choices.term), ("--reference", choices.reference)):
         if part and choices.formula is None:
-            raise ValueError(f"{option} names a part of --formula; give that, or drop it")
+            raise ValueError(
+                f"{option(flag)} names a part of {option('--formula')}; give that, or drop it"
+            )
     if choices.compare and (choices.one_sample or choices.trait):
-        raise ValueError("--compare names groups, so drop it, or --one-sample or --trait-column")
+        raise ValueError(
+            f"{option('--compare')} names groups, so drop it, or {option('--one-sample')} or "
+            f"{option('--trait-column')}"
+        )
     if counts and choices.one_sample:
-        raise ValueError("--counts and --one-sample do not go together: log counts are not changes")
+        raise ValueError(
+            f"{option('--counts')} and {option('--one-sample')} do not go together: log counts are "
+            "not changes"
+        )
     if groups is None and choices != Choices(one_sample=True):
         raise ValueError(
-            "--groups must name the sample sheet; only a plain --one-sample needs none"
+            f"{option('--groups')} must name the sample sheet; only a plain "
+            f"{option('--one-sample')} needs none"
         )
 
 
@@ -153,7 +165,7 @@ def read_dataset(
 ) -> Dataset:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
-    Each argument is the option of ``emtest permute`` with the same name, which messages refer to.
+    Each argument is the option of ``emtest permute`` with the same name.
 
     Parameters
     ----------
@@ -223,7 +235,9 @@ def read_dataset(
     )
     _check(choices, groups, counts)
     if min_count is not None and not counts:
-        raise ValueError("--min-count filters raw counts; add --counts, or drop it")
+        raise ValueError(
+            f"{option('--min-count')} filters raw counts; add {option('--counts')}, or drop it"
+        )
     if missing is not None:
         missing = check_option("missing", missing)
     if counts:
@@ -231,11 +245,15 @@ def read_dataset(
     files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
     are_images = all(is_image(file) or names_an_image(file) for file in files)
     if sample_columns is not None and (are_images or groups is None):
-        raise ValueError("--sample-columns matches a matrix to a sample sheet; drop it")
+        raise ValueError(
+            f"{option('--sample-columns')} matches a matrix to a sample sheet; drop it"
+        )
     if are_images:
         read = _read_images(files, groups, mask, choices)
     elif len(files) != 1 or mask is not None:
-        raise ValueError("several files, and --mask, are for NIfTI images; give one matrix alone")
+        raise ValueError(
+            f"several files, and {option('--mask')}, are for NIfTI images; give one matrix alone"
+        )
     else:
         form = Format(bool, separator, encoding, decimal, sheet, header_line)
         read = _read(files[0], groups, form, choices, sample_columns)

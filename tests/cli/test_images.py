@@ -119,7 +119,7 @@ def test_a_scaled_background_a_pair_and_one_volume(subjects, tmp_path):
     np.testing.assert_array_equal(
         np.sort(read_zscores(image(subjects), volume=2).z), np.sort(subjects[BRAIN, 1])
     )
-    with pytest.raises(ReadError, match="--volume N"):
+    with pytest.raises(ReadError, match="one map with volume="):
         read_zscores(image(subjects))
 
 

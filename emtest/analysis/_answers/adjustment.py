@@ -7,7 +7,7 @@ import numpy as np
 
 from emtest._core.settings import DEFAULT_FDR
 from emtest.analysis import _rule as rule
-from emtest.analysis._advice import either
+from emtest.analysis._advice import option
 from emtest.analysis._design.design import Design
 from emtest.analysis._fdr.rates import plain_bh
 from emtest.analysis._models.hidden_factors import Count, Factors
@@ -69,11 +69,11 @@ def absorbed_signal(adjustment: Adjustment) -> Finding | None:
     _, before, after, is_applied = adjustment
     if not is_applied or before < max(_SHORT_LIST, 1.5 * after):
         return None
-    option = either("hidden_factors", "--hidden-factors")
     return Finding(
         "absorbed",
         f"Adjusting for the hidden factors takes the list at FDR {DEFAULT_FDR} from {before:,} "
         f"features to {after:,}, as the factors go with the tested term.",
         "If they are a batch, the short list is right. If the term itself moves most features, as "
-        f"a tissue or a tumour does, they absorb its effect; then drop {option}.",
+        "a tissue or a tumour does, they absorb its effect; then drop "
+        f"{option('--hidden-factors')}.",
     )

@@ -1,6 +1,6 @@
 """A verdict in plain words: the answer, its premise, and the next step."""
 
-from emtest.analysis._advice import either, permute
+from emtest.analysis._advice import option, permute
 from emtest.analysis._rule import Condition, Decision, Verdict
 from emtest.analysis._scores.zscores import Dependence, Tails, ZScores
 
@@ -71,7 +71,7 @@ def _grounds_of_condition(decision: Decision, scores: ZScores, em_name: str) -> 
             f"confounding. Next, check the design for those, and adjust for them with {_permute()}."
         )
     if decision.condition == "independence":
-        declared = either('dependence="independent"', "--dependence independent")
+        declared = option("--dependence", "independent")
         return (
             f"only the {em_name} rejects, as it does on correlated noise, such as genes or voxels. "
             f"If they are independent, pass {declared}; if not, run {_permute()}."
@@ -86,7 +86,7 @@ def _grounds_of_condition(decision: Decision, scores: ZScores, em_name: str) -> 
             "the largest scores count only if the null has normal tails, and noise often gives "
             f"such scores{_because(scores.reasons, 'tails')}. Next, settle it with {_permute()}."
         )
-    trusting = either('tails="normal"', "--tails normal")
+    trusting = option("--tails", "normal")
     return (
         "only rare variants stand out, and a skewed or unbalanced trait does that on noise. "
         f"Next, test them with a saddlepoint or Firth correction; if you did, pass {trusting}."
@@ -136,7 +136,7 @@ def standing_of_em_test(dependence: Dependence, tails: Tails) -> str:
 
 
 def assumptions(dependence: Dependence, tails: Tails, reasons: dict[str, str]) -> str:
-    overriding = either("dependence= and tails=", "--dependence and --tails")
+    overriding = f"{option('--dependence')} and {option('--tails')}"
     return (
         f"{_DEPENDENCE[dependence]}{_because(reasons, 'dependence')} and "
         f"{tails} tails{_because(reasons, 'tails')}; {overriding} override that"

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.analysis._advice import either
+from emtest.analysis._advice import either, option
 from emtest.analysis._checks.score_shapes import hole
 from emtest.analysis._design.counts import are_small_as_counts
 from emtest.analysis._design.data_matrix import DataMatrix, some_rows
@@ -120,7 +120,7 @@ def _unequal_variances(design: Design) -> Finding | None:
         "variances",
         f"The groups have {sizes[0]} and {sizes[1]} {design.unit}s, and one varies "
         f"{max(ratio, 1 / ratio):.2g} times as much, so shuffling is not exact for their means.",
-        either("Pass equal_var=False.", "Pass --welch."),
+        f"Pass {option('--welch')}.",
     )
 
 
@@ -202,7 +202,7 @@ def _shifted_bulk(z: Ranked) -> Finding | None:
     share = np.mean(np.sign(z.values) == np.sign(z.mode.centre))
     if share < _MOST_FEATURES:
         return None
-    cure = either("recentre=True", "--recentre")
+    cure = option("--recentre")
     return Finding(
         "off_centre",
         f"Most features move the same way: {share:.0%} of the scores have one sign, and their "

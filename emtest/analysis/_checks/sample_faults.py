@@ -39,10 +39,10 @@ def suggest_hidden_factors(design: Design) -> str:
     shares = leading(residuals, design.df, "auto", design).shares
     if shares.sum() - shares.size / design.df < _STRONG:
         return ""
-    option = either('hidden_factors="auto"', "--hidden-factors")
+    adjusting = either('hidden_factors="auto"', "--hidden-factors")
     return (
         f"{shares.size} factor(s) that the design lacks explain {shares.sum():.0%} of the residual "
-        f"variance; {option} allows for them, and may find more."
+        f"variance; {adjusting} allows for them, and may find more."
     )
 
 

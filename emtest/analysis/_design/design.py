@@ -10,6 +10,7 @@ import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
+from emtest.analysis._advice import option
 from emtest.analysis._design import units as steps
 from emtest.analysis._design.basis import centred, checked_basis, orthonormal, unexplained
 from emtest.analysis._design.data_matrix import DataMatrix
@@ -220,7 +221,7 @@ def _shuffled_within(units: Units, terms: Terms) -> list[Array]:
 def _check_welch(units: Units, tested: Tested) -> None:
     if tested != "groups" or units.covariates:
         raise ValueError(
-            "equal_var=False (--welch) and this formula do not go together, as Welch's t is for "
+            f"{option('--welch')} and this formula do not go together, as Welch's t is for "
             "two plain groups; drop one"
         )
     for group in (0, 1):
@@ -229,7 +230,7 @@ def _check_welch(units: Units, tested: Tested) -> None:
             where = " in each of its blocks" if blocks.size > 1 else ""
             raise ValueError(
                 f"a group has only one {units.kind}{where}, and Welch's t needs two samples in "
-                "each group; drop equal_var=False (--welch)"
+                f"each group; drop {option('--welch')}"
             )
 
 

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from emtest._core.settings import check_option
+from emtest.analysis._advice import either, option
 
-_WELCH = "equal_var=False (--welch)"
 _TESTED = ("groups", "trait", "one_sample", "formula")
 # An option, those that it does not go with, and why. Every other pair must work.
 _EXCLUSIONS = (
     (
-        _WELCH,
+        "welch",
         ("trait", "one_sample", "covariates", "pairs", "moderated", "hidden_factors"),
         "Welch's t is for two plain groups",
     ),
@@ -21,6 +21,19 @@ _EXCLUSIONS = (
     ("formula", ("covariates",), "the formula names every term"),
     ("subjects", ("pairs",), "subjects are pairs already where each has both groups"),
 )
+# The command takes these from the columns of a sample sheet.
+_COLUMN_OPTIONS = {
+    "trait": "--trait-column",
+    "pairs": "--pair-column",
+    "blocks": "--block-column",
+    "subjects": "--subject-column",
+}
+
+
+def _named(argument: str) -> str:
+    if argument in _COLUMN_OPTIONS:
+        return either(f"{argument}=", _COLUMN_OPTIONS[argument])
+    return option("--" + argument.replace("_", "-"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +76,8 @@ class DesignOptions:
             for rival in rivals:
                 if name in given and rival in given:
                     raise ValueError(
-                        f"{name} and {rival} do not go together, as {reason}; drop one"
+                        f"{_named(name)} and {_named(rival)} do not go together, as {reason}; "
+                        "drop one"
                     )
 
     def per_sample(self) -> dict[str, Any]:
@@ -83,7 +97,7 @@ class DesignOptions:
         switches = {
             "one_sample": self.one_sample,
             "moderated": self.moderated,
-            _WELCH: not self.equal_var,
+            "welch": not self.equal_var,
             "formula": self.formula is not None,
             "hidden_factors": bool(self.hidden_factors),
         }

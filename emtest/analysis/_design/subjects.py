@@ -11,6 +11,7 @@ import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
+from emtest.analysis._advice import option
 from emtest.analysis._design.basis import centred, orthonormal, unexplained
 from emtest.analysis._design.formula import Terms, WithinSubjects, within_subjects
 from emtest.analysis._design.units import OwnFit, Units, complete_units, lacks_a_value
@@ -86,7 +87,7 @@ def _within(
     if len(lacking) == len(subjects):
         raise ValueError(
             "the term varies within subjects, but no subject's own samples show all of it; test "
-            "two of its levels with compare (--compare), or drop an interaction"
+            f"two of its levels with {option('--compare')}, or drop an interaction"
         )
     if lacking:
         names = ", ".join(map(variables.sample, lacking[:_NAMES_SHOWN]))

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
+from emtest.analysis._advice import either, option
 from emtest.io._common.errors import RowError, shown
 from emtest.io._common.thousands import is_grouped
 
@@ -123,10 +124,14 @@ def parse_numbers(text: Any, comma: bool, name: str, strict: bool = True) -> Flo
         cell = text[row].as_py()
         cure = "correct it, or write NA"
         if _THOUSANDS.fullmatch(tidy(cell)) and not comma:
-            cure = "if commas mark thousands, save it without them; if decimals, pass --decimal ,"
+            decimal = either('decimal=","', "--decimal ,")
+            cure = f"if commas mark thousands, save it without them; if decimals, pass {decimal}"
         elif is_number(cell):
             mark = "commas" if comma else "points"
-            cure = f"the column is read with decimal {mark}, so correct it, or pass --decimal"
+            cure = (
+                f"the column is read with decimal {mark}, so correct it, or pass "
+                f"{option('--decimal')}"
+            )
         raise RowError(row, f"{shown(cell)} in column {shown(name)} is not a number; {cure}")
     tidied = pc.utf8_ltrim(pc.if_else(valid, tidied, None), "+")
     return to_floats(pc.replace_substring(tidied, ",", ".") if comma else tidied)

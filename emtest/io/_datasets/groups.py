@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from emtest.analysis._advice import option
 from emtest.analysis._design.sheet_names import names_a_nuisance
 from emtest.analysis._design.spellings import spelling
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
@@ -44,8 +45,8 @@ def find_group_column(
             known = {level for c in labels for level in sheet.levels(c)}
             names = (shown(n) if n in known else with_nearest(n, known) for n in compare)
             raise ReadError(
-                f"no column has both groups of --compare, {', '.join(names)}; there are "
-                f"{with_levels(sheet, labels)}"
+                f"no column has both groups of {option('--compare')}, {', '.join(names)}; there "
+                f"are {with_levels(sheet, labels)}"
             )
         labels = holding
     meant = [c for c in labels if len(labels) == 1 or not names_a_nuisance(sheet.names[c])]
@@ -53,12 +54,12 @@ def find_group_column(
     candidates = named or [c for c in meant if len(sheet.levels(c)) == 2] or meant
     if len(candidates) != 1:
         raise ReadError(
-            f"{with_levels(sheet, candidates or labels)} could each hold the groups; "
-            "choose with --group-column, or name the two groups with --compare"
+            f"{with_levels(sheet, candidates or labels)} could each hold the groups; choose with "
+            f"{option('--group-column')}, or name the two groups with {option('--compare')}"
         )
     others = [c for c in labels if c != candidates[0]]
     caution = (
         f"The groups are taken from {sheet.label(candidates[0])}. The sheet also has "
-        f"{with_levels(sheet, others)}; choose with --group-column."
+        f"{with_levels(sheet, others)}; choose with {option('--group-column')}."
     )
     return candidates[0], [caution] if others else []

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
+from emtest.analysis._advice import option
 from emtest.analysis._design.matching import Column, refuse_rival_columns
 from emtest.analysis._design.spellings import spelling
 from emtest.io._common.cells import canonical, holds_units, is_number, is_unlabelled
@@ -93,14 +94,14 @@ class Sheet(Columns):
     def keep(self, where: Mapping[str | int, Sequence[str]]) -> None:
         """Only the rows that have one of those values in each of those columns."""
         for name, values in where.items():
-            column = self.find(name, "--where")
+            column = self.find(name, option("--where"))
             wanted = {canonical(spelling(value)) for value in values}
             cells = list(map(canonical, self.cells(column)))
             unknown = sorted(wanted - set(cells))
             if unknown:
                 raise ReadError(
-                    f"--where: no sample has {self.label(column)} = {listed(unknown)}; choose "
-                    f"among {listed(sorted(set(cells)))}"
+                    f"{option('--where')}: no sample has {self.label(column)} = {listed(unknown)}; "
+                    f"choose among {listed(sorted(set(cells)))}"
                 )
             kept = [cell in wanted for cell in cells]
             self.rows = list(compress(self.rows, kept))

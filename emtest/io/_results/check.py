@@ -9,7 +9,7 @@ from scipy import special
 
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.types import Floats
-from emtest.analysis._advice import either
+from emtest.analysis._advice import option, permute
 from emtest.analysis._scores.findings import Finding
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise, roles_hinted
@@ -37,7 +37,7 @@ _WHOLE_TABLE = "Test the whole table, as it was before any selection."
 
 
 def no_frequencies() -> Finding:
-    trusting = either('tails="normal"', "--tails normal")
+    trusting = option("--tails", "normal")
     return Finding(
         "no_frequencies",
         "Nothing in the table shows which variants are rare, and those give such scores on noise "
@@ -149,11 +149,11 @@ def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Find
     """No name, p-value or option says that this is z. Its shape cannot: t looks like signal."""
     if statistic.df is not None or "df" in statistic.columns or "z" in chosen:
         return None
-    cure = f"If so, give their degrees of freedom with {either('df=', '--df')}"
+    cure = f"If so, give their degrees of freedom with {option('--df')}"
     if statistic.role == "z":
         if "z" in roles_hinted(table.names[statistic.column]):
             return None
-        cure += f"; if they are z-scores, say so with {either('z=', '--z ')}{statistic.column + 1}"
+        cure += f"; if they are z-scores, say so with {option('--z', statistic.column + 1)}"
     message = (
         f"Nothing in the file shows that {formula(table, statistic)} is z. It may hold t "
         "statistics, whose long tails pass for signal where the samples are few."
@@ -179,7 +179,7 @@ def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
         raise ReadError(
             f"the header says that the values are of the kind {table.declared.words!r}, which "
             "gives no signed z-scores; test the t or z map, or the subjects' images with "
-            "`emtest permute`. If the header is wrong, pass --z 1"
+            f"{permute()}. If the header is wrong, pass {option('--z', 1)}"
         )
 
 
@@ -240,8 +240,7 @@ def row_findings(counts: Mapping[str, int], largest: Mapping[str, float], n: int
         "signless": (
             "missing_hits",
             "The strongest rows are missing: {} left out for a blank effect reach |z| = {:.3g}.",
-            "Fill in their effects, or name a column with their signs with "
-            f"{either('effect=', '--effect')}.",
+            f"Fill in their effects, or name a column with their signs with {option('--effect')}.",
         ),
         "unconfirmed": (
             "unconfirmed",

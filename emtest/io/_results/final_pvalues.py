@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
+from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
 from emtest.io._results.convert import PValues, Signed
@@ -53,10 +54,12 @@ def _in_its_form(
     if role == "p" and (outside < _FEWEST_FAULTS or outside < _FAULT_SHARE * known):
         return PValues(role, column)
     base = _log_base(preview, column, statistics)
-    if chosen and base not in (None, role) and role != "p":
-        kind, option = ("natural", "--ln-p") if base == "ln_p" else ("decimal", "--neg-log10-p")
+    if chosen and base and base != role and role != "p":
+        kind = "natural" if base == "ln_p" else "decimal"
         label = preview.table.label(column)
-        raise ReadError(f"the statistics show that {label} holds {kind} logarithms; pass {option}")
+        raise ReadError(
+            f"the statistics show that {label} holds {kind} logarithms; pass {option_for(base)}"
+        )
     return PValues(base or ("log_p" if role == "p" else role), column)
 
 
@@ -151,8 +154,9 @@ def _ranked(preview: Preview, found: list[PValues], names: dict[int, Meaning]) -
     sizes = [preview.sizes(each) for each in rivals]
     if not all(np.allclose(each, sizes[0], atol=SAME_SCORE, equal_nan=True) for each in sizes):
         labels = " and ".join(preview.table.label(each.column) for each in rivals[:12])
-        option = option_for(rivals[0].role)
-        raise ReadError(f"{labels} could each be the final p-value; choose with {option}")
+        raise ReadError(
+            f"{labels} could each be the final p-value; choose with {option_for(rivals[0].role)}"
+        )
     return found
 
 
@@ -175,7 +179,7 @@ def _in_known_forms(
         raise ReadError(
             f"{preview.table.label(unknown[0].column)} holds logarithms, and nothing shows their "
             "base. Look it up, as a wrong one makes signal of noise: pass the column as "
-            "--neg-log10-p if it is 10, or as --ln-p if they are natural"
+            f"{option('--neg-log10-p')} if it is 10, or as {option('--ln-p')} if they are natural"
         )
     return known
 
@@ -214,7 +218,8 @@ def _refuse_one_sided(
     if by_signs or (statistics and _other_test(preview, pvalues, statistics[0]) == "one-sided"):
         raise ReadError(
             f"the p-values in {preview.table.label(pvalues.column)} are one-sided; make them "
-            "two-sided, or choose other columns with --z, --t or --se"
+            f"two-sided, or choose other columns with {option('--z')}, {option('--t')} or "
+            f"{option('--se')}"
         )
 
 

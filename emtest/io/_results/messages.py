@@ -2,48 +2,68 @@
 
 from collections import Counter
 
+from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError, UnsignedError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.table import Columns
 from emtest.io._results.convert import Reading, Signed, Trust
 from emtest.io._results.naming import Roles, option_for
 
-ONE_CHROMOSOME = (
-    "This is one chromosome. If a scan is in several files, test them as one with --merge."
-)
-NO_POSITIONS = (
-    "The variants' positions could not be read from {}, so there are no loci and no block test. "
-    "Name their columns with --chromosome and --position."
-)
-_NO_SCORES = {
-    "t": "holds t statistics, not z; give their degrees of freedom with --df",
-    "statistic": "could be z, t or chi-square, and no p-values tell which; pass it as --z, or as "
-    "--t with --df",
-    "adjusted_p": "holds adjusted p-values, which do not give z-scores; export the raw p-values, "
-    "or name their column with --p",
-    "chi_square": "is not a z-score; add p-values and signed effects",
-    "sign": "is an enrichment score, which gives only a sign; add the p-values",
-}
 _FORMS = {"p": "p-values", "neg_log10_p": "log10 p-values", "ln_p": "ln p-values"}
+
+
+def one_chromosome() -> str:
+    return (
+        "This is one chromosome. If a scan is in several files, test them as one with "
+        f"{option('--merge')}."
+    )
+
+
+def no_positions(labels: str) -> str:
+    return (
+        f"The variants' positions could not be read from {labels}, so there are no loci and no "
+        f"block test. Name their columns with {option('--chromosome')} and {option('--position')}."
+    )
 
 
 def _candidates(table: Columns) -> str:
     columns = measurement_columns(table)
     if not columns:
-        return "No column holds numbers, so check --separator and --header-line"
+        settings = f"{option('--separator')} and {option('--header-line')}"
+        return f"No column holds numbers, so check {settings}"
     labels = [*map(table.label, columns[:20]), *(["..."] if len(columns) > 20 else [])]
     return f"The columns of numbers are {', '.join(labels)}"
 
 
 def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
-    problems = [f"{table.label(roles[r][0])} {_NO_SCORES[r]}" for r in _NO_SCORES if roles.get(r)]
+    z, t, p = option("--z"), option("--t"), option("--p")
+    with_df = f"{t} with {option('--df')}"
+    not_scores = {
+        "t": f"holds t statistics, not z; give their degrees of freedom with {option('--df')}",
+        "statistic": (
+            f"could be z, t or chi-square, and no p-values tell which; pass it as {z}, or as "
+            f"{with_df}"
+        ),
+        "adjusted_p": (
+            "holds adjusted p-values, which do not give z-scores; export the raw p-values, or name "
+            f"their column with {p}"
+        ),
+        "chi_square": "is not a z-score; add p-values and signed effects",
+        "sign": "is an enrichment score, which gives only a sign; add the p-values",
+    }
+    role = next((role for role in not_scores if roles.get(role)), None)
     if df is not None:
-        problems = ["--df applies to t statistics, and none were found; name them with --t"]
-    problems.append(
-        "no column is known to give z-scores; name them with --z, or --t with --df, "
-        "or --effect with --se or --p"
-    )
-    return ReadError(f"{problems[0]}. {_candidates(table)}")
+        problem = (
+            f"{option('--df')} applies to t statistics, and none were found; name them with {t}"
+        )
+    elif role is not None:
+        problem = f"{table.label(roles[role][0])} {not_scores[role]}"
+    else:
+        problem = (
+            f"no column is known to give z-scores; name them with {z}, or {with_df}, "
+            f"or {option('--effect')} with {option('--se')} or {p}"
+        )
+    return ReadError(f"{problem}. {_candidates(table)}")
 
 
 def formula(table: Columns, signed: Signed) -> str:
@@ -102,10 +122,10 @@ def ambiguity(table: Columns, readings: list[Reading]) -> ReadError:
     sets = (" with ".join(map(table.label, each.main_columns.values())) for each in readings[:12])
     first = readings[0].signs[0] if readings[0].signs else readings[0].statistic
     assert first is not None
-    example = f"{option_for(first.role)} {table.label(first.column)}"
+    example = option_for(first.role, table.label(first.column))
     if readings[0].uses_pvalues and first.role == "z":  # --z would set the p-values aside
         pvalues = readings[0].pvalues[0]
-        example = f"{option_for(pvalues.role)} {table.label(pvalues.column)}"
+        example = option_for(pvalues.role, table.label(pvalues.column))
     return ReadError(
         f"several sets of columns could be meant: {'; '.join(sets)}. Name a column of one, as in "
         f"{example}"
@@ -115,6 +135,6 @@ def ambiguity(table: Columns, readings: list[Reading]) -> ReadError:
 def unsigned(table: Columns, reading: Reading) -> UnsignedError:
     return UnsignedError(
         f"the p-values in {table.label(reading.pvalues[0].column)} are unsigned, and the EM-test "
-        "needs signs; name a signed column with --effect, or run the Beta tests, which need none, "
-        f"with --all-tests. {_candidates(table)}"
+        f"needs signs; name a signed column with {option('--effect')}, or run the Beta tests, "
+        f"which need none, with {option('--all-tests')}. {_candidates(table)}"
     )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
+from emtest.analysis._advice import option
 from emtest.io._common.cells import is_number
 from emtest.io._common.kinds import has_values, named
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, role_of
@@ -31,9 +32,10 @@ class NamedColumns(NamedTuple):
     pvalues: dict[int, Meaning]
 
 
-def option_for(role: str) -> str:
+def option_for(role: str, label: str | None = None) -> str:
+    """The option that gives a column this role."""
     aliases = {"statistic": "z", "sign": "effect", "log_p": "neg_log10_p"}
-    return "--" + aliases.get(role, role).replace("_", "-")
+    return option("--" + aliases.get(role, role).replace("_", "-"), label)
 
 
 def has_numbers(table: Columns, column: int) -> bool:

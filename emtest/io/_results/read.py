@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from emtest.analysis._advice import option
 from emtest.analysis._scores.findings import Finding
 from emtest.analysis._scores.genome import Genome, Variants, count_chromosomes, genome_of
 from emtest.analysis._scores.voxels import some_voxels
@@ -76,7 +77,7 @@ def _effect(roles: Roles) -> Signed | None:
 def _plan(table: Table, options: Options) -> _Plan:
     chosen = {role: table.find(name, option_for(role)) for role, name in options.columns.items()}
     check.refuse_declared(table, chosen)
-    by = None if options.by is None else table.find(options.by, "--by")
+    by = None if options.by is None else table.find(options.by, option("--by"))
     rules = find_rules(table, options.where, options.term, by)
     tested = kept_in_sample(table, rules)
     if tested.sum() < _FEWEST_TO_JUDGE and (options.where or not tested.any()):
@@ -90,7 +91,7 @@ def _plan(table: Table, options: Options) -> _Plan:
     if options.ids is None or isinstance(options.ids, bool):
         ids = id_columns(table, sorted(used | spare))
     else:
-        ids = [table.find(options.ids, "--id")]
+        ids = [table.find(options.ids, option("--id"))]
     all_ids = bool(options.ids) or by is not None or not table.large
     effect = _effect(roles) if all_ids else None
     sorters = [rule.column for rule in rules] + ([] if by is None else [by])
@@ -145,7 +146,7 @@ def _check_rules(table: Table, scan: Scan) -> list[str]:
             )
         if rule.option and not rule.from_user and totals[rule.reason]:
             others = listed(sorted(value for value in seen if not rule.keeps(value)), 5)
-            notes.append(f"Left out the rows with TEST = {others}; --term chooses.")
+            notes.append(f"Left out the rows with TEST = {others}; {option('--term')} chooses.")
     return notes
 
 
@@ -188,7 +189,7 @@ def _notes_on_places(table: Table, plan: _Plan, genome: Genome | None) -> list[s
     suspects = [name for name in table.names if _PLACE_WORDS.search(name)]
     if not (suspects and plan.assumptions.are_variants):
         return []
-    return [messages.NO_POSITIONS.format(listed(suspects, 4))]
+    return [messages.no_positions(listed(suspects, 4))]
 
 
 def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str) -> ZScores:
@@ -236,7 +237,7 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
     if genome is not None and plan.assumptions.are_variants:
         blocks = independent_blocks(genome, z)
         if count_chromosomes(genome) == 1:
-            notes.append(messages.ONE_CHROMOSOME)
+            notes.append(messages.one_chromosome())
     notes += _notes_on_places(table, plan, genome)
     labels = None
     if not options.ids:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
+from emtest.analysis._advice import option
 from emtest.analysis._scores.genome import Variants, genome_of
 from emtest.analysis._scores.zscores import STRONGEST
 from emtest.io._common.errors import ReadError
@@ -139,8 +140,8 @@ class Scan:
                 largest[mark] = max(largest.get(mark, 0.0), sizes[place])
         if len(self.counts) > LARGEST["by"]:
             raise ReadError(
-                f"--by: the column has more than the limit of {LARGEST['by']:,} values; "
-                "name the one that tells the sets of results apart"
+                f"{option('--by')}: the column has more than the limit of {LARGEST['by']:,} "
+                "values; name the one that tells the sets of results apart"
             )
         places = {group: place for place, group in enumerate(self.counts)}
         return np.array([places[group] for group in part.groups], dtype=np.int16)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emtest._core.types import Array
+from emtest.analysis._advice import either, option
 from emtest.analysis._scores.findings import Finding
 from emtest.io._common.cells import canonical, holds_numbers, is_missing
 from emtest.io._common.errors import ReadError, listed, shown
@@ -151,10 +152,15 @@ def refuse_stacks(
         first = table.title(columns[0])
         values = sorted(set(map(canonical, table.cells(columns[0]))), key=lambda v: (v == "NA", v))
         labels = " and ".join(map(table.label, columns))
+        keeping = either(
+            f"where={{{shown(first)}: {shown(values[0])}}}",
+            f"--where {shown(f'{first}={values[0]}')}",
+        )
+        each = either("emtest.io.read_zscores_by", f"--by {shown(first)}")
         raise ReadError(
             f"several sets of results are stacked, told apart by {labels} ({listed(values, 6)}); "
-            f"keep one with --where {shown(f'{first}={values[0]}')}, or test each with "
-            f"--by {shown(first)}. If they are one analysis, pass --pooled"
+            f"keep one with {keeping}, or test each with "
+            f"{each}. If they are one analysis, pass {option('--pooled')}"
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from emtest._core.types import Floats
+from emtest.analysis._advice import option
 from emtest.analysis._fdr.simes import log10_simes
 from emtest.analysis._scores.ranked import Ranked
 from emtest.io._common.errors import ReadError
@@ -70,16 +71,16 @@ def _refusal(preview: Preview, reading: Reading, rival: PValues) -> ReadError:
     label = table.label(rival.column)
     if reading.uses_pvalues:
         own = reading.pvalues[0]
-        keep = f"{option_for(own.role)} {table.label(own.column)}"
+        keep = option_for(own.role, table.label(own.column))
         problem = f"gives another answer than {table.label(own.column)}"
     else:
         assert reading.statistic is not None
         role, column = [*reading.statistic.columns.items()][-1]
-        keep = f"{option_for(role)} {table.label(column)}"
+        keep = option_for(role, table.label(column))
         problem = f"does not agree with {formula(table, reading.statistic)}"
     return ReadError(
         f"{label} looks like the p-values of this analysis, but {problem}. If it holds them, pass "
-        f"{option_for(rival.role)} {label}; if not, pass {keep}"
+        f"{option_for(rival.role, label)}; if not, pass {keep}"
     )
 
 
@@ -136,4 +137,4 @@ def note_unused(preview: Preview, unused: list[PValues]) -> list[str]:
         return []
     shown = ", ".join(preview.table.label(each.column) for each in unused[:_MOST_NAMED])
     more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
-    return [f"Not used, though they may be p-values: {shown}{more}; --p chooses one."]
+    return [f"Not used, though they may be p-values: {shown}{more}; {option('--p')} chooses one."]

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
+from emtest.analysis._advice import option
 from emtest.analysis._scores.genome import as_positions, chromosome_name
 from emtest.analysis._scores.zscores import RARE_COUNT
 from emtest.io._common.cells import to_floats
@@ -143,7 +144,7 @@ class VariantColumns(NamedTuple):
         if rare.size and rare.mean() > _NEARLY_ALL:
             notes.append(
                 f"By {labels}, {rare.mean():.0%} of the variants are rare. If those columns mean "
-                "something else, rename them, or pass --tails normal."
+                f"something else, rename them, or pass {option('--tails', 'normal')}."
             )
         return notes
 
@@ -189,7 +190,9 @@ def _places(preview: Preview, affix: str, chosen: Mapping[str, int]) -> VariantC
     if chromosome is None or position is None:
         return VariantColumns(identifier=_located_by_name(preview))
     if "position" in chosen and not has_numbers(table, position):
-        raise ReadError(f"--position: {table.label(position)} holds no numbers; name another")
+        raise ReadError(
+            f"{option('--position')}: {table.label(position)} holds no numbers; name another"
+        )
     values = np.nan_to_num(preview.numbers(position))
     in_megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
     if in_megabases and not table.want([position], whole=[position]).thousands:
@@ -227,7 +230,9 @@ def variant_columns(
     count = _first(table, "allele_count", affix)
     sizes = _sizes(table, affix)
     if min_maf is not None and frequency is None and (count is None or not sizes):
-        raise ReadError("--min-maf needs a column of allele frequencies, named like MAF or A1FREQ")
+        raise ReadError(
+            f"{option('--min-maf')} needs a column of allele frequencies, named like MAF or A1FREQ"
+        )
     has_counts = count is not None or (sizes and frequency is not None)
     if min_maf is None and not (is_genetic and has_counts):
         se = _first(table, "se", affix)

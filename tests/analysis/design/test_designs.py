@@ -176,8 +176,8 @@ def test_samples_without_a_covariate_are_left_out(rng):
         ({"covariates": np.ones((2, 6))}, "a row for each"),
         ({"pairs": [0, 1, 2, 0, 1, 3]}, "pair 2 has column 3"),
         ({"pairs": [0, 0, 1, 1, 2, 2]}, "one sample of each group"),
-        ({"equal_var": False, "moderated": True}, "welch.*moderated"),
-        ({"groups": None, "one_sample": True, "blocks": GROUPS}, "one_sample and blocks"),
+        ({"equal_var": False, "moderated": True}, "equal_var=False and moderated=True"),
+        ({"groups": None, "one_sample": True, "blocks": GROUPS}, "one_sample=True and blocks="),
         ({"groups": None, "trait": [0.1] * 6}, "no variation in the trait"),
     ],
 )

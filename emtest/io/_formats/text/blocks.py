@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from emtest.analysis._advice import option
 from emtest.io._common.cells import MISSING_AS_WRITTEN, is_number
 from emtest.io._common.errors import LineError
 from emtest.io._common.table import Block, Row, Wanted
@@ -21,7 +22,7 @@ from emtest.io._formats.header import (
     padded,
     repeats_header,
 )
-from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, with_line_feeds
+from emtest.io._formats.text.stream import as_utf8, legacy_note, with_line_feeds
 
 SPACES = " "  # stands for any run of spaces and tabs
 NO_SEPARATOR = "\x1f"
@@ -102,7 +103,7 @@ def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
     for number, cells, comment in rows:
         is_data = not comment and not repeats_header(cells, dialect.names)
         if is_data and (len(cells) < dialect.width or not is_blank(cells[dialect.width :])):
-            cure = "correct the line, or pass --separator"
+            cure = f"correct the line, or pass {option('--separator')}"
             if number == len(lines) and not data.endswith((b"\n", b"\r")):
                 cure = "the file seems to be truncated, so copy it again"
             found = f"there are {len(cells)} field(s), but other rows have {dialect.width}"
@@ -188,5 +189,5 @@ def parse_piece(dialect: Dialect, piece: bytes, wanted: Wanted) -> Block:
     if block is None and b' "' not in data.replace(b'" "', b""):
         block = _parse_quickly(data, dialect, wanted, typed=False)
     block = block or _parse_slowly(data, dialect, wanted)
-    block.notes = (LEGACY_NOTE,) if guessed else ()
+    block.notes = (legacy_note(),) if guessed else ()
     return block

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
+from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._formats.source import Source
 
@@ -18,11 +19,13 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
-_NOT_TEXT = (
-    "this is a binary file, and not a table of text, Parquet, .npy, NIfTI or .xlsx; "
-    "export it as one of those, or pass --encoding if it is text"
-)
-LEGACY_NOTE = "The text is not UTF-8, so it is read as Windows-1252; --encoding changes that."
+
+
+def legacy_note() -> str:
+    return (
+        f"The text is not UTF-8, so it is read as Windows-1252; {option('--encoding')} changes "
+        "that."
+    )
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -43,7 +46,10 @@ def _decoded(source: Source, encoding: str | None) -> tuple[Any, str | None]:
     if encoding is None:
         head = source.head
         if b"\0" in head or len(head.translate(None, _CONTROLS)) < 0.98 * len(head):
-            raise ReadError(_NOT_TEXT)
+            raise ReadError(
+                "this is a binary file, and not a table of text, Parquet, .npy, NIfTI or .xlsx; "
+                f"export it as one of those, or pass {option('--encoding')} if it is text"
+            )
         if b"\r" not in head or b"\n" in head:
             return source.stream, None
         return io.TextIOWrapper(source.stream, "latin-1"), "latin-1"  # leaves other bytes alone
@@ -80,7 +86,8 @@ def pieces(source: Source, encoding: str | None) -> Iterator[bytes]:
         source.check_end()
     except UnicodeError:
         raise ReadError(
-            f"the file is truncated, or is not in {stream.encoding}; pass the right --encoding"
+            f"the file is truncated, or is not in {stream.encoding}; pass the right "
+            f"{option('--encoding')}"
         ) from None
 
 

@@ -26,7 +26,7 @@ from emtest.io._formats.text.separator import (
     split_head,
     whole_rows,
 )
-from emtest.io._formats.text.stream import LEGACY_NOTE, as_utf8, pieces, with_line_feeds
+from emtest.io._formats.text.stream import as_utf8, legacy_note, pieces, with_line_feeds
 
 _FIRST_ROWS = 1000
 _WIDE = 300  # columns; with more, PyArrow's cost for each column outweighs that of its cells
@@ -65,7 +65,7 @@ class TextTable(Table):
         header = find_header(restored or rows, options.is_name, options.header_line)
         *top, body = head.split(b"\n", header.line + (frame.skipped if frame else 0))
         guessed = as_utf8(b"\n".join(top))[1]
-        super().__init__(header.names, header.data, [LEGACY_NOTE] if guessed else [])
+        super().__init__(header.names, header.data, [legacy_note()] if guessed else [])
         if header.titles:
             self.notes.append(f"Skipped {header.titles} title line(s) at the top.")
         if header.has_units:
