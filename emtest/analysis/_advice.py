@@ -18,6 +18,7 @@ _IN_PYTHON = {
     "--one-sample": "one_sample=True",
     "--pooled": "pooled=True",
     "--recentre": "recentre=True",
+    "--tfce": "tfce=True",
     "--welch": "equal_var=False",
 }
 

@@ -13,8 +13,8 @@ from contextlib import ExitStack
 
 from emtest import advice_for
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
+from emtest.cli._encodings import spell_out_what_streams_lack
 from emtest.cli._files import abandon_outputs
-from emtest.cli._streams import spell_out_what_streams_lack
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141

@@ -90,7 +90,7 @@ def add_discoveries(
     report: Report, result: Evidence | PermutationResult, options: argparse.Namespace
 ) -> Discoveries:
     found = emtest.discoveries(result, **given(options, "fdr", "null", "method"))
-    # Where cases have places, the leads of their regions say more than a few neighbours of one.
+    # For variants and voxels, the leads of their regions say more than a few neighbours of one.
     report.lines += found.summary(cases=not found.has_places)
     if options.json:  # only it shows the fit, which takes time
         record = {"file": None, "selected": found.n_selected, "fit": found.fit.to_dict()}

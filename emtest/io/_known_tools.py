@@ -76,7 +76,7 @@ def _any_name(role: str) -> str:
 
 VARIANTS = "variants"
 VARIANT_NAMES = "(rs|snp|variant|marker)(ids?|name|s)?"
-# The first that matches names the cases. Expression comes before places, as genes have those too.
+# The first that matches names the cases. Expression is first, as genes have coordinates too.
 CORRELATED = (
     Signature(VARIANTS, (f"(hm)?({VARIANT_NAMES}|a1|allele1|effectallele)",)),
     Signature("genes", (".*(log2?fc|log2?foldchange|lfcse|basemean|aveexpr|logcpm).*",)),

@@ -11,8 +11,7 @@ import pyarrow as pa
 from emtest._core.types import Array
 from emtest.analysis._advice import option
 from emtest.analysis._scores.findings import Finding, present
-from emtest.analysis._scores.genome import Genome, Variants, genome_of
-from emtest.analysis._scores.windows import independent_blocks
+from emtest.analysis._scores.genome import Genome, Variants, genome_of, independent_blocks
 from emtest.analysis._scores.zscores import STRONGEST, ZScores, labels_of
 from emtest.io._common.sampling import hash_rows, mixed
 from emtest.io._results.messages import one_chromosome

@@ -8,8 +8,8 @@ from emtest._core.settings import check_option, check_positive
 from emtest.analysis._scores.zscores import ZScores
 from emtest.io._common.conditions import conditions
 from emtest.io._common.names import names_a_number
+from emtest.io._formats.format_options import Format
 from emtest.io._formats.opening import open_table
-from emtest.io._formats.options import Format
 from emtest.io._results.naming import option_for
 from emtest.io._results.read import Options, sets_of_scores
 
@@ -58,10 +58,10 @@ def _read(
     def is_name(cell: str) -> bool:
         return names_a_number(cell) or (cell.lower() in spelled and not cell.isdecimal())
 
-    places = {"chromosome": chromosome, "position": position}
+    coordinates = {"chromosome": chromosome, "position": position}
     options = Options(
         columns=named,
-        places={role: column for role, column in places.items() if column is not None},
+        coordinates={role: column for role, column in coordinates.items() if column is not None},
         df=None if df is None or isinstance(df, str) else check_positive("df", df),
         ids=ids,
         term=term,
@@ -140,7 +140,7 @@ def read_zscores(
     volume : int, optional
         For a 4-D image: the one to read, from 1.
     chromosome, position : str or int, optional
-        The columns of the variants' places, where their names do not tell.
+        The columns of the variants' coordinates, where their names do not tell.
 
     Returns
     -------

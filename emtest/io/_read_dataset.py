@@ -19,22 +19,22 @@ from emtest.analysis._design.spellings import (
 )
 from emtest.analysis._scores.masks import is_image
 from emtest.analysis._scores.voxels import voxel_labels
-from emtest.io._common.cells import is_missing
 from emtest.io._common.conditions import conditions
+from emtest.io._common.number_parsing import is_missing
 from emtest.io._datasets.dataset import dataset_of
-from emtest.io._datasets.design import Choices, SheetDesign, read_design
 from emtest.io._datasets.groups import names_groups
-from emtest.io._datasets.matching import (
+from emtest.io._datasets.image_matching import match_subjects
+from emtest.io._datasets.matrix import Matrix, note_unused, read_matrix
+from emtest.io._datasets.sheet import Sheet
+from emtest.io._datasets.sheet_design import Choices, SheetDesign, read_design
+from emtest.io._datasets.sheet_matching import (
     matching_errors,
     named_by_several_columns,
     refuse_transposed,
 )
-from emtest.io._datasets.matrix import Matrix, note_unused, read_matrix
-from emtest.io._datasets.sheet import Sheet
-from emtest.io._datasets.subjects import match_subjects
+from emtest.io._formats.format_options import Format
 from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
 from emtest.io._formats.opening import naming, open_table, read_rows
-from emtest.io._formats.options import Format
 from emtest.io._formats.volumes import load_mask
 
 

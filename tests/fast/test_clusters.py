@@ -9,7 +9,7 @@ from hypothesis.extra import numpy as arrays
 from scipy import ndimage
 
 import emtest
-from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE, Extents
+from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE, ClusterStatistics
 
 
 def naive_mass(volume, threshold):
@@ -44,12 +44,12 @@ def test_both_agree_with_their_twins(data, shape, one_sided):
     mask = data.draw(arrays.arrays(bool, shape, elements=st.sampled_from([True] * 4 + [False])))
     mask.flat[0] = True
     voxels = emtest.Voxels(np.indices(shape).reshape(3, -1), shape, np.eye(4), {})
-    extents = Extents(voxels, mask.ravel(), 1.0, True, one_sided)
-    found = extents.of_each_voxel(volume.ravel())
+    statistics = ClusterStatistics(voxels, mask.ravel(), 1.0, True, one_sided)
+    found = statistics.of_each_voxel(volume.ravel())
 
     has_score = mask & ~np.isnan(volume)
     plain = np.where(has_score, np.maximum(volume, 0) if one_sided else volume, 0)
-    largest = extents.largest(volume[mask][None])
+    largest = statistics.largest(volume[mask][None])
     for name, expected in {MASS: naive_mass(plain, 1), TFCE: naive_tfce(plain)}.items():
         np.testing.assert_allclose(found[name], np.where(has_score, expected, np.nan).ravel())
         np.testing.assert_allclose(largest[name], [expected.max()])

@@ -14,8 +14,8 @@ from emtest.analysis._models.hidden_factors import Count, Factors
 from emtest.analysis._scores.findings import Finding
 from emtest.analysis._scores.zscores import ZScores, ranked
 from emtest.analysis._shuffles.labellings import Labellings
-from emtest.analysis._shuffles.rank_pvalues import rank_pvalues
 from emtest.analysis._shuffles.shuffled_scores import relabelled
+from emtest.analysis._shuffles.statistics import rank_pvalues
 
 _SHORT_LIST = 100
 _SHUFFLES, _SHUFFLES_AT_ONCE, _FEATURES_AT_ONCE = 199, 16, 2048

@@ -18,7 +18,7 @@ from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_cou
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Array, Floats, Numbers, Seed
-from emtest.analysis._shuffles.rank_pvalues import rank_pvalues
+from emtest.analysis._shuffles.statistics import rank_pvalues
 from emtest.fast._internal import STANDARD_NORMAL, Experiment, em_statistics, simulate
 
 _VALUES_AT_ONCE = 1 << 21

@@ -14,7 +14,6 @@ from emtest.analysis._answers.permutation_report import report
 from emtest.analysis._answers.permutation_result import PermutationResult
 from emtest.analysis._design.data_matrix import data_matrix
 from emtest.analysis._design.options import DesignOptions
-from emtest.analysis._shuffles.cluster_statistics import check_extents
 
 
 def permutation_test(
@@ -116,9 +115,15 @@ def permutation_test(
     (0.005, 'signal')
     """
     runner = Runner(workers, executor, progress)
-    settings = check_settings(alphas, k, a_n)
-    level = check_option("significance", significance)
-    n_resamples = check_option("n_resamples", n_resamples)
+    request = steps.Request(
+        settings=check_settings(alphas, k, a_n),
+        level=check_option("significance", significance),
+        n_resamples=check_option("n_resamples", n_resamples),
+        recentre=recentre,
+        cluster_threshold=cluster_threshold,
+        tfce=bool(tfce),
+        diagnostics=diagnostics,
+    )
     options = DesignOptions(
         groups=groups,
         trait=trait,
@@ -137,22 +142,10 @@ def permutation_test(
         hidden_factors=hidden_factors,
     )
     matrix = data_matrix(x, mask, progress)
-    check_extents(cluster_threshold, tfce, matrix.voxels)
 
-    plan = steps.plan_test(matrix, options, recentre, n_resamples, rng)
-    shuffled = steps.score_and_shuffle(plan, cluster_threshold, bool(tfce), settings, runner)
-    listed, adjustment = steps.score_the_list(plan, shuffled, recentre)
-    checked = steps.check(plan, shuffled, listed, adjustment, level, diagnostics)
-    decision = steps.decide(plan, shuffled.outcome, checked, level)
-    return report(
-        plan,
-        shuffled,
-        listed,
-        adjustment,
-        checked,
-        decision,
-        settings=settings,
-        level=level,
-        diagnostics=diagnostics,
-        cluster_threshold=cluster_threshold,
-    )
+    plan = steps.plan_test(matrix, options, request, rng)
+    shuffled = steps.score_and_shuffle(plan, runner)
+    for_list = steps.score_the_list(plan, shuffled)
+    checked = steps.check(plan, shuffled, for_list)
+    decision = steps.decide(plan, shuffled.outcome, checked)
+    return report(plan, shuffled, for_list, checked, decision)

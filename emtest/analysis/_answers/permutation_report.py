@@ -5,22 +5,18 @@ from typing import Any
 import numpy as np
 
 from emtest._core.limit import null_distribution
-from emtest._core.settings import Settings
 from emtest.analysis import _rule as rule
 from emtest.analysis._answers import permutation_wording as wording
 from emtest.analysis._answers import routes
 from emtest.analysis._answers.adjustment import Adjustment
 from emtest.analysis._answers.permutation_result import PermutationResult, ShuffledTest
-from emtest.analysis._answers.permutation_steps import Checked, Plan, Shuffled
+from emtest.analysis._answers.permutation_steps import Checked, ListScores, Plan, Shuffled
 from emtest.analysis._answers.verdict_wording import closing
 from emtest.analysis._answers.z_from_groups import for_each_feature
 from emtest.analysis._design.data_matrix import DataMatrix
 from emtest.analysis._design.description import describe
 from emtest.analysis._design.design import Design
 from emtest.analysis._models.components import for_each_sample
-from emtest.analysis._models.list_scores import (
-    Listed,
-)
 from emtest.analysis._scores.engine import em_statistic
 from emtest.analysis._shuffles.statistics import RankPValues
 
@@ -46,19 +42,11 @@ def _factor_fields(adjustment: Adjustment | None, matrix: DataMatrix, design: De
 
 
 def report(
-    plan: Plan,
-    shuffled: Shuffled,
-    listed: Listed,
-    adjustment: Adjustment | None,
-    checked: Checked,
-    decision: rule.Decision,
-    *,
-    settings: Settings,
-    level: float,
-    diagnostics: bool,
-    cluster_threshold: float | None,
+    plan: Plan, shuffled: Shuffled, for_list: ListScores, checked: Checked, decision: rule.Decision
 ) -> PermutationResult:
-    matrix, options, design, labellings, route, _ = plan
+    request, matrix, options, design, labellings, route, _ = plan
+    settings, level = request.settings, request.level
+    listed, adjustment = for_list
     z, statistics, pvalues, familywise, outcome = shuffled
     components = checked.components
     findings = list(checked.findings)
@@ -97,7 +85,7 @@ def report(
         findings=findings,
         verdict=decision.verdict,
         condition=decision.condition,
-        conclusion=conclusion + closing(has_cautions, diagnostics),
+        conclusion=conclusion + closing(has_cautions, request.diagnostics),
         withheld=rule.withheld_unless_yes(decision.verdict, decision.condition),
         route=route,
         simes_slope=routes.simes_slope(route, outcome, statistics, level),
@@ -114,7 +102,7 @@ def report(
         **_factor_fields(adjustment, matrix, design),
         components=for_each_sample(components.vectors, components.shares, matrix, design),
         suggestion=checked.suggestion,
-        cluster_threshold=cluster_threshold,
+        cluster_threshold=request.cluster_threshold,
         cluster_pvalues=familywise.get("cluster_pvalue"),
         tfce_pvalues=familywise.get("tfce_pvalue"),
         scores=listed.scores,

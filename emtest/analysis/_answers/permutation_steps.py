@@ -27,9 +27,9 @@ from emtest.analysis._models.estimates import estimate
 from emtest.analysis._models.hidden_factors import (
     Count,
     adjusted_estimates,
-    blind_design,
     check_count,
     find_factors,
+    with_principal_components,
 )
 from emtest.analysis._models.list_scores import (
     Listed,
@@ -40,7 +40,7 @@ from emtest.analysis._models.list_scores import (
 from emtest.analysis._scores.findings import Finding, present
 from emtest.analysis._scores.zscores import ranked
 from emtest.analysis._shuffles.batches import Study, shuffle
-from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE
+from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE, check_cluster_options
 from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.statistics import (
     RankPValues,
@@ -53,9 +53,22 @@ _NO_EFFECT = 1e-9  # a score that is only rounding
 _PVALUE_COLUMNS = {MASS: "cluster_pvalue", TFCE: "tfce_pvalue"}
 
 
+class Request(NamedTuple):
+    """The arguments that are no part of the design, checked."""
+
+    settings: Settings
+    level: float
+    n_resamples: int
+    recentre: bool | None
+    cluster_threshold: float | None
+    tfce: bool
+    diagnostics: bool
+
+
 class Plan(NamedTuple):
     """What is settled before any score is computed."""
 
+    request: Request
     matrix: DataMatrix
     options: DesignOptions
     design: Design
@@ -72,6 +85,11 @@ class Shuffled(NamedTuple):
     pvalues: RankPValues
     familywise: dict[str, Floats]  # each feature's p-values, by the name of their column
     outcome: routes.Outcome
+
+
+class ListScores(NamedTuple):
+    listed: Listed
+    adjustment: Adjustment | None  # if hidden factors were asked for
 
 
 class Checked(NamedTuple):
@@ -92,15 +110,14 @@ def _hidden_factors_in_force(count: Count, design: Design, route: rule.Route) ->
     )
 
 
-def plan_test(
-    matrix: DataMatrix, options: DesignOptions, recentre: bool | None, n_resamples: int, rng: Seed
-) -> Plan:
+def plan_test(matrix: DataMatrix, options: DesignOptions, request: Request, rng: Seed) -> Plan:
+    check_cluster_options(request.cluster_threshold, request.tfce, matrix.voxels)
     design = build_design(matrix, options)
-    check_recentre(recentre, design)
-    labellings = Labellings(design, n_resamples, draw_entropy(rng))
+    check_recentre(request.recentre, design)
+    labellings = Labellings(design, request.n_resamples, draw_entropy(rng))
     route = rule.choose_route(labellings.floor)
     n_hidden = _hidden_factors_in_force(options.hidden_factors, design, route)
-    return Plan(matrix, options, design, labellings, route, n_hidden)
+    return Plan(request, matrix, options, design, labellings, route, n_hidden)
 
 
 def _check_testable(z: Floats) -> None:
@@ -117,22 +134,22 @@ def _check_testable(z: Floats) -> None:
         )
 
 
-def score_and_shuffle(
-    plan: Plan, cluster_threshold: float | None, tfce: bool, settings: Settings, runner: Runner
-) -> Shuffled:
-    design = plan.design
+def score_and_shuffle(plan: Plan, runner: Runner) -> Shuffled:
+    request, design = plan.request, plan.design
     estimates = estimate(design)
     z = estimates.z()
     warn_of_special_features(plan.matrix, design, z)
     _check_testable(z)
 
-    blind = blind_design(design, plan.n_hidden) if plan.n_hidden else None
-    study = Study(design, blind, plan.matrix.voxels, cluster_threshold, tfce)
-    statistics, extents = shuffle(z, study, plan.labellings, settings, runner)
+    adjusted_design = with_principal_components(design, plan.n_hidden) if plan.n_hidden else None
+    study = Study(
+        design, adjusted_design, plan.matrix.voxels, request.cluster_threshold, request.tfce
+    )
+    statistics, by_cluster = shuffle(z, study, plan.labellings, request.settings, runner)
     pvalues = rank_among(statistics)
     sizes = z if design.uses_f else np.abs(z)
     familywise = {"fwer_pvalue": familywise_pvalues(sizes, statistics.largest)}
-    for name, values in extents.items():
+    for name, values in by_cluster.items():
         familywise[_PVALUE_COLUMNS[name]] = familywise_pvalues(values, pvalues.others[name][0])
 
     if plan.route == "shuffles":
@@ -142,38 +159,34 @@ def score_and_shuffle(
     return Shuffled(z, statistics, pvalues, familywise, outcome)
 
 
-def score_the_list(
-    plan: Plan, shuffled: Shuffled, recentre: bool | None
-) -> tuple[Listed, Adjustment | None]:
+def score_the_list(plan: Plan, shuffled: Shuffled) -> ListScores:
     matrix, design = plan.matrix, plan.design
     as_listed = partial(
-        scores_for_the_list, matrix, design, recentre=recentre, pvalues=shuffled.familywise
+        scores_for_the_list,
+        matrix,
+        design,
+        recentre=plan.request.recentre,
+        pvalues=shuffled.familywise,
     )
     plain = as_listed(shuffled.outcome.estimates)
     if not plan.options.hidden_factors:
-        return plain, None
+        return ListScores(plain, None)
     factors = find_factors(design, plan.n_hidden, may_be_normalised(matrix, design))
     adjusted = as_listed(adjusted_estimates(design, factors)) if factors.explained.size else plain
     adjustment = weigh_adjustment(
         plan.n_hidden, factors, plain.scores, adjusted.scores, lambda: shuffled.pvalues.scale[0]
     )
-    return adjusted if adjustment.is_applied else plain, adjustment
+    return ListScores(adjusted if adjustment.is_applied else plain, adjustment)
 
 
-def check(
-    plan: Plan,
-    shuffled: Shuffled,
-    listed: Listed,
-    adjustment: Adjustment | None,
-    level: float,
-    diagnostics: bool,
-) -> Checked:
+def check(plan: Plan, shuffled: Shuffled, for_list: ListScores) -> Checked:
     matrix, design = plan.matrix, plan.design
+    listed, adjustment = for_list
     components = leading_components(design)
     copied = cautions.copied_samples(matrix, design)
-    if not diagnostics:
+    if not plan.request.diagnostics:
         return Checked([], "", components, copied)
-    centre_matters = shuffled.outcome.pvalue <= level and listed.may_be_off_centre
+    centre_matters = shuffled.outcome.pvalue <= plan.request.level and listed.may_be_off_centre
     findings = cautions.check_matrix(matrix, design, ranked(listed.scores), centre_matters)
     findings += check_samples(matrix, design, plan.options, components)
     findings += present([copied, adjustment and absorbed_signal(adjustment)])
@@ -184,7 +197,7 @@ def check(
     return Checked(findings, suggestion, components, copied)
 
 
-def decide(plan: Plan, outcome: routes.Outcome, checked: Checked, level: float) -> rule.Decision:
+def decide(plan: Plan, outcome: routes.Outcome, checked: Checked) -> rule.Decision:
     lone = cautions.lone_unit(plan.matrix, plan.design)
     return rule.decide_from_matrix(
         plan.route,
@@ -193,5 +206,5 @@ def decide(plan: Plan, outcome: routes.Outcome, checked: Checked, level: float) 
         plan.design.is_replicated,
         rule.unit_behind_a_yes(plan.route, lone, checked.copied),
         cautions.depth_confounds(checked.findings, plan.design),
-        level,
+        plan.request.level,
     )

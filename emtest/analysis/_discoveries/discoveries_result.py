@@ -170,7 +170,7 @@ class Discoveries(_OnDemand):
 
     @property
     def has_places(self) -> bool:
-        """Whether the cases are variants or voxels with known places, as `regions` needs."""
+        """Whether the cases are variants or voxels with known coordinates, as `regions` needs."""
         if self.scores is None:
             return False
         return self.scores.genome is not None or self.scores.voxels is not None

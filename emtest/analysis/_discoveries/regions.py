@@ -12,10 +12,9 @@ from emtest._core.settings import check_option
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
 from emtest.analysis._answers.evidence_result import scores_of
-from emtest.analysis._discoveries.cluster_table import cluster_table
+from emtest.analysis._discoveries.clusters import cluster_table
 from emtest.analysis._discoveries.discoveries import as_discoveries
-from emtest.analysis._discoveries.loci import WINDOW
-from emtest.analysis._discoveries.locus_table import locus_table
+from emtest.analysis._discoveries.loci import WINDOW, locus_table
 from emtest.analysis._scores.frames import as_frame
 from emtest.analysis._scores.genome import (
     Genome,

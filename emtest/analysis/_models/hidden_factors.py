@@ -83,7 +83,7 @@ def leading(rows: Floats, rank: int, count: Count, design: Design) -> Spectrum:
     return found._replace(vectors=found.vectors[:, :count], shares=found.shares[:count])
 
 
-def blind_design(design: Design, count: Count) -> Design | None:
+def with_principal_components(design: Design, count: Count) -> Design | None:
     """The design with components as covariates; None if there are none."""
     found = leading(standardised(design.x, design), design.df + design.term_df, count, design)
     _refuse_low_rank(found)

@@ -26,9 +26,9 @@ _VIEWS = (_View(1, 2, "PA"), _View(0, 2, "LR"), _View(0, 1, "LR"))
 
 def _pixels(voxels: Voxels) -> tuple[Array, Floats]:
     """Each voxel's place on a grid along the axes of space, and that grid's steps."""
-    places = voxels.millimetres()
+    coordinates = voxels.millimetres()
     steps = voxels.reaches
-    pixels = np.rint((places - places.min(axis=1, keepdims=True)) / steps[:, None])
+    pixels = np.rint((coordinates - coordinates.min(axis=1, keepdims=True)) / steps[:, None])
     return pixels.astype(int) + _MARGIN, steps
 
 

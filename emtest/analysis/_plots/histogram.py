@@ -11,14 +11,15 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._answers.mixture_fit import converged_mixture
 from emtest.analysis._discoveries.discoveries_result import Discoveries
 from emtest.analysis._fdr.null import STANDARD, Normal
-from emtest.analysis._plots.list_marks import ShownList, shown_lists
 from emtest.analysis._plots.panels import (
     LEGEND_ROOM,
     MIXTURE,
     NULL,
     Axes,
+    ShownList,
     bars,
     note_outside,
+    shown_lists,
     window,
 )
 from emtest.fast import em_test

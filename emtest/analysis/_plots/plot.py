@@ -16,7 +16,7 @@ from emtest.analysis._answers.evidence import evidence
 from emtest.analysis._answers.evidence_result import Evidence, scores_of
 from emtest.analysis._answers.monte_carlo import MonteCarloResult
 from emtest.analysis._answers.permutation_result import PermutationResult, ShuffledTest
-from emtest.analysis._discoveries.cluster_table import BY_EXTENT
+from emtest.analysis._discoveries.clusters import CLUSTER_LISTS
 from emtest.analysis._discoveries.discoveries import discoveries as list_discoveries
 from emtest.analysis._discoveries.discoveries_result import Discoveries
 from emtest.analysis._discoveries.regions import Regions
@@ -24,8 +24,8 @@ from emtest.analysis._discoveries.regions import regions as find_regions
 from emtest.analysis._plots import histogram as scores
 from emtest.analysis._plots import resampled_null as resampled
 from emtest.analysis._plots.brain import brain
-from emtest.analysis._plots.list_marks import shown_lists
 from emtest.analysis._plots.manhattan import manhattan
+from emtest.analysis._plots.panels import shown_lists
 from emtest.analysis._plots.pvalue_qq import pvalue_qq
 from emtest.analysis._plots.sample_components import samples
 from emtest.analysis._plots.volcano import volcano
@@ -41,7 +41,7 @@ _OF_SHUFFLES = {
     "scale": resampled.scale,
     "largest": resampled.largest,
 }
-_OF_EXTENTS = {"cluster_mass": "cluster_pvalue", "tfce": "tfce_pvalue"}
+_OF_CLUSTERS = {"cluster_mass": "cluster_pvalue", "tfce": "tfce_pvalue"}
 _OPTION_OF = {"cluster_mass": "cluster_threshold", "tfce": "tfce=True"}
 
 Panel: TypeAlias = Callable[["Axes"], None]
@@ -92,7 +92,7 @@ def _kinds_for(z: Any) -> list[str]:
         return ["permutation"]
     of_scores = [*_OF_SCORES, "pvalue_qq", "volcano", "manhattan", "brain"]
     if isinstance(z, PermutationResult):
-        return [*_OF_SHUFFLES, *of_scores, "samples", *_OF_EXTENTS]
+        return [*_OF_SHUFFLES, *of_scores, "samples", *_OF_CLUSTERS]
     return of_scores
 
 
@@ -100,7 +100,7 @@ def _checked_kind(z: Any, kind: str | None) -> str:
     if isinstance(z, EMTestResult | Evidence | Discoveries):
         raise TypeError("plot takes the scores first; call plot(z, fit=result)")
     kinds = _kinds_for(z)
-    if kind not in kinds and kind in [*_OF_SHUFFLES, "samples", *_OF_EXTENTS]:
+    if kind not in kinds and kind in [*_OF_SHUFFLES, "samples", *_OF_CLUSTERS]:
         raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
     kind = kinds[0] if kind is None else kind
     check_choice("kind", kind, kinds)
@@ -125,11 +125,11 @@ def _brain(z: Any, kind: str, found: Discoveries | None, nan_policy: str) -> Pan
     scores = _scores_of(z, nan_policy)
     if scores.voxels is None:
         raise ValueError(f"kind={kind!r} needs an input of NIfTI images")
-    if kind in _OF_EXTENTS:
-        column = _OF_EXTENTS[kind]
+    if kind in _OF_CLUSTERS:
+        column = _OF_CLUSTERS[kind]
         if column not in scores.statistics:
             raise ValueError(f"kind={kind!r} needs a test with {_OPTION_OF[kind]}")
-        name = f"by {BY_EXTENT[column][1]}, at a family-wise {z.significance:g}"
+        name = f"by {CLUSTER_LISTS[column][1]}, at a family-wise {z.significance:g}"
         layers = [(scores.statistics[column] <= z.significance, name)]
     else:
         found = list_discoveries(z, nan_policy="omit") if found is None else found
@@ -158,7 +158,7 @@ def _panel(
         return _manhattan(z, found, loci)
     if loci is not None:
         raise ValueError("regions are drawn only by kind='manhattan'; drop them")
-    if kind == "brain" or kind in _OF_EXTENTS:
+    if kind == "brain" or kind in _OF_CLUSTERS:
         return _brain(z, kind, found, nan_policy)
     if kind == "pvalue_qq":
         scores = _scores_of(z, nan_policy)
@@ -247,7 +247,7 @@ def plot(
         _, ax = pyplot.subplots(layout="constrained")
     draw(ax)
     corner: Any = "upper right" if chosen in _OF_SHUFFLES else "upper left"
-    is_wide = chosen in ("manhattan", "brain", *_OF_EXTENTS)
+    is_wide = chosen in ("manhattan", "brain", *_OF_CLUSTERS)
     ax.legend(loc=corner, frameon=False, fontsize="small", ncols=3 if is_wide else 1)
     ax.spines[["top", "right"]].set_visible(False)
     if title is not None:

@@ -5,8 +5,7 @@ import numpy as np
 from emtest._core.text import printable
 from emtest._core.types import Array, Floats
 from emtest.analysis._discoveries.discoveries_result import Discoveries
-from emtest.analysis._plots.list_marks import shown_lists
-from emtest.analysis._plots.panels import Axes, fit_heights, neg_log10_p
+from emtest.analysis._plots.panels import Axes, fit_heights, neg_log10_p, shown_lists
 from emtest.analysis._scores.zscores import ZScores, label_of, strongest
 
 _CELLS = 600  # along each axis; one point is drawn for each cell that holds any

@@ -1,1 +1,1 @@
-"""The scores, with their conversions, their findings, and their places in a genome or an image."""
+"""The scores, with their conversions, findings, and coordinates in a genome or an image."""

@@ -13,7 +13,7 @@ from emtest._core.settings import Settings
 from emtest._core.types import Floats
 from emtest.analysis._design.design import Design
 from emtest.analysis._scores.voxels import Voxels
-from emtest.analysis._shuffles.cluster_statistics import Extents
+from emtest.analysis._shuffles.cluster_statistics import ClusterStatistics
 from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.shuffled_scores import Relabelled, RelabelledF, relabelled
 from emtest.analysis._shuffles.statistics import Statistics, measure
@@ -39,8 +39,8 @@ class _Shuffler:
     """All that a worker needs."""
 
     data: Relabelled | RelabelledF
-    adjusted_data: Relabelled | RelabelledF | None  # with the blind components as covariates
-    extents: Extents | None
+    adjusted_data: Relabelled | RelabelledF | None  # with the principal components as covariates
+    clusters: ClusterStatistics | None
     labellings: Labellings
     settings: Settings
     run_length: int
@@ -49,8 +49,8 @@ class _Shuffler:
     def measure(self, z: Floats, regressors: Floats) -> Statistics:
         one_sided = self.data.design.uses_f
         statistics = measure(z, self.settings, one_sided)
-        if self.extents is not None:
-            statistics = statistics._replace(extents=self.extents.largest(z))
+        if self.clusters is not None:
+            statistics = statistics._replace(clusters=self.clusters.largest(z))
         if self.adjusted_data is None:
             return statistics
         directions, is_testable = self.adjusted_data.design.directions(regressors)
@@ -75,7 +75,7 @@ class Study(NamedTuple):
     """The design, and what else is to be measured on each labelling."""
 
     design: Design
-    blind: Design | None  # the design with hidden factors, if there are any
+    adjusted_design: Design | None  # the design with hidden factors, if there are any
     voxels: Voxels | None
     cluster_threshold: float | None
     tfce: bool
@@ -83,21 +83,25 @@ class Study(NamedTuple):
 
 def _shuffler(study: Study, labellings: Labellings, settings: Settings) -> _Shuffler:
     design = study.design
-    blind = study.blind
+    adjusted_design = study.adjusted_design
     # Many features make the batches shorter, which leaves room in the cache for more at once.
     shortening = int(np.clip(_LONGEST_BATCH * len(design.x) // _SCORES_A_BATCH, 1, 8))
     data = relabelled(design, _FEATURES_AT_ONCE * shortening)
-    adjusted_data = None if blind is None else relabelled(blind, _FEATURES_AT_ONCE * shortening)
-    extents = None
+    adjusted_data = (
+        None
+        if adjusted_design is None
+        else relabelled(adjusted_design, _FEATURES_AT_ONCE * shortening)
+    )
+    clusters = None
     if study.voxels is not None and (study.cluster_threshold is not None or study.tfce):
-        extents = Extents(
+        clusters = ClusterStatistics(
             study.voxels, data.varies, study.cluster_threshold, study.tfce, design.uses_f
         )
     n_scores = int(data.varies.sum())
     run_length = int(np.clip(_SCORES_A_RUN // n_scores, 1, _LONGEST_RUN))
     batch_length = int(np.clip(_SCORES_A_BATCH // n_scores, WIDTH, _LONGEST_BATCH))
     batch_length = run_length * max(batch_length // run_length, 1)
-    return _Shuffler(data, adjusted_data, extents, labellings, settings, run_length, batch_length)
+    return _Shuffler(data, adjusted_data, clusters, labellings, settings, run_length, batch_length)
 
 
 def shuffle(
@@ -127,4 +131,4 @@ def shuffle(
             "which can only raise the p-values",
             DataWarning,
         )
-    return statistics, {} if shuffler.extents is None else shuffler.extents.of_each_voxel(z)
+    return statistics, {} if shuffler.clusters is None else shuffler.clusters.of_each_voxel(z)

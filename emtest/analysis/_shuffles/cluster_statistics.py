@@ -6,6 +6,7 @@ import numpy as np
 
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
+from emtest.analysis._advice import option
 from emtest.analysis._scores.voxels import Voxels
 from emtest.fast._internal import cluster_masses, enhance
 
@@ -17,13 +18,13 @@ _ALL_AROUND = [step for step in product((-1, 0, 1), repeat=3) if any(step)]
 _FACES = [step for step in _ALL_AROUND if np.abs(step).sum() == 1]
 
 
-def check_extents(threshold: float | None, tfce: bool, voxels: Voxels | None) -> None:
+def check_cluster_options(threshold: float | None, tfce: bool, voxels: Voxels | None) -> None:
     if threshold is not None:
         check_option("cluster_threshold", threshold)
     if voxels is None and (threshold is not None or tfce):
-        name = "tfce" if threshold is None else "cluster_threshold"
+        name = option("--tfce" if threshold is None else "--cluster-threshold")
         raise ValueError(
-            f"{name} (--{name.replace('_', '-')}) needs images, as the rows of a matrix have no "
+            f"{name} needs images, as the rows of a matrix have no "
             "neighbours; give NIfTI images, or drop it"
         )
 
@@ -37,7 +38,7 @@ def _neighbours(indices: Array, steps: list[tuple[int, ...]]) -> Array:
     return np.column_stack([numbers.ravel()[flat + offset] for offset in offsets])
 
 
-class Extents:
+class ClusterStatistics:
     """Those that were asked for, on the voxels that `kept` marks."""
 
     def __init__(

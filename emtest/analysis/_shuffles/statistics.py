@@ -12,8 +12,30 @@ import numpy as np
 from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
-from emtest.analysis._shuffles.rank_pvalues import rank_pvalues, smallest_calibrated
 from emtest.fast._internal import em_statistics, least_simes_ratios
+
+
+def rank_pvalues(
+    pool: Floats, absolute_tolerance: float = 1e-6, values: Floats | None = None
+) -> Floats:
+    """For each value, by default of the pool, the share of the pool that is as large.
+
+    That is (b + 1) / (B + 1). Values that agree within the solver's accuracy count as ties.
+    """
+    values = pool if values is None else values
+    lowered = values * (1 - 1e-8 * np.sign(values)) - absolute_tolerance
+    return (pool.size - np.searchsorted(np.sort(pool), lowered)) / pool.size
+
+
+def smallest_calibrated(*pvalues: Floats) -> Floats:
+    """For each resample, the share of all whose p-values are as small as its own.
+
+    The smallest decides, then the next, and then each in the order given. That is a fixed function
+    of a resample, so the test stays exact, and the floor is one resample and not one for each kind.
+    """
+    keys = np.vstack([np.sort(pvalues, axis=0), pvalues]).T
+    _, places, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return np.cumsum(counts)[places.ravel()] / len(keys)
 
 
 class Statistics(NamedTuple):
@@ -25,7 +47,7 @@ class Statistics(NamedTuple):
     largest: Floats
     simes_ratio: Floats  # for the bound on the true cases; it is no test
     adjusted: "Statistics | None" = None  # the same, with hidden factors taken out
-    extents: dict[str, Floats] | None = None  # for images: the largest cluster mass, and TFCE
+    clusters: dict[str, Floats] | None = None  # for images: the largest cluster mass, and TFCE
 
     @classmethod
     def joined(cls, parts: Iterable["Statistics"]) -> "Statistics":
@@ -93,7 +115,7 @@ def rank_among(statistics: Statistics) -> RankPValues:
         others["adjusted largest"] = adjusted.largest, adjusted_largest
         others["adjusted scale"] = adjusted.sigma0, adjusted_scale
         others["adjusted EM-test"] = adjusted.em, adjusted_em
-    for name, values in (statistics.extents or {}).items():
+    for name, values in (statistics.clusters or {}).items():
         others[name] = values, rank_pvalues(values, absolute_tolerance=0)
     return RankPValues(
         em=em,

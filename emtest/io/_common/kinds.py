@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emtest._core.types import Array
-from emtest.io._common.cells import holds_numbers, is_missing
 from emtest.io._common.names import normalise, role_of
+from emtest.io._common.number_parsing import holds_numbers, is_missing
 from emtest.io._common.table import Block, Columns
 from emtest.io._known_tools import NAMES, SHARED_AFFIXES
 
@@ -71,10 +71,10 @@ def id_columns(table: Columns, used: list[int]) -> list[int]:
     known = [c for c in known if c not in counting]
     text = [c for c in free if not holds_numbers(table.cells(c)[:_CELLS_JUDGED])]
     row_names = [0] if not table.names[0] and 0 in free else []
-    places = [[c for c in free if roles[c] == role][:1] for role in ("chromosome", "position")]
+    coordinates = [[c for c in free if roles[c] == role][:1] for role in ("chromosome", "position")]
     axes = [c for axis in "xyz" for c in free if normalise(table.names[c]) == axis]
     choices = [[c] for c in [*(c for c in row_names if c in text), *known]]
-    choices += [places[0] + places[1] if all(places) else [], row_names]
+    choices += [coordinates[0] + coordinates[1] if all(coordinates) else [], row_names]
     choices += [[c] for c in text[:_MOST_TEXTS] + counting] + [axes if len(axes) > 1 else []]
     counts = {tuple(choice): _distinct(table, choice) for choice in choices if choice}
     # Row numbers tell all rows apart, but say less than a name that nearly does.

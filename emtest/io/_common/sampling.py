@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
-from emtest.io._common.cells import to_floats
+from emtest.io._common.number_parsing import to_floats
 
 Item = TypeVar("Item")
 

@@ -13,15 +13,15 @@ import pyarrow.compute as pc
 from emtest._core.parallel import Outcome, count_workers, map_in_order
 from emtest._core.progress import Progress
 from emtest._core.types import Array, Floats
-from emtest.io._common.cells import (
+from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown, with_nearest
+from emtest.io._common.number_parsing import (
     is_missing,
     missing_cells,
     parse_numbers,
+    thousands_mark,
     to_floats,
     uses_decimal_comma,
 )
-from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown, with_nearest
-from emtest.io._common.thousands import thousands_mark
 
 Row: TypeAlias = list[str]
 

@@ -15,7 +15,7 @@ from emtest.io._common.errors import ReadError, RowError, listed
 from emtest.io._common.kinds import block_ids, finish_ids, id_columns, measurement_columns
 from emtest.io._common.names import names_a_number
 from emtest.io._common.table import Block, Table
-from emtest.io._datasets.design import SheetDesign
+from emtest.io._datasets.sheet_design import SheetDesign
 
 _ROWS_TO_JUDGE = 50  # with fewer, a sample may well have no negative value
 _SIGNED_SHARE = 0.2  # of negative values, in a column that plainly has both signs

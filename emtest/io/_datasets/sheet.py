@@ -8,8 +8,8 @@ from itertools import compress
 from emtest.analysis._advice import option
 from emtest.analysis._design.matching import Column, refuse_rival_columns
 from emtest.analysis._design.spellings import spelling
-from emtest.io._common.cells import canonical, holds_units, is_number, is_unlabelled
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
+from emtest.io._common.number_parsing import canonical, holds_units, is_number, is_unlabelled
 from emtest.io._common.table import Columns, Row
 
 

@@ -15,8 +15,8 @@ from emtest.io._common.errors import damaged
 from emtest.io._common.names import role_of, roles_hinted
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
+from emtest.io._formats.format_options import Format, NameCheck
 from emtest.io._formats.header import check_width
-from emtest.io._formats.options import Format, NameCheck
 from emtest.io._formats.source import Source
 
 Batches: TypeAlias = Callable[[Sequence[int]], Iterator[list[Any]]]

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from emtest.analysis._advice import option
-from emtest.io._common.cells import (
+from emtest.io._common.errors import ReadError, TooWideError
+from emtest.io._common.names import role_of
+from emtest.io._common.number_parsing import (
     SPREADSHEET_ERRORS,
     holds_numbers,
     holds_units,
+    is_grouped,
     is_missing,
     is_number,
     tidy,
 )
-from emtest.io._common.errors import ReadError, TooWideError
-from emtest.io._common.names import role_of
 from emtest.io._common.table import Block, Row, Wanted
-from emtest.io._common.thousands import is_grouped
-from emtest.io._formats.options import NameCheck
+from emtest.io._formats.format_options import NameCheck
 
 _MOST_COLUMNS = 200_000
 _MOST_TITLE_ROWS = 100

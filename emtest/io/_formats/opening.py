@@ -12,14 +12,14 @@ from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Row, Table
 from emtest.io._formats.arrays import load_array, open_array
 from emtest.io._formats.binary import is_frame, open_frame, open_parquet
+from emtest.io._formats.format_options import Format
 from emtest.io._formats.nifti import image_from_path, image_from_source, needs_its_path
-from emtest.io._formats.options import Format
 from emtest.io._formats.source import Input, Source, open_source
+from emtest.io._formats.text.delimited import TextTable
 from emtest.io._formats.text.separator import read_all_rows
-from emtest.io._formats.text.table import TextTable
 from emtest.io._formats.text.vcf import VcfTable
 from emtest.io._formats.volumes import open_array_volume, open_image
-from emtest.io._formats.workbook.table import SheetTable, read_sheet
+from emtest.io._formats.workbook.worksheets import SheetTable, read_sheet
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from scipy import special
 from emtest._core.types import Array, Floats
 from emtest.analysis._advice import option
 from emtest.analysis._scores.conversions import SMALLEST_PVALUE, size_from_neg_log10, t_to_z
-from emtest.io._common.cells import decimal_parts
 from emtest.io._common.errors import RowError
+from emtest.io._common.number_parsing import decimal_parts
 
 Marks = dict[str, Array]  # masks of the rows that got special treatment, by its name
 

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
 from emtest.analysis._advice import option
-from emtest.io._common.cells import is_number
 from emtest.io._common.kinds import has_values, named
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, role_of
+from emtest.io._common.number_parsing import is_grouped, is_number
 from emtest.io._common.table import Columns, preview_size
-from emtest.io._common.thousands import is_grouped
 
 Roles: TypeAlias = dict[str, list[int]]  # the columns of each role that has any
 

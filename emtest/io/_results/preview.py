@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._scores.ranked import NORMAL_QUARTILE
-from emtest.io._common.cells import decimal_parts, parse_numbers
+from emtest.io._common.number_parsing import decimal_parts, parse_numbers
 from emtest.io._common.table import Table
 from emtest.io._results.convert import Cells, PValues, Reading, Signed, Trust, convert
 

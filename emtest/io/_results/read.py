@@ -11,13 +11,18 @@ import pyarrow as pa
 
 from emtest.analysis._advice import option
 from emtest.analysis._scores.findings import Finding
-from emtest.analysis._scores.genome import Genome, Variants, count_chromosomes, genome_of
+from emtest.analysis._scores.genome import (
+    Genome,
+    Variants,
+    count_chromosomes,
+    genome_of,
+    independent_blocks,
+)
 from emtest.analysis._scores.voxels import some_voxels
-from emtest.analysis._scores.windows import independent_blocks
 from emtest.analysis._scores.zscores import ZScores
-from emtest.io._common.cells import canonical
 from emtest.io._common.errors import ReadError, listed
 from emtest.io._common.kinds import id_columns
+from emtest.io._common.number_parsing import canonical
 from emtest.io._common.table import Table
 from emtest.io._known_tools import VARIANTS
 from emtest.io._results import check, messages, stacks
@@ -48,7 +53,7 @@ class Options(NamedTuple):
     """The arguments of `read_zscores` that are not about the file's form, checked."""
 
     columns: Mapping[str, str | int]
-    places: Mapping[str, str | int]  # the columns of the chromosome and the position
+    coordinates: Mapping[str, str | int]  # the columns of the chromosome and the position
     df: float | None
     ids: bool | str | int | None
     term: str | None
@@ -103,10 +108,14 @@ def _plan(table: Table, options: Options) -> _Plan:
     if table.large and not keys.suspects:
         keys = stacks.Keys()
     assumptions = assumptions_for(table)
-    places = {role: table.find(name, option_for(role)) for role, name in options.places.items()}
-    if places and not assumptions.cases:
+    coordinates = {
+        role: table.find(name, option_for(role)) for role, name in options.coordinates.items()
+    }
+    if coordinates and not assumptions.cases:
         assumptions = assumptions._replace(cases=VARIANTS)
-    variants = variant_columns(preview, affix, places, assumptions.are_variants, options.min_maf)
+    variants = variant_columns(
+        preview, affix, coordinates, assumptions.are_variants, options.min_maf
+    )
     reading = reading._replace(needs_signs=not assumptions.are_variants)
     used |= variants.numbers
     spare |= {effect.column} if effect else set()

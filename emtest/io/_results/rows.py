@@ -7,9 +7,9 @@ import numpy as np
 
 from emtest._core.types import Array
 from emtest.analysis._advice import option
-from emtest.io._common.cells import canonical
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
+from emtest.io._common.number_parsing import canonical
 from emtest.io._common.table import Columns
 from emtest.io._known_tools import GENETIC_COLUMNS, GENETIC_MODEL, STATUS_COLUMNS
 

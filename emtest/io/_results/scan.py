@@ -49,7 +49,7 @@ class _Part(NamedTuple):
     marked: dict[str, tuple[Array, Floats]]  # for each of `groups`: a count, and the largest size
     columns: dict[Any, Array]  # for each kept row: its group, its effect, the hashes of `Keys`
     unsettled: dict[str, Array]  # the places in z that have each mark of `_UNSETTLED`
-    places: Any  # a part of a `Genome`, or None
+    coordinates: Any  # a part of a `Genome`, or None
 
 
 class _Growing:
@@ -111,8 +111,8 @@ class Scan:
         self.unsettled = {mark: self.columns.pop(mark, np.empty(0, int)) for mark in _UNSETTLED}
         self.genome = None
         if self._chromosomes and self.z.size:
-            places = self.columns.pop("chromosome"), self.columns.pop("position")
-            self.genome = genome_of([Variants(list(self._chromosomes), *places)])
+            coordinates = self.columns.pop("chromosome"), self.columns.pop("position")
+            self.genome = genome_of([Variants(list(self._chromosomes), *coordinates)])
         self.ids: Any = {int(place): name for _, place, name in self._strongest}
         if settings.all_ids:
             self.ids = pa.chunked_array(ids, pa.string())
@@ -123,9 +123,9 @@ class Scan:
         self._least_named = -self._strongest[-1][0] if len(self._strongest) == STRONGEST else 0.0
 
     def _located(self, part: _Part) -> dict[str, Array]:
-        if not part.places:
+        if not part.coordinates:
             return {}
-        names, places, positions = part.places
+        names, places, positions = part.coordinates
         numbers = [self._chromosomes.setdefault(name, len(self._chromosomes)) for name in names]
         kind = np.min_scalar_type(len(self._chromosomes))
         return {"chromosome": np.array(numbers, kind)[places], "position": positions}
@@ -207,7 +207,7 @@ class Scan:
         if settings.effect is not None:
             columns["effect"] = settings.effect.values(cells.lenient)
         kept = ~np.isnan(z)
-        located = settings.variants.places(block, cells.lenient)
+        located = settings.variants.coordinates(block, cells.lenient)
         if not kept.all():
             located = located and (located[0], located[1][kept], located[2][kept])
             z = z[kept]

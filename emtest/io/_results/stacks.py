@@ -11,10 +11,10 @@ import numpy as np
 from emtest._core.types import Array
 from emtest.analysis._advice import either, option
 from emtest.analysis._scores.findings import Finding
-from emtest.io._common.cells import canonical, holds_numbers, is_missing
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise, role_of
+from emtest.io._common.number_parsing import canonical, holds_numbers, is_missing
 from emtest.io._common.sampling import mixed
 from emtest.io._common.table import Columns
 from emtest.io._known_tools import VARIANT_NAMES

@@ -11,10 +11,10 @@ from emtest._core.types import Array, Floats
 from emtest.analysis._advice import option
 from emtest.analysis._scores.genome import as_positions, chromosome_name
 from emtest.analysis._scores.zscores import RARE_COUNT
-from emtest.io._common.cells import to_floats
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import has_values, named_with_affix
 from emtest.io._common.names import normalise
+from emtest.io._common.number_parsing import to_floats
 from emtest.io._common.table import Block, Columns
 from emtest.io._known_tools import SAMPLE_SIZE_BESIDE
 from emtest.io._results.convert import Cells
@@ -65,7 +65,7 @@ class VariantColumns(NamedTuple):
     def numbers(self) -> set[int]:
         return {*self.whole_numbers, *(c for c in (self.frequency, self.se) if c is not None)}
 
-    def places(self, block: Block, cells: Cells) -> tuple[list[str], Array, Array] | None:
+    def coordinates(self, block: Block, cells: Cells) -> tuple[list[str], Array, Array] | None:
         """A part of a `Genome`."""
         if self.identifier is not None:
             text = pc.ascii_trim_whitespace(block.text(self.identifier))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Array, Floats
-from emtest.io._common.cells import decimal_parts
+from emtest.io._common.number_parsing import decimal_parts
 from emtest.io._results.convert import PValues
 from emtest.io._results.preview import Preview
 

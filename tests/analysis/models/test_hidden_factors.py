@@ -26,7 +26,7 @@ def study(rng):
     return x, factors
 
 
-def test_each_shuffle_is_adjusted_for_the_same_blind_components(rng):
+def test_each_shuffle_is_adjusted_for_the_same_principal_components(rng):
     x = rng.normal(size=(60, 8)) + np.outer(rng.normal(size=60), rng.normal(size=8))
     components = np.linalg.svd(stats.zscore(x, axis=1))[2][:2]
     largest = [
@@ -40,7 +40,7 @@ def test_each_shuffle_is_adjusted_for_the_same_blind_components(rng):
     np.testing.assert_array_equal(result.z, z_from_groups(x, np.arange(8) // 4))
 
 
-def test_the_blind_components_stand_beside_the_covariates(study, rng):
+def test_the_principal_components_stand_beside_the_covariates(study, rng):
     x, factors = study
     covariates = np.c_[np.ones(20), factors[0]]
     residuals = x - x @ covariates @ np.linalg.pinv(covariates)

@@ -89,7 +89,7 @@ def test_a_cluster_is_found_and_listed_where_no_voxel_is(wide_and_weak):
 
 @pytest.mark.parametrize("option", BOTH)
 def test_a_matrix_has_no_clusters(option, rng):
-    with pytest.raises(ValueError, match=f"{option} .* needs images"):
+    with pytest.raises(ValueError, match=f"{option}=.* needs images"):
         permutation_test(rng.normal(size=(50, 8)), one_sample=True, **{option: BOTH[option]})
 
 

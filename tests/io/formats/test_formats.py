@@ -107,7 +107,7 @@ VARIANTS = {
 @pytest.fixture(params=["one piece", "many pieces", "long"])
 def _pieces(request, monkeypatch):
     if request.param == "long":
-        monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", 0)
+        monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 0)
     if request.param != "one piece":
         monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 97)
 

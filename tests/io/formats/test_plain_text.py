@@ -8,9 +8,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from emtest.io import read_dataset
-from emtest.io._common.cells import to_floats
+from emtest.io._common.number_parsing import to_floats
 from emtest.io._common.table import Wanted
-from emtest.io._formats.text.blocks import Dialect, parse_piece
+from emtest.io._formats.text.parsing import Dialect, parse_piece
 from emtest.io._formats.text.plain import PlainParser
 
 DIALECT, WANTED = Dialect(",", ["id", "z"]), Wanted({1: False}, [0])

@@ -44,7 +44,7 @@ def test_labels_and_effects_reach_the_list():
 def test_a_long_table_names_its_strongest_rows_without_keeping_all(monkeypatch):
     columns = {"gene": [f"g{i}" for i in range(400)], "z": Z.round(1)}
     expected = emtest.discoveries(read(columns)).summary()
-    monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", 0)
+    monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 0)
     monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 300)
     found = emtest.discoveries(read(columns))
     assert found.summary() == expected

@@ -69,7 +69,7 @@ def test_layouts(name):
 
 @pytest.mark.parametrize("held", [100, 1 << 24])
 def test_a_few_corrected_rows_of_a_long_file(held, rng, monkeypatch):
-    monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", held)
+    monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", held)
     z = rng.normal(size=30_000)
     wald = np.where(abs(z) > 3.7, 3 * z, z)
     content = table({"beta": wald / 8, "se": 0.125, "p": 2 * stats.norm.sf(abs(z))}, style=".6g")

@@ -184,7 +184,7 @@ def test_the_order_of_the_rows_never_matters(kind, seed, held):
     header, *rows = table(columns, style=".4g").splitlines(keepends=True)
     orders = rows, rng.permutation(rows), [rows[i] for i in np.argsort(abs(z))]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", held)
+        patch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", held)
         patch.setattr("emtest.io._formats.text.stream._PIECE", 9000)
         first, *others = (outcome(header + "".join(order)) for order in orders)
     assert others == [first, first]
@@ -194,7 +194,7 @@ def test_the_order_of_the_rows_never_matters(kind, seed, held):
 @pytest.fixture
 def opened(monkeypatch):
     """An entry for each time that a file is read. Every file counts as long."""
-    monkeypatch.setattr("emtest.io._formats.text.table._HELD_IN_MEMORY", 100)
+    monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 100)
     monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 500)
     entries, honest = [], emtest.io._formats.source._uncompressed
     monkeypatch.setattr(

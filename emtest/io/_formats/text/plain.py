@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emtest._core.types import Array
-from emtest.io._common.cells import MISSING_AS_WRITTEN, to_floats
+from emtest.io._common.number_parsing import MISSING_AS_WRITTEN, to_floats
 from emtest.io._common.sampling import Lowest
 from emtest.io._common.table import Block, Wanted
-from emtest.io._formats.text.blocks import Dialect, hides_other_rows
 from emtest.io._formats.text.kernels.fields import NOT_PLAIN, copy_cells, find_fields
 from emtest.io._formats.text.kernels.lines import lowest_lines
 from emtest.io._formats.text.kernels.raw_bytes import VECTOR
+from emtest.io._formats.text.parsing import Dialect, hides_other_rows
 
 
 class PlainParser(threading.local):

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 
 from emtest.analysis._advice import option
-from emtest.io._common.cells import is_number
 from emtest.io._common.errors import LineError, ReadError, TooWideError
+from emtest.io._common.number_parsing import is_number
+from emtest.io._formats.format_options import Format
 from emtest.io._formats.header import (
     Header,
     Line,
@@ -17,9 +18,8 @@ from emtest.io._formats.header import (
     usual_width,
     with_lost_fields,
 )
-from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
-from emtest.io._formats.text.blocks import NO_SEPARATOR, SPACES, split_lines, squeeze
+from emtest.io._formats.text.parsing import NO_SEPARATOR, SPACES, split_lines, squeeze
 from emtest.io._formats.text.stream import as_utf8, pieces, with_line_feeds
 
 _CANDIDATES = ("\t", ";", ",", "|", SPACES, NO_SEPARATOR)

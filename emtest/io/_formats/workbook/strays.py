@@ -14,7 +14,7 @@ from emtest._core.bounds import LARGEST
 from emtest._core.types import Array
 from emtest.io._common.table import Row
 from emtest.io._formats.source import XLS_START, too_large
-from emtest.io._formats.workbook import extents
+from emtest.io._formats.workbook import dimensions
 
 _FILLED_CELL = re.compile(
     rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>(?!</)(?s:.*?)</(?:\w+:)?c>'
@@ -39,7 +39,7 @@ def _find_strays(rows: Array, columns: Array) -> tuple[Array, list[str]]:
     """Which of the filled cells are strays, and their names."""
     stray = _isolated(rows) | _isolated(columns)
     stray &= not stray.all()
-    return stray, [extents.cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
+    return stray, [dimensions.cell_name(rows[i], columns[i]) for i in np.flatnonzero(stray)]
 
 
 def blank_strays(grid: list[Row], first_row: int, first_column: int) -> list[str]:
@@ -62,8 +62,8 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
     rows = rows[~stray]
     columns = columns[~stray]
     far = np.argmax(rows * columns)
-    farthest = extents.cell_name(rows[far], columns[far])
-    extents.check_extent(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
+    farthest = dimensions.cell_name(rows[far], columns[far])
+    dimensions.check_dimensions(sheet, np.ptp(rows) + 1, np.ptp(columns) + 1, rows.size, farthest)
     if names:
         dropped = iter(stray.tolist())
         xml = _FILLED_CELL.sub(lambda cell: b"" if next(dropped) else cell[0], xml)
@@ -72,7 +72,7 @@ def _without_strays(sheet: str, xml: bytes) -> tuple[bytes, list[str]]:
 
 def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     """The file within an .xlsx for each sheet's name."""
-    targets = extents.linked_parts(archive, "workbook.xml")
+    targets = dimensions.linked_parts(archive, "workbook.xml")
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
     links = ((s, link) for s in sheets for key, link in s.items() if key.endswith("}id"))
     return {sheet.get("name", ""): targets[link] for sheet, link in links}
@@ -86,7 +86,7 @@ class Workbook:
         self._parts = {}
         self.strays: dict[str, list[str]] = {}
         if file.getvalue().startswith(XLS_START):
-            extents.check_xls(file.getvalue())
+            dimensions.check_xls(file.getvalue())
         if not zipfile.is_zipfile(file):
             return
         archive = zipfile.ZipFile(file)
@@ -96,9 +96,9 @@ class Workbook:
         if "xl/workbook.xml" in archive.namelist():
             self._parts = _sheet_parts(archive)
         elif "xl/workbook.bin" in archive.namelist():
-            extents.check_xlsb(archive)
+            dimensions.check_xlsb(archive)
         elif "content.xml" in archive.namelist():
-            extents.check_ods(archive)
+            dimensions.check_ods(archive)
 
     def cleared(self, sheets: list[str]) -> io.BytesIO:
         changed = {}

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from emtest.analysis._design.sheet_names import names_subjects
 from emtest.analysis._design.spellings import names_in_sheet, spelling
-from emtest.io._common.cells import is_number
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.names import normalise
+from emtest.io._common.number_parsing import is_number
 from emtest.io._common.table import Row
-from emtest.io._datasets.matching import named_by_several_columns, with_names
+from emtest.io._datasets.sheet_matching import named_by_several_columns, with_names
 
 _IMAGE = re.compile(r".*\.(nii|img|hdr)(\.gz)?", re.IGNORECASE)
 _ENDING = "(id|no|nr|num|number|index|name|code|label)?"

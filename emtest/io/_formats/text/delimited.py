@@ -13,11 +13,11 @@ import pyarrow as pa
 from emtest.io._common.errors import LineError
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
+from emtest.io._formats.format_options import Format
 from emtest.io._formats.header import find_header, is_blank, kind_of, padded
-from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
-from emtest.io._formats.text.blocks import Dialect, parse_piece, split_lines
 from emtest.io._formats.text.framing import find_frame
+from emtest.io._formats.text.parsing import Dialect, parse_piece, split_lines
 from emtest.io._formats.text.separator import (
     decoded_lines,
     first_lines,

@@ -15,6 +15,7 @@ from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
+from emtest.io._formats.format_options import Format
 from emtest.io._formats.header import (
     Line,
     block_of_lines,
@@ -23,7 +24,6 @@ from emtest.io._formats.header import (
     is_comment,
     kind_of,
 )
-from emtest.io._formats.options import Format
 from emtest.io._formats.source import Source
 from emtest.io._formats.workbook.strays import Workbook, blank_strays
 

@@ -31,7 +31,7 @@ def cell_name(row: int, column: int) -> str:
     return f"{letters}{row}"
 
 
-def check_extent(sheet: str, rows: int, columns: int, filled: int, farthest: str) -> None:
+def check_dimensions(sheet: str, rows: int, columns: int, filled: int, farthest: str) -> None:
     if rows * columns > _SPARSE_CELLS + 10 * filled:
         raise ReadError(
             f"the sheet {shown(sheet)} reaches out to the cell {farthest}, far from its table; "
@@ -55,7 +55,7 @@ def _check_cells(sheet: str, cells: Iterable[tuple[int, int]]) -> None:
         filled = filled + 1
         if row * column > farthest[0] * farthest[1]:
             farthest = (row, column)
-    check_extent(sheet, last_row, last_column, filled, cell_name(*farthest))
+    check_dimensions(sheet, last_row, last_column, filled, cell_name(*farthest))
 
 
 def _ods_cells(events: Iterator[tuple[str, ElementTree.Element]]) -> Iterator[tuple[int, int]]:
@@ -92,7 +92,9 @@ def check_xls(content: bytes) -> None:
         ends = [(row + 1, sheet.row_len(row)) for row in range(sheet.nrows)]
         if ends:
             farthest = cell_name(*max(ends, key=lambda at: at[0] * at[1]))
-            check_extent(sheet.name, sheet.nrows, sheet.ncols, sum(n for _, n in ends), farthest)
+            check_dimensions(
+                sheet.name, sheet.nrows, sheet.ncols, sum(n for _, n in ends), farthest
+            )
 
 
 def _short_number(data: bytes, at: int) -> tuple[int, int]:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from emtest.analysis._advice import option
 from emtest.analysis._design.formula_syntax import formula_columns
 from emtest.analysis._design.sheet_names import names_a_factor
-from emtest.io._common.cells import is_number, tidy
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
+from emtest.io._common.number_parsing import is_number, tidy
 from emtest.io._datasets.groups import compared_levels, find_group_column
 from emtest.io._datasets.sheet import Sheet
 

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from emtest.analysis._advice import option
-from emtest.io._common.cells import MISSING_AS_WRITTEN, is_number
 from emtest.io._common.errors import LineError
+from emtest.io._common.number_parsing import MISSING_AS_WRITTEN, is_number
 from emtest.io._common.table import Block, Row, Wanted
 from emtest.io._formats.header import (
     Line,
