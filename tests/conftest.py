@@ -1,5 +1,10 @@
+import gc
 import os
 from pathlib import Path
+
+# Before NumPy loads. The tests' matrices are small, and BLAS's idle threads spin on the core that
+# the other test process needs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib
 import numpy as np
@@ -14,6 +19,11 @@ _UNHURRIED = {"deadline": None, "suppress_health_check": list(HealthCheck), "pri
 settings.register_profile("quick", max_examples=25, derandomize=True, database=None, **_UNHURRIED)
 settings.register_profile("deep", max_examples=2500, **_UNHURRIED)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks through all the imported modules again
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -221,7 +221,7 @@ def tune(
     Examples
     --------
     >>> from emtest.study import tune
-    >>> tuned = tune(k=2, sizes=(200, 400), a_values=(0.2, 1, 5), floor=0, n_resamples=500, rng=1)
+    >>> tuned = tune(k=2, sizes=(200, 400), a_values=(1.5, 3, 20), n_resamples=2000, rng=1)
     >>> tuned.y.shape
     (2, 3)
     """

@@ -19,8 +19,10 @@ from emtest import _jit
 from tests.helpers import ROOT, assert_agree, python
 
 SAMPLE = "import emtest; z = emtest.Mixture(0.1, 2).rvs(300, rng=0)\n"
-PRINT_STATISTIC = SAMPLE + "print(emtest.em_test(z).statistic)"
 Z = emtest.Mixture(0.1, 2).rvs(300, rng=0)
+# Every kernel goes through the same cache, and the block test's is the quickest to compile.
+PRINT_STATISTIC = SAMPLE + "print(emtest.fast.block_test(z, list(range(30)) * 10).statistic)"
+STATISTIC = emtest.reference.block_test(Z, list(range(30)) * 10).statistic
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or a pseudo-terminal")
 
 
@@ -50,17 +52,16 @@ def test_eight_processes_fill_an_empty_cache_and_a_ninth_compiles_nothing(tmp_pa
     import pty
 
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    batch = "emtest.em_test(emtest.Mixture(0.1, 2).rvs((300, 4), rng=0)).statistic.tolist()"
 
     def on_a_terminal(_=None):
         reader, writer = pty.openpty()
-        command = [sys.executable, "-c", f"{PRINT_STATISTIC}; print({batch})"]
+        command = [sys.executable, "-c", PRINT_STATISTIC]
         output = subprocess.check_output(command, env=env, stderr=writer, timeout=280)
         os.write(writer, b"\n")
         shown = os.read(reader, 4096).decode()
         os.close(reader)
         os.close(writer)
-        assert_agree(float(output.split()[0]), emtest.em_test(Z).statistic)
+        assert_agree(float(output), STATISTIC)
         return shown.strip()
 
     with ThreadPoolExecutor(8) as pool:
@@ -80,7 +81,7 @@ def test_a_read_only_install_with_no_home(tmp_path):
     statistic, origin = python(
         "-c", PRINT_STATISTIC + "; print(emtest.__file__)", env=env, cwd=tmp_path
     ).split()
-    assert_agree(float(statistic), emtest.em_test(Z).statistic)
+    assert_agree(float(statistic), STATISTIC)
     assert origin.startswith(str(tmp_path))
     assert not list(tmp_path.rglob("*.nbi"))
 
@@ -131,7 +132,7 @@ def test_ctrl_c_stops_a_long_batch(workers):
     with subprocess.Popen([sys.executable, "-c", script], **pipes) as child:
         try:
             child.stdout.readline()
-            time.sleep(2)
+            time.sleep(0.5)
             child.send_signal(signal.SIGINT)
             assert b"KeyboardInterrupt" in child.communicate(timeout=30)[1]
         finally:
@@ -170,11 +171,10 @@ def test_every_public_name_exists():
 
 
 def test_a_truncated_cache_is_compiled_again(tmp_path):
-    script = "import emtest; print(emtest.fast.block_test(range(40), [0, 1] * 20).statistic)"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    first = python("-c", script, env=env)
+    first = python("-c", PRINT_STATISTIC, env=env)
     for pattern in ("*.nbc", "*.nbi"):
         (file,) = tmp_path.rglob(pattern)
         file.write_bytes(file.read_bytes()[:200])
-        assert python("-c", script, env=env) == first
+        assert python("-c", PRINT_STATISTIC, env=env) == first
         assert file.stat().st_size > 200

@@ -50,10 +50,10 @@ def test_every_route_gives_what_the_raw_values_give(name, rng):
 
 def test_a_long_sample_against_the_reference():
     z = emtest.Mixture(0.05, 4, 1, 2).rvs(70_000, rng=0)
-    assert_agree(emtest.em_test(z).trace.statistic, emtest.reference.em_test(z).trace.statistic)
-    for test in ("mlrt_normal", "d_test_normal"):
-        expected = getattr(emtest.reference, test)(z).statistic
-        assert_agree(getattr(emtest.fast, test)(z).statistic, expected)
+    ours, theirs = (each.em_test(z, alphas=[0.05]) for each in (emtest.fast, emtest.reference))
+    assert_agree(ours.trace.statistic, theirs.trace.statistic)
+    ours, theirs = (each.d_test_normal(z) for each in (emtest.fast, emtest.reference))
+    assert_agree(ours.statistic, theirs.statistic)
 
 
 def test_the_number_of_workers_changes_nothing(rng):

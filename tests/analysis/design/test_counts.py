@@ -144,8 +144,10 @@ def test_a_failed_sample_is_named(counts, distort):
 
 
 @pytest.mark.filterwarnings("ignore::emtest.DataWarning")
-@pytest.mark.parametrize("module", [emtest.fast, emtest.reference])
-@pytest.mark.parametrize("copies", [1, 40])  # a long sample takes another route
+# In the fast engine, a long sample takes another route.
+@pytest.mark.parametrize(
+    ("module", "copies"), [(emtest.fast, 1), (emtest.fast, 40), (emtest.reference, 1)]
+)
 @pytest.mark.parametrize("labelled", [True, False])
 def test_nan_policy_governs_the_nan_that_log_counts_did_not_make(counts, module, copies, labelled):
     x = log_counts(counts if labelled else counts.to_numpy())

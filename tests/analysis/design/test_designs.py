@@ -86,13 +86,13 @@ def test_every_shuffle_against_least_squares(name, moderated, gaps, rng):
     np.testing.assert_allclose(result.z, plain_scores(x, regressor, nuisance, moderated), atol=1e-9)
     regressors = shuffles(rest_of(regressor, nuisance).round(12))
     z = np.array([result.z] + [plain_scores(x, each, nuisance, moderated) for each in regressors])
-    plain, largest = emtest.em_test(np.tile(z, 2), axis=1), abs(z).max(axis=1)
+    widths, largest = np.sqrt(np.mean(z**2, axis=1)), abs(z).max(axis=1)
     with pytest.warns(emtest.SmallSampleWarning):
         statistics = emtest.em_test(z[1:], axis=1).statistic
     assert (result.exact, result.n_resamples) == (True, len(regressors) - 1)
     assert_agree(np.sort(np.r_[result.statistic, result.null_statistics]), np.sort(statistics))
     np.testing.assert_allclose(
-        np.sort(np.r_[result.sigma0, result.null_sigma0]), np.sort(plain.sigma0[1:])
+        np.sort(np.r_[result.sigma0, result.null_sigma0]), np.sort(widths[1:])
     )
     expected = np.mean(largest[1:, None] >= abs(result.z) - 1e-8, axis=0)
     np.testing.assert_array_equal(result.fwer_pvalues, expected)

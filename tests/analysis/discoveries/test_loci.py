@@ -22,12 +22,12 @@ def scan(z, signed=True, **more):
 
 
 @pytest.mark.parametrize("signed", [True, False])
-@pytest.mark.parametrize("window", [[], ["--window", "250kb"], ["--window", 5e6]])
-def test_every_variant_at_genome_wide_significance_lies_in_a_locus(signed, window, rng, command):
+@pytest.mark.parametrize("more", [[], ["--window", "250kb"], ["--window", 5e6, "--plot", "p.svg"]])
+def test_every_variant_at_genome_wide_significance_lies_in_a_locus(signed, more, rng, command):
     z = 2.2 * rng.normal(size=N)
     z[[777, 9000]] = 14, -12
     Path("scan.tsv").write_text(scan(z, signed, MAC=np.where(np.arange(N) % 9, 900, 3)))
-    assert command("run", "scan.tsv", "--regions", "r.csv", "--plot", "p.svg", *window)[0] == 0
+    assert command("run", "scan.tsv", "--regions", "r.csv", *more)[0] == 0
     loci = pd.read_csv("r.csv")
     hits = pd.DataFrame(PLACES)[2 * stats.norm.sf(abs(z)) <= 5e-8]
     inside = np.array(

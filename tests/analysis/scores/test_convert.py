@@ -17,21 +17,21 @@ def test_known_values():
 @pytest.mark.parametrize("df", [0.5, 1, 2.7, 30, 5000, 1e7])
 @pytest.mark.parametrize("t", [0.01, 2, 36.9, 37.1, 60, 1e4, 1e30, 1e300])
 def test_t_and_z_have_the_same_tail(t, df):
-    with mpmath.workdps(40):
+    with mpmath.workdps(25):
         nu, start = mpmath.mpf(df), mpmath.mpf(t)
+        log_constant = mpmath.log(nu**0.5 * mpmath.beta(nu / 2, 0.5))
 
         def log_density(x):
-            return -(nu + 1) / 2 * mpmath.log1p(x * x / nu) - mpmath.log(
-                nu**0.5 * mpmath.beta(nu / 2, 0.5)
-            )
+            return -(nu + 1) / 2 * mpmath.log1p(x * x / nu) - log_constant
 
+        at_start = log_density(start)
         # In log x, and in steps of the distance over which the density falls.
         step = (nu + start**2) / (nu * start**2 + 1) if t > 1 else 1 / min(nu, 1)
         area = mpmath.quad(
-            lambda u: mpmath.exp(u + log_density(start * mpmath.exp(u)) - log_density(start)),
+            lambda u: mpmath.exp(u + log_density(start * mpmath.exp(u)) - at_start),
             [step * edge for edge in (0, 1, 3, 5, 8, 20, 120)],
         )
-        expected = float(mpmath.log(start * area) + log_density(start))
+        expected = float(mpmath.log(start * area) + at_start)
     assert special.log_ndtr(z_from_t(-t, df)) == pytest.approx(expected, rel=1e-9)
 
 

@@ -109,7 +109,7 @@ def _pieces(request, monkeypatch):
     if request.param == "long":
         monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 0)
     if request.param != "one piece":
-        monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 97)
+        monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 293)
 
 
 @pytest.mark.usefixtures("_pieces")
