@@ -10,6 +10,7 @@ import emtest
 from benchmarks._samples import sample
 from benchmarks.search_check import shortfall
 from emtest._core.settings import Settings
+from emtest.fast import _dask
 from emtest.fast._em import em_job
 from emtest.fast._solver import solve_rows
 from tests.helpers import assert_agree
@@ -159,3 +160,15 @@ def test_the_masked_values_of_a_dask_array_are_counted(rng):
     z = np.ma.masked_array(rng.normal(size=1000), np.arange(1000) % 10 == 0)
     result = emtest.em_test(da.from_array(z, chunks=300))
     assert (result.n, result.n_omitted) == (900, 100)
+
+
+@pytest.mark.parametrize(("test", "summaries"), [("em_test", 2), ("mlrt_beta", 0)])
+def test_long_rows_of_a_dask_batch_are_summarised_where_the_test_allows(
+    test, summaries, rng, monkeypatch
+):
+    calls, honest = [], _dask._solve_row
+    monkeypatch.setattr("emtest.fast._dask._LONGEST_ON_ONE_WORKER", 1000)
+    monkeypatch.setattr("emtest.fast._dask._solve_row", lambda *a: calls.append(a) or honest(*a))
+    z, function = rng.standard_t(9, (2000, 2)), getattr(emtest.fast, test)
+    assert_agree(function(da.from_array(z, chunks=(500, 1))).statistic, function(z).statistic)
+    assert len(calls) == summaries

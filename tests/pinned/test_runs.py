@@ -16,7 +16,6 @@ import pandas as pd
 import pytest
 
 from emtest.cli._parser import build_parser
-from tests.pinned.inputs import write_inputs
 
 LIST = "--discoveries out.csv"
 REGIONS = "--regions out_regions.csv"
@@ -71,7 +70,6 @@ RUNS = {
 
 _MOST_ROWS = 20
 _ROUNDING_OF_AUDIT = re.compile(r'(?<=which is )\S+(?= off)|(?<="difference": )[^,]+')
-_NUMBER = re.compile(r"((?<![\w.])[-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 
 
 def _as_text(table):
@@ -94,35 +92,8 @@ def _written(path):
     )
 
 
-def _are_close(obtained, expected):
-    """Counts are equal. A rounded number may also differ by one in its last digit."""
-    digits, _, exponent = expected.partition("e")
-    decimals = len(digits.partition(".")[2])
-    last_digit = 10.0 ** (int(exponent or 0) - decimals) if decimals > 1 else 0.0
-    if not decimals and not exponent and "." not in obtained and "e" not in obtained:
-        return int(obtained) == int(expected)
-    return math.isclose(float(obtained), float(expected), rel_tol=1e-4, abs_tol=1.01 * last_digit)
-
-
-def _assert_alike(obtained_path, expected_path):
-    obtained, expected = (
-        _NUMBER.split(" ".join(path.read_text("utf-8").split()))
-        for path in (obtained_path, expected_path)
-    )
-    assert obtained[::2] == expected[::2]
-    numbers = zip(expected[::2], obtained[1::2], expected[1::2], strict=False)
-    assert [each for each in numbers if not _are_close(*each[1:])] == []
-
-
-@pytest.fixture(scope="module")
-def inputs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("inputs")
-    write_inputs(folder)
-    return folder
-
-
 @pytest.mark.parametrize("name", RUNS)
-def test_run(name, inputs, command, tmp_path, file_regression):
+def test_run(name, inputs, command, tmp_path, pin):
     arguments = shlex.split(RUNS[name])
     for path in inputs.iterdir():
         if path.name in arguments:
@@ -133,10 +104,7 @@ def test_run(name, inputs, command, tmp_path, file_regression):
     parts += [f"{path.name}\n{_written(path)}" for path in sorted(tmp_path.glob("out*"))]
     for line in command(*arguments, "--json")[1].splitlines():
         parts.append(json.dumps(json.loads(line), indent=1, ensure_ascii=False) + "\n")
-    text = _ROUNDING_OF_AUDIT.sub("ROUNDING", "\n".join(parts))
-    file_regression.check(
-        text, basename=name, encoding="utf-8", newline="\n", check_fn=_assert_alike
-    )
+    pin(name, _ROUNDING_OF_AUDIT.sub("ROUNDING", "\n".join(parts)))
 
 
 def test_the_runs_use_every_option():

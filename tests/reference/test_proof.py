@@ -112,3 +112,19 @@ def test_the_audit_shows_the_proof(command, tmp_path):
     np.savetxt(tmp_path / "z.csv", case("cauchy"), header="z", comments="")
     assert "certified: branch and bound" in command("run", "z.csv", "--audit")[1]
     assert '"certified": true' in command("run", "z.csv", "--audit", "--json")[1]
+
+
+def test_one_unfinished_proof_of_three_is_no_certificate(monkeypatch, rng):
+    honest = reference._em.step_1
+
+    def step_1(x, alpha, *others):
+        theta, is_finished = honest(x, alpha, *others)
+        return theta, is_finished and not (alpha == 0.15 and x[0] > 0)
+
+    monkeypatch.setattr(reference._em, "step_1", step_1)
+    z = rng.normal(size=(100, 2))
+    z[0] = 1, -1
+    with pytest.warns(emtest.ConvergenceWarning, match="accuracy on 1 of 2 samples, or"):
+        assert reference.em_test(z, certify=True).certified.tolist() == [False, True]
+    with pytest.warns(emtest.ConvergenceWarning, match="accuracy, or"):
+        reference.em_test(z[:, 0])

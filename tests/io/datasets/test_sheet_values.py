@@ -61,3 +61,8 @@ def test_the_use_of_a_column_overrules_its_name():
     assert read("x", cells, one_sample=True).design == {"one_sample": True}
     blocked = read("status", "u|u|u|v|v|v", block_column="status")
     assert (blocked.tested, blocked.design["blocks"]) == ("group", list("uuuvvv"))
+
+
+def test_columns_without_a_header_are_numbered_from_1():
+    matrix = io.BytesIO(b"1.5,2.5,-1\n0.5,0.1,0.3\n2,1,3.5\n")
+    assert read_dataset(matrix, one_sample=True, header_line=0).samples == ["1", "2", "3"]

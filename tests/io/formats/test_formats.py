@@ -224,3 +224,29 @@ def test_a_tiny_pvalue_in_any_spelling():
         text = table({"beta": BETA, "p": P}, separator)
         text = text.replace(".", ",") if separator == ";" else text
         assert read(f"{text}-1{separator}{tiny}\n").z[-1] == pytest.approx(-42.826406)
+
+
+def test_an_empty_cell_shows_that_two_columns_are_split_by_tabs():
+    found = read("z\tp\n1.5\t0.1336\n\t0.5\n-1\t0.3173\n2\t\n-2\t0.0455\n")
+    np.testing.assert_allclose(found.z, [1.5, -1, -2], atol=1e-3)
+    assert found.rows == 5
+
+
+def test_a_stray_quote_that_swallows_a_single_row_is_refused():
+    with pytest.raises(ReadError, match="line 52: a quote"):
+        read(CSV.replace("g50,", '"g50,').replace("g51,5.5", 'g51,5.5"').replace('.5",', '.5,x",'))
+
+
+@pytest.mark.parametrize(("rows", "is_table"), [(8, False), (9, True)])
+def test_a_short_sheet_of_notes_is_no_rival_to_the_table(rows, is_table):
+    content = workbook(notes=[["z"], *[[1.5]] * rows], results=SHEET)
+    if is_table:
+        with pytest.raises(ReadError, match="several sheets"):
+            read(content)
+    else:
+        np.testing.assert_array_equal(read(content).z, Z)
+
+
+def test_a_number_may_have_all_the_digits_of_a_double():
+    in_full = f"{5e-324:.1074f}"
+    assert read(f"{in_full}\n" + COLUMN[2:]).z.size == 201
