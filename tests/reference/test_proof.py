@@ -15,7 +15,7 @@ from emtest.fast._kernels.fit_proved import ladder_of
 from emtest.fast._kernels.normal import FIXED_ALPHA, define
 from emtest.fast._kernels.report import REPORT_SIZE
 from emtest.fast._kernels.shape import as_points
-from emtest.reference import _bound
+from emtest.reference import _bound, _maximise
 from tests.helpers import any_size, assert_agree, both, case
 from tests.strategies import components, seeds
 
@@ -128,3 +128,17 @@ def test_one_unfinished_proof_of_three_is_no_certificate(monkeypatch, rng):
         assert reference.em_test(z, certify=True).certified.tolist() == [False, True]
     with pytest.warns(emtest.ConvergenceWarning, match="accuracy, or"):
         reference.em_test(z[:, 0])
+
+
+def test_the_references_climb_reaches_the_top_in_any_units():
+    top, units = np.array([30.0, 0.2]), np.array([10.0, 0.1])
+    surface = _maximise.Surface(
+        evaluate=lambda theta: (
+            -np.sum(((theta - top) / units) ** 2),
+            2 * (top - theta) / units**2,
+        ),
+        lower=np.full(2, -100.0),
+        upper=np.full(2, 100.0),
+        units=lambda _: units,
+    )
+    np.testing.assert_allclose(_maximise._quasi_newton(surface, np.zeros(2)), top, rtol=1e-6)

@@ -84,6 +84,8 @@ def test_the_sample_size_reaches_the_power():
         (lambda: emtest.sample_size(None), "no signal"),
         (lambda: emtest.sample_size(MODEL, 0.99, largest=150, rng=0), "largest"),
         (lambda: tune(sizes=[500]), "two sizes"),
+        (lambda: size_table(sizes=[]), "one size"),
+        (lambda: size_table(levels=[]), "one level"),
         (lambda: reproduce(4), "1, 2 or 3"),
     ],
 )

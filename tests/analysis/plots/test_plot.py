@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import emtest
-from tests.helpers import CASES, case
+from tests.helpers import CASES, case, quantiles
 
 
 @pytest.fixture
@@ -145,3 +145,11 @@ def test_the_longest_legend_leaves_the_count_at_the_edge_free():
     ax.figure.draw_without_rendering()
     assert len(labels(ax)) == 6
     assert not overlap([ax.get_legend(), *ax.texts])
+
+
+def test_a_spike_of_the_fit_leaves_the_bars_a_fixed_height():
+    z = quantiles(1000)
+    low, high = (emtest.Mixture(0.5, 0, 1, width) for width in (0.05, 0.02))
+    tops = [emtest.plot(z, ax=Figure().subplots(), fit=fit).get_ylim()[1] for fit in (low, high)]
+    plain = emtest.plot(z, ax=Figure().subplots(), fit=emtest.Mixture(0, 0, 2)).get_ylim()[1]
+    assert tops == pytest.approx([4 * plain] * 2, rel=0.03)

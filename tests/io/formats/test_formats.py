@@ -250,3 +250,9 @@ def test_a_short_sheet_of_notes_is_no_rival_to_the_table(rows, is_table):
 def test_a_number_may_have_all_the_digits_of_a_double():
     in_full = f"{5e-324:.1074f}"
     assert read(f"{in_full}\n" + COLUMN[2:]).z.size == 201
+
+
+def test_a_line_break_within_quotes_is_no_empty_line():
+    found = read(at_row(CSV.replace("g50,", '"g\n50",'), 9, "\n"))
+    np.testing.assert_array_equal(found.z, Z)
+    assert [note.split(" line")[0] for note in found.notes] == ["Skipped 1 empty"]

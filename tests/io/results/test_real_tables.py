@@ -233,3 +233,20 @@ def test_small_pvalues_alone_do_not_look_one_sided():
 def test_pvalues_that_are_bolder_at_large_effects_are_no_threshold():
     z = Z * (0.9 + 0.2 * abs(Z))
     assert read(table({"beta": BETA, "se": SE, "p": pvalues(z)})).findings == ()
+
+
+@pytest.mark.parametrize(
+    ("column", "n_repeated", "is_stacked"),
+    [("tissue", 8, False), ("tissue", 12, True), ("part", 50, False), ("part", 70, True)],
+)
+def test_a_stack_needs_more_repeated_identifiers_without_a_telling_name(
+    column, n_repeated, is_stacked
+):
+    genes = IDS[:-n_repeated] + IDS[:n_repeated]
+    labels = ["a"] * (len(IDS) - n_repeated) + ["b"] * n_repeated
+    content = table({"gene": genes, column: labels, "z": Z})
+    if is_stacked:
+        with pytest.raises(ReadError, match="stacked"):
+            read(content)
+    else:
+        assert read(content).z.size == Z.size
