@@ -6,7 +6,7 @@ import emtest
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs
-from emtest.cli._sections import add_discoveries, add_evidence, add_score_plot
+from emtest.cli._sections import add_discoveries, add_evidence, add_score_plot, list_discoveries
 from emtest.study import POLICE_MODEL, POLICE_SIZE
 
 
@@ -18,7 +18,8 @@ def execute(options: argparse.Namespace) -> int:
     with collected_warnings() as warned:
         evidence = emtest.evidence(z, workers=options.workers)
         add_evidence(report, evidence)
-        found = add_discoveries(report, evidence, options)
+        found = list_discoveries(evidence, options)
+        add_discoveries(report, found, options)
         report.add("sample", f"{z.size:,} z-scores, simulated with seed {options.seed}")
         report.add("model", f"{POLICE_MODEL}, the paper's fit to the police data")
         if options.plot:

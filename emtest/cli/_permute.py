@@ -61,7 +61,7 @@ def _test(report: Report, data: Dataset, options: argparse.Namespace) -> Permuta
         }
     report.record["least_true"] = result.least_true()
     report.record["signal"] = result.combined_pvalue <= options.significance
-    sections.add_answer(report, result, options.significance, not options.no_diagnostics)
+    sections.record_answer(report, result, not options.no_diagnostics)
     return result
 
 
@@ -142,7 +142,10 @@ def _add_figure(report: Report, path: str, result: PermutationResult, found: Dis
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:
     result = _test(report, data, options)
     level = options.significance
-    found = sections.add_discoveries(report, result, options)
+    found = sections.list_discoveries(result, options)
+    list_gives_the_bound = found.n_selected > 0 and found.least_true == result.least_true()
+    report.lines += result.summary(bound=not list_gives_the_bound)
+    sections.add_discoveries(report, found, options)
     if result.route == "shuffles" and result.smallest_pvalue <= level:
         count = (result.fwer_pvalues <= level).sum()
         text = f"{count:,} have a family-wise p-value of {level:g} or less"

@@ -98,7 +98,8 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
             values.flags.writeable = False  # which spares the results a copy of a long table
     evidence = _evidence(table, options)
     sections.add_evidence(report, evidence, not options.no_diagnostics)
-    found = sections.add_discoveries(report, evidence, options)
+    found = sections.list_discoveries(evidence, options)
+    sections.add_discoveries(report, found, options)
     regions = sections.add_places(report, found, outputs, options.window)
     _add_source(report, table)
     if options.all_tests:

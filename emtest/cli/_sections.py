@@ -51,12 +51,9 @@ def add_rows(report: Report, rows: int, used: int, left_out: dict[str, int]) -> 
     report.add("rows", describe_rows(rows, used, left_out))
 
 
-def add_answer(
-    report: Report, result: Evidence | PermutationResult, level: float, checked: bool = True
-) -> None:
-    report.lines += result.summary()
-    report.record |= {key: getattr(result, key) for key in ("verdict", "condition", "conclusion")}
-    report.record["significance"] = level
+def record_answer(report: Report, result: Evidence | PermutationResult, checked: bool) -> None:
+    keys = "verdict", "condition", "conclusion", "significance"
+    report.record |= {key: getattr(result, key) for key in keys}
     if checked:
         report.record["diagnostics"] = [finding.to_dict() for finding in result.findings]
 
@@ -83,20 +80,23 @@ def add_evidence(report: Report, evidence: Evidence, checked: bool = True) -> No
     report.record |= {key: getattr(evidence, key) for key in _EVIDENCE_KEYS}
     report.record["signal"] = evidence.em.pvalue <= evidence.significance
     report.record["estimate"] = _estimate_record(evidence)
-    add_answer(report, evidence, evidence.significance, checked)
+    record_answer(report, evidence, checked)
+    report.lines += evidence.summary()
 
 
-def add_discoveries(
-    report: Report, result: Evidence | PermutationResult, options: argparse.Namespace
+def list_discoveries(
+    result: Evidence | PermutationResult, options: argparse.Namespace
 ) -> Discoveries:
-    found = emtest.discoveries(result, **given(options, "fdr", "null", "method"))
+    return emtest.discoveries(result, **given(options, "fdr", "null", "method"))
+
+
+def add_discoveries(report: Report, found: Discoveries, options: argparse.Namespace) -> None:
     # For variants and voxels, the leads of their regions say more than a few neighbours of one.
     report.lines += found.summary(cases=not found.has_places)
     if options.json:  # only it shows the fit, which takes time
         record = {"file": None, "selected": found.n_selected, "fit": found.fit.to_dict()}
         record["bh_selected"] = found.n_bh_selected
         report.record["discoveries"] = record | {key: getattr(found, key) for key in _LIST_KEYS}
-    return found
 
 
 def add_places(

@@ -169,10 +169,10 @@ class Evidence(Answer):
         low, high = self.alpha_interval
         interval = f"{100 * (1 - self.significance):g}% interval {low:.2g} to {high:.2g}"
         share = f"{self.estimate.fit.alpha:.2g}, {interval} (assumes {self.estimate.assumes})"
-        return [
-            ("estimate", str(self.estimate.fit)),
-            ("alpha", f"{share}; {self.estimate_caution}" if self.estimate_caution else share),
-        ]
+        lines = [("estimate", str(self.estimate.fit)), ("alpha", share)]
+        if self.estimate_caution:
+            lines.append(("caveat", self.estimate_caution))
+        return lines
 
     def _list_defaults(self) -> ListDefaults:
         a_n = self.em.a_n if isinstance(self.em, EMTestResult) else None

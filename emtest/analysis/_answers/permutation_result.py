@@ -315,8 +315,14 @@ class PermutationResult(Answer):
             return [model, *self._shuffle_lines()]
         return [*self._shuffle_lines(), model]
 
-    def summary(self) -> list[tuple[str, str]]:
-        """The lines of the report, each a name and a text."""
+    def _bound_line(self) -> tuple[str, str]:
+        bound = f"at least {self.least_true():,} of the {self.n:,} features are real"
+        if not self.least_true():
+            bound = "the signal is spread too thinly to count any features as real"
+        return "whole study", f"{bound}, {confidence(self.significance, self._rests_on_model())}"
+
+    def summary(self, *, bound: bool = True) -> list[tuple[str, str]]:
+        """The lines of the report, each a name and a text. `bound` adds that of `least_true`."""
         lines = [("conclusion", self.conclusion)]
         cautions = (str(finding) for finding in self.findings)
         lines += [("caution", caution) for caution in cautions if caution not in self.conclusion]
@@ -332,12 +338,8 @@ class PermutationResult(Answer):
                 "p-values."
             )
             lines.append(("recentred", recentred))
-        if self.scores is not None and not self.withheld:
-            bound = f"at least {self.least_true():,} of the {self.n:,} features are real"
-            how_sure = confidence(self.significance, self._rests_on_model())
-            if not self.least_true():
-                bound = "the signal is spread too thinly to count any features as real"
-            lines.append(("whole study", f"{bound}, {how_sure}"))
+        if bound and self.scores is not None and not self.withheld:
+            lines.append(self._bound_line())
         return lines
 
     def __str__(self) -> str:

@@ -1,5 +1,6 @@
 """The bound on the true cases of a set, against its definition."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -153,3 +154,15 @@ def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
     assert not np.isnan(result.model_pvalue)
     assert result.simes_slope == pytest.approx(0.05 / 300)
     assert by_shuffles > result.simes_slope
+
+
+@pytest.mark.parametrize(("fdr", "is_the_same"), [(0.1, True), (1e-4, False)])
+def test_the_report_gives_each_bound_once(fdr, is_the_same, command, rng):
+    x = rng.normal(size=(300, 16))
+    x[:40, 8:] += 3
+    samples = [f"s{number}" for number in range(16)]
+    pd.DataFrame(x, columns=samples).rename_axis("gene").rename("g{}".format).to_csv("x.csv")
+    pd.DataFrame({"sample": samples, "group": ["a"] * 8 + ["b"] * 8}).to_csv("s.csv", index=False)
+    _, out, _ = command("permute", "x.csv", "--groups", "s.csv", "--n-resamples", 199, "--fdr", fdr)
+    bounds = re.findall(r"at least (\d+) of", out)
+    assert len(bounds) == len(set(bounds)) == (1 if is_the_same else 2)
