@@ -164,10 +164,6 @@ def _columns(
 
 
 def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, str]:
-    def coordinates(index: int) -> str:
-        x, y, z = voxels.millimetres([index])[:, 0].round() + 0.0  # which makes -0 into 0
-        return f"[{x:.0f},{y:.0f},{z:.0f}]"
-
     def sizes(flag: str) -> list[int]:
         return [row.members.size for row in rows if flag in row.lists]
 
@@ -192,7 +188,7 @@ def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, st
     shown = np.unique([row.peaks[0] for row in rows])
     if not rows:
         shown = local_peaks(scores.z, np.flatnonzero(~np.isnan(scores.z)), voxels)
-    lines["peaks in mm"] = name_cases(scores, strongest(scores, shown), coordinates)
+    lines["peaks"] = name_cases(scores, strongest(scores, shown))
     return lines
 
 

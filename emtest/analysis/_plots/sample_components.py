@@ -6,20 +6,16 @@ from emtest._core.text import printable
 from emtest._core.types import Array, Floats
 from emtest.analysis._models.components import Components
 from emtest.analysis._plots.panels import Axes
+from emtest.analysis._plots.point_names import short_names
 
 _MOST_NAMED = 24
-_NAME_WIDTH = 0.16  # as shares of the points' ranges
+_LETTER_WIDTH = 0.016  # as shares of the points' ranges
 _NAME_HEIGHT = 0.05
-_LONGEST_NAME = 14
+_LONGEST_NAME = 18
 _MOST_GROUPS = 10  # Matplotlib has so many colours
 
 
-def _short(name: str) -> str:
-    """Names often share their start, as paths do."""
-    return printable(name if len(name) <= _LONGEST_NAME else f"...{name[3 - _LONGEST_NAME :]}")
-
-
-def _to_name(x: Floats, y: Floats, groups: Array) -> list[int]:
+def _to_name(x: Floats, y: Floats, groups: Array, n_letters: int) -> list[int]:
     """The farthest from their own group come first, and no name may cover another."""
     x = x / (np.ptp(x) or 1)
     y = y / (np.ptp(y) or 1)
@@ -29,7 +25,7 @@ def _to_name(x: Floats, y: Floats, groups: Array) -> list[int]:
         distances[own] = np.hypot(x[own] - np.median(x[own]), y[own] - np.median(y[own]))
     named: list[int] = []
     for sample in np.argsort(-distances, kind="stable").tolist():
-        beside = np.abs(x[named] - x[sample]) < _NAME_WIDTH
+        beside = np.abs(x[named] - x[sample]) < _LETTER_WIDTH * (n_letters + 2)
         level_with = np.abs(y[named] - y[sample]) < _NAME_HEIGHT
         if len(named) < _MOST_NAMED and not np.any(beside & level_with):
             named.append(sample)
@@ -55,8 +51,10 @@ def samples(ax: Axes, components: Components) -> None:
         label = f"{members.sum()} {components.unit}s" + (f" of {printable(level)}" if level else "")
         label = label.replace("$", r"\$")
         ax.plot(x[members], y[members], "o", markersize=5, label=label)
-    for sample in np.flatnonzero(used)[_to_name(x[used], y[used], groups[used])]:
-        name = _short(components.samples[sample])
+    names = short_names(components.samples, _LONGEST_NAME)
+    named = _to_name(x[used], y[used], groups[used], max(map(len, names)))
+    for sample in np.flatnonzero(used)[named]:
+        name = names[sample]
         place = x[sample], y[sample]
         ax.annotate(
             name, place, (3, 3), textcoords="offset points", size="xx-small", parse_math=False

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from emtest._core.text import printable
 from emtest._core.types import Array, Floats
 from emtest.analysis._discoveries.discoveries_result import Discoveries
 from emtest.analysis._plots.panels import Axes, fit_heights, neg_log10_p, shown_lists
+from emtest.analysis._plots.point_names import short_names
 from emtest.analysis._scores.zscores import ZScores, label_of, strongest
 
 _CELLS = 600  # along each axis; one point is drawn for each cell that holds any
@@ -26,13 +26,12 @@ def _thinned(x: Floats, y: Floats, among: Array) -> Array:
 
 def _name(ax: Axes, scores: ZScores, cases: Array, x: Floats, y: Floats) -> None:
     """In a column at each edge, so that names of neighbouring points do not overlap."""
+    labels = [label_of(scores, case) for case in cases.tolist()]
+    names = dict(zip(cases.tolist(), short_names(labels, _LONGEST_NAME), strict=True))
     for edge, side, on_side in ((0.02, "left", x[cases] < 0), (0.98, "right", x[cases] >= 0)):
         for place, case in enumerate(cases[on_side].tolist()):
-            name = label_of(scores, case)
-            if len(name) > _LONGEST_NAME:
-                name = f"{name[: _LONGEST_NAME - 3]}..."
             ax.annotate(
-                printable(name),
+                names[case],
                 (x[case], y[case]),
                 (edge, _FIRST_NAME - _NAME_STEP * place),
                 textcoords="axes fraction",

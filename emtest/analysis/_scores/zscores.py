@@ -1,6 +1,6 @@
 """The scores, with all that is known of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
@@ -265,6 +265,9 @@ def checked_scores(
 
 def label_of(scores: ZScores, index: int) -> str:
     """What to call a case in a report."""
+    if scores.voxels is not None:
+        x, y, z = scores.voxels.millimetres([index])[:, 0].round() + 0.0  # which makes -0 into 0
+        return f"[{x:.0f},{y:.0f},{z:.0f}] mm"
     labels = labels_of(scores)
     if labels is not None and (not isinstance(labels, Mapping) or index in labels):
         return str(labels[index])
@@ -287,11 +290,8 @@ def strongest(scores: ZScores, among: Array | None = None) -> Array:
     return among[by_size[:STRONGEST]]
 
 
-def name_cases(scores: ZScores, indices: Array, label: Callable[[int], str] | None = None) -> str:
+def name_cases(scores: ZScores, indices: Array) -> str:
     """Each case with its score, for a report."""
-    names = []
-    for index in indices.tolist():
-        name = label_of(scores, index) if label is None else label(index)
-        sign = "+" if scores.signed else ""
-        names.append(f"{name} ({scores.z[index]:{sign}.1f})")
+    sign = "+" if scores.signed else ""
+    names = (f"{label_of(scores, each)} ({scores.z[each]:{sign}.1f})" for each in indices.tolist())
     return ", ".join(names)

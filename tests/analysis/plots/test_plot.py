@@ -1,6 +1,7 @@
 from io import BytesIO
 from itertools import combinations
 
+import nibabel
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import emtest
+from emtest.analysis._plots.point_names import short_names
 from tests.helpers import CASES, case, quantiles
 
 
@@ -136,6 +138,36 @@ def test_the_samples_have_the_sheets_groups_and_names_that_can_be_read(ax):
     data.design["groups"] = ["u", "v"] * 30
     relabelled = emtest.permutation_test(data, **data.design, n_resamples=19, rng=0)
     assert set(relabelled.components.groups) == {"u", "v"}
+
+
+@pytest.mark.parametrize(
+    ("names", "shown"),
+    [
+        (["wild_1", "wild_2"], ["wild_1", "wild_2"]),
+        ([f"in/sub-0{n}/sub-0{n}_task-a_effect.nii.gz" for n in (1, 2)], ["sub-01", "sub-02"]),
+        ([f"{kind}_rep1_MID96_allLanes_tophat.bam" for kind in ("WT", "Snf2")], ["WT", "Snf2"]),
+        ([f"{n}-{'x' * 30}" for n in (1, 2)], [f"{n}-{'x' * 13}..." for n in (1, 2)]),
+        ([f"{'x' * 30}-{n}" for n in (1, 2)], [f"...{'x' * 13}-{n}" for n in (1, 2)]),
+        ([f"{'x' * 20}{n}{'x' * 20}" for n in (1, 2)],) * 2,
+        (
+            ["first_second_third", "second_first_third_"],
+            ["first_second_third", "second_first_th..."],
+        ),
+    ],
+)
+def test_a_short_name_keeps_what_tells_it_from_the_others(names, shown):
+    assert short_names(names, 18) == shown
+
+
+def test_a_voxel_is_named_by_its_coordinates(ax, rng):
+    values = rng.normal(size=(8, 8, 8, 10))
+    values[1, 2, 3] += 20
+    image = nibabel.Nifti1Image(values, np.diag([-2, 3, 4, 1]))
+    result = emtest.permutation_test(image, one_sample=True, n_resamples=99, rng=0)
+    found = emtest.discoveries(result)
+    emtest.plot(result, "volcano", ax=ax, discoveries=found)
+    assert "[-2,6,12] mm" in [text.get_text() for text in ax.texts]
+    assert dict(found.summary())["strongest"].startswith("[-2,6,12] mm (+")
 
 
 def test_the_longest_legend_leaves_the_count_at_the_edge_free():
