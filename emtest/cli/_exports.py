@@ -6,7 +6,7 @@ import gzip
 import importlib.util
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,6 +20,10 @@ Panel: TypeAlias = Callable[..., object]
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff")
 _MAPS = ("z", "qvalue", "fwer_pvalue", "bh_qvalue", "cluster_pvalue", "tfce_pvalue")
+_PANEL_WIDTH = 4.8  # inches
+_PANEL_HEIGHT = 3.3
+_STRIP_HEIGHT = 2.1
+_TITLE_HEIGHT = 0.6
 _ROWS_AT_ONCE = 1 << 16
 _SEPARATORS = {"": ",", "csv": ",", "tsv": "\t", "txt": "\t", "tab": "\t", "parquet": ""}
 
@@ -84,14 +88,18 @@ class Outputs(NamedTuple):
                 )
 
 
-def save_plot(path: str, title: str, headline: str, *rows: list[Panel]) -> None:
-    """Each panel is called with `ax`. A row's panels share the figure's width."""
+def save_plot(
+    path: str, title: str, headline: str, *rows: list[Panel], strips: Sequence[Panel] = ()
+) -> None:
+    """Each panel is called with `ax`. A row's panels share the width; a strip is a low row."""
     from matplotlib.figure import Figure
 
-    size = 5.4 * max(len(rows[0]), min(len(rows), 2)), 0.8 + 3.6 * len(rows)
-    figure = Figure(figsize=size, layout="constrained")
-    grid = figure.add_gridspec(len(rows), 1)
-    for number, row in enumerate(rows):
+    heights = [_PANEL_HEIGHT] * len(rows) + [_STRIP_HEIGHT] * len(strips)
+    all_rows = [*rows, *([strip] for strip in strips)]
+    width = _PANEL_WIDTH * max(len(rows[0]), min(len(all_rows), 2))
+    figure = Figure(figsize=(width, _TITLE_HEIGHT + sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(len(all_rows), 1, height_ratios=heights)
+    for number, row in enumerate(all_rows):
         places = grid[number].subgridspec(1, len(row))
         for place, draw in enumerate(row):
             draw(ax=figure.add_subplot(places[0, place]))

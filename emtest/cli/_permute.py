@@ -3,6 +3,7 @@
 import argparse
 import math
 from functools import partial
+from operator import itemgetter
 
 import emtest
 from emtest import Discoveries, PermutationResult
@@ -113,15 +114,29 @@ def _add_dataset(
         report.lines += [("caution", caution) for caution in data.cautions]
 
 
+def _nulls_by_pvalue(result: PermutationResult) -> list[Panel]:
+    """The panel of each statistic's null, from the smallest p-value up."""
+    pvalues = {"largest": result.max_pvalue, "scale": result.scale_pvalue}
+    pvalues["permutation"] = result.pvalue
+    nulls = [(pvalue, partial(emtest.plot, result, kind)) for kind, pvalue in pvalues.items()]
+    nulls += [(test.pvalue, partial(emtest.plot, test)) for test in result.other_tests]
+    return [panel for _, panel in sorted(nulls, key=itemgetter(0))]
+
+
 def _add_figure(report: Report, path: str, result: PermutationResult, found: Discoveries) -> None:
-    """The scores and the samples above, and below them each statistic that can decide."""
+    """One page: the scores and the samples, a row of the nulls, and for images each list."""
     draw = partial(emtest.plot, result, discoveries=found)
-    kinds = ["histogram", "volcano" if result.term_df == 1 else "qq", "samples"]
+    brains = []
+    if found.has_places:
+        lists = {"cluster_mass": result.cluster_pvalues, "tfce": result.tfce_pvalues}
+        brains = ["brain", *(kind for kind, pvalues in lists.items() if pvalues is not None)]
+    kinds = ["histogram", "samples"]
+    if not brains:  # which show the strongest voxels better
+        kinds.insert(1, "volcano" if result.term_df == 1 else "qq")
     panels: list[Panel] = [partial(draw, kind) for kind in kinds]
     decided = []
     if result.route == "shuffles":
-        panels += [partial(draw, kind) for kind in ("largest", "scale", "permutation")]
-        panels += [partial(emtest.plot, test) for test in result.other_tests]
+        panels += _nulls_by_pvalue(result)[: len(kinds)]
         decided.append(f"overall p = {result.overall_pvalue:.3g}")
     elif "qq" not in kinds:  # it shows what Simes's test sees
         panels.append(partial(draw, "qq"))
@@ -129,14 +144,9 @@ def _add_figure(report: Report, path: str, result: PermutationResult, found: Dis
         decided.append(f"the model's p = {result.model_pvalue:.3g}")
     width = 2 if len(panels) == 4 else 3
     rows = [panels[start : start + width] for start in range(0, len(panels), width)]
-    if found.has_places:
-        brains = {
-            "brain": True,
-            "cluster_mass": result.cluster_pvalues,
-            "tfce": result.tfce_pvalues,
-        }
-        rows[1:1] = [[partial(draw, kind)] for kind, has in brains.items() if has is not None]
-    sections.add_plot(report, path, f"{result.answer} ({'; '.join(decided)})", *rows)
+    strips: list[Panel] = [partial(draw, kind) for kind in brains]
+    headline = f"{result.answer} ({'; '.join(decided)})"
+    sections.add_plot(report, path, headline, *rows, strips=strips)
 
 
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """The parts that several reports share."""
 
 import argparse
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -130,8 +131,10 @@ def add_table(report: Report, path: str, found: Discoveries) -> None:
     report.add("table", f"every tested row is in {path}")
 
 
-def add_plot(report: Report, path: str, answer: str, *rows: list[Panel]) -> None:
-    save_plot(path, report.short_title, answer, *rows)
+def add_plot(
+    report: Report, path: str, answer: str, *rows: list[Panel], strips: Sequence[Panel] = ()
+) -> None:
+    save_plot(path, report.short_title, answer, *rows, strips=strips)
     report.record["plot"] = path
     report.add("plot", path)
 

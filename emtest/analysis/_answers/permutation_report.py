@@ -47,7 +47,7 @@ def report(
     request, matrix, options, design, labellings, route, _ = plan
     settings, level = request.settings, request.level
     listed, adjustment = for_list
-    z, statistics, pvalues, familywise, outcome = shuffled
+    z, statistics, pvalues, columns, outcome = shuffled
     components = checked.components
     findings = list(checked.findings)
     has_cautions = any(finding is not decision.fault for finding in findings)
@@ -74,7 +74,7 @@ def report(
         n_resamples=statistics.em.size - 1,
         exact=labellings.exact,
         z=for_each_feature(matrix, z),
-        fwer_pvalues=for_each_feature(matrix, familywise["fwer_pvalue"]),
+        fwer_pvalues=for_each_feature(matrix, columns["fwer_pvalue"]),
         n=int(np.sum(~np.isnan(z))),
         n_omitted=int(np.sum(np.isnan(z))),
         left_out=matrix.voxels_left_out,
@@ -103,7 +103,7 @@ def report(
         components=for_each_sample(components.vectors, components.shares, matrix, design),
         suggestion=checked.suggestion,
         cluster_threshold=request.cluster_threshold,
-        cluster_pvalues=familywise.get("cluster_pvalue"),
-        tfce_pvalues=familywise.get("tfce_pvalue"),
+        cluster_pvalues=columns.get("cluster_pvalue"),
+        tfce_pvalues=columns.get("tfce_pvalue"),
         scores=listed.scores,
     )

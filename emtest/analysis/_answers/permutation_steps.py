@@ -83,7 +83,7 @@ class Shuffled(NamedTuple):
     z: Floats
     statistics: Statistics
     pvalues: RankPValues
-    familywise: dict[str, Floats]  # each feature's p-values, by the name of their column
+    columns: dict[str, Floats]  # what the shuffles add to each feature's row, by name
     outcome: routes.Outcome
 
 
@@ -148,15 +148,17 @@ def score_and_shuffle(plan: Plan, runner: Runner) -> Shuffled:
     statistics, by_cluster = shuffle(z, study, plan.labellings, request.settings, runner)
     pvalues = rank_among(statistics)
     sizes = z if design.uses_f else np.abs(z)
-    familywise = {"fwer_pvalue": familywise_pvalues(sizes, statistics.largest)}
+    columns = {"fwer_pvalue": familywise_pvalues(sizes, statistics.largest)}
     for name, values in by_cluster.items():
-        familywise[_PVALUE_COLUMNS[name]] = familywise_pvalues(values, pvalues.others[name][0])
+        columns[_PVALUE_COLUMNS[name]] = familywise_pvalues(values, pvalues.others[name][0])
+    if MASS in by_cluster:
+        columns["cluster_mass"] = by_cluster[MASS]
 
     if plan.route == "shuffles":
         outcome = routes.by_shuffles(design, plan.labellings, pvalues, estimates)
     else:
         outcome = routes.by_model(design)
-    return Shuffled(z, statistics, pvalues, familywise, outcome)
+    return Shuffled(z, statistics, pvalues, columns, outcome)
 
 
 def score_the_list(plan: Plan, shuffled: Shuffled) -> ListScores:
@@ -166,7 +168,7 @@ def score_the_list(plan: Plan, shuffled: Shuffled) -> ListScores:
         matrix,
         design,
         recentre=plan.request.recentre,
-        pvalues=shuffled.familywise,
+        from_shuffles=shuffled.columns,
     )
     plain = as_listed(shuffled.outcome.estimates)
     if not plan.options.hidden_factors:

@@ -16,7 +16,8 @@ _NEIGHBOURS = np.ones((3, 3, 3), dtype=bool)  # by a face, an edge or a corner
 _PEAKS_APART = 8  # millimetres, as in SPM
 _ROUNDING = 1e-6
 _MOST_PEAKS = 3
-# The family-wise p-values that make a list: its flag, and its name in a report.
+# The family-wise p-values that make a list: its flag, and its name in a report. The first of them
+# that was computed is the one to report.
 CLUSTER_LISTS = {
     "cluster_pvalue": ("mass_selected", "cluster mass"),
     "tfce_pvalue": ("tfce_selected", "TFCE"),
@@ -133,6 +134,12 @@ def _slope(found: Discoveries, scores: ZScores) -> float:
     return found.significance / ranked(scores).n if found.n_bh_selected else 0.0
 
 
+def _flag_to_report(scores: ZScores) -> str:
+    """It follows from the options alone, since taking the longest list would add to the errors."""
+    flags = (flag for column, (flag, _) in CLUSTER_LISTS.items() if column in scores.statistics)
+    return next(flags, "selected")
+
+
 def _columns(
     rows: list[_Row], flags: list[str], found: Discoveries, voxels: Voxels
 ) -> dict[str, Any]:
@@ -160,6 +167,10 @@ def _columns(
     for number in range(1, _MOST_PEAKS):
         names = (f"peak{number + 1}_{part}" for part in ("z", "x_mm", "y_mm", "z_mm"))
         columns |= dict(zip(names, _peak_columns(rows, number, scores, voxels), strict=True))
+    if "cluster_mass" in scores.statistics:
+        masses = scores.statistics["cluster_mass"][[row.members[0] for row in rows]]
+        columns["mass"] = np.where(columns["mass_selected"], masses, np.nan)
+    columns["report"] = columns[_flag_to_report(scores)]
     return columns
 
 
@@ -180,12 +191,19 @@ def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, st
                 f"{len(sizes(flag)):,} cluster(s) with {sum(sizes(flag)):,} voxels, at a "
                 f"family-wise {found.significance:g}"
             )
+    flag = _flag_to_report(scores)
+    to_report = [row for row in rows if flag in row.lists]
+    if len(to_report) < len(rows):
+        lines["to report"] = (
+            f"{len(to_report):,} of the table's {len(rows):,} rows, those of {flag}; the column "
+            "'report' marks them"
+        )
     counts = scores.statistics.get("n")
     if rows and counts is not None:
         fewest = min(counts[row.members].min() for row in rows)
         if fewest < counts.max():
             lines["coverage"] = f"a listed voxel has as few as {fewest} of {counts.max()} images"
-    shown = np.unique([row.peaks[0] for row in rows])
+    shown = np.unique([row.peaks[0] for row in to_report or rows])
     if not rows:
         shown = local_peaks(scores.z, np.flatnonzero(~np.isnan(scores.z)), voxels)
     lines["peaks"] = name_cases(scores, strongest(scores, shown))

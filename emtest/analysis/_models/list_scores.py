@@ -51,7 +51,7 @@ def scores_for_the_list(
     design: Design,
     estimates: Estimates,
     recentre: bool | None,
-    pvalues: dict[str, Floats],
+    from_shuffles: dict[str, Floats],
 ) -> Listed:
     effects, errors = estimates.in_units()
     if_needed = recentre is None and may_be_normalised(matrix, design) and not design.uses_f
@@ -73,7 +73,7 @@ def scores_for_the_list(
         effect=None if design.uses_f else effects - shift,
         voxels=matrix.voxels,
         cases="" if matrix.voxels is None else "voxels",
-        statistics=columns | pvalues,
+        statistics=columns | from_shuffles,
         recentred=bool(shift),
         one_sided=design.uses_f,
     )

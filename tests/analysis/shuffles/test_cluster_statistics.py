@@ -180,3 +180,49 @@ def test_a_clusters_pvalue_is_the_least_of_its_voxels(wide_and_weak):
     listed = result.tfce_pvalues[result.tfce_pvalues <= 0.05]
     (row,) = frame[frame.tfce_selected & (frame["size"] > 20)].itertuples()
     assert row.tfce_pvalue == listed.min() < listed.max()
+
+
+def test_the_table_has_each_clusters_mass(wide_and_weak):
+    result = permutation_test(wide_and_weak, one_sample=True, n_resamples=199, rng=0, **BOTH)
+    frame = regions(discoveries(result, fdr=0.3)).to_frame()
+    masses = naive_mass(result.z.reshape(20, 20, 20), 2).ravel()
+    expected = np.unique(masses[result.cluster_pvalues <= 0.05])
+    assert sorted(frame.mass[frame.mass_selected]) == pytest.approx(expected)
+    assert frame.mass.isna().equals(~frame.mass_selected)
+    assert frame.mass_selected.nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "flag"),
+    [(BOTH, "mass_selected"), ({"tfce": True}, "tfce_selected"), ({}, "selected")],
+)
+def test_one_list_is_marked_to_report(options, flag, rng):
+    values = rng.normal(size=(12, 12, 12, 12))
+    values[3:8, 3:8, 3:8] += 1.2
+    result = permutation_test(image(values), one_sample=True, n_resamples=199, rng=0, **options)
+    table = regions(discoveries(result, fdr=0.3))
+    frame = table.to_frame()
+    assert frame.report.equals(frame[flag])
+    assert (frame.report.any(), frame.report.all()) == (True, not options)
+    lines = dict(table.summary())
+    assert (f"those of {flag};" in lines.get("to report", "")) == bool(options)
+    assert lines["peaks"].count("mm") == min(frame.report.sum(), 6)
+
+
+def test_the_figure_is_one_page_with_the_statistics_that_decide(
+    wide_and_weak, command, monkeypatch
+):
+    nibabel.save(wide_and_weak, "all.nii")
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    line = ["permute", "all.nii", "--one-sample", "--n-resamples", 199, "--tfce"]
+    record = json.loads(command(*line, "--cluster-threshold", 2, "--plot", "p.png", "--json")[1])
+    (figure,) = drawn
+    width, height = figure.get_size_inches()
+    assert (len(figure.axes), height / width < 297 / 210) == (7, True)
+    pvalues = {name: test["pvalue"] for name, test in record["other_tests"].items()}
+    pvalues["largest |z|"] = record["max_pvalue"]
+    pvalues["root mean square of z"] = record["scale_pvalue"]
+    pvalues["EM-test statistic"] = record["pvalue"]
+    shown = [pvalues[ax.get_xlabel()] for ax in figure.axes[2:4]]
+    assert shown == sorted(pvalues.values())[:2]
