@@ -1,7 +1,6 @@
 """A real Dask cluster of processes, on loopback."""
 
 import os
-import signal
 
 import dask.array as da
 import numpy as np
@@ -29,7 +28,7 @@ def test_a_worker_dies_mid_run(client, tmp_path):
     def kill_once(chunk, block_id=None):
         if block_id == (12,) and os.getpid() != parent and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return chunk
 
     lazy = da.random.default_rng(0).normal(size=2_000_000, chunks=100_000)

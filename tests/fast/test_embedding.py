@@ -34,8 +34,7 @@ def test_calls_from_many_threads(rng):
         np.testing.assert_array_equal(result.statistic, emtest.em_test(z).statistic)
 
 
-@posix
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", [pytest.param("fork", marks=posix), "spawn"])
 def test_a_process_pool_after_a_first_call(method):
     script = f"""
 import multiprocessing, emtest

@@ -4,6 +4,7 @@ import inspect
 import io
 import lzma
 import pickle
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -35,11 +36,13 @@ def assert_holds(actual, expected):
 
 
 def expected_fields(number, name):
-    """From format 3, a list holds no fit: it is fitted when read, with this machine's rounding."""
+    """From format 3, a list computes its fit and rates when read, and machines round apart."""
     expected = STORED[number][name][1]
     if number >= 3 and name.startswith("discoveries"):
-        fit = {key: pytest.approx(value, rel=1e-12) for key, value in expected["fit"].items()}
-        return expected | {"fit": fit}
+        nearly = partial(pytest.approx, rel=1e-12, abs=0)
+        fit = {key: nearly(value) for key, value in expected["fit"].items()}
+        rates = {key: nearly(expected[key]) for key in ("local_fdr", "qvalue")}
+        return expected | {"fit": fit} | rates
     return expected
 
 

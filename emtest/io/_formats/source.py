@@ -132,12 +132,12 @@ def _open(source: Input, stack: ExitStack) -> tuple[Any, str | None]:
             )
         return source, None
     path = os.fspath(source)
+    if os.path.isdir(path):  # Windows would only say that permission is denied
+        raise ReadError("this is a folder; name the files in it")
     try:
         return stack.enter_context(open(path, "rb")), path if os.path.isfile(path) else None
     except FileNotFoundError:
         raise ReadError("there is no such file; check the path") from None
-    except IsADirectoryError:
-        raise ReadError("this is a folder; name the files in it") from None
     except OSError as error:
         raise ReadError(f"it cannot be opened: {error.strerror}") from None
 

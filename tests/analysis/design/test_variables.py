@@ -29,7 +29,6 @@ def by_least_squares(x, *columns):
     [
         {"age": AGE, "site": SITE.astype(str)},
         pd.DataFrame({"age": AGE, "site": pd.Categorical(SITE)}, NAMES).iloc[::-1],
-        pl.DataFrame({"age": AGE, "site": SITE.astype(str)}),
         pa.table({"age": AGE, "one": SITE == 1, "two": SITE == 2}),
         np.c_[AGE, SITE == 1, SITE == 2],
     ],
@@ -37,6 +36,12 @@ def by_least_squares(x, *columns):
 def test_each_form_of_covariates(covariates):
     expected = by_least_squares(X, GROUPS, AGE, np.eye(3)[SITE])
     np.testing.assert_allclose(z_from_groups(FRAME, GROUPS, covariates=covariates), expected)
+
+
+def test_covariates_from_polars():
+    columns = {"age": AGE, "site": SITE.astype(str)}
+    found = z_from_groups(X, GROUPS, covariates=pl.DataFrame(columns))
+    np.testing.assert_allclose(found, by_least_squares(X, GROUPS, AGE, np.eye(3)[SITE]))
 
 
 def test_a_sample_is_named_as_the_matrix_names_it():

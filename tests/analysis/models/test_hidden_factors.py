@@ -74,7 +74,8 @@ def test_the_list_gains_and_the_table_holds_the_factors(study):
     assert found.selected[:100].sum() > max(75, 2 * discoveries(plain).selected[:100].sum())
     assert found.selected[100:].sum() < 0.15 * found.n_selected
     assert 30 < result.least_true() <= 100
-    np.testing.assert_array_equal(z_from_groups(x, GROUPS, hidden_factors=2), result.scores.z)
+    alone = z_from_groups(x, GROUPS, hidden_factors=2)
+    np.testing.assert_allclose(alone, result.scores.z, rtol=0, atol=1e-12)  # BLAS may round so
 
     table = result.factors.to_frame()
     assert list(table) == ["factor1", "factor2"]

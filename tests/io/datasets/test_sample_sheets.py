@@ -20,8 +20,8 @@ MATRIX = table({"id": np.arange(1000, 1120), **dict(zip(NAMES, X.T, strict=True)
 @pytest.fixture
 def permute(command):
     def run(sheet, *options, matrix=MATRIX):
-        Path("x.tsv").write_text(matrix)
-        Path("g.csv").write_text(table({"sample": NAMES} | sheet, ","))
+        Path("x.tsv").write_bytes(matrix.encode())
+        Path("g.csv").write_bytes(table({"sample": NAMES} | sheet, ",").encode())
         shared = ["--json", "--n-resamples", 19, "--discoveries", "d.csv"]
         status, out, err = command("permute", "x.tsv", "--groups", "g.csv", *shared, *options)
         return err if status else json.loads(out)
@@ -93,7 +93,7 @@ def test_wrapped_matrices(permute, kind):
 @pytest.fixture
 def one_sample(command):
     def run(matrix, *options):
-        Path("x.tsv").write_text(matrix)
+        Path("x.tsv").write_bytes(matrix.encode())
         shared = ["--one-sample", "--json", "--n-resamples", 19, "--discoveries", "d.csv"]
         status, out, err = command("permute", "x.tsv", *shared, *options)
         return err if status else json.loads(out)
