@@ -134,10 +134,13 @@ def _slope(found: Discoveries, scores: ZScores) -> float:
     return found.significance / ranked(scores).n if found.n_bh_selected else 0.0
 
 
-def _flag_to_report(scores: ZScores) -> str:
-    """It follows from the options alone, since taking the longest list would add to the errors."""
+def _flag_to_report(scores: ZScores) -> str | None:
+    """It follows from the options alone, since taking the longest list would add to the errors.
+
+    None without a test of clusters: only the user knows which of the two lists of voxels fits.
+    """
     flags = (flag for column, (flag, _) in CLUSTER_LISTS.items() if column in scores.statistics)
-    return next(flags, "selected")
+    return next(flags, None)
 
 
 def _columns(
@@ -170,7 +173,8 @@ def _columns(
     if "cluster_mass" in scores.statistics:
         masses = scores.statistics["cluster_mass"][[row.members[0] for row in rows]]
         columns["mass"] = np.where(columns["mass_selected"], masses, np.nan)
-    columns["report"] = columns[_flag_to_report(scores)]
+    if reported := _flag_to_report(scores):
+        columns["report"] = columns[reported]
     return columns
 
 
@@ -191,12 +195,12 @@ def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, st
                 f"{len(sizes(flag)):,} cluster(s) with {sum(sizes(flag)):,} voxels, at a "
                 f"family-wise {found.significance:g}"
             )
-    flag = _flag_to_report(scores)
-    to_report = [row for row in rows if flag in row.lists]
-    if len(to_report) < len(rows):
+    flag_to_report = _flag_to_report(scores)
+    to_report = [row for row in rows if flag_to_report in row.lists]
+    if flag_to_report and len(to_report) < len(rows):
         lines["to report"] = (
-            f"{len(to_report):,} of the table's {len(rows):,} rows, those of {flag}; the column "
-            "'report' marks them"
+            f"{len(to_report):,} of the table's {len(rows):,} rows, those of {flag_to_report}; "
+            "the column 'report' marks them"
         )
     counts = scores.statistics.get("n")
     if rows and counts is not None:

@@ -194,7 +194,7 @@ def test_the_table_has_each_clusters_mass(wide_and_weak):
 
 @pytest.mark.parametrize(
     ("options", "flag"),
-    [(BOTH, "mass_selected"), ({"tfce": True}, "tfce_selected"), ({}, "selected")],
+    [(BOTH, "mass_selected"), ({"tfce": True}, "tfce_selected")],
 )
 def test_one_list_is_marked_to_report(options, flag, rng):
     values = rng.normal(size=(12, 12, 12, 12))
@@ -203,10 +203,18 @@ def test_one_list_is_marked_to_report(options, flag, rng):
     table = regions(discoveries(result, fdr=0.3))
     frame = table.to_frame()
     assert frame.report.equals(frame[flag])
-    assert (frame.report.any(), frame.report.all()) == (True, not options)
+    assert frame.report.nunique() == 2
     lines = dict(table.summary())
-    assert (f"those of {flag};" in lines.get("to report", "")) == bool(options)
+    assert f"those of {flag};" in lines["to report"]
     assert lines["peaks"].count("mm") == min(frame.report.sum(), 6)
+
+
+def test_a_map_leaves_the_choice_of_its_list_to_the_user(rng):
+    values = 1.4 * rng.normal(size=(12, 12, 12))
+    table = regions(discoveries(z_map(values)))
+    assert table.counts["bh_selected"] > table.counts["selected"]
+    assert "report" not in table.to_columns()
+    assert "to report" not in dict(table.summary())
 
 
 def test_the_figure_is_one_page_with_the_statistics_that_decide(
