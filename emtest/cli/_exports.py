@@ -20,10 +20,10 @@ Panel: TypeAlias = Callable[..., object]
 
 _PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff")
 _MAPS = ("z", "qvalue", "fwer_pvalue", "bh_qvalue", "cluster_pvalue", "tfce_pvalue")
-_PANEL_WIDTH = 4.8  # inches
-_PANEL_HEIGHT = 3.3
-_STRIP_HEIGHT = 2.1
-_TITLE_HEIGHT = 0.6
+_PANEL_WIDTH = 5.4  # inches
+_PANEL_HEIGHT = 3.6
+_STRIP_HEIGHT = 2.3
+_TITLE_HEIGHT = 0.8
 _ROWS_AT_ONCE = 1 << 16
 _SEPARATORS = {"": ",", "csv": ",", "tsv": "\t", "txt": "\t", "tab": "\t", "parquet": ""}
 

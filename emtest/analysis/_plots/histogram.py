@@ -80,8 +80,8 @@ def histogram(ax: Axes, scene: Scene) -> None:
         standard_density = Mixture(0).pdf(grid)
         ax.plot(grid, standard_density, color="0.5", linestyle=":", label="N(0, 1)")
         top = max(top, standard_density.max())
-    highest_curve = max(null_density.max(), mixture_density.max())
-    top = np.clip(highest_curve, top, 4 * top)  # a spike of the fit must not flatten the bars
+    # A tall curve is cut off before it flattens the bars: a spike of the fit sooner than the null.
+    top = max(top, min(mixture_density.max(), 4 * top), min(null_density.max(), 8 * top))
 
     _mark_selected(ax, scene, (low, high), 0.03 * top)
     room = LEGEND_ROOM + 0.12 * len(shown_lists(scene.found))  # for their lines

@@ -248,8 +248,7 @@ def plot(
     draw(ax)
     corner: Any = "upper right" if chosen in _OF_SHUFFLES else "upper left"
     is_wide = chosen in ("manhattan", "brain", *_OF_CLUSTERS)
-    # The legend's ground keeps it readable where a tall curve runs through it.
-    ax.legend(loc=corner, edgecolor="none", fontsize="small", ncols=3 if is_wide else 1)
+    ax.legend(loc=corner, frameon=False, fontsize="small", ncols=3 if is_wide else 1)
     ax.spines[["top", "right"]].set_visible(False)
     if title is not None:
         ax.set_title(title, parse_math=False)

@@ -41,6 +41,7 @@ def _observed(ax: Axes, drawn: _Drawn, name: str, observed: float, pvalue: float
         label += ", off the axis"
         ax.plot(drawn.high, 0.8 * drawn.top, ">", color=MIXTURE, clip_on=False, label=label)
     ax.set(xlabel=name, xlim=(drawn.low, drawn.high), ylim=(0, LEGEND_ROOM * drawn.top))
+    ax.locator_params("x", nbins=7)
 
 
 def em_statistic(ax: Axes, result: Any) -> None:
