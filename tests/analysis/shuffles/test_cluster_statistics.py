@@ -56,6 +56,10 @@ def test_every_design_takes_them(option, rng):
     z = np.maximum(z, 0) if option == "formula" else z
     found = [test.statistic for test in result.other_tests[-2:]]
     assert found == pytest.approx([naive_mass(z, 2).max(), naive_tfce(z).max()])
+    masses = result.scores.statistics["cluster_mass"]
+    np.testing.assert_allclose(np.nan_to_num(masses), naive_mass(z, 2).ravel())
+    table = regions(result).to_frame()
+    assert table["size"][table.report].sum() == np.sum(result.cluster_pvalues <= 0.05)
 
 
 def test_a_patch_in_which_f_is_small_is_no_cluster(rng):
