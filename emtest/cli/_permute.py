@@ -123,30 +123,40 @@ def _nulls_by_pvalue(result: PermutationResult) -> list[Panel]:
     return [panel for _, panel in sorted(nulls, key=itemgetter(0))]
 
 
+def _brain_kinds(result: PermutationResult, found: Discoveries) -> list[str]:
+    """One for each list of voxels; none for a matrix."""
+    if not found.has_places:
+        return []
+    lists = {"cluster_mass": result.cluster_pvalues, "tfce": result.tfce_pvalues}
+    return ["brain", *(kind for kind, pvalues in lists.items() if pvalues is not None)]
+
+
+def _headline(result: PermutationResult) -> str:
+    """The answer, with the p-values that decided it."""
+    decided = []
+    if result.route == "shuffles":
+        decided.append(f"overall p = {result.overall_pvalue:.3g}")
+    if not math.isnan(result.model_pvalue):
+        decided.append(f"the model's p = {result.model_pvalue:.3g}")
+    return f"{result.answer} ({'; '.join(decided)})"
+
+
 def _add_figure(report: Report, path: str, result: PermutationResult, found: Discoveries) -> None:
     """One page: the scores and the samples, a row of the nulls, and for images each list."""
     draw = partial(emtest.plot, result, discoveries=found)
-    brains = []
-    if found.has_places:
-        lists = {"cluster_mass": result.cluster_pvalues, "tfce": result.tfce_pvalues}
-        brains = ["brain", *(kind for kind, pvalues in lists.items() if pvalues is not None)]
-    kinds = ["histogram", "samples"]
-    if not brains:  # which show the strongest voxels better
-        kinds.insert(1, "volcano" if result.term_df == 1 else "qq")
+    brains: list[Panel] = [partial(draw, kind) for kind in _brain_kinds(result, found)]
+    if brains:  # they show the strongest voxels better than a volcano would
+        kinds = ["histogram", "samples"]
+    else:
+        kinds = ["histogram", "volcano" if result.term_df == 1 else "qq", "samples"]
     panels: list[Panel] = [partial(draw, kind) for kind in kinds]
-    decided = []
     if result.route == "shuffles":
         panels += _nulls_by_pvalue(result)[: len(kinds)]
-        decided.append(f"overall p = {result.overall_pvalue:.3g}")
     elif "qq" not in kinds:  # it shows what Simes's test sees
         panels.append(partial(draw, "qq"))
-    if not math.isnan(result.model_pvalue):
-        decided.append(f"the model's p = {result.model_pvalue:.3g}")
     width = 2 if len(panels) == 4 else 3
     rows = [panels[start : start + width] for start in range(0, len(panels), width)]
-    strips: list[Panel] = [partial(draw, kind) for kind in brains]
-    headline = f"{result.answer} ({'; '.join(decided)})"
-    sections.add_plot(report, path, headline, *rows, strips=strips)
+    sections.add_plot(report, path, _headline(result), *rows, strips=brains)
 
 
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:

@@ -238,3 +238,23 @@ def test_the_figure_is_one_page_with_the_statistics_that_decide(
     pvalues["EM-test statistic"] = record["pvalue"]
     shown = [pvalues[ax.get_xlabel()] for ax in figure.axes[2:4]]
     assert shown == sorted(pvalues.values())[:2]
+
+
+@pytest.mark.parametrize(
+    ("n_subjects", "options", "n_panels"),
+    [(4, [], 6), (12, ["--hidden-factors", 1], 7), (12, ["--recentre"], 7)],
+)
+def test_the_figure_and_the_marked_rows_on_noise(
+    n_subjects, options, n_panels, command, monkeypatch, rng
+):
+    nibabel.save(image(rng.normal(size=(6, 6, 6, n_subjects))), "all.nii")
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
+    line = ["permute", "all.nii", "--one-sample", "--n-resamples", 39, "--tfce", *options]
+    status, _, err = command(
+        *line, "--cluster-threshold", 2, "--plot", "p.png", "--regions", "r.csv"
+    )
+    assert status == 0, err
+    assert [len(figure.axes) for figure in drawn] == [n_panels]
+    frame = pd.read_csv("r.csv")
+    assert frame.report.equals(frame.mass_selected)
