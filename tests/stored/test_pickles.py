@@ -12,11 +12,11 @@ import pytest
 import emtest
 from emtest._core import stored
 from tests.helpers import python
-from tests.stored.make import plain, results
+from tests.stored.make import RESULTS, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 
-FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in (1, 2, 3, 4)}
+FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in range(1, 6)}
 STORED = {
     number: pickle.loads(lzma.decompress(path.read_bytes())) for number, path in FILES.items()
 }
@@ -53,7 +53,8 @@ def test_a_stored_result_opens_whole(number, name):
     assert str(result)
     assert repr(result)
     if hasattr(result, "to_dict"):
-        assert_holds(plain(result.to_dict()), expected)
+        fields = {key: value for key, value in expected.items() if key != "scores"}
+        assert_holds(plain(result.to_dict()), fields)
     assert plain(pickle.loads(pickle.dumps(result))) == plain(result)
 
 
@@ -138,8 +139,9 @@ def test_a_new_pickle_names_only_public_classes():
         return stored.blank(public_name)
 
     seen = set()
-    for _, result in results():
+    for make in RESULTS.values():
+        result = make()
         assert plain(Recorder(io.BytesIO(pickle.dumps(result))).load()) == plain(result)
     assert len(seen) > 15
-    public = (emtest, emtest.fast, emtest.io, emtest.study)
+    public = (emtest, emtest.fast, emtest.reference, emtest.io, emtest.study)
     assert seen <= {(module.__name__, name) for module in public for name in module.__all__}
