@@ -18,7 +18,7 @@ _LONG = 100  # cases in a list
 
 def _table_outcome(path: Path) -> list[float]:
     found = emtest.discoveries(emtest.evidence(emtest.io.read_zscores(path)))
-    outside = np.sum(found.selected & ~found.bh_selected)
+    outside = int(np.sum(found.selected & ~found.bh_selected))
     is_whole = found.n_bh_selected == found.n_theoretical
     return [bool(found.n_bh_selected), is_whole, found.n_selected, outside]
 

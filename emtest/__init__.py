@@ -1,6 +1,9 @@
 """Is there any signal among these z-scores? The EM-test of Niu, Li and Fu (2019)."""
 
 from importlib import import_module as _import_module
+from pathlib import Path as _Path
+
+from emtest._core.stored import stand_in_for_former_modules as _stand_in_for_former_modules
 
 __version__ = "0.4.0"
 
@@ -10,7 +13,6 @@ _SUBPACKAGES = ("fast", "io", "reference", "study")
 # `__init__.pyi` tells type checkers the same, and a test holds the two together.
 _NAMES_BY_MODULE = {
     "_compile": ("compile_kernels",),
-    "analysis._advice": ("advice_for",),
     "_core.alerts": (
         "ConvergenceWarning",
         "DataWarning",
@@ -23,7 +25,7 @@ _NAMES_BY_MODULE = {
     "_core.limit": ("NullDistribution", "null_distribution"),
     "_core.mixture": ("BetaMixture", "Mixture"),
     "_core.results": ("EMTestResult", "HomogeneityResult", "Trace"),
-    "_core.settings": ("TESTS", "check_option"),
+    "_core.settings": ("TESTS",),
     "analysis._models.components": ("Components",),
     "analysis._design.counts": ("log_counts",),
     "analysis._answers.permutation": ("permutation_test",),
@@ -34,11 +36,10 @@ _NAMES_BY_MODULE = {
     "analysis._scores.conversions": ("z_from_p", "z_from_t"),
     "analysis._answers.diagnose": ("diagnose",),
     "analysis._scores.engine": ("quick_start",),
-    "analysis._discoveries.discoveries": ("discoveries",),
-    "analysis._discoveries.maps": ("maps",),
-    "analysis._discoveries.regions": ("Regions", "regions"),
-    "analysis._discoveries.discoveries_result": ("Discoveries",),
-    "analysis._answers.mixture_fit": ("fit_mixture",),
+    "analysis._lists.discoveries": ("discoveries",),
+    "analysis._lists.maps": ("maps",),
+    "analysis._lists.regions": ("Regions", "regions"),
+    "analysis._lists.discoveries_result": ("Discoveries",),
     "analysis._answers.monte_carlo": ("MonteCarloResult", "monte_carlo_test"),
     "analysis._scores.genome": ("Genome",),
     "analysis._scores.voxels": ("Voxels",),
@@ -52,6 +53,8 @@ _MODULE_OF = {name: module for module, names in _NAMES_BY_MODULE.items() for nam
 
 # Without `io`, as `import *` must not hide Python's own.
 __all__ = sorted([*_MODULE_OF, "fast", "reference"])
+
+_stand_in_for_former_modules(_Path(__file__).parent)
 
 
 def __getattr__(name: str) -> object:

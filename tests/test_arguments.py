@@ -90,20 +90,17 @@ CASES = {
         {"found": OTHER, "chromosome": [2] * 120, "position": np.arange(1, 121), "window": 10**7},
     ),
     emtest.maps: ({"found": BRAINS[0]}, {"found": BRAINS[1]}),
-    emtest.advice_for: ({"reader": "python"}, {"reader": "command"}),
     emtest.quick_start: ({}, {}),
     emtest.compile_kernels: ({}, {"progress": False}),
-    emtest.check_option: ({"name": "fdr", "value": 0.5}, {"name": "alphas", "value": 0.2}),
     fast.rival_tests: ({"z": SCORES}, {"z": OTHER, "signed": False, "workers": 3}),
     study.police_example: ({"z": SCORES}, {"z": OTHER}),
     emtest.diagnose: ({"z": np.r_[Z - Z.mean(), 12]}, SAMPLE | {"significance": 1e-99}),
     emtest.discoveries: (
         {"z": SCORES},
-        SAMPLE | EM | {"fdr": 0.3, "null": (0, 2), "method": "bh", "significance": 1e-9},
+        SAMPLE | {"fdr": 0.3, "null": (0, 2), "method": "bh", "significance": 1e-9},
     ),
     fast.estimate_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
     reference.estimate_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
-    emtest.fit_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
     emtest.monte_carlo_test: (
         {"z": SCORES} | SIMULATED,
         SAMPLE | EM | SEEDED | {"null": [OTHER], "axis": ({"null": MODEL.rvs((120, 120), 0)}, 0)},
@@ -144,11 +141,7 @@ CASES = {
         {"z": SCORES},
         SAMPLE
         | {"kind": "qq", "ax": None, "fit": MODEL, "title": "A", "regions": "any"}
-        | {
-            "discoveries": emtest.Discoveries(
-                *[np.zeros(120, bool)] * 3, MODEL, 1, False, 0.1, "bh"
-            )
-        },
+        | {"discoveries": emtest.discoveries(SCORES)},
     ),
 }
 COLUMNS = {"gene": IDS, "a": Z, "b": BETA, "c": SE, "d": P, "e": -np.log10(P), "f": np.exp(BETA)}

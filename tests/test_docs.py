@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import re
 import shlex
 import shutil
@@ -15,6 +16,8 @@ import emtest.cli
 from emtest.cli._parser import build_parser
 from emtest.io._known_tools import NAMES
 from tests.helpers import ROOT, python
+from tests.pinned.inputs import write_inputs
+from tests.pinned.test_runs import RUNS
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -66,6 +69,26 @@ def test_every_option_and_column_name_is_listed():
     options = {option for parser in commands for option in parser._option_string_actions}
     assert options - set(re.findall(r"--[\w-]+", text("command.md"))) == {"-h", "--help"}
     assert set(" ".join(NAMES.values()).split()) <= set(re.findall(r"\w+", text("files.md")))
+
+
+def named_in_tables(heading):
+    """What the first column names, in each table of the docs that has this heading."""
+    tables = re.findall(rf"^\| {heading}s? \|.*\n((?:\|.*\n)+)", "".join(map(text, PAGES)), re.M)
+    cells = [row.split("|")[1] for table in tables for row in table.splitlines()]
+    return set(re.findall(r"`(\w+)`", " ".join(cells)))
+
+
+def test_every_json_key_and_output_column_of_the_docs_exists(command, tmp_path):
+    write_inputs(tmp_path)
+    keys, columns = set(), set()
+    for name in ("limma", "independent", "settings", "scan", "hidden_factors", "images_clusters"):
+        for line in command(*shlex.split(RUNS[name]), "--json")[1].splitlines():
+            json.loads(line, object_hook=keys.update)
+        for path in tmp_path.glob("out*.csv"):
+            columns.update(path.read_text("utf-8").partition("\n")[0].split(","))
+    for heading, found in {"Key": keys, "Column": columns}.items():
+        assert len(named_in_tables(heading)) > 30
+        assert named_in_tables(heading) - found == set()
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -1,26 +1,14 @@
-"""What a release offered may be added to, and never lost."""
+"""The public names."""
 
 import ast
 import importlib
+import inspect
+
+import pytest
 
 import emtest
-from tests import interface
 from tests.helpers import ROOT
-
-# These depend on the input, so the signature says None. For plain scores they are as released.
-DEFAULTS_NOW_NONE = [
-    "emtest.discoveries(method='local_fdr')",
-    "emtest.discoveries(null='cautious')",
-    "emtest.discoveries(significance=0.05)",
-]
-
-
-def test_nothing_that_was_released_is_lost(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    released = (ROOT / "tests" / "released_interface.txt").read_text("utf-8").splitlines()
-    offered = {*interface.library(), *interface.flags(), *interface.outputs()}
-    assert len(released) > 500
-    assert sorted(set(released) - offered) == DEFAULTS_NOW_NONE
+from tests.test_docs import PUBLIC, RECORDS
 
 
 def test_the_stub_declares_what_the_package_exports():
@@ -30,3 +18,13 @@ def test_the_stub_declares_what_the_package_exports():
     assert sorted([*declared, "__version__"]) == dir(emtest)
     for name, module in declared.items():
         assert getattr(importlib.import_module(module), name) is getattr(emtest, name)
+
+
+INPUTS = {"BetaMixture", "Finding", "Genome", "Mixture", "NullDistribution", "Voxels", "ZScores"}
+
+
+@pytest.mark.parametrize("name", [name for name in RECORDS if name.split(".")[-1] not in INPUTS])
+def test_a_result_is_frozen_and_keyword_only_with_no_defaults(name):
+    assert PUBLIC[name].__dataclass_params__.frozen
+    for each in inspect.signature(PUBLIC[name]).parameters.values():
+        assert (each.kind, each.default) == (each.KEYWORD_ONLY, each.empty)

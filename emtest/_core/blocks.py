@@ -17,7 +17,7 @@ FEWEST_BLOCKS = 20  # with fewer, the sums are too skewed for the t distribution
 
 
 @public("emtest")
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BlockTestResult(Record):
     """The outcome of `block_test`.
 
@@ -62,4 +62,4 @@ def block_result(statistic: float, n_blocks: int) -> BlockTestResult:
     if n_blocks < 2:
         raise ValueError("blocks has one label, and the test needs the spread between blocks")
     pvalue = 1.0 if math.isnan(statistic) else float(special.stdtr(n_blocks - 1, -statistic))
-    return BlockTestResult(float(statistic), pvalue, n_blocks)
+    return BlockTestResult(statistic=float(statistic), pvalue=pvalue, n_blocks=n_blocks)

@@ -27,7 +27,7 @@ _NOTABLE_PULL, _SEVERE_PULL = 0.65, 1.8
 _WIDTHS = ("sigma1", "sigma2")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate(Record):
     """The private fields are in units of sigma0, and a point is (alpha, mu, sigma1, sigma2)."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -42,7 +42,7 @@ class Record(Stored):
     def to_dict(self: Any) -> dict[str, Any]:
         """Every field as plain Python numbers, lists and dicts."""
         names = (each.name for each in fields(self) if not each.name.startswith("_"))
-        return {name: _plain(getattr(self, name)) for name in names}
+        return {name: _plain(getattr(self, name)) for name in names if name != "scores"}
 
 
 def _plain(value: Any) -> Any:
@@ -56,7 +56,7 @@ def _plain(value: Any) -> Any:
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Trace(Record):
     """Every step of the EM-test. Each field is indexed ``[..., j, k - 1]``.
 
@@ -86,7 +86,7 @@ class Trace(Record):
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class HomogeneityResult(Record, Generic[Fit]):
     """The outcome of a test. Unpacks as ``statistic, pvalue``.
 
@@ -119,8 +119,8 @@ class HomogeneityResult(Record, Generic[Fit]):
     sigma0: FloatOrArray
     fit: Fit
     converged: FlagOrArray
-    _labels: list[Any] | None = field(default=None, kw_only=True)
-    _label_names: list[Any] | None = field(default=None, kw_only=True)
+    _labels: list[Any] | None
+    _label_names: list[Any] | None
 
     def __iter__(self) -> Iterator[FloatOrArray]:
         return iter((self.statistic, self.pvalue))
@@ -175,7 +175,7 @@ class HomogeneityResult(Record, Generic[Fit]):
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EMTestResult(HomogeneityResult[Mixture]):
     """The outcome of the EM-test: a `HomogeneityResult` with its settings and its steps.
 
@@ -198,7 +198,7 @@ class EMTestResult(HomogeneityResult[Mixture]):
     k: int
     a_n: FloatOrArray
     trace: Trace
-    certified: FlagOrArray = False  # type: ignore[assignment]
+    certified: FlagOrArray
 
     def _columns(self) -> dict[str, Any]:
         return super()._columns() | {"certified": self.certified, "a_n": self.a_n}
@@ -312,7 +312,13 @@ def em_result(
         alphas=settings.alphas,
         k=settings.k,
         a_n=_shaped(fits.penalty, shape),
-        trace=Trace(*[steps[..., column] for column in (ALPHA, MU, SIGMA1, SIGMA2, STATISTIC)]),
+        trace=Trace(
+            alpha=steps[..., ALPHA],
+            mu=steps[..., MU],
+            sigma1=steps[..., SIGMA1],
+            sigma2=steps[..., SIGMA2],
+            statistic=steps[..., STATISTIC],
+        ),
         certified=_shaped(fits.converged & ~np.isnan(fits.sigma0) & certify, shape),
     )
 

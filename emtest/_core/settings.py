@@ -133,37 +133,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
 
 
 def check_option(name: str, value: Any) -> Any:
-    """The value of one of the command's options, checked before any work starts.
-
-    Parameters
-    ----------
-    name : str
-        The option, as its argument is named in Python, such as "fdr".
-    value : object
-        What the user gave.
-
-    Returns
-    -------
-    object
-        The value, in the type that the library uses.
-
-    Raises
-    ------
-    ValueError, TypeError
-        If the value is not allowed.
-
-    See Also
-    --------
-    emtest.cli.main : The command.
-
-    Examples
-    --------
-    >>> import emtest
-    >>> emtest.check_option("fdr", 2)
-    Traceback (most recent call last):
-    ValueError: fdr must lie strictly between 0 and 1, not 2
-    """
-    check_choice("name", name, _CHECKS)
+    """An argument's value, checked, in the type that the library uses."""
     return _CHECKS[name](name, value)
 
 

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from emtest import advice_for
+from emtest.analysis._advice import advice_for
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._encodings import spell_out_what_streams_lack
 from emtest.cli._files import abandon_outputs

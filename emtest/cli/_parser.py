@@ -5,7 +5,8 @@ import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from emtest import TESTS, __version__, check_option
+from emtest import __version__
+from emtest._core.settings import TESTS, check_option
 from emtest.cli._console import BAD_INPUT, printable
 
 

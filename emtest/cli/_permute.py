@@ -29,7 +29,7 @@ _TESTING = (
     "tfce",
 )
 _RESULT_KEYS = (
-    *("statistic", "pvalue", "scale_pvalue", "combined_pvalue", "limiting_pvalue", "sigma0"),
+    *("statistic", "pvalue", "scale_pvalue", "sigma0"),
     *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
     *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
     *("route", "term", "term_df", "unit", "n_units", "suggestion", "cluster_threshold", "tested"),
@@ -43,8 +43,6 @@ def _test(report: Report, data: Dataset, options: argparse.Namespace) -> Permuta
     how |= {"equal_var": not options.welch, "rng": options.seed}
     how["diagnostics"] = not options.no_diagnostics
     result = emtest.permutation_test(data, **data.design, **settings, **how)
-    if options.json:  # only it shows the fit
-        report.record["fit"] = emtest.em_test(result.z, nan_policy="omit", **settings).fit.to_dict()
     report.record |= {key: getattr(result, key) for key in _RESULT_KEYS}
     report.record["other_tests"] = {
         test.name: {"statistic": test.statistic, "pvalue": test.pvalue}
@@ -61,7 +59,7 @@ def _test(report: Report, data: Dataset, options: argparse.Namespace) -> Permuta
             "listed_with": result.listed_with_factors,
         }
     report.record["least_true"] = result.least_true()
-    report.record["signal"] = result.combined_pvalue <= options.significance
+    report.record["signal"] = result.overall_pvalue <= options.significance
     sections.record_answer(report, result, not options.no_diagnostics)
     return result
 

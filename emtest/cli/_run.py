@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 import emtest
+from emtest import ZScores
 from emtest.cli import _console as console
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report
 from emtest.cli._exports import Outputs
 from emtest.cli._files import check_outputs, expand_wildcards, labelled_outputs, outputs_for
-from emtest.io import ZScores, merge_zscores, read_zscores, read_zscores_by
+from emtest.io import merge_zscores, read_zscores, read_zscores_by
 
 _COLUMNS = "z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p"
 _PLACES = "chromosome", "position"

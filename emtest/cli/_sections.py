@@ -94,10 +94,8 @@ def list_discoveries(
 def add_discoveries(report: Report, found: Discoveries, options: argparse.Namespace) -> None:
     # For variants and voxels, the leads of their regions say more than a few neighbours of one.
     report.lines += found.summary(cases=not found.has_places)
-    if options.json:  # only it shows the fit, which takes time
-        record = {"file": None, "selected": found.n_selected, "fit": found.fit.to_dict()}
-        record["bh_selected"] = found.n_bh_selected
-        report.record["discoveries"] = record | {key: getattr(found, key) for key in _LIST_KEYS}
+    record = {"file": None, "selected": found.n_selected, "bh_selected": found.n_bh_selected}
+    report.record["discoveries"] = record | {key: getattr(found, key) for key in _LIST_KEYS}
 
 
 def add_places(
@@ -150,7 +148,7 @@ def add_score_plot(
     draw = partial(emtest.plot, z, discoveries=found)
     rows: list[list[Panel]] = [[partial(draw, "qq")]]
     if z.signed:
-        rows[0].insert(0, partial(draw, "histogram", fit=evidence.em))
+        rows[0].insert(0, partial(draw, "histogram", fit=evidence, title=""))
     if z.effect is not None and z.cases != "variants":  # whose effects follow their frequencies
         rows[0].append(partial(draw, "volcano"))
     if z.genome is not None:

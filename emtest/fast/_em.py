@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from emtest._core.axes import along_one_axis, layout_of
 from emtest._core.inputs import as_samples, take_census
-from emtest._core.results import EMTestResult, Fits, em_result
+from emtest._core.results import EMTestResult, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_flag, check_settings
 from emtest._core.types import Array, Floats, NanPolicy, Numbers
 from emtest.fast._fitting import fit
-from emtest.fast._kernels.normal import FIXED_ALPHA, FREE_ALPHA
+from emtest.fast._kernels.normal import FIXED_ALPHA
 from emtest.fast._solver import Job, Search
 
 _RECORDED_AT_ONCE = 1 << 20
@@ -123,8 +123,3 @@ def em_statistics(
         parts.append((fits.final_statistics.max(axis=1), fits.sigma0, fits.converged))
     statistics, sigma0, converged = map(np.concatenate, zip(*parts, strict=True))
     return statistics, sigma0, converged
-
-
-def converged_fit(z: ArrayLike, a_n: float | None, nan_policy: str) -> Fits:
-    """The global maximum of pl_n over alpha <= 1/2."""
-    return fit(Job(FREE_ALPHA, a_n), z, None, nan_policy, None)[0]

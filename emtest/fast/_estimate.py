@@ -34,7 +34,7 @@ def _as_thetas(parameters: Floats) -> Floats:
 
 
 @public("emtest.fast")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class MixtureEstimate(Estimate):
     """The outcome of `estimate_mixture`. Printing it shows the 95% intervals.
 

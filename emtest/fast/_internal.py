@@ -3,7 +3,7 @@
 
 from emtest._jit import ENTRIES, NotCompiledError, may_compile
 from emtest.fast._blocks import block_statistic
-from emtest.fast._em import converged_fit, em_statistics
+from emtest.fast._em import em_statistics
 from emtest.fast._fitting import is_out_of_memory
 from emtest.fast._kernels.lanes import WIDTH
 from emtest.fast._kernels.mass_and_tfce import cluster_masses, enhance

@@ -1,13 +1,10 @@
 """Read the tables of results that other tools write, and data matrices. Needs the `cli` extra."""
 
-from emtest._compat.former_modules import restore_former_modules as _restore_former_modules
 from emtest._core.extras import require as _require
 
 _require("pyarrow", "cli", "reading files")
-_restore_former_modules(__name__)
 
 from emtest.analysis._design.data_matrix import Dataset  # noqa: E402
-from emtest.analysis._scores.zscores import ZScores  # noqa: E402
 from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
 from emtest.io._merge import merge_zscores  # noqa: E402
 from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402
@@ -17,7 +14,6 @@ __all__ = [
     "Dataset",
     "ReadError",
     "UnsignedError",
-    "ZScores",
     "merge_zscores",
     "read_dataset",
     "read_zscores",

@@ -17,10 +17,9 @@ from emtest.reference._bound import first_box, likeliest_alpha, parameters
 from emtest.reference._branch_and_bound import branch_and_bound
 from emtest.reference._em import em_test
 from emtest.reference._equations import log_f, null_sigma
-from emtest.reference._free_alpha import free_surface
 from emtest.reference._maximise import Surface, climb, distinct, highest
 from emtest.reference._samples import in_standard_units
-from emtest.reference._step_1_search import as_sample, surface_at
+from emtest.reference._step_1_search import as_sample, derivatives, surface_at
 
 _TOLERANCE = 0.25  # in pl_n; a climb does the rest
 _NEAR = 5.0  # in pl_n; a peak this near the highest may belong to an interval
@@ -29,6 +28,23 @@ _IS_LOGARITHM = np.array([True, False, True, True])
 _ON_THE_EDGE = 1e-6  # in pl_n
 _LONGEST_STEP = 3.0  # in standard errors; a longer one may land on another hill
 _NO_PROGRESS = 1e-3  # a shorter advance ended at the edge, and not at its longest step
+_FEWEST_CASES = 1e-3  # in the second component; a fit with fewer is the null
+_WIDEST = 20.0  # a log σ that no interval reaches
+
+
+def _surface(x: Floats, a_n: float) -> Surface:
+    """The gain over the null, for σ̂₀ = 1, over θ = (log α, μ, log σ₁, log σ₂)."""
+
+    def evaluate(theta: Floats) -> tuple[float, Floats]:
+        return derivatives(x, np.exp(theta[0]), a_n, theta[1:])
+
+    fixed = surface_at(x, 0.5, a_n)
+    return Surface(
+        evaluate,
+        units=lambda theta: np.r_[1, fixed.units(theta[1:])],
+        lower=np.r_[np.log(_FEWEST_CASES / x.size), -np.inf, fixed.lower[1:]],
+        upper=np.r_[np.log(0.5), np.inf, np.full(2, _WIDEST)],
+    )
 
 
 def _as_theta(points: Floats) -> Floats:
@@ -94,7 +110,7 @@ def _furthest(surface: Surface, n: int, start: Floats, least: float, direction: 
 
 
 @public("emtest.reference")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class MixtureEstimate(Estimate):
     """The outcome of `emtest.reference.estimate_mixture`.
 
@@ -105,7 +121,7 @@ class MixtureEstimate(Estimate):
     """
 
     def _limits(self, starts: Floats, least_gain: float, wanted: Sequence[int]) -> Floats:
-        surface = free_surface(self._sample[0], self.a_n, with_alpha_penalty=False)
+        surface = _surface(self._sample[0], self.a_n)
         directions = [sign * np.eye(4)[i] for i, sign in product(wanted, (-1, 1))]
         inside = [each for each in _as_theta(starts) if surface.evaluate(each)[0] >= least_gain]
         done = 0
@@ -122,7 +138,7 @@ def estimate_given(z: Floats, a_n: float, em_pvalue: float) -> MixtureEstimate:
     """After an EM-test of the same scores."""
     z = z[~np.isnan(z)]
     x = in_standard_units(z)
-    surface = free_surface(x, a_n, with_alpha_penalty=False)
+    surface = _surface(x, a_n)
     peaks = [climb(surface, start) for start in _near_peaks(x, a_n)]
     top = highest(peaks, x.size, mean=1)
     starts = distinct(surface, [peak.theta for peak in (top, *peaks)], 0.01, len(peaks))

@@ -17,7 +17,7 @@ POLICE_SIZE = _paper.POLICE_SIZE
 
 
 @public("emtest.study")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class PoliceExample(Record):
     """The five tests, which print beside the paper's values.
 
@@ -74,4 +74,6 @@ def police_example(z: ArrayLike) -> PoliceExample:
     >>> len(police_example(POLICE_MODEL.rvs(POLICE_SIZE, rng=0)).tests)
     5
     """
-    return PoliceExample([em_test(z), *rival_tests(z)], em_test(z, a_n=_paper.POLICE_DRAFT_A_N))
+    return PoliceExample(
+        tests=[em_test(z), *rival_tests(z)], draft=em_test(z, a_n=_paper.POLICE_DRAFT_A_N)
+    )

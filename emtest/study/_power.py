@@ -33,7 +33,7 @@ _SIZE_RESOLUTION = 1.02
 
 
 @public("emtest")
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PowerResult(Record):
     """A simulated rejection rate.
 
@@ -123,7 +123,16 @@ def _estimator(
             both = [experiment, experiment._replace(source=null)]
             found, nulls = simulate(both, entropy, runner, label)
             rate = calibrated_rate(found[0], nulls[0], significance)
-        return PowerResult(*rate, n, test, significance, critical, n_resamples)
+        return PowerResult(
+            power=rate.value,
+            standard_error=rate.standard_error,
+            critical_value=rate.critical_value,
+            n=n,
+            test=test,
+            significance=significance,
+            critical=critical,
+            n_resamples=n_resamples,
+        )
 
     return estimate
 

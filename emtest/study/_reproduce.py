@@ -26,7 +26,7 @@ _BETA_TESTS = TESTS[3:]
 
 
 @public("emtest.study")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Comparison(Record):
     """One of the paper's tables beside a new simulation.
 
@@ -48,7 +48,7 @@ class Comparison(Record):
     unexplained: Array
     decimals: int
     n_resamples: int
-    notes: str = ""
+    notes: str
 
     def __str__(self) -> str:
         def cell(ours: float, theirs: float, flagged: bool) -> str:
@@ -81,7 +81,17 @@ def _compare_percentages(
     variance = np.maximum(pooled * (1 - pooled), errors**2 * count)
     allowed = 300 * np.sqrt(variance * (1 / count + 1 / _paper.RESAMPLES)) + 0.05
     flags = np.abs(100 * ours - paper) > allowed
-    return Comparison(title, tuple(rows), tuple(columns), 100 * ours, paper, flags, 1, count)
+    return Comparison(
+        title=title,
+        rows=tuple(rows),
+        columns=tuple(columns),
+        simulated=100 * ours,
+        paper=paper,
+        unexplained=flags,
+        decimals=1,
+        n_resamples=count,
+        notes="",
+    )
 
 
 def _table_1(count: int, entropy: Entropy, runner: Runner) -> Comparison:
@@ -102,10 +112,15 @@ def _table_1(count: int, entropy: Entropy, runner: Runner) -> Comparison:
         for name, table in (("these values", y), ("the paper's values", paper))
     ]
     return Comparison(
-        "Table 1: discrepancy y at the 5% level",
-        tuple(f"a_n = {a}" for a in weights),
-        tuple(f"n = {n}" for n in sizes),
-        *(y, paper, np.abs(y - paper) > 3 * error + 0.0005, 3, count, "\n".join(notes)),
+        title="Table 1: discrepancy y at the 5% level",
+        rows=tuple(f"a_n = {a}" for a in weights),
+        columns=tuple(f"n = {n}" for n in sizes),
+        simulated=y,
+        paper=paper,
+        unexplained=np.abs(y - paper) > 3 * error + 0.0005,
+        decimals=3,
+        n_resamples=count,
+        notes="\n".join(notes),
     )
 
 

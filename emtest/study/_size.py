@@ -21,7 +21,7 @@ _LONGEST_AT_FULL_COUNT = 10_000
 
 
 @public("emtest.study")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class SizeTable(Record):
     """How often the EM-test rejects samples that hold no signal.
 
@@ -105,4 +105,4 @@ def size_table(
     experiments = [Experiment(STANDARD_NORMAL, *pair) for pair in zip(sizes, counts, strict=True)]
     found = simulate(experiments, draw_entropy(rng), Runner(workers, executor, progress), "size")
     rates = [[limiting_rate(each[0], level).value for level in levels] for each in found]
-    return SizeTable(sizes, levels, counts, np.array(rates))
+    return SizeTable(sizes=sizes, levels=levels, n_resamples=counts, rates=np.array(rates))

@@ -29,7 +29,7 @@ from emtest.study._rates import limiting_rate
 
 
 @public("emtest.study")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class TuningResult(Record):
     """The regression y = b₀ + b₁ / n + b₂ log(a_n - floor), and the a_n at which it gives 0.
 
@@ -100,7 +100,15 @@ def regress(
     variance = np.sum((y.ravel() - covariates @ coefficients) ** 2) / (y.size - 3)
     errors = np.sqrt(variance * np.sum(inverse**2, axis=1))
     explained = 1 - variance / y.var(ddof=1) if np.ptp(y) else 0.0
-    return TuningResult(sizes, a_values, floor, y, coefficients, errors, float(explained))
+    return TuningResult(
+        sizes=sizes,
+        a_values=a_values,
+        floor=floor,
+        y=y,
+        coefficients=coefficients,
+        standard_errors=errors,
+        adjusted_r2=float(explained),
+    )
 
 
 def fit_tuning(

@@ -7,7 +7,7 @@ from io import BytesIO
 import pytest
 
 import emtest
-from emtest.analysis._advice import option
+from emtest.analysis._advice import advice_for, option
 from emtest.cli._parser import build_parser
 from emtest.io import ReadError, read_dataset, read_zscores
 from tests.helpers import ROOT
@@ -38,12 +38,12 @@ def test_each_option_that_a_message_names_exists_for_both_readers():
 )
 def test_values(value, in_python, in_command):
     assert option("--z", value) == in_python
-    with emtest.advice_for("command"):
+    with advice_for("command"):
         assert option("--z", value) == in_command
 
 
 @pytest.mark.parametrize(("reader", "cure"), [("python", "decimal="), ("command", "--decimal")])
 def test_the_readers_threads_know_who_reads(reader, cure):
     table = b"id\tz\n" + b"a\t1.5\n" * 50_000 + b"b\t2,5\n"
-    with emtest.advice_for(reader), pytest.raises(ReadError, match=f"pass {cure}$"):
+    with advice_for(reader), pytest.raises(ReadError, match=f"pass {cure}$"):
         read_zscores(BytesIO(table))

@@ -7,9 +7,8 @@ import pytest
 from scipy import stats
 
 import emtest
-from emtest import Finding, evidence
+from emtest import Finding, ZScores, evidence
 from emtest.analysis._rule import PValues, decide
-from emtest.io import ZScores
 from tests.helpers import quantiles
 
 QUANTILES = quantiles(2000)

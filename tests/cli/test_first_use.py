@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import emtest
-from emtest.reference._converged import converged_fit
 from tests.helpers import ROOT, SAMPLES, python
 
 EXAMPLE = ROOT / "docs" / "examples" / "results.tsv"
@@ -77,14 +76,6 @@ def test_after_compile_no_command_compiles(command, tmp_path, rng):
     (tmp_path / "g.csv").write_text("\n".join(["sample,group", *rows]), "utf-8")
     lines = ["demo", "run|long.npy", "run|scan.csv|--regions|r.csv", "permute|m.csv|--groups|g.csv"]
     assert python("-c", COUNT_COMPILING, *lines, cwd=tmp_path).splitlines()[-1] == "0"
-
-
-@pytest.mark.parametrize("model", [(0.1, 3), (0.3, 2, 1, 1.5), (0.05, 0, 1, 4), (0.02, -5)])
-def test_the_references_converged_fit_is_the_fast_one(model):
-    z = emtest.Mixture(*model).rvs(2000, rng=0)
-    slow, fast = converged_fit(z, None), emtest.fit_mixture(z)
-    for name in ("alpha", "mu", "sigma1", "sigma2"):
-        assert getattr(slow, name) == pytest.approx(getattr(fast, name), abs=1e-5)
 
 
 @pytest.mark.parametrize("options", [["demo"], ["run", "scan.csv", "--regions", "r.csv"]])

@@ -62,7 +62,6 @@ FUNCTIONS = {
     "em_test": lambda z: emtest.em_test(z).statistic,
     "reference": lambda z: emtest.reference.em_test(z, alphas=[0.1], k=1).statistic,
     "rival": lambda z: emtest.fast.mlrt_beta(z).statistic,
-    "fit_mixture": lambda z: emtest.fit_mixture(z).mu,
     "monte_carlo_test": lambda z: emtest.monte_carlo_test(z, n_resamples=5, rng=0).null_statistics,
     "z_from_t": lambda z: np.nansum(emtest.z_from_t(z, 5)),
     "discoveries": lambda z: emtest.discoveries(z).selected.sum(),

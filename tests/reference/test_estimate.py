@@ -150,11 +150,6 @@ def test_an_estimate_takes_one_sample(module):
         module.estimate_mixture(SIGNAL.reshape(100, 10))
 
 
-def test_the_converged_fit_warns_on_its_bound():
-    with pytest.warns(emtest.ModelWarning, match="estimate_mixture"):
-        assert emtest.fit_mixture(quantiles(500)).alpha == 0.5
-
-
 def test_the_report_gives_the_estimate_unless_the_scores_are_correlated(command):
     np.savetxt("z.csv", SIGNAL, header="z", comments="")
     expected = emtest.estimate_mixture(SIGNAL)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from emtest._core.alignment import is_pandas
+from emtest._core.results import Record
 from emtest._core.text import nearest
 from emtest._core.types import Array
-from emtest.analysis._answers.evidence_result import ResultWithScores
 from emtest.analysis._scores.frames import is_index
 from emtest.analysis._scores.zscores import ZScores, in_order_of
 
@@ -40,7 +40,7 @@ def _by_label(wanted: list[Any], ids: Any) -> Array:
 
 def as_mask(selection: Any, scores: ZScores) -> Array:
     """Whole numbers are positions, unless the features' own labels are whole numbers."""
-    if isinstance(selection, ResultWithScores) and hasattr(selection, "selected"):
+    if isinstance(selection, Record) and hasattr(selection, "selected"):
         selection = selection.selected
     if isinstance(selection, set | frozenset):
         selection = list(selection)

@@ -1,6 +1,6 @@
 """What `evidence` returns, and what it shares with the result of a permutation test."""
 
-from dataclasses import InitVar, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,42 +18,23 @@ from emtest.analysis._scores.zscores import RARE_COUNT, Dependence, Tails, ZScor
 _FINDING_IN_CONCLUSION: dict[Condition | None, str] = {"width": "scale", "tails": "heavy_tails"}
 
 
-class ResultWithScores(Record):
-    """A result that shows its `scores`. They are no field, so `to_dict` and `asdict` omit them."""
-
-    scores: ZScores | None
-
-    def __post_init__(self, scores: ZScores | None) -> None:
-        object.__setattr__(self, "scores", scores)
-
-
-def scores_of(result: ResultWithScores) -> ZScores:
-    if result.scores is None:
-        raise ValueError(
-            "this result holds no scores, as it was built by hand or stored by an early release; "
-            "compute it again from the scores"
-        )
-    return result.scores
-
-
 class ListDefaults(NamedTuple):
     """What a list takes over from the test before it."""
 
     null: str
     method: str
-    em_pvalue: float
-    a_n: float | None
     simes_slope: float | None = None
     rests_on_model: bool = False
 
 
-class Answer(ResultWithScores):
+class Answer(Record):
     """A yes or no, which `discoveries` can follow with a list."""
 
     verdict: Verdict
     condition: Condition | None
     significance: float
     withheld: str
+    scores: ZScores
 
     @property
     def answer(self) -> str:
@@ -71,7 +52,7 @@ def cautions_among(findings: list[Finding], condition: Condition | None) -> list
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Evidence(Answer):
     """The outcome of `evidence`. `discoveries` takes it.
 
@@ -126,23 +107,25 @@ class Evidence(Answer):
     inflation: float
     findings: list[Finding]
     significance: float
-    condition: Condition | None = None
-    dependence: Dependence = "unknown"
-    tails: Tails = "normal"
-    block_pvalue: float | None = None
-    n_blocks: int = 0
-    n_rare: int = 0
-    em_without_rare: EMTestResult | None = None
-    fault: Finding | None = None
-    withheld: str = ""
-    decided_by: Test | None = None
-    normal_pvalue: float | None = None
-    scores: InitVar[ZScores | None] = None
+    condition: Condition | None
+    dependence: Dependence
+    tails: Tails
+    block_pvalue: float | None
+    n_blocks: int
+    n_rare: int
+    em_without_rare: EMTestResult | None
+    fault: Finding | None
+    withheld: str
+    decided_by: Test | None
+    normal_pvalue: float | None
+    scores: ZScores = field(repr=False)
+
+    _computed = ("estimate",)
 
     @cached_property
     def estimate(self) -> Estimate | None:
         """From `estimate_mixture`; None for scores that are correlated, unsigned or unreliable."""
-        if self.scores is None or not self.scores.signed:
+        if not self.scores.signed:
             return None
         scores = deciding(self.scores)
         if scores is None or self.dependence == "correlated" or self.verdict == "unreliable":
@@ -175,8 +158,7 @@ class Evidence(Answer):
         return lines
 
     def _list_defaults(self) -> ListDefaults:
-        a_n = self.em.a_n if isinstance(self.em, EMTestResult) else None
-        return ListDefaults("cautious", "local_fdr", self.em.pvalue, a_n)
+        return ListDefaults("cautious", "local_fdr")
 
     def _em_line(self) -> tuple[str, str]:
         name, outcome = (self.em_without_rare or self.em).summary()[0]
@@ -227,11 +209,10 @@ class Evidence(Answer):
             if finding != self.fault:  # the conclusion gives that one
                 lines.append(("caution", str(finding)))
 
-        reasons = {} if self.scores is None else self.scores.reasons
         lines += [
             *self._test_lines(),
             ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
-            ("assumed", wording.assumptions(self.dependence, self.tails, reasons)),
+            ("assumed", wording.assumptions(self.dependence, self.tails, self.scores.reasons)),
         ]
         if self.n_rare:
             rare = f"{self.n_rare:,} with a minor allele count under {RARE_COUNT} decide nothing"

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.inputs import as_real_array, one_sample, with_masks
-from emtest._core.limit import null_distribution
 from emtest._core.progress import Progress
 from emtest._core.resampling import Runner, draw_entropy
 from emtest._core.results import Record, warn_if_unconverged
@@ -25,15 +24,13 @@ _VALUES_AT_ONCE = 1 << 21
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class MonteCarloResult(Record):
     """The outcome of `monte_carlo_test`. Unpacks as ``statistic, pvalue``.
 
     Attributes
     ----------
     statistic, pvalue : float
-    limiting_pvalue : float
-        What the limiting distribution gives, for comparison.
     n, n_resamples : int
         The numbers of values and of null samples used.
     null_statistics : ndarray
@@ -41,7 +38,6 @@ class MonteCarloResult(Record):
 
     statistic: float
     pvalue: float
-    limiting_pvalue: float
     n: int
     n_resamples: int
     null_statistics: Floats = field(repr=False)
@@ -189,5 +185,6 @@ def monte_carlo_test(
         nulls = _supplied_statistics(rows, n_resamples, x, nan_policy, settings, runner)
     statistic = float(observed[0])
     pvalue = float(rank_pvalues(np.r_[observed, nulls])[0])
-    limiting = float(null_distribution(settings.alphas).sf(statistic))
-    return MonteCarloResult(statistic, pvalue, limiting, n, nulls.size, nulls)
+    return MonteCarloResult(
+        statistic=statistic, pvalue=pvalue, n=n, n_resamples=nulls.size, null_statistics=nulls
+    )

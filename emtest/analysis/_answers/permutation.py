@@ -111,7 +111,7 @@ def permutation_test(
     >>> x = np.random.default_rng(1).normal(size=(500, 20))
     >>> x[:50, 10:] += 2
     >>> result = emtest.permutation_test(x, [0] * 10 + [1] * 10, n_resamples=199, rng=1)
-    >>> result.combined_pvalue, result.verdict
+    >>> result.overall_pvalue, result.verdict
     (0.005, 'signal')
     """
     runner = Runner(workers, executor, progress)

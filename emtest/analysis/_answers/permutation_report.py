@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from emtest._core.limit import null_distribution
 from emtest.analysis import _rule as rule
 from emtest.analysis._answers import permutation_wording as wording
 from emtest.analysis._answers import routes
@@ -23,14 +22,25 @@ from emtest.analysis._shuffles.statistics import RankPValues
 
 def _other_tests(pvalues: RankPValues) -> list[ShuffledTest]:
     return [
-        ShuffledTest(name, float(values[0]), float(ranks[0]), values[1:])
+        ShuffledTest(
+            name=name,
+            statistic=float(values[0]),
+            pvalue=float(ranks[0]),
+            null_statistics=values[1:],
+        )
         for name, (values, ranks) in pvalues.others.items()
     ]
 
 
 def _factor_fields(adjustment: Adjustment | None, matrix: DataMatrix, design: Design) -> Any:
     if adjustment is None:
-        return {}
+        return {
+            "factors": None,
+            "factors_applied": True,
+            "factors_capped": False,
+            "listed_without_factors": None,
+            "listed_with_factors": None,
+        }
     values, explained, is_capped = adjustment.factors
     return {
         "factors": for_each_sample(values, explained, matrix, design),
@@ -59,12 +69,10 @@ def report(
     return PermutationResult(
         statistic=statistic,
         pvalue=float(pvalues.em[0]),
-        limiting_pvalue=float(null_distribution(settings.alphas).sf(statistic)),
         sigma0=float(statistics.sigma0[0]),
         scale_pvalue=float(pvalues.scale[0]),
         max_z=float(statistics.largest[0]),
         max_pvalue=float(pvalues.largest[0]),
-        combined_pvalue=float(pvalues.combined[0]),
         overall_pvalue=float(pvalues.overall[0]),
         smallest_pvalue=routes.least_shuffled_pvalue(labellings, pvalues),
         model_pvalue=outcome.model_pvalue,
@@ -88,10 +96,9 @@ def report(
         conclusion=conclusion + closing(has_cautions, request.diagnostics),
         withheld=rule.withheld_unless_yes(decision.verdict, decision.condition),
         route=route,
-        simes_slope=routes.simes_slope(route, outcome, statistics, level),
+        _slope=routes.simes_slope(route, outcome, statistics, level),
         shift=listed.shift,
         significance=level,
-        a_n=settings.a_n,
         term=design.term,
         term_df=design.term_df,
         unit=design.unit,

@@ -1,18 +1,18 @@
 """What a permutation test returns."""
 
 import math
-from dataclasses import InitVar, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from emtest._core.results import Record
-from emtest._core.settings import DEFAULT_FDR, DEFAULT_LEVEL
+from emtest._core.settings import DEFAULT_FDR
 from emtest._core.stored import public
 from emtest._core.text import format_fields
 from emtest._core.types import Floats
 from emtest.analysis._answers.case_sets import as_mask
-from emtest.analysis._answers.evidence_result import Answer, ListDefaults, scores_of
+from emtest.analysis._answers.evidence_result import Answer, ListDefaults
 from emtest.analysis._answers.verdict_wording import confidence
 from emtest.analysis._fdr.least_true import least_true
 from emtest.analysis._fdr.null import standard_null
@@ -24,7 +24,7 @@ from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class ShuffledTest(Record):
     """One more statistic of a permutation test. `plot` draws it.
 
@@ -45,7 +45,7 @@ class ShuffledTest(Record):
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class PermutationResult(Answer):
     """The outcome of `permutation_test`. `discoveries` takes it.
 
@@ -57,10 +57,6 @@ class PermutationResult(Answer):
         For the statistic: is the shape of the z-scores unusual?
     scale_pvalue : float
         For s0: are they unusually wide? This sees dense signal, to which the statistic is blind.
-    combined_pvalue : float
-        For the smaller of those two, calibrated on the same shuffles.
-    limiting_pvalue : float
-        What the limiting distribution gives, for comparison. It assumes independent features.
     n, n_omitted : int
         The numbers of features with and without a z-score.
     n_resamples : int
@@ -100,14 +96,12 @@ class PermutationResult(Answer):
         The numbers of samples used in the two groups, if any.
     n_samples, n_samples_omitted : int
         The numbers of samples used, and left out for a missing covariate or trait.
-    significance, a_n
-        The settings in force.
+    significance : float
+        The level of the verdict.
     withheld : str
         Why `discoveries` lists nothing; otherwise "".
     route : {"shuffles", "model"}
         What gave the answer. The design alone chooses.
-    simes_slope : float
-        The λ of `least_true`.
     term, term_df : str, int
         The formula's tested term, and its number of coefficients. With more than one, z comes from
         F, and the list, `max_z` and `fwer_pvalues` are one-sided.
@@ -141,8 +135,6 @@ class PermutationResult(Answer):
     statistic: float
     pvalue: float
     scale_pvalue: float
-    combined_pvalue: float
-    limiting_pvalue: float
     sigma0: float
     n: int
     n_omitted: int
@@ -152,62 +144,51 @@ class PermutationResult(Answer):
     z: Any = field(repr=False)
     null_statistics: Floats = field(repr=False)
     null_sigma0: Floats = field(repr=False)
-    max_z: float = math.nan
-    max_pvalue: float = math.nan
-    overall_pvalue: float = math.nan
-    smallest_pvalue: float = math.nan
-    fwer_pvalues: Any = field(repr=False, default_factory=lambda: np.empty(0))
-    null_max_z: Floats = field(repr=False, default_factory=lambda: np.empty(0))
-    group_sizes: tuple[int, ...] = ()
-    n_samples: int = 0
-    n_samples_omitted: int = 0
-    findings: list[Finding] = field(default_factory=list)
-    verdict: Verdict = "none"
-    conclusion: str = ""
-    condition: Condition | None = None
-    model_pvalue: float = math.nan
-    shift: float = 0.0
-    left_out: dict[str, int] = field(default_factory=dict)
-    significance: float = DEFAULT_LEVEL
-    a_n: float | None = None
-    withheld: str = ""
-    route: Literal["shuffles", "model"] = "shuffles"
-    simes_slope: float | None = None
-    term: str = ""
-    term_df: int = 1
-    unit: str = "sample"
-    n_units: int = 0
-    other_tests: list[ShuffledTest] = field(default_factory=list, repr=False)
-    factors: Components | None = field(default=None, repr=False)
-    components: Components | None = field(default=None, repr=False)
-    suggestion: str = ""
-    cluster_threshold: float | None = None
-    cluster_pvalues: Floats | None = field(default=None, repr=False)
-    tfce_pvalues: Floats | None = field(default=None, repr=False)
-    scores: InitVar[ZScores | None] = None
-    tested: str = ""
-    matched: str = field(default="", repr=False)
-    factors_applied: bool = field(default=True, repr=False)
-    factors_capped: bool = field(default=False, repr=False)
-    listed_without_factors: int | None = field(default=None, repr=False)
-    listed_with_factors: int | None = field(default=None, repr=False)
-
-    def _slope(self) -> float:
-        if self.simes_slope is None:  # an earlier release stored none, so Simes's own serves
-            return self.significance / self.n
-        return self.simes_slope
-
-    def _rests_on_model(self) -> bool:
-        return self.route == "model" or self.simes_slope is None
+    max_z: float
+    max_pvalue: float
+    overall_pvalue: float
+    smallest_pvalue: float
+    fwer_pvalues: Any = field(repr=False)
+    null_max_z: Floats = field(repr=False)
+    group_sizes: tuple[int, ...]
+    n_samples: int
+    n_samples_omitted: int
+    findings: list[Finding]
+    verdict: Verdict
+    conclusion: str
+    condition: Condition | None
+    model_pvalue: float
+    shift: float
+    left_out: dict[str, int]
+    significance: float
+    withheld: str
+    route: Literal["shuffles", "model"]
+    _slope: float = field(repr=False)  # the λ of `least_true`
+    term: str
+    term_df: int
+    unit: str
+    n_units: int
+    other_tests: list[ShuffledTest] = field(repr=False)
+    factors: Components | None = field(repr=False)
+    components: Components = field(repr=False)
+    suggestion: str
+    cluster_threshold: float | None
+    cluster_pvalues: Floats | None = field(repr=False)
+    tfce_pvalues: Floats | None = field(repr=False)
+    scores: ZScores = field(repr=False)
+    tested: str
+    matched: str = field(repr=False)
+    factors_applied: bool = field(repr=False)
+    factors_capped: bool = field(repr=False)
+    listed_without_factors: int | None = field(repr=False)
+    listed_with_factors: int | None = field(repr=False)
 
     def _list_defaults(self) -> ListDefaults:
         return ListDefaults(
             null="theoretical",
             method="bh",
-            em_pvalue=self.limiting_pvalue,
-            a_n=self.a_n,
-            simes_slope=0.0 if self.withheld else self._slope(),
-            rests_on_model=self._rests_on_model(),
+            simes_slope=0.0 if self.withheld else self._slope,
+            rests_on_model=self.route == "model",
         )
 
     def least_true(self, selection: Any = None) -> int:
@@ -245,11 +226,11 @@ class PermutationResult(Answer):
         >>> 40 < result.least_true(range(100)) <= 50, result.least_true(range(100, 500))
         (True, 0)
         """
-        scores = scores_of(self)
+        scores = self.scores
         z = np.asarray(scores.z)
         if selection is not None:
             z = z[as_mask(selection, scores)]
-        return 0 if self.withheld else least_true(standard_null(scores).pvalues(z), self._slope())
+        return 0 if self.withheld else least_true(standard_null(scores).pvalues(z), self._slope)
 
     @property
     def difference_from_list(self) -> str:
@@ -290,9 +271,8 @@ class PermutationResult(Answer):
             return [("overall p", f"{overall}, which are too few to decide")]
         of_z = self.difference_from_list
         lines = [("overall p", f"{overall}; it combines the tests below")]
-        if not math.isnan(self.max_pvalue):  # the first release did not test it
-            name = "largest |z|" if self.term_df == 1 else "largest z"
-            lines.append((name, f"{self.max_z:.4g}{of_z}, p = {self.max_pvalue:.3g}"))
+        name = "largest |z|" if self.term_df == 1 else "largest z"
+        lines.append((name, f"{self.max_z:.4g}{of_z}, p = {self.max_pvalue:.3g}"))
         lines += [
             ("scale", f"root mean square {self.sigma0:.4g}{of_z}, p = {self.scale_pvalue:.3g}"),
             ("EM-test", f"statistic {self.statistic:.5f}, p = {self.pvalue:.3g}"),
@@ -319,7 +299,8 @@ class PermutationResult(Answer):
         bound = f"at least {self.least_true():,} of the {self.n:,} features are real"
         if not self.least_true():
             bound = "the signal is spread too thinly to count any features as real"
-        return "whole study", f"{bound}, {confidence(self.significance, self._rests_on_model())}"
+        how_sure = confidence(self.significance, self.route == "model")
+        return "whole study", f"{bound}, {how_sure}"
 
     def summary(self, *, bound: bool = True) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text. `bound` adds that of `least_true`."""
@@ -338,7 +319,7 @@ class PermutationResult(Answer):
                 "p-values."
             )
             lines.append(("recentred", recentred))
-        if bound and self.scores is not None and not self.withheld:
+        if bound and not self.withheld:
             lines.append(self._bound_line())
         return lines
 

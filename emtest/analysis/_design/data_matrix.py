@@ -17,7 +17,7 @@ _ROWS_FOR_A_CHECK = 2000
 
 
 @public("emtest.io")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Dataset(Stored):
     """A data matrix and its design. Test it with ``permutation_test(dataset, **dataset.design)``.
 
@@ -65,9 +65,9 @@ class Dataset(Stored):
     left_out: dict[str, int]
     notes: list[str]
     cautions: list[str]
-    voxels: Voxels | None = field(default=None, repr=False)
-    sheet: dict[str, list[Any]] = field(default_factory=dict, repr=False)
-    matched: str = field(default="", repr=False)
+    voxels: Voxels | None = field(repr=False)
+    sheet: dict[str, list[Any]] = field(repr=False)
+    matched: str = field(repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.x, dtype=dtype, copy=copy)

@@ -16,7 +16,7 @@ from emtest.analysis._scores.frames import as_frame
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Components(Record):
     """Some factors or principal components, with a value for each sample.
 
@@ -41,7 +41,7 @@ class Components(Record):
     explained: Floats
     samples: list[str] = field(repr=False)
     groups: list[str] = field(repr=False)
-    unit: str = field(default="sample", repr=False)
+    unit: str = field(repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype=dtype, copy=copy)
@@ -68,7 +68,13 @@ def for_each_sample(
         groups[samples] = str(level)
     unit = "sample" if design.units.is_within else design.unit
     names = range(1, count + 1) if matrix.samples is None else matrix.samples
-    return Components(of_samples, explained, list(map(str, names)), groups.tolist(), unit)
+    return Components(
+        values=of_samples,
+        explained=explained,
+        samples=list(map(str, names)),
+        groups=groups.tolist(),
+        unit=unit,
+    )
 
 
 def standardised(x: Floats, design: Design) -> Floats:

@@ -8,9 +8,8 @@ from scipy import special
 
 from emtest._core.mixture import Mixture
 from emtest._core.types import Array, Floats
-from emtest.analysis._answers.mixture_fit import converged_mixture
-from emtest.analysis._discoveries.discoveries_result import Discoveries
 from emtest.analysis._fdr.null import STANDARD, Normal
+from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._plots.panels import (
     LEGEND_ROOM,
     MIXTURE,
@@ -22,7 +21,6 @@ from emtest.analysis._plots.panels import (
     shown_lists,
     window,
 )
-from emtest.fast import em_test
 from emtest.reference import null_sigma
 
 _QQ_POINTS = 1000
@@ -67,14 +65,16 @@ def _mark_selected(ax: Axes, scene: Scene, span: tuple[float, float], height: fl
 def histogram(ax: Axes, scene: Scene) -> None:
     z = scene.z
     low, high = window(z)
-    top, _ = bars(ax, z, low, high, f"{z.size:,} z-scores")
+    top = bars(ax, z, low, high, f"{z.size:,} z-scores")
     grid = np.linspace(low, high, _CURVE_POINTS)
 
     null = scene.null()
     null_density = Mixture(1, null.mean, null.sd, null.sd).pdf(grid)
     ax.plot(grid, null_density, color=NULL, label=f"null: {null}")
-    mixture_density = (scene.mixture or em_test(z).fit).pdf(grid)
-    ax.plot(grid, mixture_density, color=MIXTURE, linestyle="--", label=scene.mixture_label)
+    mixture_density = np.zeros(1)
+    if scene.mixture is not None:
+        mixture_density = scene.mixture.pdf(grid)
+        ax.plot(grid, mixture_density, color=MIXTURE, linestyle="--", label=scene.mixture_label)
     if scene.found is not None and _VISIBLY_WIDE < null.sd < _OTHER_UNITS:
         # The verdict may rest on this narrower null.
         standard_density = Mixture(0).pdf(grid)
@@ -148,7 +148,8 @@ def local_fdr(ax: Axes, scene: Scene) -> None:
     z = scene.z
     low, high = window(z)
     if scene.local_fdr is None:
-        fit = scene.mixture or converged_mixture(z)
+        fit = scene.mixture
+        assert fit is not None
         grid = np.linspace(low, high, _CURVE_POINTS)
         ax.plot(grid, fit.local_fdr(grid), color=MIXTURE, label=f"under {fit}")
     else:

@@ -7,9 +7,9 @@ import numpy as np
 
 from emtest._core.text import printable
 from emtest._core.types import Array, Floats
-from emtest.analysis._discoveries.discoveries_result import Discoveries
-from emtest.analysis._discoveries.loci import GENOME_WIDE
-from emtest.analysis._discoveries.regions import Regions
+from emtest.analysis._lists.discoveries_result import Discoveries
+from emtest.analysis._lists.loci import GENOME_WIDE
+from emtest.analysis._lists.regions import Regions
 from emtest.analysis._plots.panels import (
     BH_SELECTED,
     MIXTURE,
@@ -75,7 +75,7 @@ def _mark_leads(ax: Axes, loci: Regions, genome: Genome, layout: _Layout) -> Non
     chromosome = np.array([genome.names.index(name) for name in columns["chromosome"]], int)
     along = layout.along(chromosome, columns["position"])
     heights = neg_log10_p(columns["z"])
-    selected = columns.get("selected", np.ones(along.size, bool))  # earlier releases had no others
+    selected = columns["selected"]
     label = f"lead variants of {len(loci):,} selected loci"
     ax.plot(along[selected], heights[selected], "o", color=SELECTED, markersize=4, label=label)
     if not selected.all():

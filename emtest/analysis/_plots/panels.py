@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._discoveries.discoveries_result import Discoveries
-from emtest.analysis._discoveries.list_wording import is_plain_bh
 from emtest.analysis._fdr.cutoffs import Cutoffs
+from emtest.analysis._lists.discoveries_result import Discoveries
+from emtest.analysis._lists.list_wording import is_plain_bh
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -78,14 +78,14 @@ def _bins(x: Floats, low: float, high: float) -> tuple[float, float, int]:
     return start, width, math.ceil((high - start) / width)
 
 
-def bars(ax: Axes, x: Floats, low: float, high: float, label: str) -> tuple[float, float]:
-    """Draw a histogram as a density. Returns its height and the width of a bin."""
+def bars(ax: Axes, x: Floats, low: float, high: float, label: str) -> float:
+    """Draw a histogram as a density. Returns its height."""
     start, width, count = _bins(x, low, high)
     counts, edges = np.histogram(x, count, (start, start + count * width))
     density = counts / (x.size * width)
     ax.stairs(density, edges, fill=True, color=BARS, label=label)
     ax.set_ylabel("density")
-    return density.max(), width
+    return float(density.max())
 
 
 def neg_log10_p(z: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
+from emtest._core.estimate import Estimate
 from emtest._core.extras import require
 from emtest._core.inputs import one_sample
 from emtest._core.mixture import Mixture
@@ -13,14 +14,14 @@ from emtest._core.results import EMTestResult
 from emtest._core.settings import check_choice
 from emtest._core.types import Floats
 from emtest.analysis._answers.evidence import evidence
-from emtest.analysis._answers.evidence_result import Evidence, scores_of
+from emtest.analysis._answers.evidence_result import Evidence
 from emtest.analysis._answers.monte_carlo import MonteCarloResult
 from emtest.analysis._answers.permutation_result import PermutationResult, ShuffledTest
-from emtest.analysis._discoveries.clusters import CLUSTER_LISTS
-from emtest.analysis._discoveries.discoveries import discoveries as list_discoveries
-from emtest.analysis._discoveries.discoveries_result import Discoveries
-from emtest.analysis._discoveries.regions import Regions
-from emtest.analysis._discoveries.regions import regions as find_regions
+from emtest.analysis._lists.clusters import CLUSTER_LISTS
+from emtest.analysis._lists.discoveries import discoveries as list_discoveries
+from emtest.analysis._lists.discoveries_result import Discoveries
+from emtest.analysis._lists.regions import Regions
+from emtest.analysis._lists.regions import regions as find_regions
 from emtest.analysis._plots import histogram as scores
 from emtest.analysis._plots import resampled_null as resampled
 from emtest.analysis._plots.brain import brain
@@ -31,6 +32,7 @@ from emtest.analysis._plots.sample_components import samples
 from emtest.analysis._plots.volcano import volcano
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, checked_scores
+from emtest.fast import estimate_mixture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,40 +49,41 @@ _OPTION_OF = {"cluster_mass": "cluster_threshold", "tfce": "tfce=True"}
 Panel: TypeAlias = Callable[["Axes"], None]
 
 
-def _mixture_of(fit: Any) -> tuple[Mixture | None, str]:
-    """The mixture to draw, and its label."""
-    # A test's fit stays near its start, so its shares are not shown as if they were estimates.
-    of_test = "EM-test's mixture"
+def _mixture_of(fit: Any, z: Floats) -> tuple[Mixture | None, str]:
+    """The mixture to draw, and its label. Noise has none."""
     if fit is None:
-        return None, of_test
-    result = fit.em if isinstance(fit, Evidence) else fit
-    mixture = result if isinstance(result, Mixture) else getattr(result, "fit", None)
+        fit = estimate_mixture(z, nan_policy="omit")
+    elif isinstance(fit, Evidence):
+        fit = fit.estimate
+    if fit is None or (isinstance(fit, Estimate) and not fit.identified):
+        return None, ""
+    mixture = fit if isinstance(fit, Mixture) else getattr(fit, "fit", None)
     if not isinstance(mixture, Mixture) or np.ndim(mixture.alpha):
         raise TypeError(
-            "fit must be one Mixture, or the result of em_test, evidence or discoveries for one "
-            f"sample, not this {type(fit).__name__}"
+            "fit must be one Mixture, or the result of estimate_mixture, em_test or evidence for "
+            f"one sample, not this {type(fit).__name__}"
         )
-    return mixture, of_test if isinstance(result, EMTestResult) else f"mixture: {mixture}"
+    # A test's fit stays near its start, so its weights are not shown as if they were estimates.
+    return mixture, "EM-test's mixture" if isinstance(fit, EMTestResult) else f"model: {mixture}"
 
 
 def _check_list(found: Any, size: int) -> None:
-    if isinstance(found, Discoveries):
-        cases = found.qvalue if found.scores is None else found.scores
-        if len(cases) == size:
-            return
-    raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
+    if not isinstance(found, Discoveries) or len(found.scores) != size:
+        raise TypeError("discoveries must be the result of emtest.discoveries for these scores")
 
 
-def _scene(z: Floats, kind: str, fit: Any, found: Discoveries | None) -> scores.Scene:
-    mixture, label = _mixture_of(fit)
+def _scene(
+    z: Floats, kind: str, fit: Any, found: Discoveries | None, is_correlated: bool
+) -> scores.Scene:
     shows_rates = kind == "fdr" and not isinstance(fit, Mixture)
-    if found is None and isinstance(fit, Discoveries):
-        found = fit
     if found is None and shows_rates:
         # The fitted local fdr is that of independent scores.
         found = list_discoveries(evidence(z, dependence="independent", nan_policy="omit"))
     if found is not None:
         _check_list(found, z.size)
+    # Correlated noise fits as a mixture too.
+    is_drawn = fit is not None or (kind == "histogram" and not is_correlated)
+    mixture, label = _mixture_of(fit, z) if is_drawn else (None, "")
     present = ~np.isnan(z)
     rates = found.local_fdr[present] if shows_rates and found is not None else None
     return scores.Scene(z if present.all() else z[present], mixture, label, found, rates)
@@ -98,7 +101,7 @@ def _kinds_for(z: Any) -> list[str]:
 
 def _checked_kind(z: Any, kind: str | None) -> str:
     if isinstance(z, EMTestResult | Evidence | Discoveries):
-        raise TypeError("plot takes the scores first; call plot(z, fit=result)")
+        raise TypeError("plot takes the scores first; pass a result as fit= or discoveries=")
     kinds = _kinds_for(z)
     if kind not in kinds and kind in [*_OF_SHUFFLES, "samples", *_OF_CLUSTERS]:
         raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
@@ -110,7 +113,7 @@ def _checked_kind(z: Any, kind: str | None) -> str:
 
 
 def _scores_of(z: Any, nan_policy: str) -> ZScores:
-    return scores_of(z) if isinstance(z, PermutationResult) else checked_scores(z, nan_policy)
+    return z.scores if isinstance(z, PermutationResult) else checked_scores(z, nan_policy)
 
 
 def _manhattan(z: Any, found: Discoveries | None, loci: Regions | None) -> Panel:
@@ -168,8 +171,6 @@ def _panel(
     if isinstance(z, ShuffledTest):
         return partial(resampled.other_test, test=z)
     if kind == "samples":
-        if z.components is None:
-            raise ValueError("this result was stored by an earlier release; compute it again")
         return partial(samples, components=z.components)
     if kind == "volcano":
         return partial(volcano, scores=_with_effects(z, found, nan_policy), found=found)
@@ -177,11 +178,12 @@ def _panel(
         return partial(_OF_SHUFFLES[kind], result=z)
     if not isinstance(z, PermutationResult):
         values = one_sample(z, nan_policy)
-    elif isinstance(found, Discoveries) and found.scores is not None:
+    elif isinstance(found, Discoveries):
         values = found.scores.z  # the list's own, which may be recentred or moderated
     else:
         values = one_sample(z.z, "omit")
-    return partial(_OF_SCORES[kind], scene=_scene(values, kind, fit, found))
+    is_correlated = getattr(getattr(z, "scores", z), "dependence", "") == "correlated"
+    return partial(_OF_SCORES[kind], scene=_scene(values, kind, fit, found, is_correlated))
 
 
 def plot(
@@ -189,7 +191,7 @@ def plot(
     kind: str | None = None,
     *,
     ax: "Axes | None" = None,
-    fit: Mixture | EMTestResult | Evidence | Discoveries | None = None,
+    fit: Mixture | Estimate | EMTestResult | Evidence | None = None,
     discoveries: Discoveries | None = None,
     title: str | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
@@ -210,8 +212,8 @@ def plot(
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     fit : Mixture, or a result that holds one, optional
-        The mixture to draw; the default is the EM-test's. An `Evidence` also titles the panel with
-        its answer.
+        The mixture to draw. The default is the estimate, unless the scores are correlated or the
+        EM-test does not reject. An `Evidence` also titles the panel with its answer.
     discoveries : Discoveries, optional
         Mark both lists and their thresholds. "null" then means the list's null in every
         panel, and otherwise the EM-test's, N(0, s0²). "fdr" shows the local fdr of this list, or

@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emtest._core.limit import null_distribution
 from emtest._core.types import Floats
-from emtest.analysis._plots.panels import LEGEND_ROOM, MIXTURE, NULL, Axes, bars, note_outside
+from emtest.analysis._plots.panels import LEGEND_ROOM, MIXTURE, Axes, bars, note_outside
 
 _SHOWN_SHARE = 0.99  # of the null values; the rest may lie far out, and are counted at the edge
 _FARTHEST = 4  # spans of the null; an observed value beyond that would squeeze it out of sight
@@ -16,7 +15,6 @@ class _Drawn(NamedTuple):
     low: float
     high: float
     top: float
-    bin_width: float
 
 
 def _null(ax: Axes, null: Floats, observed: float) -> _Drawn:
@@ -28,9 +26,9 @@ def _null(ax: Axes, null: Floats, observed: float) -> _Drawn:
         high = max(high, observed)
     low -= 0.03 * span
     high += 0.22 * (high - low)  # room for the count of those beyond
-    top, bin_width = bars(ax, null, low, high, f"{null.size:,} null samples")
+    top = bars(ax, null, low, high, f"{null.size:,} null samples")
     note_outside(ax, null, low, high)
-    return _Drawn(low, high, top, bin_width)
+    return _Drawn(low, high, top)
 
 
 def _observed(ax: Axes, drawn: _Drawn, name: str, observed: float, pvalue: float) -> None:
@@ -46,14 +44,6 @@ def _observed(ax: Axes, drawn: _Drawn, name: str, observed: float, pvalue: float
 
 def em_statistic(ax: Axes, result: Any) -> None:
     drawn = _null(ax, result.null_statistics, result.statistic)
-    limit = null_distribution()
-    has_default_alphas = result.limiting_pvalue == limit.sf(result.statistic)
-    if has_default_alphas:
-        width = drawn.bin_width
-        grid = np.arange(drawn.low, drawn.high, width / 4)
-        density = (limit.cdf(grid + width / 2) - limit.cdf(grid - width / 2)) / width
-        ax.plot(grid, density, color=NULL, label="limit for independent scores")
-        drawn = drawn._replace(top=np.clip(density.max(), drawn.top, 2 * drawn.top))
     _observed(ax, drawn, "EM-test statistic", result.statistic, result.pvalue)
 
 

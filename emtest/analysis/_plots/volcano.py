@@ -3,7 +3,7 @@
 import numpy as np
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._discoveries.discoveries_result import Discoveries
+from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._plots.panels import Axes, fit_heights, neg_log10_p, shown_lists
 from emtest.analysis._plots.point_names import short_names
 from emtest.analysis._scores.zscores import ZScores, label_of, strongest

@@ -38,7 +38,7 @@ _spent: ContextVar[_Spent | None] = ContextVar("spent", default=None)
 def quick_start() -> Iterator[None]:
     """Within this block, analyses use the reference wherever that is quicker than compiling.
 
-    That applies to `evidence`, `discoveries` and `fit_mixture`, and only to kernels that are not in
+    That applies to `evidence` and `discoveries`, and only to kernels that are not in
     the cache. The functions of `emtest.fast` always run their kernels. The two implementations
     agree to about 1e-6, so last digits may differ from those of a later run.
 
@@ -64,10 +64,8 @@ def quick_start() -> Iterator[None]:
         _spent.reset(token)
 
 
-def quicker_of(
-    fast: Callable[[], Outcome], reference: Callable[[], Outcome | None], n: int
-) -> Outcome:
-    """For work on n scores. The reference may decline with None."""
+def quicker_of(fast: Callable[[], Outcome], reference: Callable[[], Outcome], n: int) -> Outcome:
+    """For work on n scores."""
     spent = _spent.get()
     if spent is None or n > _MOST_SCORES or spent.seconds > _MOST_SECONDS:
         return fast()
@@ -81,7 +79,7 @@ def quicker_of(
     start = time.perf_counter()
     outcome = reference()
     spent.seconds += time.perf_counter() - start
-    return fast() if outcome is None else outcome
+    return outcome
 
 
 def run_test(name: str, z: Floats, workers: int | None = None, **settings: Any) -> Any:

@@ -86,7 +86,7 @@ def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
 
 
 class RankPValues(NamedTuple):
-    """A value for each labelling. `combined` and `overall` are of the least, calibrated again.
+    """A value for each labelling. `overall` is of the least, calibrated again.
 
     `others` has each further test's statistics and p-values, by its name.
     """
@@ -94,7 +94,6 @@ class RankPValues(NamedTuple):
     em: Floats
     scale: Floats
     largest: Floats
-    combined: Floats
     overall: Floats
     others: dict[str, tuple[Floats, Floats]]
 
@@ -121,7 +120,6 @@ def rank_among(statistics: Statistics) -> RankPValues:
         em=em,
         scale=scale,
         largest=largest,
-        combined=smallest_calibrated(scale, em),
         overall=smallest_calibrated(scale, largest, em, *(each for _, each in others.values())),
         others=others,
     )

@@ -1,27 +1,25 @@
-"""The normal mixtures whose alpha is free: the converged fit, and the rival tests."""
+"""The normal mixtures whose alpha is free: the estimate, and the rival tests."""
 
 import math
 
-import numpy as np
 from numba import float64, int64
 
 from emtest._core.types import Floats
-from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, RAW, Grid, quadrature
 from emtest.fast._kernels.cells import compress_about
 from emtest.fast._kernels.free_starts import NARROWEST, free_starts
-from emtest.fast._kernels.newton import Four, Problem
-from emtest.fast._kernels.normal import EQUAL_VARIANCES, FREE_ALPHA, LOGIT, define, search_normal
+from emtest.fast._kernels.newton import Problem
+from emtest.fast._kernels.normal import EQUAL_VARIANCES, define, search_normal
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED
-from emtest.fast._kernels.search import ALWAYS, CONVERGED, START_SIZE, Found, put, theta_of
+from emtest.fast._kernels.search import Found
 from emtest.fast._kernels.shape import standardised
 from emtest.fast._kernels.strategies import Shape
 
 _LEAST_BITS = 2  # cells a quarter of sigma0 wide, which wide components do not notice
 _MOST_BITS = 12  # as the finest summary of a long sample has
 _WORTH_REPLACING = 4  # raw values that outnumber their summary so are first left out altogether
-_MIRROR_LOGIT = -1.0  # any start inside the bound will do
 
 
 @kernel
@@ -34,30 +32,6 @@ def _search_grid(kind: int, n: float, a: float, bits: int, shape: Shape) -> tupl
     most = _MOST_BITS if bits == RAW else bits
     finest = min(max(math.ceil(-math.log2(narrowest)), _LEAST_BITS), most)
     return min(narrowest * (1 << finest) / 2, 1.0), finest
-
-
-@kernel
-def _has_swapped_roles(theta: Four) -> bool:
-    """Whether alpha rests on its bound of ½, with the second component the higher at 0."""
-    logit, mu, log_v1, log_v2 = theta
-    return logit == 0 and log_v2 + mu * mu * math.exp(-log_v2) < log_v1
-
-
-@kernel
-def _search(
-    starts: Floats, points: Floats, summary: Floats, problem: Problem, report: Floats
-) -> Found:
-    """Where the components have swapped, the maximum that lies where they are swapped back."""
-    found = search_normal(summary, points, problem, starts, report)
-    theta = theta_of(found.peaks, found.best)
-    if problem.kind != FREE_ALPHA or not _has_swapped_roles(theta):
-        return found
-    _, _, log_v1, log_v2 = theta
-    swapped = np.empty((1, START_SIZE))
-    put(swapped, plain_int(0), (_MIRROR_LOGIT, 0.0, log_v2, log_v1), ALWAYS)
-    mirror = search_normal(summary, points, problem, swapped, report)
-    inside = mirror.peaks[mirror.best, LOGIT] < 0
-    return mirror if inside and mirror.peaks[mirror.best, CONVERGED] == 1 else found
 
 
 @kernel
@@ -83,7 +57,7 @@ def fit_sample(
         first = quadrature(summary, Grid(1 / knee, 1.0, finest, 0.0), NO_GRID)
     for exact in (first, as_it_is):
         report[SOLVED] = report[ACCURATE] = 1
-        found = _search(starts, exact.points, summary, problem, report)
+        found = search_normal(summary, exact.points, problem, starts, report)
         _, resolved = record_fit(given, exact, problem, found, steps, report)
         if resolved:
             break

@@ -25,9 +25,8 @@ from emtest.fast._kernels.search import build_climb, build_search
 from emtest.fast._kernels.vector_math import exp_negative, mix_with
 
 FIXED_ALPHA = 0  # Step 1 of the EM-test
-FREE_ALPHA = 1  # the converged fit
+UNPENALISED_ALPHA = 1  # the estimate
 EQUAL_VARIANCES = 2  # the rival tests; the fourth parameter is unused
-UNPENALISED_ALPHA = 3  # the estimate
 
 LOGIT, MU, LOG_V1, LOG_V2 = range(4)
 
@@ -110,7 +109,7 @@ def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
     floor = math.log(penalty / (n + 2 * penalty))  # half the least stationary variance
     lower = (log_alpha - log_rest, -math.inf, floor, floor)
     upper = (log_alpha - log_rest, math.inf, _UNBOUNDED, _UNBOUNDED)
-    if kind in (FREE_ALPHA, UNPENALISED_ALPHA):
+    if kind == UNPENALISED_ALPHA:
         lower = (math.log(_FEWEST_CASES / n), -math.inf, floor, floor)
         upper = (0.0, math.inf, _UNBOUNDED, _UNBOUNDED)
     elif kind == EQUAL_VARIANCES:

@@ -8,7 +8,7 @@ from tests.helpers import assert_agree
 
 def test_monte_carlo_is_near_the_limit_for_a_large_sample(rng):
     result = monte_carlo_test(rng.normal(0.04, 1, 1000), n_resamples=3999, rng=0)
-    assert result.pvalue == pytest.approx(result.limiting_pvalue, abs=0.03)
+    assert result.pvalue == pytest.approx(emtest.null_distribution().sf(result.statistic), abs=0.03)
     assert result.pvalue == (np.sum(result.null_statistics >= result.statistic) + 1) / 4000
 
 
@@ -46,7 +46,7 @@ def test_the_settings_reach_every_null_sample(rng, monkeypatch):
     for given in (null, None):
         result = monte_carlo_test(z, null=given, n_resamples=9, **settings)
         assert_agree(result.null_statistics, expected.statistic)
-        assert (result.statistic, result.limiting_pvalue) == pytest.approx(tuple(own))
+        assert result.statistic == pytest.approx(own.statistic)
 
 
 def test_omitted_values_do_not_count_in_the_nulls_size(rng):

@@ -30,16 +30,14 @@ def test_enumeration_against_a_plain_loop(equal_var, size, rng):
     shape, scale = (
         np.mean(v >= v[:, None] - 1e-7, axis=1) for v in (plain.statistic, plain.sigma0)
     )
-    smaller = np.minimum(shape, scale)
     assert (result.pvalue, result.scale_pvalue) == (shape[7], scale[7])
-    assert result.combined_pvalue == np.mean(smaller <= smaller[7])
 
 
 def test_each_pvalue_holds_its_level_under_correlation(rng):
     results = [
         permutation_test(correlated(rng), [0, 1] * 6, n_resamples=19, rng=rng) for _ in range(300)
     ]
-    for name in ("pvalue", "scale_pvalue", "combined_pvalue"):
+    for name in ("pvalue", "scale_pvalue", "overall_pvalue"):
         rate = np.mean([getattr(result, name) <= 0.2 for result in results])
         assert rate == pytest.approx(0.2, abs=0.075)
 
@@ -48,7 +46,7 @@ def test_the_leukemia_data(leukemia):
     result = permutation_test(*leukemia, rng=0)
     assert result.statistic == pytest.approx(8.2016, abs=1e-4)
     assert result.pvalue == pytest.approx(0.21, abs=0.02)
-    assert (result.scale_pvalue, result.combined_pvalue) == (0.0001, 0.0002)
+    assert result.scale_pvalue == 0.0001
 
 
 @pytest.mark.parametrize("n_resamples", [199, 9999])
@@ -85,7 +83,6 @@ def test_the_settings_reach_every_shuffle(rng):
     plain = emtest.em_test([emtest.z_from_groups(x, g) for g in labellings], axis=1, **settings)
     result = permutation_test(x, labellings[0], **settings)
     assert_agree(np.sort(result.null_statistics), np.sort(plain.statistic[1:]))
-    assert result.limiting_pvalue == pytest.approx(plain.pvalue[0])
 
 
 @pytest.mark.parametrize(("n_resamples", "exact"), [(18, False), (19, True), (20, True)])

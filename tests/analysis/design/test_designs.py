@@ -109,7 +109,7 @@ def test_the_overall_pvalue_calibrates_the_smallest_of_three(rng):
         np.r_[result.max_z, result.null_max_z],
     )
     smallest = np.min([np.mean(v >= v[:, None] - 1e-7, axis=1) for v in pools], axis=0)
-    assert result.overall_pvalue == np.mean(smallest <= smallest[0]) < result.combined_pvalue
+    assert result.overall_pvalue == np.mean(smallest <= smallest[0])
 
 
 def test_pairs_against_scipy_and_least_squares(rng):

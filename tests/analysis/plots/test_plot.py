@@ -21,11 +21,11 @@ def ax():
 
 def test_figure_1(ax):
     z = case("shifted")
-    result = emtest.em_test(z)
+    result, estimate = emtest.em_test(z), emtest.estimate_mixture(z)
     assert emtest.plot(z, ax=ax) is ax
     null, mixture = ax.lines
     assert (null.get_linestyle(), mixture.get_linestyle()) == ("-", "--")
-    np.testing.assert_allclose(mixture.get_ydata(), result.fit.pdf(mixture.get_xdata()))
+    np.testing.assert_allclose(mixture.get_ydata(), estimate.fit.pdf(mixture.get_xdata()))
     assert null.get_ydata().max() == pytest.approx(0.3989 / result.sigma0, rel=1e-3)
     heights, edges, _ = ax.patches[0].get_data()
     assert heights @ np.diff(edges) == pytest.approx(1)
@@ -92,9 +92,9 @@ def test_both_panels_show_one_null_and_the_list():
 def test_a_result_serves_as_the_fit(ax):
     z = case("shifted")
     result = emtest.evidence(z)
-    for fit in (result.em, result, emtest.discoveries(z, null="theoretical")):
+    for fit in (result.em, result, result.estimate):
         curve = emtest.plot(z, ax=Figure().subplots(), fit=fit).lines[1]
-        mixture = getattr(fit, "em", fit).fit
+        mixture = getattr(fit, "estimate", fit).fit
         np.testing.assert_allclose(curve.get_ydata(), mixture.pdf(curve.get_xdata()))
     assert result.answer in emtest.plot(z, ax=ax, fit=result).get_title()
     with pytest.raises(TypeError, match="Mixture"):
@@ -185,3 +185,8 @@ def test_a_spike_of_the_fit_leaves_the_bars_a_fixed_height():
     tops = [emtest.plot(z, ax=Figure().subplots(), fit=fit).get_ylim()[1] for fit in (low, high)]
     plain = emtest.plot(z, ax=Figure().subplots(), fit=emtest.Mixture(0, 0, 2)).get_ylim()[1]
     assert tops == pytest.approx([4 * plain] * 2, rel=0.03)
+
+
+def test_noise_and_correlated_scores_get_no_mixture():
+    for z in (quantiles(400), emtest.ZScores(case("shifted"), dependence="correlated")):
+        assert len(emtest.plot(z, ax=Figure().subplots()).lines) == 1

@@ -14,7 +14,7 @@ from benchmarks.option_pairs import is_yes, noisy_scores, pairs_of_facts
 from emtest import ZScores, discoveries, evidence, regions
 from emtest.io import merge_zscores, read_zscores
 from tests.helpers import quantiles
-from tests.stored.make import results
+from tests.stored.make import RESULTS
 
 
 def read(frame, **options):
@@ -138,13 +138,11 @@ def test_replaced_scores_work_or_the_mismatch_is_named(scan):
 
 @pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 def test_results_are_plain_values():
-    for name, result in results():
-        if name in ("table with ids", "dataset"):  # their identifiers are PyArrow's
-            continue
-        fields = json.loads(json.dumps(dataclasses.asdict(result), default=lambda a: a.tolist()))
-        assert "scores" not in fields
-        copy = dataclasses.replace(result)
-        assert str(copy) == str(result)
+    for make in RESULTS.values():
+        result = make()
+        assert str(dataclasses.replace(result)) == str(result)
+        if hasattr(result, "to_dict"):
+            assert "scores" not in json.loads(json.dumps(result.to_dict()))
 
 
 def test_results_show_their_scores_and_why_they_list_nothing(scan):

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from emtest.analysis._answers.evidence_result import scores_of
-from emtest.analysis._discoveries.discoveries import as_discoveries
+from emtest.analysis._lists.discoveries import as_discoveries
 from emtest.analysis._scores.voxels import as_image
 
 _MAPPED_STATISTICS = ("fwer_pvalue", "cluster_pvalue", "tfce_pvalue")
@@ -39,7 +38,7 @@ def maps(found: Any) -> dict[str, Any]:
     ['z', 'qvalue', 'fwer_pvalue', 'bh_qvalue']
     """
     found = as_discoveries(found)
-    scores = scores_of(found)
+    scores = found.scores
     if scores.voxels is None:
         raise ValueError("maps need an input of NIfTI images, and this has no place in space")
     pvalues = {"qvalue": found.qvalue}

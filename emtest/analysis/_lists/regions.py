@@ -11,10 +11,9 @@ from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
-from emtest.analysis._answers.evidence_result import scores_of
-from emtest.analysis._discoveries.clusters import cluster_table
-from emtest.analysis._discoveries.discoveries import as_discoveries
-from emtest.analysis._discoveries.loci import WINDOW, locus_table
+from emtest.analysis._lists.clusters import cluster_table
+from emtest.analysis._lists.discoveries import as_discoveries
+from emtest.analysis._lists.loci import WINDOW, locus_table
 from emtest.analysis._scores.frames import as_frame
 from emtest.analysis._scores.genome import (
     Genome,
@@ -31,7 +30,7 @@ from emtest.analysis._scores.zscores import (
 
 
 @public("emtest")
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Regions(Stored):
     """The outcome of `regions`. Its length is the number of loci or clusters that are selected.
 
@@ -130,7 +129,7 @@ def regions(
     [['1', 12000000, 12999999]]
     """
     found = as_discoveries(found)
-    scores = scores_of(found)
+    scores = found.scores
     genome = scores.genome
     if chromosome is not None or position is not None:
         genome = _given_genome(scores, chromosome, position)
@@ -138,11 +137,13 @@ def regions(
         if isinstance(window, float) and window.is_integer():  # as 2e7 is written
             window = int(window)
         length = WINDOW if window is None else check_option("window", window)
-        return Regions("loci", *locus_table(found, genome, length))
+        counts, columns, lines = locus_table(found, genome, length)
+        return Regions(kind="loci", counts=counts, _columns=columns, _lines=lines)
     if scores.voxels is not None:
         if window is not None:
             raise ValueError("window is the length of a locus, and these are voxels; drop it")
-        return Regions("clusters", *cluster_table(found, scores.voxels))
+        counts, columns, lines = cluster_table(found, scores.voxels)
+        return Regions(kind="clusters", counts=counts, _columns=columns, _lines=lines)
     raise ValueError(
         "regions need to know where the cases lie; give NIfTI, or a table with columns for the "
         "chromosome and the position, or with identifiers such as chr1:12345:A:G"

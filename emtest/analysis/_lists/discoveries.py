@@ -6,26 +6,23 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from emtest._core.alerts import ModelWarning, warn
 from emtest._core.settings import (
-    DEFAULT_ALPHAS,
-    DEFAULT_K,
     DEFAULT_LEVEL,
     check_choice,
     check_option,
 )
-from emtest._core.types import Numbers
 from emtest.analysis import _rule as rule
 from emtest.analysis._advice import either
 from emtest.analysis._answers.evidence import evidence
-from emtest.analysis._answers.evidence_result import Answer, Evidence, scores_of
+from emtest.analysis._answers.evidence_result import Answer, Evidence
 from emtest.analysis._checks.score_shapes import shape_findings
-from emtest.analysis._discoveries import list_wording as wording
-from emtest.analysis._discoveries.discoveries_result import Discoveries
 from emtest.analysis._fdr.cutoffs import Cutoffs
 from emtest.analysis._fdr.least_true import least_true
 from emtest.analysis._fdr.local_fdr import null_share
 from emtest.analysis._fdr.null import Normal, null_for, standard_null, width_about
 from emtest.analysis._fdr.rates import Rates, plain_bh
 from emtest.analysis._fdr.simes import log10_simes
+from emtest.analysis._lists import list_wording as wording
+from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, deciding, ranked
 
@@ -44,7 +41,7 @@ def _evidence_for_list(z: Any, null: Null | None, **settings: Any) -> Evidence:
         return result
     if isinstance(null, tuple) and null[0]:
         # The checks assumed a mean of 0, and the caller knows better.
-        scores = scores_of(result)
+        scores = result.scores
         about_null = shape_findings(Ranked(ranked(scores).values - null[0]))
         if not rule.voids_every_test([*scores.findings, *about_null]):
             return replace(result, withheld=rule.withheld_by_scores(scores, is_reliable=True))
@@ -98,7 +95,7 @@ def _null(listable: ZScores, choice: Null | str) -> tuple[Normal, str]:
 
 
 def _list(answer: Answer, choices: _Choices) -> Discoveries:
-    scores = scores_of(answer)
+    scores = answer.scores
     listable = deciding(scores) or scores
     z = ranked(listable)
     defaults = answer._list_defaults()
@@ -134,15 +131,8 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
         pvalues = standard_null(scores).pvalues(z.values[cutoffs.selects(z.values)])
         n_true = least_true(pvalues, defaults.simes_slope)
 
-    on_demand: Any = None
     build = partial(
         Discoveries,
-        local_fdr=on_demand,
-        qvalue=on_demand,
-        selected=on_demand,
-        fit=on_demand,
-        pvalue=defaults.em_pvalue,
-        signal=defaults.em_pvalue <= level,
         fdr=choices.fdr,
         method=method,
         null=null_name,
@@ -153,7 +143,6 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
         thresholds=(cutoffs.low, cutoffs.high),
         n_theoretical=unconditional.count_in(ranked(scores)),
         n_selected=n_selected,
-        a_n=defaults.a_n,
         withheld=withheld,
         n_bh_selected=bh_cutoffs.count_in(ranked(scores)),
         bh_thresholds=(bh_cutoffs.low, bh_cutoffs.high),
@@ -161,13 +150,13 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
         significance=level,
         _test_significance=answer.significance,
         least_true=n_true,
-        simes_slope=defaults.simes_slope,
+        _slope=defaults.simes_slope,
         rests_on_model=defaults.rests_on_model,
         scores=scores,
     )
     if answer.withheld:
         return build(note=f"Nothing is selected, as {answer.withheld}.")
-    return build(note=wording.note(build(), standard_rejects))
+    return build(note=wording.note(build(note=""), standard_rejects))
 
 
 def discoveries(
@@ -177,9 +166,6 @@ def discoveries(
     null: Null | None = None,
     method: Literal["local_fdr", "bh"] | None = None,
     significance: float | None = None,
-    alphas: Numbers = DEFAULT_ALPHAS,
-    k: int = DEFAULT_K,
-    a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
 ) -> Discoveries:
     """List the cases that stand out from the null, in two ways.
@@ -207,8 +193,6 @@ def discoveries(
     significance : float, optional
         Nothing is selected unless Simes's test, under the same null, rejects at this level. The
         default is 0.05, and for a result its own.
-    alphas, k, a_n
-        Settings of the EM-test, for the list's `pvalue` and `fit`. A result brings its own.
     nan_policy : {"raise", "omit"}
         Whether NaN is an error, or is left out.
 
@@ -253,9 +237,6 @@ def discoveries(
             z,
             null,
             significance=significance or DEFAULT_LEVEL,
-            alphas=alphas,
-            k=k,
-            a_n=a_n,
             nan_policy=nan_policy,
         )
     return _list(answer, _Choices(fdr, null, method, significance))

@@ -19,7 +19,7 @@ MODEL = emtest.Mixture(0.08, mu=5, sigma1=1.2)
 def test_both_counts_are_given_and_explained(police, leukemia):
     found = discoveries(police)
     assert 3 <= found.selected.sum() <= 12
-    assert (found.n_theoretical, found.fit) == (174, emtest.fit_mixture(police))
+    assert found.n_theoretical == 174
     assert "times as wide" in str(found)
     np.testing.assert_array_equal(discoveries(police * 0.001).selected, found.selected)
     z = emtest.z_from_groups(*leukemia)

@@ -55,7 +55,7 @@ def test_the_bound_is_that_of_its_definition(x, level, rng):
     ratios = sorted(least_ratio(pvalues(second)) for second in combinations(range(10), 5))
     slope = ratios[int(level * 252)]
     result = permutation_test(x, GROUPS, significance=level)
-    assert result.simes_slope == pytest.approx(slope)
+    assert result._slope == pytest.approx(slope)
     observed = pvalues(range(5, 10))
     assert result.least_true() == plain_bound(observed, slope) > 20
     for chosen in rng.random((5, 300)) < 0.4:
@@ -138,7 +138,7 @@ def test_with_hidden_factors_the_bound_heeds_the_adjusted_shuffles_too(rng):
 
     adjusted = slope(covariates=component)
     assert adjusted < slope()
-    assert permutation_test(x, GROUPS, hidden_factors=1).simes_slope == pytest.approx(adjusted)
+    assert permutation_test(x, GROUPS, hidden_factors=1)._slope == pytest.approx(adjusted)
 
 
 def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
@@ -152,8 +152,8 @@ def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
     result = permutation_test(x, groups, equal_var=False)
     assert result.route == "shuffles"
     assert not np.isnan(result.model_pvalue)
-    assert result.simes_slope == pytest.approx(0.05 / 300)
-    assert by_shuffles > result.simes_slope
+    assert result._slope == pytest.approx(0.05 / 300)
+    assert by_shuffles > result._slope
 
 
 @pytest.mark.parametrize(("fdr", "is_the_same"), [(0.1, True), (1e-4, False)])

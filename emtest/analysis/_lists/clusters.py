@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._answers.evidence_result import scores_of
-from emtest.analysis._discoveries.discoveries_result import Discoveries
 from emtest.analysis._fdr.least_true import least_true
 from emtest.analysis._fdr.null import standard_null
+from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._scores.voxels import Voxels
 from emtest.analysis._scores.zscores import ZScores, name_cases, ranked, strongest
 
@@ -95,8 +94,6 @@ class _Row(NamedTuple):
 
 def _lists(found: Discoveries, scores: ZScores) -> dict[str, Array]:
     lists = {"selected": found.selected, "bh_selected": found.bh_selected}
-    if found.bh_selected is None:  # stored by an earlier release
-        lists["bh_selected"] = np.zeros_like(found.selected)
     for column, (flag, _) in CLUSTER_LISTS.items():
         if column in scores.statistics:
             lists[flag] = scores.statistics[column] <= found.significance
@@ -129,8 +126,8 @@ def _peak_columns(rows: list[_Row], number: int, scores: ZScores, voxels: Voxels
 
 def _slope(found: Discoveries, scores: ZScores) -> float:
     """Without shuffles it is Simes's own, which rests on N(0, 1) as `bh_selected` does."""
-    if found.simes_slope is not None:
-        return found.simes_slope
+    if found._slope is not None:
+        return found._slope
     return found.significance / ranked(scores).n if found.n_bh_selected else 0.0
 
 
@@ -146,7 +143,7 @@ def _flag_to_report(scores: ZScores) -> str | None:
 def _columns(
     rows: list[_Row], flags: list[str], found: Discoveries, voxels: Voxels
 ) -> dict[str, Any]:
-    scores = scores_of(found)
+    scores = found.scores
     sizes = np.array([row.members.size for row in rows], np.int64)
     peak_z, x_mm, y_mm, z_mm = _peak_columns(rows, 0, scores, voxels)
     columns = {
@@ -182,9 +179,9 @@ def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, st
     def sizes(flag: str) -> list[int]:
         return [row.members.size for row in rows if flag in row.lists]
 
-    scores = scores_of(found)
+    scores = found.scores
     how_many = f"{len(sizes('selected')):,}"
-    if sizes("selected") != sizes("bh_selected") and found.bh_selected is not None:
+    if sizes("selected") != sizes("bh_selected"):
         how_many = f"{len(sizes('bh_selected')):,} in bh_selected and {how_many} in selected"
     by_fdr = sizes("selected") + sizes("bh_selected")
     largest = f", the largest of {max(by_fdr):,} voxels" if by_fdr else ""
@@ -218,7 +215,7 @@ def cluster_table(
     found: Discoveries, voxels: Voxels
 ) -> tuple[dict[str, int], dict[str, Any], dict[str, str]]:
     """Its counts, its columns, and the lines of its report."""
-    scores = scores_of(found)
+    scores = found.scores
     lists = _lists(found, scores)
     rows = _rows(lists, scores, voxels)
     columns = _columns(rows, list(lists), found, voxels)

@@ -7,7 +7,7 @@ from emtest.analysis._fdr.cutoffs import Cutoffs
 from emtest.analysis._fdr.null import STANDARD, Normal
 
 if TYPE_CHECKING:
-    from emtest.analysis._discoveries.discoveries_result import Discoveries
+    from emtest.analysis._lists.discoveries_result import Discoveries
 
 _PREMISES = {"cautious": ", which allows for inflation", "fitted": ", which allows for any width"}
 # Two counts are far apart if they differ by more than this share of the larger, and by more than 2.
@@ -34,8 +34,6 @@ def _is_nested(found: "Discoveries") -> bool:
 def _doubt_of_tails(found: "Discoveries") -> str:
     """Plain Benjamini-Hochberg trusts every p-value, as the user's own tool does."""
     scores = found.scores
-    if scores is None:
-        return ""
     if scores.rare is not None:
         n_rare = int((found.bh_selected & scores.rare).sum())
         return f" ({n_rare:,} are rare variants, and their tails may be heavy)" if n_rare else ""
@@ -51,8 +49,6 @@ def _own_list(found: "Discoveries") -> str:
 
 def _counts(found: "Discoveries") -> list[tuple[str, str]]:
     n_bh = found.n_bh_selected
-    if n_bh is None:  # stored by an earlier release
-        return [("discoveries", _own_list(found))]
     if not (n_bh or found.n_selected):
         text = f"0 at FDR {found.fdr:g}" if found.null != "given" else _own_list(found)
         if found.n_theoretical:

@@ -62,9 +62,6 @@ def test_a_gate_equal_to_the_level_opens():
     z = np.r_[QUANTILES, 4.5]
     level = discoveries(z, null="theoretical").gate_pvalue
     assert discoveries(z, null="theoretical", method="bh", significance=level).n_selected == 1
-    level = discoveries(QUANTILES + 0.05).pvalue
-    signals = [discoveries(QUANTILES + 0.05, significance=s).signal for s in (level, level * 0.99)]
-    assert signals == [True, False]
 
 
 def test_off_centre_a_case_must_stand_out_from_both_centres():

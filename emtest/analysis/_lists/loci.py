@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._answers.evidence_result import scores_of
-from emtest.analysis._discoveries.discoveries_result import Discoveries, rates_of
 from emtest.analysis._fdr.cutoffs import cutoffs_at
 from emtest.analysis._fdr.null import standard_null
 from emtest.analysis._fdr.rates import Rates
+from emtest.analysis._lists.discoveries_result import Discoveries, rates_of
 from emtest.analysis._scores.genome import Genome, stretches, variant_slices
 from emtest.analysis._scores.zscores import label_of, name_cases, ranked, strongest
 
@@ -149,7 +148,7 @@ def locus_table(
 ) -> tuple[dict[str, int], dict[str, Any], dict[str, str]]:
     """Its counts, its columns, and the lines of its report."""
     rates = rates_of(found)
-    scores = replace(scores_of(found), genome=genome)
+    scores = replace(found.scores, genome=genome)
     null = standard_null(scores)
     is_placed = genome.position > 0
     placed = rates.scores.z if is_placed.all() else np.where(is_placed, rates.scores.z, np.nan)

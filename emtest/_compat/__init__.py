@@ -1,1 +1,0 @@
-"""Open the pickles of earlier releases. docs/development.md says how to add a format."""

@@ -1,0 +1,1 @@
+"""Which cases carry the signal? The lists, loci, clusters and maps."""
