@@ -19,9 +19,13 @@ MIXTURES = (
     emtest.Mixture(0.2, 0, 1, 2),
     emtest.Mixture(0.3, -2, 1, 1),
     emtest.Mixture(0.05, 3, 1, 0.5),
+    emtest.Mixture(0.05, 3, 1, 0.3),
+    emtest.Mixture(0.02, 0, 1, 5),
+    emtest.Mixture(0.7, 3, 1, 1),
+    emtest.Mixture(0.7, 0, 1, 3),
 )
-SIZES = (1000, 3000, 10_000)
-_HEADER = ["α, μ, σ₂", "n", "power", "median α", "α's interval", "α", "μ", "σ₁", "σ₂", "cautioned"]
+SIZES = (1000, 10_000)
+_HEADER = ["α, μ, σ₂", "n", "power", "median α", "α's interval", "α", "μ", "σ₁", "σ₂"]
 
 
 def _row(
@@ -29,9 +33,7 @@ def _row(
 ) -> list[str]:
     truth = np.array([getattr(model, name) for name in PARAMETERS])
     estimates = [emtest.estimate_mixture(model.rvs(n, rng), a_n=a_n) for _ in range(count)]
-    records = [each.to_dict() for each in estimates]
-    limits = np.array([list(record["confidence_interval"].values()) for record in records])
-    cautioned = [record["identified"] and bool(record["caution"]) for record in records]
+    limits = np.array([list(each.confidence_interval().values()) for each in estimates])
     covered = np.mean((limits[..., 0] <= truth) & (truth <= limits[..., 1]), axis=0)
     low, high = np.median(limits[:, 0], axis=0)
     return [
@@ -41,7 +43,6 @@ def _row(
         f"{np.median([each.fit.alpha for each in estimates]):.3f}",
         f"{low:.3f} to {high:.3f}",
         *(f"{share:.0%}" for share in covered),
-        f"{np.mean(cautioned):.0%}",
     ]
 
 

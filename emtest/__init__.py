@@ -26,6 +26,7 @@ _NAMES_BY_MODULE = {
     "_core.mixture": ("BetaMixture", "Mixture"),
     "_core.results": ("EMTestResult", "HomogeneityResult", "Trace"),
     "_core.settings": ("TESTS",),
+    "analysis._share": ("SignalShare", "signal_share"),
     "analysis._models.components": ("Components",),
     "analysis._design.counts": ("log_counts",),
     "analysis._answers.permutation": ("permutation_test",),

@@ -43,6 +43,8 @@ from emtest.analysis._scores.findings import Finding as Finding
 from emtest.analysis._scores.genome import Genome as Genome
 from emtest.analysis._scores.voxels import Voxels as Voxels
 from emtest.analysis._scores.zscores import ZScores as ZScores
+from emtest.analysis._share import SignalShare as SignalShare
+from emtest.analysis._share import signal_share as signal_share
 from emtest.fast import em_test as em_test
 from emtest.fast import estimate_mixture as estimate_mixture
 from emtest.study import PowerResult as PowerResult

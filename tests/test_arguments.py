@@ -25,6 +25,7 @@ RUNNING = {"workers": 3, "executor": "pool", "progress": True}
 SEEDED = {"rng": 1, "n_resamples": 31} | RUNNING
 SAMPLE = {"z": OTHER, "nan_policy": ({"z": np.r_[SCORES, np.nan]}, "omit")}
 BATCH = SAMPLE | {"axis": ({"z": SCORES.reshape(10, 12)}, None), "keepdims": True}
+BY = {"by": np.arange(120) % 2}
 DESIGN = {
     "x": X[::-1] * X,
     "groups": GROUPS[::-1] * (np.arange(8) > 0),
@@ -65,13 +66,17 @@ OTHER_TUNING = {"sizes": (110, 200), "a_values": (2, 4, 20), "floor": 0.0}
 # A function's usual arguments, and for each argument another value. A pair that starts with a dict
 # also changes some of the usual ones.
 CASES = {
-    fast.em_test: ({"z": SCORES}, BATCH | EM | PROOF | {"workers": 3}),
-    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | EM | PROOF),
+    fast.em_test: ({"z": SCORES}, BATCH | BY | EM | PROOF | {"workers": 3}),
+    reference.em_test: ({"z": SCORES, "alphas": (0.2,)}, BATCH | BY | EM | PROOF),
     **{
         getattr(module, name): ({"z": SCORES}, BATCH | {"penalty": 40.0} | more)
         for module, more in ((fast, {"workers": 3}), (reference, {}))
         for name in ("mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
     },
+    emtest.signal_share: (
+        {"z": SCORES},
+        SAMPLE | BY | {"axis": BATCH["axis"], "null": "theoretical", "confidence_level": 0.5},
+    ),
     emtest.null_distribution: ({}, {"alphas": (0.4,)}),
     emtest.evidence: ({"z": SCORES}, SAMPLE | EM | {"significance": 1e-9, "workers": 3} | ASSUMED),
     **{

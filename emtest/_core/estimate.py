@@ -8,23 +8,43 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy import special
 
-from emtest._core.alerts import ModelWarning, warn
 from emtest._core.constants import PROOF_TOLERANCE
 from emtest._core.mixture import Mixture
 from emtest._core.results import Record, warn_if_unconverged
-from emtest._core.settings import DEFAULT_LEVEL, check_proportion
+from emtest._core.settings import DEFAULT_LEVEL, check_penalty, check_proportion
 from emtest._core.text import format_fields
-from emtest._core.types import Floats
+from emtest._core.types import Array, Floats
 
 Interval: TypeAlias = tuple[float, float]
 
 PARAMETERS = ("alpha", "mu", "sigma1", "sigma2")
 _NOT_IDENTIFIED = "the second component is not identified, as the EM-test does not reject"
-_UNIDENTIFIED_LIMITS = {"alpha": (0.0, 0.5), "mu": (-math.inf, math.inf), "sigma2": (0.0, math.inf)}
-_NULL = np.array([0.5, 0.0, 1.0, 1.0])  # two equal components
-# Biases, in standard errors, that take a 95% interval's coverage to 90% and to 56%.
-_NOTABLE_PULL, _SEVERE_PULL = 0.65, 1.8
-_WIDTHS = ("sigma1", "sigma2")
+_WHOLE_RANGES = {
+    "alpha": (0.0, 1.0),
+    "mu": (-math.inf, math.inf),
+    "sigma1": (0.0, math.inf),
+    "sigma2": (0.0, math.inf),
+}
+# The paper's weight was tuned for the test's size, and pulls a small component's width to sigma0.
+_PENALTY = 0.1
+_VALUES_FOR_A_STEP = 4096
+_COARSEST = 0.2  # in sigma0; a longer step is no rounding
+
+
+def estimate_penalty(a_n: float | None, z: Array | None) -> float:
+    """The default. For rounded scores it keeps a component from settling on one of their values."""
+    if a_n is not None:
+        return check_penalty("a_n", a_n)
+    if z is None:
+        return _PENALTY
+    some = z[:: 1 + z.size // _VALUES_FOR_A_STEP].astype(np.float64)
+    some = some[np.isfinite(some)]
+    if np.unique(some).size < 2:
+        return _PENALTY
+    some /= np.abs(some).max()
+    step = np.diff(np.unique(some)).min() / np.sqrt(np.mean(some**2))
+    # A value has up to 0.4 n step copies, whose σ = √(2 a_n / copies) must be half a step.
+    return max(_PENALTY, float(z.size * min(step, _COARSEST) ** 3 / 20))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,6 +63,7 @@ class Estimate(Record):
     _gain: float = field(repr=False)  # of the penalised likelihood at the fit, over the null
     _sample: Floats = field(repr=False)  # a row of values, and a row of their weights
     _starts: Floats = field(repr=False)  # the fit, and then points near each other peak
+    _keeps_roles: bool = field(repr=False)  # whether the fit was held to σ₁² ≤ μ² + σ₂²
 
     @classmethod
     def _at_peak(
@@ -73,60 +94,23 @@ class Estimate(Record):
             _gain=gain,
             _sample=sample,
             _starts=starts,
+            _keeps_roles=True,
         )
 
     def _limits(self, starts: Floats, least_gain: float, wanted: Sequence[int]) -> Floats:
         """For each parameter, its least and largest value among the points with so much gain."""
         raise NotImplementedError
 
-    def _is_identified(self, level: float) -> bool:
-        return self.em_pvalue <= 1 - level
-
     def _intervals(self, level: float, names: Sequence[str] = PARAMETERS) -> dict[str, Interval]:
+        if self.em_pvalue > 1 - level:  # the null belongs to the region, with either as the bulk
+            return {name: _WHOLE_RANGES[name] for name in names}
         least_gain = self._gain - float(special.chdtri(1, 1 - level)) / 2
-        starts = self._starts
+        limits = self._limits(self._starts, least_gain, [PARAMETERS.index(name) for name in names])
         intervals = {}
-        if not self._is_identified(level):  # the null then belongs to the region
-            least_gain = min(least_gain, -PROOF_TOLERANCE)
-            starts = np.vstack([starts, _NULL])
-            intervals = dict(_UNIDENTIFIED_LIMITS)
-        wanted = [name for name in names if name not in intervals]
-        limits = self._limits(starts, least_gain, [PARAMETERS.index(name) for name in wanted])
-        for name, (low, high) in zip(wanted, limits.tolist(), strict=True):
+        for name, (low, high) in zip(names, limits.tolist(), strict=True):
             unit = 1.0 if name == "alpha" else self._sigma0
             intervals[name] = (low * unit, high * unit)
-        return {name: intervals[name] for name in names}
-
-    def _pull(self, level: float, intervals: dict[str, Interval]) -> float:
-        """How far the variance penalty moves a width, in standard errors: the most for either."""
-        if not self._is_identified(level):
-            return 0.0
-        pulls = []
-        for name in _WIDTHS:
-            sigma = getattr(self.fit, name)
-            slope = 2 * self.a_n * ((self._sigma0 / sigma) ** 2 - 1)  # of the penalty, in log sigma
-            limit = intervals[name][0 if slope > 0 else 1]  # on the side that it pulls away from
-            standard_error = math.log(sigma / limit) / special.ndtri((1 + level) / 2)
-            pulls.append(abs(slope * standard_error))
-        return float(max(pulls))
-
-    def _caution(self, level: float, intervals: dict[str, Interval]) -> str:
-        """Why the estimate should not be taken as it stands; otherwise ""."""
-        if not self._is_identified(level):
-            return _NOT_IDENTIFIED
-        pull = self._pull(level, intervals)
-        if pull < _NOTABLE_PULL:
-            return ""
-        return (
-            f"the variance penalty moves a width by about {pull:.1f} standard errors, so the "
-            "intervals may miss; a smaller a_n moves it less"
-        )
-
-    def _share(self, level: float) -> tuple[Interval, str]:
-        """What a report shows: the interval for alpha, and the caution."""
-        names = ("alpha", *_WIDTHS) if self._is_identified(level) else ("alpha",)
-        intervals = self._intervals(level, names)
-        return intervals["alpha"], self._caution(level, intervals)
+        return intervals
 
     def confidence_interval(self, confidence_level: float = 0.95) -> dict[str, Interval]:
         """Profile-likelihood intervals. They assume independent scores, and this model.
@@ -140,18 +124,9 @@ class Estimate(Record):
         -------
         dict
             (low, high) for "alpha", "mu", "sigma1" and "sigma2". If the EM-test does not reject at
-            1 - `confidence_level`, alpha's is (0, ½), and those of mu and sigma2 are unbounded.
-
-        Warns
-        -----
-        ModelWarning
-            If the variance penalty moves a width so far that its interval is likely to miss.
+            1 - `confidence_level`, each is its parameter's whole range.
         """
-        level = check_proportion("confidence_level", confidence_level)
-        intervals = self._intervals(level)
-        if self._pull(level, intervals) > _SEVERE_PULL:
-            warn(self._caution(level, intervals), ModelWarning)
-        return intervals
+        return self._intervals(check_proportion("confidence_level", confidence_level))
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values, with the 95% intervals and their premise."""
@@ -160,7 +135,6 @@ class Estimate(Record):
         return super().to_dict() | {
             "confidence_interval": {name: list(limits) for name, limits in intervals.items()},
             "assumes": self.assumes,
-            "caution": self._caution(level, intervals),
         }
 
     def __str__(self) -> str:
@@ -172,6 +146,6 @@ class Estimate(Record):
         lines.append(
             ("intervals", f"{level:.0%} by profile likelihood; they assume {self.assumes}")
         )
-        if caution := self._caution(level, intervals):
-            lines.append(("caution", caution))
+        if not self.identified:
+            lines.append(("note", _NOT_IDENTIFIED))
         return format_fields("Estimated mixture", lines)

@@ -3,7 +3,7 @@
 import decimal
 import math
 import numbers
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,8 +65,8 @@ def as_real_array(values: Any, name: str) -> Array:
         array = np.asarray(values)
     except ValueError as error:
         raise ValueError(
-            f"{name} is not a rectangular array; pad short samples with NaN and pass "
-            "nan_policy='omit', or test them one at a time"
+            f"{name} is not a rectangular array; for samples of unequal length, concatenate "
+            "them and pass their labels as by="
         ) from error
     if array.dtype == object:
         items = [_object_to_float(item, name) for item in array.flat]
@@ -151,8 +151,11 @@ def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
 class Census:
     """Counts of what each sample holds, gathered piece by piece."""
 
-    def __init__(self, n_samples: int, length: int) -> None:
+    def __init__(
+        self, n_samples: int, length: Any, name_of: Callable[[int], str] | None = None
+    ) -> None:
         self.length = length
+        self._name_of = name_of
         counts = np.zeros((3, n_samples), dtype=np.int64)
         self.nans = counts[0]
         self.masked = counts[1]
@@ -206,6 +209,7 @@ class Census:
         if refused.any():
             row = int(refused.argmax())
             place = ", ".join(map(str, np.unravel_index(row, shape))) if shape else ""
+            place = self._name_of(row) if self._name_of else place
             name = f"sample {place} of z" if shape else "z"
             if n[row] < SMALLEST_SAMPLE:
                 raise ValueError(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from emtest._core.settings import DEFAULT_ALPHAS, check_alphas
+from emtest._core.settings import DEFAULT_ALPHAS, TESTS, check_alphas
 from emtest._core.stored import Stored, public
 from emtest._core.types import Floats, Numbers, PerSample
 
@@ -50,6 +50,10 @@ class NullDistribution(Stored):
         with np.errstate(divide="ignore"):
             return np.log(self.weight * special.erfcx(np.sqrt(h)) + (1 - self.weight)) - h
 
+    def _tail(self, x: ArrayLike) -> tuple[PerSample, PerSample]:
+        log_pvalue = self.logsf(x)
+        return np.exp(log_pvalue), log_pvalue
+
     def isf(self, q: ArrayLike) -> PerSample:
         """The critical value at the significance level `q`."""
         return np.vectorize(self._quantile, otypes=[float])(q, True)[()]
@@ -76,8 +80,8 @@ class NullDistribution(Stored):
         return self.shift + float(brentq(gap, 0.0, 40.0, xtol=1e-150, maxiter=1000)) ** 2
 
 
-CHI2_1 = NullDistribution(0.0, 1.0)
-CHI2_2 = NullDistribution(0.0, 0.0)
+# Those of the rival tests: χ²₁ for the normal pair, and χ²₂ for the Beta pair.
+LIMITS = {test: NullDistribution(0.0, float("normal" in test)) for test in TESTS[1:]}
 
 
 def null_distribution(alphas: Numbers = DEFAULT_ALPHAS) -> NullDistribution:

@@ -62,7 +62,7 @@ class Mixture(_Model):
     Parameters
     ----------
     alpha : float
-        Share of the second component, from 0 to 1.
+        Weight of the second component, from 0 to 1.
     mu : float
         Mean of the second component.
     sigma1, sigma2 : float
@@ -129,7 +129,7 @@ class Mixture(_Model):
         style = ".3f" if 0.1 <= self.sigma1 < 1e4 and 0.1 <= self.sigma2 < 1e4 else ".4g"
         return (
             f"{1 - self.alpha:.3f} N(0, {self.sigma1:{style}}²) + "
-            f"{_share(self.alpha)} N({self.mu:{style}}, {self.sigma2:{style}}²)"
+            f"{_weight(self.alpha)} N({self.mu:{style}}, {self.sigma2:{style}}²)"
         )
 
 
@@ -141,7 +141,7 @@ class BetaMixture(_Model):
     Attributes
     ----------
     alpha : float
-        The share of the Beta component.
+        The weight of the Beta component.
     a, b : float
         Its two shape parameters.
     """
@@ -159,8 +159,8 @@ class BetaMixture(_Model):
         if np.broadcast(self.alpha, self.a, self.b).ndim:
             return repr(self)
         beta = f"Beta({self.a:.4g}, {self.b:.4g})"
-        return f"{1 - self.alpha:.3f} U(0, 1) + {_share(self.alpha)} {beta}"
+        return f"{1 - self.alpha:.3f} U(0, 1) + {_weight(self.alpha)} {beta}"
 
 
-def _share(alpha: float) -> str:
+def _weight(alpha: float) -> str:
     return f"{alpha:.2g}" if 0 < alpha < 0.01 else f"{alpha:.3f}"

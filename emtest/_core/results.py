@@ -1,9 +1,9 @@
 """What the tests return."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from emtest._core.axes import Layout
 from emtest._core.constants import ALPHA, MU, PROOF_TOLERANCE, SIGMA1, SIGMA2, STATISTIC
 from emtest._core.extras import require
 from emtest._core.inputs import SMALLEST_SAMPLE, warn_if_small
-from emtest._core.limit import CHI2_1, CHI2_2, NullDistribution, null_distribution
 from emtest._core.mixture import BetaMixture, Mixture
-from emtest._core.settings import TESTS, Settings
+from emtest._core.settings import Settings
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields, format_pvalue, format_table
 from emtest._core.types import Array, CountOrArray, FlagOrArray, FloatOrArray, Floats, PerSample
@@ -26,7 +25,8 @@ _MOST_NAMED = 10
 
 Fit = TypeVar("Fit", Mixture, BetaMixture)
 
-LIMITS = {test: CHI2_2 if "beta" in test else CHI2_1 for test in TESTS[1:]}
+# Each twin has its own: from statistics to their p-values, and the natural logarithms of those.
+Tail: TypeAlias = Callable[[PerSample], tuple[PerSample, PerSample]]
 TITLES = {
     "em": "EM-test",
     "mlrt_normal": "MLRT, normal",
@@ -53,6 +53,18 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def as_table(columns: dict[str, Any], layout: Layout) -> "pandas.DataFrame":
+    """A row for each sample, under its label or its place in the input."""
+    pd = require("pandas", "pandas", "to_frame")
+    index = None
+    if layout.labels is not None:
+        index = pd.Index(layout.labels).set_names(layout.names)
+    elif len(layout.shape) > 1:
+        index = pd.MultiIndex.from_product(list(map(range, layout.shape)))
+    flat = {name: np.broadcast_to(each, layout.shape).ravel() for name, each in columns.items()}
+    return pd.DataFrame(flat, index)
 
 
 @public("emtest")
@@ -128,19 +140,12 @@ class HomogeneityResult(Record, Generic[Fit]):
     def _columns(self) -> dict[str, Any]:
         names = ("statistic", "pvalue", "log10_pvalue", "n", "n_omitted", "sigma0")
         columns = {name: getattr(self, name) for name in names}
-        return columns | vars(self.fit) | {"converged": self.converged}
+        fit = {f"fit_{each.name}": getattr(self.fit, each.name) for each in fields(self.fit)}
+        return columns | fit | {"converged": self.converged}
 
     def to_frame(self) -> "pandas.DataFrame":
         """A pandas table with a row for each sample, under its label or its place in the input."""
-        pd = require("pandas", "pandas", "to_frame")
-        shape = np.shape(self.statistic)
-        index = None
-        if self._labels is not None:
-            index = pd.Index(self._labels).set_names(self._label_names)
-        elif len(shape) > 1:
-            index = pd.MultiIndex.from_product(list(map(range, shape)))
-        columns = {name: np.broadcast_to(each, shape) for name, each in self._columns().items()}
-        return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index)
+        return as_table(self._columns(), Layout(np.shape(self.n), self._labels, self._label_names))
 
     def summary(self) -> list[tuple[str, str]]:
         """One line of a report on one sample: the test's name, and its outcome."""
@@ -253,8 +258,10 @@ def warn_if_unconverged(converged: Array) -> None:
         )
 
 
-def _warn_of_untestable(untestable: Array, layout: Layout) -> None:
+def warn_of_untestable(untestable: Array, layout: Layout) -> None:
     samples = np.flatnonzero(untestable).tolist()
+    if not samples:
+        return
     names = ", ".join(map(layout.name_of, samples[:_MOST_NAMED]))
     more = f" and {len(samples) - _MOST_NAMED:,} more" if len(samples) > _MOST_NAMED else ""
     warn(
@@ -265,38 +272,38 @@ def _warn_of_untestable(untestable: Array, layout: Layout) -> None:
     )
 
 
-def _shaped(values: Array, shape: tuple[int, ...]) -> PerSample:
+def shaped(values: Array, shape: tuple[int, ...]) -> PerSample:
     return values.reshape(shape) if shape else values.item()
 
 
 def _common_fields(
-    fits: Fits, final: Floats, model: type[Fit], limit: NullDistribution, layout: Layout
+    fits: Fits, final: Floats, model: type[Fit], tail: Tail, layout: Layout
 ) -> dict[str, Any]:
     shape = layout.shape
     sizes = fits.n
     if np.count_nonzero(fits.untestable):
-        _warn_of_untestable(fits.untestable, layout)
+        warn_of_untestable(fits.untestable, layout)
         sizes = sizes[~fits.untestable]
     warn_if_small(sizes)
     warn_if_unconverged(fits.converged)
     *parameters, statistic = final.T.reshape(final.shape[1], *shape) if shape else final[0].tolist()
-    log_pvalue = limit.logsf(statistic) if shape else float(limit.logsf(statistic))
+    pvalue, log_pvalue = tail(statistic) if shape else map(float, tail(statistic))
     return {
         "statistic": statistic,
-        "pvalue": np.exp(log_pvalue) if shape else math.exp(log_pvalue),
+        "pvalue": pvalue,
         "log10_pvalue": log_pvalue / math.log(10),
-        "n": _shaped(fits.n, shape),
-        "n_omitted": _shaped(fits.n_omitted, shape),
-        "sigma0": _shaped(fits.sigma0, shape),
+        "n": shaped(fits.n, shape),
+        "n_omitted": shaped(fits.n_omitted, shape),
+        "sigma0": shaped(fits.sigma0, shape),
         "fit": model._fitted(*parameters),
-        "converged": _shaped(fits.converged, shape),
+        "converged": shaped(fits.converged, shape),
         "_labels": layout.labels,
         "_label_names": layout.names,
     }
 
 
 def em_result(
-    fits: Fits, best: Array, settings: Settings, layout: Layout, certify: bool
+    fits: Fits, best: Array, settings: Settings, tail: Tail, layout: Layout, certify: bool
 ) -> EMTestResult:
     """Package an EM-test; `best` is each sample's winning j.
 
@@ -308,10 +315,10 @@ def em_result(
     final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best[0], -1]
     return EMTestResult(
         test="em",
-        **_common_fields(fits, final, Mixture, null_distribution(settings.alphas), layout),
+        **_common_fields(fits, final, Mixture, tail, layout),
         alphas=settings.alphas,
         k=settings.k,
-        a_n=_shaped(fits.penalty, shape),
+        a_n=shaped(fits.penalty, shape),
         trace=Trace(
             alpha=steps[..., ALPHA],
             mu=steps[..., MU],
@@ -319,10 +326,12 @@ def em_result(
             sigma2=steps[..., SIGMA2],
             statistic=steps[..., STATISTIC],
         ),
-        certified=_shaped(fits.converged & ~np.isnan(fits.sigma0) & certify, shape),
+        certified=shaped(fits.converged & ~np.isnan(fits.sigma0) & certify, shape),
     )
 
 
-def rival_result(test: str, model: type[Fit], fits: Fits, layout: Layout) -> HomogeneityResult[Fit]:
+def rival_result(
+    test: str, model: type[Fit], fits: Fits, tail: Tail, layout: Layout
+) -> HomogeneityResult[Fit]:
     final = fits.only_steps
-    return HomogeneityResult(test=test, **_common_fields(fits, final, model, LIMITS[test], layout))
+    return HomogeneityResult(test=test, **_common_fields(fits, final, model, tail, layout))

@@ -20,6 +20,7 @@ DEFAULT_LEVEL = 0.05
 DEFAULT_FDR = 0.1
 NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
+_PENALTIES = (0.001, 10**6)  # with less, the search takes minutes; far more overflows
 _SHORTEST_WINDOW = 1000  # bases; less is a slip for kilobases or megabases
 
 
@@ -37,7 +38,7 @@ class Settings(NamedTuple):
 
 
 def check_settings(alphas: Any, k: Any, a_n: Any) -> Settings:
-    a_n = None if a_n is None else check_positive("a_n", a_n)
+    a_n = None if a_n is None else check_penalty("a_n", a_n)
     return Settings(check_alphas(alphas), check_count("k", k), a_n)
 
 
@@ -69,6 +70,13 @@ def check_proportion(name: str, value: Any) -> float:
 def check_positive(name: str, value: Any) -> float:
     if not 0 < _check_real(name, value) < math.inf:
         raise ValueError(f"{name} must be positive and finite, not {value}")
+    return float(value)
+
+
+def check_penalty(name: str, value: Any) -> float:
+    low, high = _PENALTIES
+    if not low <= check_positive(name, value) <= high:
+        raise ValueError(f"{name} must lie between {low:g} and {high:,}, not {value:g}")
     return float(value)
 
 
@@ -117,9 +125,8 @@ def _check_hidden_factors(name: str, value: Any) -> Any:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("significance", "fdr", "power", "min_maf"), check_proportion),
-    **dict.fromkeys(
-        ("a_n", "df", "penalty", "sigma1", "sigma2", "cluster_threshold"), check_positive
-    ),
+    **dict.fromkeys(("df", "penalty", "sigma1", "sigma2", "cluster_threshold"), check_positive),
+    "a_n": check_penalty,
     "window": partial(check_count, minimum=_SHORTEST_WINDOW),
     **dict.fromkeys(("k", "n", "n_resamples", "workers", "volume"), check_count),
     **dict.fromkeys(("seed", "header_line"), partial(check_count, minimum=0)),

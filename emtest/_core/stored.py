@@ -199,6 +199,10 @@ def _test_result(old: State) -> State:
     return {"_labels": None, "_label_names": None, "certified": False} | old
 
 
+def _estimate(old: State) -> State:
+    return old | {"_keeps_roles": False}
+
+
 def _components(old: State) -> State:
     return {"unit": "sample"} | old
 
@@ -230,8 +234,18 @@ def _evidence(old: State) -> State:
     if "_tested" in old:
         new["scores"] = _scores_of_sample(old["_tested"].items[0])
     if new.get("scores") is None:
-        new |= {"scores": _lost_scores(old["em"].n), "estimate": None}
+        new |= {"scores": _lost_scores(old["em"].n), "estimate": None, "share": None}
     return new
+
+
+def _storeys_shares(found: State) -> tuple[float, ...]:
+    """Those with which a list's local fdr was computed: under its null, and one as wide at 0."""
+    scores, mean = found["scores"], found["null_mean"]
+    z = scores.z if scores.rare is None else np.where(scores.rare, np.nan, scores.z)
+    inside = z < 0 if scores.one_sided else np.abs(z) < 0.6744897501960817 * found["null_sd"]
+    at_0 = 1.0 if scores.recentred else min(2 * (inside.sum() + 1) / max(np.sum(z == z), 1), 1.0)
+    share = found.get("null_share", at_0)
+    return (share, float(at_0)) if mean and found["null"] != "given" else (share,)
 
 
 def _discoveries(old: State) -> State:
@@ -253,7 +267,7 @@ def _discoveries(old: State) -> State:
     if "null" not in old:  # format 1, whose list rested on the mixture and the EM-test
         fit = old["fit"]
         new |= {"null": "fitted", "null_mean": 0.0, "null_sd": fit.sigma1}
-        new |= {"null_share": 1 - fit.alpha, "gate_pvalue": old["pvalue"]}
+        new["gate_pvalue"] = old["pvalue"]
         new["thresholds"] = (-math.inf, math.inf)
     if "n_selected" not in old:
         new["n_selected"] = int(old["selected"].sum())
@@ -263,6 +277,7 @@ def _discoveries(old: State) -> State:
     if new.get("scores") is None:
         new["scores"] = _lost_scores(len(old["selected"]))
         new["bh_qvalue"] = new["scores"].z
+    new["_null_shares"] = _storeys_shares(new)
     return new
 
 
@@ -324,6 +339,7 @@ _MIGRATIONS: dict[str, Callable[[State], State]] = {
     "Components": _components,
     "Dataset": _dataset,
     "Discoveries": _discoveries,
+    "Estimate": _estimate,
     "Evidence": _evidence,
     "HomogeneityResult": _test_result,
     "PermutationResult": _permutation_result,

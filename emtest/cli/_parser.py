@@ -237,7 +237,12 @@ def _add_power(parser: argparse.ArgumentParser) -> None:
     goal("--n N", "find the power at this sample size")
     goal("--power POWER", "find the sample size for this power")
     add = _adder(parser, "(1 - alpha) N(0, sigma1^2) + alpha N(mu, sigma2^2)")
-    add("--alpha ALPHA", "share of signal (default: 0, the null)", type=float, default=0.0)
+    add(
+        "--alpha ALPHA",
+        "weight of the second component (default: 0, the null)",
+        type=float,
+        default=0.0,
+    )
     add("--mu MU", "default: 0", type=float, default=0.0)
     add("--sigma1 SIGMA1", "a standard deviation (default: 1)", default=1.0)
     add("--sigma2 SIGMA2", "a standard deviation (default: sigma1)")

@@ -58,6 +58,7 @@ def _test(report: Report, data: Dataset, options: argparse.Namespace) -> Permuta
             "listed_without": result.listed_without_factors,
             "listed_with": result.listed_with_factors,
         }
+    report.record["share"] = sections.share_record(result.share)
     report.record["least_true"] = result.least_true()
     report.record["signal"] = result.overall_pvalue <= options.significance
     sections.record_answer(report, result, not options.no_diagnostics)

@@ -9,7 +9,9 @@ from emtest.cli._sections import given, settings_of
 
 def execute(options: argparse.Namespace) -> int:
     if options.alpha == 0 and (options.mu or options.sigma2):
-        raise ValueError("--mu and --sigma2 describe the signal, so give its share with --alpha")
+        raise ValueError(
+            "--mu and --sigma2 describe the second component; give its weight with --alpha"
+        )
     sigma2 = options.sigma2 or options.sigma1
     model = emtest.Mixture(options.alpha, options.mu, options.sigma1, sigma2)
     shared = ("significance", "test", "n_resamples", "critical", "penalty", "workers")

@@ -73,7 +73,7 @@ def _add_audit(
     found = f"{reference.statistic:.7f}, which is {difference:.1e} off"
     report.add("audit", f"the reference gives {found}; {words}")
     _add_proof(report, fast, emtest.fast.em_test(z, certify=True, **settings))
-    report.add("test's fit", f"{fast.fit}; it stays near its start, and is not the share of signal")
+    report.add("test's fit", f"{fast.fit}; it stays near its start, and is no estimate")
     report.add("its trace", reference.trace)
 
 

@@ -17,7 +17,7 @@ _EVIDENCE_KEYS = (
     *("log10_robust_pvalue", "log10_theoretical_pvalue", "decided_by"),
 )
 _LIST_KEYS = (
-    *("fdr", "method", "null", "null_mean", "null_sd", "null_share"),
+    *("fdr", "method", "null", "null_mean", "null_sd"),
     *("gate_pvalue", "thresholds", "n_theoretical", "note"),
     *("bh_thresholds", "least_true"),
 )
@@ -70,8 +70,11 @@ def _estimate_record(evidence: Evidence) -> dict[str, Any] | None:
         "alpha_interval": evidence.alpha_interval,
         "confidence_level": 1 - evidence.significance,
         "assumes": estimate.assumes,
-        "caution": evidence.estimate_caution,
     }
+
+
+def share_record(share: emtest.SignalShare | None) -> dict[str, Any] | None:
+    return None if share is None else {"estimate": share.estimate, "low": share.low}
 
 
 def add_evidence(report: Report, evidence: Evidence, checked: bool = True) -> None:
@@ -80,6 +83,7 @@ def add_evidence(report: Report, evidence: Evidence, checked: bool = True) -> No
     report.record |= {key: value for key, value in em.items() if key not in ("trace", "n_omitted")}
     report.record |= {key: getattr(evidence, key) for key in _EVIDENCE_KEYS}
     report.record["signal"] = evidence.em.pvalue <= evidence.significance
+    report.record["share"] = share_record(evidence.share)
     report.record["estimate"] = _estimate_record(evidence)
     record_answer(report, evidence, checked)
     report.lines += evidence.summary()

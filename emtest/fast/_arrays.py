@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from emtest._core.inputs import Census, Samples, take_census
+from emtest._core.groups import Groups
+from emtest._core.inputs import Census, Samples, as_samples, take_census
 from emtest._core.parallel import map_in_order
 from emtest._core.types import Array
 from emtest.fast._kernels.report import UNTESTABLE
@@ -17,6 +19,7 @@ from emtest.fast._solver import (
     blank_solution,
     is_trusted,
     solve_rows,
+    solve_runs,
     solve_summary,
 )
 from emtest.fast._summary import Accumulator, Summary, subsample
@@ -139,3 +142,29 @@ def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, A
     if not census.clean:
         solution.reports[:, UNTESTABLE] = census.untestable(samples.nan_policy)
     return solution, n
+
+
+def solve_groups(job: Job, groups: Groups, nan_policy: str, workers: int) -> Solution:
+    """Each group gets the fit that it would get alone."""
+    values, bounds, census, _ = groups
+    sizes = census.n * census.usable(nan_policy, groups.shape)
+    long = np.flatnonzero((census.length > LONGEST_RAW) & (sizes > 0))
+    sizes[long] = 0
+    # A task ends where the values or the groups so far pass a multiple of their limit.
+    height = min(_MOST_ROWS_A_TASK, max(sizes.size // workers, 4))
+    tasks = np.cumsum(sizes) // _VALUES_A_TASK + np.arange(sizes.size) // height
+    firsts = np.flatnonzero(np.diff(tasks, prepend=-1, append=-1)).tolist()
+
+    def solve_block(task: tuple[int, int]) -> Solution:
+        first, end = task
+        return solve_runs(job, values, bounds[first : end + 1], sizes[first:end])
+
+    def solve_long(group: int) -> Solution:
+        samples = as_samples(groups.block(group), 0, "omit")
+        return _solve_long_row(job, samples, workers if long.size == 1 else 1, 0)[0]
+
+    solution = join(job, list(map_in_order(solve_block, list(pairwise(firsts)), workers)))
+    for group, own in zip(long, map_in_order(solve_long, long.tolist(), workers), strict=True):
+        solution.steps[group], solution.reports[group] = own.steps[0], own.reports[0]
+    solution.reports[:, UNTESTABLE] = census.untestable(nan_policy)
+    return solution

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.axes import along_one_axis, layout_of
+from emtest._core.groups import grouped
 from emtest._core.inputs import as_samples, take_census
+from emtest._core.limit import null_distribution
 from emtest._core.results import EMTestResult, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_flag, check_settings
 from emtest._core.types import Array, Floats, NanPolicy, Numbers
@@ -28,6 +30,7 @@ def em_test(
     k: int = DEFAULT_K,
     a_n: float | None = None,
     axis: int | tuple[int, ...] | None = 0,
+    by: ArrayLike | None = None,
     keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     workers: int | None = None,
@@ -40,17 +43,22 @@ def em_test(
     Parameters
     ----------
     z : array_like, Dask array, or iterator of chunks
-        Signed z-scores, at least 10 a sample. Masked values are left out. Never changed.
+        Signed z-scores, at least 10 a sample. Masked values are left out. Never changed. The
+        chunks of an iterator are one sample; for a result for each group, use `by`.
     alphas : sequence of float
         Starting values of α.
     k : int
         The paper's K: Step 1 and then k - 1 EM updates.
     a_n : float, optional
-        Weight of the variance penalty. The default is exp(1.747 - 843.681 / n) + 1.4.
+        Weight of the variance penalty, from 0.001 to 10⁶. The default is
+        exp(1.747 - 843.681 / n) + 1.4.
     axis : int, tuple of int, or None
         The axis or axes along which each sample lies. None takes all values as one sample.
+    by : array_like, optional
+        A label for each value of a one-dimensional z. Each label's values are a sample, of any
+        length, and the results are in the labels' sorted order.
     keepdims : bool
-        Whether those axes stay in the result's fields, with a length of 1.
+        Whether the samples' axes stay in the result's fields, with a length of 1.
     nan_policy : {"raise", "omit", "propagate"}
         Whether NaN is an error, is left out, or makes its sample's result NaN. Unless it is
         "raise", a sample of a batch that cannot be tested gets NaN, with a warning.
@@ -99,9 +107,13 @@ def em_test(
     settings = check_settings(alphas, k, a_n)
     certify = check_flag("certify", certify)
     job = em_job(settings, "certified" if certify else "checked")
-    fits, shape = fit(job, *along_one_axis(z, axis), nan_policy, workers)
+    groups = None if by is None else grouped(z, by, axis, keepdims, nan_policy)
+    samples, along = along_one_axis(z, axis) if groups is None else (groups, 0)
+    fits, shape = fit(job, samples, along, nan_policy, workers)
+    layout = layout_of(z, axis, shape, keepdims) if groups is None else groups.layout
     winner = fits.final_statistics.argmax(axis=1)
-    return em_result(fits, winner, settings, layout_of(z, axis, shape, keepdims), certify)
+    tail = null_distribution(settings.alphas)._tail
+    return em_result(fits, winner, settings, tail, layout, certify)
 
 
 def em_statistics(

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from emtest._core.estimate import Estimate
-from emtest._core.inputs import check_one_sample, warn_if_small, with_masks
+from emtest._core.estimate import Estimate, estimate_penalty
+from emtest._core.inputs import as_real_array, check_one_sample, warn_if_small, with_masks
 from emtest._core.limit import null_distribution
-from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_choice, check_settings
+from emtest._core.settings import Settings, check_choice
 from emtest._core.stored import public
 from emtest._core.types import Floats
 from emtest.fast._em import em_job
 from emtest.fast._fitting import fit, is_out_of_memory
-from emtest.fast._kernels.normal import UNPENALISED_ALPHA
+from emtest.fast._kernels.normal import ESTIMATE
 from emtest.fast._kernels.search import VALUE
 from emtest.fast._profile import Region, limits_of
 
@@ -41,13 +41,13 @@ class MixtureEstimate(Estimate):
     Attributes
     ----------
     fit : Mixture
-        The estimates, with alpha at most ½.
+        The estimates. alpha is the second component's weight, and not the share of signal.
     n : int
         The number of values used.
     log_likelihood : float
         l_n at the fit, with no penalty.
     identified : bool
-        Whether the EM-test rejects at the 5% level. If not, the second component may be noise.
+        Whether the paper's test rejects at the 5% level. If not, the second component may be noise.
     em_pvalue : float
         That test's p-value.
     a_n : float
@@ -55,9 +55,11 @@ class MixtureEstimate(Estimate):
     """
 
     def _limits(self, starts: Floats, least_gain: float, wanted: Sequence[int]) -> Floats:
-        region = Region(np.array(self._sample), float(self.n), self.a_n, least_gain)
+        region = Region(
+            np.array(self._sample), float(self.n), self.a_n, self._keeps_roles, least_gain
+        )
         ends = _as_parameters(limits_of(region, _as_thetas(starts), wanted))
-        return ends[np.arange(len(wanted)), :, list(wanted)]
+        return np.column_stack([ends.min(axis=0), ends.max(axis=0)])[list(wanted)]
 
 
 def estimate_mixture(
@@ -66,17 +68,19 @@ def estimate_mixture(
     a_n: float | None = None,
     nan_policy: Literal["raise", "omit"] = "raise",
 ) -> MixtureEstimate:
-    """Estimate (1 - α) N(0, σ₁²) + α N(μ, σ₂²), with intervals: how much signal is there?
+    """Estimate (1 - α) N(0, σ₁²) + α N(μ, σ₂²), with intervals.
 
-    This is the global maximum of the likelihood with the variance penalty, over α ≤ ½. The
-    EM-test's penalty log α is left out, as it pulls α upwards.
+    This is the global maximum of the likelihood with the variance penalty, where the null has the
+    smaller mean square: σ₁² ≤ μ² + σ₂². α is the weight of one normal component. It is the share of
+    signal only if the effects follow that normal, which `signal_share` does not assume.
 
     Parameters
     ----------
     z : array_like, Dask array, or iterator of chunks
         One sample of z-scores.
     a_n : float, optional
-        Weight of the variance penalty, as in `em_test`.
+        Weight of the estimate's variance penalty; the test keeps the paper's. The default is 0.1,
+        or more for many coarsely rounded scores in memory.
     nan_policy : {"raise", "omit"}
         Whether NaN is an error, or is left out.
 
@@ -89,6 +93,7 @@ def estimate_mixture(
     See Also
     --------
     em_test : Whether the second component is needed at all.
+    emtest.signal_share : How much signal there is.
     emtest.reference.estimate_mixture : The same estimate, written for auditing.
 
     References
@@ -107,8 +112,8 @@ def estimate_mixture(
     values = z if is_out_of_memory(z) else with_masks(z)
     if not isinstance(values, Iterator):
         check_one_sample(np.shape(values))
-    settings = check_settings(DEFAULT_ALPHAS, DEFAULT_K, a_n)
-    job = em_job(settings)._replace(kind=UNPENALISED_ALPHA)
+    in_memory = None if is_out_of_memory(z) else as_real_array(values, "z").reshape(-1)
+    job = em_job(Settings(a_n=estimate_penalty(a_n, in_memory)))._replace(kind=ESTIMATE)
     fits, _ = fit(job, values, None, nan_policy, None)
     warn_if_small(fits.n)
     points, peaks = fits.landscape

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from emtest._core.constants import ALPHA
+from emtest._core.groups import Groups
 from emtest._core.inputs import NAN_POLICIES, as_samples
 from emtest._core.parallel import count_workers
 from emtest._core.results import Fits
 from emtest._core.settings import check_choice, penalty_weights
-from emtest.fast._arrays import solve_samples
+from emtest.fast._arrays import solve_groups, solve_samples
 from emtest.fast._kernels.report import SIGMA0, STANDARD_MU, STANDARD_V1, UNTESTABLE
 from emtest.fast._solver import BETA, Job, is_trusted
 from emtest.fast._streams import solve_stream
@@ -34,7 +35,10 @@ def fit(
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     threads = count_workers(workers)
     shape: tuple[int, ...] = ()
-    if isinstance(z, Iterator):
+    if isinstance(z, Groups):
+        solution = solve_groups(job, z, nan_policy, threads)
+        n, length, shape = z.census.n, z.census.length, z.shape
+    elif isinstance(z, Iterator):
         if job.kind == BETA:
             raise TypeError("the Beta tests need the whole sample; concatenate the chunks first")
         if axis not in (0, -1, None):

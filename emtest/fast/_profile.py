@@ -27,13 +27,16 @@ class Region(NamedTuple):
     points: Floats
     n: float
     a_n: float
+    keeps_roles: bool
     least_gain: float
 
     def climb(self, start: Floats, held: int = NONE_HELD, at: float = math.nan) -> Floats:
         moved = start.copy()
         if held != NONE_HELD:
             moved[held] = at
-        peak: Floats = climb_holding(self.points, self.n, self.a_n, moved[None], held)
+        peak: Floats = climb_holding(
+            self.points, self.n, self.a_n, self.keeps_roles, moved[None], held
+        )
         return peak[0]
 
     def holds(self, point: Floats) -> bool:
@@ -83,11 +86,11 @@ def _furthest(region: Region, starts: list[Floats], parameter: int, sign: int) -
 
 
 def limits_of(region: Region, starts: Floats, parameters: Sequence[int]) -> Floats:
-    """The points at the limits, indexed [parameter, low or high]."""
+    """The points at the limits of these parameters."""
     peaks = [region.climb(start) for start in starts]
     inside = [peak for peak in peaks if region.holds(peak)]
     directions = list(product(parameters, (-1, 1)))
     # The region may branch, so the ends of a first round start a second.
     inside += [_furthest(region, inside, *direction) for direction in directions]
-    ends = [_furthest(region, inside, *direction)[:VALUE] for direction in directions]
-    return np.reshape(ends, (-1, 2, VALUE))
+    ends = [_furthest(region, inside, *direction) for direction in directions]
+    return np.array(ends)[:, :VALUE]

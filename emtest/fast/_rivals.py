@@ -9,6 +9,7 @@ from scipy import special
 
 from emtest._core.axes import Layout, along_one_axis, layout_of
 from emtest._core.constants import ALPHA, STATISTIC
+from emtest._core.limit import LIMITS
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.results import Fits, HomogeneityResult, rival_result
 from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, TESTS, check_positive
@@ -56,7 +57,7 @@ def _result(test: str, fits: Fits, layout: Layout) -> HomogeneityResult[Any]:
     fits = fits._replace(steps=fits.steps.copy())
     fits.only_steps[:, STATISTIC] = rival_statistics(test, fits)
     model: Any = BetaMixture if "beta" in test else Mixture
-    return rival_result(test, model, fits, layout)
+    return rival_result(test, model, fits, LIMITS[test]._tail, layout)
 
 
 def _run(

@@ -15,7 +15,7 @@ from emtest.fast._kernels.fit_estimate import fit_estimate
 from emtest.fast._kernels.fit_free import fit_free
 from emtest.fast._kernels.fit_proved import fit_proved
 from emtest.fast._kernels.fit_smooth import fit_smooth
-from emtest.fast._kernels.normal import FIXED_ALPHA, UNPENALISED_ALPHA
+from emtest.fast._kernels.normal import ESTIMATE, FIXED_ALPHA
 from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, STRATEGY, UNRESOLVED
 from emtest.fast._kernels.strategies import PROOF
 from emtest.fast._summary import NO_WEIGHTS, Summary
@@ -25,7 +25,6 @@ REFINEMENTS = (4, 6, 9, 12)  # the bits of each reading; the last one's table ta
 _NARROW = 0.1  # of mu; a wider component spans a cell of the first reading
 _LARGEST_CENTRED = 1e150  # subtracting the centre must not overflow
 _SMALLEST_SUMMARISED = np.finfo(float).tiny  # below it, a summary's points lose digits
-_NO_STARTS = np.empty((0, 4))
 _FIELDS = {False: 5, True: 4}  # the parameters and the statistic, by whether the model is Beta
 
 # How the EM-test finds Step 1: by the starts alone; by the proof, for each kind of sample on which
@@ -76,36 +75,52 @@ def solve_rows(
     resolution: Resolution = _AS_THEY_ARE,
 ) -> Solution:
     """`sizes` counts each row's values that are not NaN; 0 skips the row."""
-    if job.kind == UNPENALISED_ALPHA:
-        test = solve_rows(job._replace(kind=FIXED_ALPHA), rows, sizes, weights, resolution)
+    if job.kind in (FIXED_ALPHA, ESTIMATE):
+        bounds = np.arange(0, rows.size + 1, rows.shape[1])
+        of_test = job if job.kind == FIXED_ALPHA else job._replace(penalty=None)
+        test = solve_runs(of_test, rows.ravel(), bounds, sizes, weights, resolution)
+        if job.kind == FIXED_ALPHA:
+            return test
         return _with_estimate(test, job, rows[0], sizes, weights, resolution)
     solution = blank_solution(job, len(rows))
     outputs = solution.steps, solution.reports
     n = np.asarray(sizes, dtype=np.float64)
     penalties = penalty_weights(job.penalty, n)
-    bits, centre, final = resolution
     if job.kind == BETA:
         fit_beta(rows, n, penalties, *outputs)
-        return solution
-    if job.kind != FIXED_ALPHA:
-        fit_free(rows, weights, bits, centre, job.kind, n, penalties, _NO_STARTS, *outputs)
-        return solution
-    alphas = np.array(job.alphas)
+    else:
+        fit_free(rows, weights, resolution.bits, resolution.centre, n, penalties, *outputs)
+    return solution
+
+
+def solve_runs(
+    job: Job,
+    values: Floats,
+    bounds: Array,
+    sizes: Array,
+    weights: Floats = NO_WEIGHTS,
+    resolution: Resolution = _AS_THEY_ARE,
+) -> Solution:
+    """The EM-test of each values[bounds[i]:bounds[i + 1]] whose size is not 0."""
+    solution = blank_solution(job, len(sizes))
+    n = np.asarray(sizes, dtype=np.float64)
+    rest = n, penalty_weights(job.penalty, n), np.array(job.alphas), *solution[:2]
+    bits, centre, final = resolution
     strategies = solution.reports[:, STRATEGY]
     certify = job.search == "certified"
     if certify or centre:
         strategies[n > 0] = PROOF
     else:
-        fit_smooth(rows, weights, bits, job.search != "starts", n, penalties, alphas, *outputs)
+        fit_smooth(values, bounds, weights, bits, job.search != "starts", *rest)
     if PROOF in strategies:  # most runs never need this kernel, and so never compile it
-        fit_proved(rows, weights, bits, centre, final, certify, n, penalties, alphas, *outputs)
+        fit_proved(values, bounds, weights, bits, centre, final, certify, *rest)
     return solution
 
 
 def _with_estimate(
     test: Solution, job: Job, values: Floats, sizes: Array, weights: Floats, resolution: Resolution
 ) -> Solution:
-    """One sample's EM-test gives its estimate some more starts."""
+    """The paper's test of one sample, which gives its estimate some more starts."""
     (report,) = test.reports
     is_sound = is_trusted(test)[0]
     if not (is_sound or resolution.final):

@@ -10,6 +10,7 @@ from emtest.reference._equations import (
     m_step,
     modified_log_likelihood,
     null_sigma,
+    p_value,
     sigma_penalty,
 )
 from emtest.reference._estimate import MixtureEstimate, estimate_mixture
@@ -33,6 +34,7 @@ __all__ = [
     "mlrt_normal",
     "modified_log_likelihood",
     "null_sigma",
+    "p_value",
     "sigma_penalty",
     "step_1",
     "step_2",

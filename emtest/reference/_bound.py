@@ -2,7 +2,8 @@
 
 The sample has σ̂₀ = 1, and holds each value of `x` as often as `counts` says. A point θ is
 (μ, log σ₁, log σ₂), along the last axis. A box is given by its lowest and its highest corner.
-Step 1 fixes α. For the estimate it is None, which stands for the likeliest α at each point.
+Step 1 fixes α. For the estimate it is None, which stands for the likeliest α at each point,
+and only points whose `log_ratio` is at most 0 count.
 """
 
 from itertools import product
@@ -13,7 +14,7 @@ from emtest._core.types import Floats
 from emtest.reference._equations import log_f, log_sum, sigma_penalty
 
 _IS_HIGH = np.array(list(product([False, True], repeat=3)))[:, None]
-_HALVINGS = 14  # of the range of log α, which leaves three digits
+_HALVINGS = 15  # of the range of logit α, which leaves three digits
 
 
 def corners(low: Floats, high: Floats) -> Floats:
@@ -34,13 +35,18 @@ def k(sigma: Floats, sigma_c: Floats) -> Floats:
 def likeliest_alpha(first: Floats, second: Floats, counts: Floats) -> Floats:
     """For these log densities. The likelihood is concave in α, so bisect on its slope."""
     lead = np.tanh((second - first) / 2)  # (f₂ - f₁) / (f₂ + f₁), which cannot overflow
-    step = np.log(1000 * counts.sum()) / 2
-    log_alpha = np.full((*lead.shape[:-1], 1), np.log(0.5) - step)
+    step = np.log(1000 * counts.sum())
+    logit = np.zeros((*lead.shape[:-1], 1))
     for _ in range(_HALVINGS):
-        slope = (lead / (1 + (2 * np.exp(log_alpha) - 1) * lead)) @ counts
+        slope = (lead / (1 + np.tanh(logit / 2) * lead)) @ counts  # that tanh is 2α - 1
         step /= 2
-        log_alpha += step * np.sign(slope)[..., None]
-    return np.exp(log_alpha)
+        logit += step * np.sign(slope)[..., None]
+    return 1 / (1 + np.exp(-logit))
+
+
+def log_ratio(theta: Floats) -> Floats:
+    """log{σ₁² / (μ² + σ₂²)}. The estimate keeps it at or below 0, or the roles could swap."""
+    return 2 * theta[..., 1] - np.log(theta[..., 0] ** 2 + np.exp(2 * theta[..., 2]))
 
 
 def tangent_terms(

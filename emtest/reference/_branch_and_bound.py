@@ -7,7 +7,15 @@ import numpy as np
 
 from emtest._core.constants import PROOF_TOLERANCE
 from emtest._core.types import Floats
-from emtest.reference._bound import k, parameters, tangent_pl, tangent_terms, upper_bound
+from emtest.reference._bound import (
+    corners,
+    k,
+    log_ratio,
+    parameters,
+    tangent_pl,
+    tangent_terms,
+    upper_bound,
+)
 from emtest.reference._equations import log_sum
 
 # For a σ: values and their counts, on which a component of that width can be judged.
@@ -38,7 +46,11 @@ def _assess(
     first, second = tangent_terms(x, counts, alpha, corner, c)
     total = np.exp(second - log_sum(first, second)) @ counts
     side = _slack(total[:, None], counts.sum(), a_n, low, c).argmax(axis=1)
-    return tangent_pl(x, counts, alpha, a_n, c, c), bound, side
+    value = tangent_pl(x, counts, alpha, a_n, c, c)
+    if alpha is None:
+        value[log_ratio(c) > 0] = -np.inf
+        bound[log_ratio(corners(low, high)).min(axis=0) > 0] = -np.inf
+    return value, bound, side
 
 
 def _assess_all(

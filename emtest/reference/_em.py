@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.axes import along_one_axis, layout_of
+from emtest._core.groups import grouped
 from emtest._core.results import EMTestResult, em_result
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, check_flag, check_settings
 from emtest._core.types import Floats, NanPolicy, Numbers, PerSample
@@ -13,9 +14,11 @@ from emtest.reference._equations import (
     Parameters,
     default_a_n,
     e_step,
+    log_p_value,
     m_step,
     modified_log_likelihood,
     null_sigma,
+    p_value,
 )
 from emtest.reference._samples import fit_each, in_original_units, in_standard_units
 from emtest.reference._step_1_search import search
@@ -75,6 +78,7 @@ def em_test(
     k: int = DEFAULT_K,
     a_n: float | None = None,
     axis: int | tuple[int, ...] | None = 0,
+    by: ArrayLike | None = None,
     keepdims: bool = False,
     nan_policy: NanPolicy = "raise",
     certify: bool = False,
@@ -85,7 +89,7 @@ def em_test(
 
     Parameters
     ----------
-    z, alphas, k, a_n, axis, keepdims, nan_policy
+    z, alphas, k, a_n, axis, by, keepdims, nan_policy
         As in `emtest.fast.em_test`, for input that fits in memory. The warnings are the same too.
     certify : bool
         Whether Step 1's branch and bound runs on the values themselves, which is a proof and sets
@@ -121,8 +125,14 @@ def em_test(
     def procedure(x: Floats) -> tuple[Floats, bool]:
         return _procedure(x, settings.alphas, settings.k, weight(x.size), certify)
 
-    layout = (len(settings.alphas), settings.k, 5)
-    fits, shape = fit_each(procedure, layout, weight, *along_one_axis(z, axis), nan_policy)
+    def tail(statistic: PerSample) -> tuple[PerSample, PerSample]:
+        return p_value(statistic, settings.alphas), log_p_value(statistic, settings.alphas)
+
+    groups = None if by is None else grouped(z, by, axis, keepdims, nan_policy)
+    samples, along = along_one_axis(z, axis) if groups is None else (groups, 0)
+    steps_shape = (len(settings.alphas), settings.k, 5)
+    fits, shape = fit_each(procedure, steps_shape, weight, samples, along, nan_policy)
+    layout = layout_of(z, axis, shape, keepdims) if groups is None else groups.layout
     m = fits.steps[..., -1]
     winner = np.argmax(m[..., -1] == em_statistic(m)[:, None], axis=1)
-    return em_result(fits, winner, settings, layout_of(z, axis, shape, keepdims), certify)
+    return em_result(fits, winner, settings, tail, layout, certify)

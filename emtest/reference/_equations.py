@@ -6,8 +6,9 @@
 from typing import TypeAlias
 
 import numpy as np
+from scipy import special
 
-from emtest._core.types import Floats, PerSample
+from emtest._core.types import Floats, Numbers, PerSample
 
 Parameters: TypeAlias = tuple[float, float, float, float]  # alpha, mu, sigma1, sigma2
 
@@ -88,3 +89,22 @@ def m_step(x: Floats, w: Floats, old_mu: float, a_n: float) -> Parameters:
     sigma1 = np.sqrt((np.sum((1 - w) * x**2) + prior) / (n - total + 2 * a_n))
     sigma2 = np.sqrt((np.sum(w * (x - old_mu) ** 2) + prior) / (total + 2 * a_n))
     return float(alpha), float(mu), float(sigma1), float(sigma2)
+
+
+def p_value(statistic: PerSample, alphas: Numbers) -> PerSample:
+    """½ P(χ²₁ > t) + ½ P(χ²₂ > t), with t = EM_n^(K) - 2 max_j p(α_j) (Theorem 2.1)."""
+    t = np.maximum(np.subtract(statistic, 2 * np.log(np.max(alphas))), 0)
+    return (special.chdtrc(1, t) + special.chdtrc(2, t)) / 2
+
+
+def log_chi2_tail(t: PerSample, df: int) -> PerSample:
+    """log P(χ² > t), which is log 2 Φ(-√t) for one degree of freedom, and -t / 2 for two."""
+    t = np.maximum(t, 0)
+    return np.log(2) + special.log_ndtr(-np.sqrt(t)) if df == 1 else -t / 2
+
+
+def log_p_value(statistic: PerSample, alphas: Numbers) -> PerSample:
+    """The logarithm of `p_value`, which keeps its digits where that underflows."""
+    t = statistic - 2 * np.log(np.max(alphas))
+    with np.errstate(invalid="ignore"):  # a sample that was not tested has NaN
+        return np.logaddexp(log_chi2_tail(t, 1), log_chi2_tail(t, 2)) - np.log(2)

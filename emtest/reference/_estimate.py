@@ -1,15 +1,15 @@
-"""The estimate: the maximum of pl_n - p(α) over α ≤ ½, and its profile-likelihood intervals."""
+"""The estimate: the maximum of pl_n - p(α) where σ₁² ≤ μ² + σ₂², and its intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, special
 
-from emtest._core.estimate import Estimate
+from emtest._core.estimate import Estimate, estimate_penalty
 from emtest._core.inputs import one_sample
 from emtest._core.stored import public
 from emtest._core.types import Floats
@@ -24,41 +24,53 @@ from emtest.reference._step_1_search import as_sample, derivatives, surface_at
 _TOLERANCE = 0.25  # in pl_n; a climb does the rest
 _NEAR = 5.0  # in pl_n; a peak this near the highest may belong to an interval
 _APART, _MOST_STARTS = 0.5, 8  # in log σ and in μ / σ₂
-_IS_LOGARITHM = np.array([True, False, True, True])
 _ON_THE_EDGE = 1e-6  # in pl_n
 _LONGEST_STEP = 3.0  # in standard errors; a longer one may land on another hill
 _NO_PROGRESS = 1e-3  # a shorter advance ended at the edge, and not at its longest step
-_FEWEST_CASES = 1e-3  # in the second component; a fit with fewer is the null
+_FEWEST_CASES = 1e-3  # in either component; a fit with fewer is the null
 _WIDEST = 20.0  # a log σ that no interval reaches
 
 
-def _surface(x: Floats, a_n: float) -> Surface:
-    """The gain over the null, for σ̂₀ = 1, over θ = (log α, μ, log σ₁, log σ₂)."""
-
-    def evaluate(theta: Floats) -> tuple[float, Floats]:
-        return derivatives(x, np.exp(theta[0]), a_n, theta[1:])
-
-    fixed = surface_at(x, 0.5, a_n)
-    return Surface(
-        evaluate,
-        units=lambda theta: np.r_[1, fixed.units(theta[1:])],
-        lower=np.r_[np.log(_FEWEST_CASES / x.size), -np.inf, fixed.lower[1:]],
-        upper=np.r_[np.log(0.5), np.inf, np.full(2, _WIDEST)],
-    )
-
-
 def _as_theta(points: Floats) -> Floats:
-    return np.log(points, where=_IS_LOGARITHM, out=points.copy())
+    """From (α, μ, σ₁, σ₂) to θ = (logit α, μ, ρ, log σ₂), where ρ is half of `log_ratio`."""
+    alpha, mu, sigma1, sigma2 = points.T
+    rho = np.log(sigma1 / np.hypot(mu, sigma2))
+    return np.array([special.logit(alpha), mu, rho, np.log(sigma2)]).T
 
 
 def _as_point(thetas: Floats) -> Floats:
-    return np.exp(thetas, where=_IS_LOGARITHM, out=thetas.copy())
+    logit, mu, rho, log_sigma2 = thetas.T
+    sigma2 = np.exp(log_sigma2)
+    return np.array([special.expit(logit), mu, np.exp(rho) * np.hypot(mu, sigma2), sigma2]).T
+
+
+def _log_sigma1_slope(theta: Floats) -> Floats:
+    _, mu, _, sigma2 = _as_point(theta)
+    return np.array([0, mu, mu**2 + sigma2**2, sigma2**2]) / (mu**2 + sigma2**2)
+
+
+def _surface(x: Floats, a_n: float, keeps_roles: bool = True) -> Surface:
+    """The gain over the null, for a sample with σ̂₀ = 1."""
+
+    def evaluate(theta: Floats) -> tuple[float, Floats]:
+        alpha, mu, sigma1, sigma2 = _as_point(theta)
+        value, gradient = derivatives(x, alpha, a_n, np.array([mu, *np.log([sigma1, sigma2])]))
+        return value, gradient * [1 - alpha, 1, 0, 1] + gradient[2] * _log_sigma1_slope(theta)
+
+    reach = np.log(x.size / _FEWEST_CASES)
+    narrowest = first_box(x, a_n)[0][2] - 1
+    return Surface(
+        evaluate,
+        units=lambda theta: np.array([1, np.exp(theta[3]), 1, 1]),
+        lower=np.array([-reach, -np.inf, -_WIDEST, narrowest]),
+        upper=np.array([reach, np.inf, 0 if keeps_roles else _WIDEST, _WIDEST]),
+    )
 
 
 def _with_alpha(x: Floats, theta: Floats) -> Floats:
     mu, sigma1, sigma2 = parameters(theta)
     alpha = likeliest_alpha(log_f(x, 0, sigma1), log_f(x, mu, sigma2), np.ones(x.size))
-    return np.r_[np.log(alpha), theta]
+    return _as_theta(np.r_[alpha, mu, sigma1, sigma2])
 
 
 def _near_peaks(x: Floats, a_n: float) -> list[Floats]:
@@ -72,9 +84,25 @@ def _near_peaks(x: Floats, a_n: float) -> list[Floats]:
     return [_with_alpha(x, theta) for theta in (*best, *outermost)]
 
 
-def _advance(surface: Surface, n: int, start: Floats, least: float, direction: Floats) -> Floats:
-    """The furthest point in a direction, near the start, whose value is at least `least`."""
-    units = surface.units(start) / np.sqrt(1 + n * np.exp(start[0]))  # about standard errors
+class Way(NamedTuple):
+    """Up (1) or down (-1) in one of logit α, μ, log σ₁ and log σ₂."""
+
+    parameter: int
+    sign: int
+
+    def progress(self, theta: Floats) -> float:
+        value = np.log(_as_point(theta)[2]) if self.parameter == 2 else theta[self.parameter]
+        return float(self.sign * value)
+
+    def slope(self, theta: Floats) -> Floats:
+        slope = _log_sigma1_slope(theta) if self.parameter == 2 else np.eye(4)[self.parameter]
+        return self.sign * slope
+
+
+def _advance(surface: Surface, n: int, start: Floats, least: float, way: Way) -> Floats:
+    """The furthest point that way, near the start, whose value is at least `least`."""
+    cases = n * special.expit(-abs(start[0]))  # in the smaller component
+    units = surface.units(start) / np.sqrt(1 + cases)  # about standard errors
     reached = [start]
 
     def room(step: Floats) -> float:
@@ -87,10 +115,14 @@ def _advance(surface: Surface, n: int, start: Floats, least: float, direction: F
     def slope(step: Floats) -> Floats:
         return surface.evaluate(start + step * units)[1] * units
 
+    def loss(step: Floats) -> tuple[float, Floats]:
+        theta, scale = start + step * units, units[way.parameter]
+        return -way.progress(theta) / scale, -way.slope(theta) * units / scale
+
     low = np.maximum((surface.lower - start) / units, -_LONGEST_STEP)
     high = np.minimum((surface.upper - start) / units, _LONGEST_STEP)
     optimize.minimize(
-        lambda step: (-direction @ step, -direction),
+        loss,
         np.zeros_like(start),
         jac=True,
         method="SLSQP",
@@ -98,13 +130,13 @@ def _advance(surface: Surface, n: int, start: Floats, least: float, direction: F
         constraints={"type": "ineq", "fun": room, "jac": slope},
         options={"ftol": 1e-7, "maxiter": 50},
     )
-    return max(reached, key=lambda theta: direction @ theta)
+    return max(reached, key=way.progress)
 
 
-def _furthest(surface: Surface, n: int, start: Floats, least: float, direction: Floats) -> Floats:
+def _furthest(surface: Surface, n: int, start: Floats, least: float, way: Way) -> Floats:
     while True:
-        end = _advance(surface, n, start, least, direction)
-        if direction @ (end - start) < _NO_PROGRESS:
+        end = _advance(surface, n, start, least, way)
+        if way.progress(end) - way.progress(start) < _NO_PROGRESS:
             return end
         start = end
 
@@ -121,8 +153,8 @@ class MixtureEstimate(Estimate):
     """
 
     def _limits(self, starts: Floats, least_gain: float, wanted: Sequence[int]) -> Floats:
-        surface = _surface(self._sample[0], self.a_n)
-        directions = [sign * np.eye(4)[i] for i, sign in product(wanted, (-1, 1))]
+        surface = _surface(self._sample[0], self.a_n, self._keeps_roles)
+        directions = [Way(*each) for each in product(wanted, (-1, 1))]
         inside = [each for each in _as_theta(starts) if surface.evaluate(each)[0] >= least_gain]
         done = 0
         for _ in range(2):  # the region may branch, so the first round's ends start a second
@@ -134,12 +166,13 @@ class MixtureEstimate(Estimate):
         return np.column_stack([points.min(axis=0), points.max(axis=0)])
 
 
-def estimate_given(z: Floats, a_n: float, em_pvalue: float) -> MixtureEstimate:
-    """After an EM-test of the same scores."""
+def _estimate(z: Floats, a_n: float, em_pvalue: float) -> MixtureEstimate:
     z = z[~np.isnan(z)]
     x = in_standard_units(z)
     surface = _surface(x, a_n)
-    peaks = [climb(surface, start) for start in _near_peaks(x, a_n)]
+    # One shifted normal lies on the bound of α, to which a climb would only crawl.
+    shifted = np.array([surface.upper[0], x.mean(), 0, np.log(max(x.std(), np.exp(-_WIDEST)))])
+    peaks = [climb(surface, start) for start in (*_near_peaks(x, a_n), shifted)]
     top = highest(peaks, x.size, mean=1)
     starts = distinct(surface, [peak.theta for peak in (top, *peaks)], 0.01, len(peaks))
     return MixtureEstimate._at_peak(
@@ -156,7 +189,7 @@ def estimate_given(z: Floats, a_n: float, em_pvalue: float) -> MixtureEstimate:
 def estimate_mixture(
     z: ArrayLike, *, a_n: float | None = None, nan_policy: Literal["raise", "omit"] = "raise"
 ) -> MixtureEstimate:
-    """The global maximum of l_n + p_n(σ₁) + p_n(σ₂), over α ≤ ½.
+    """The global maximum of l_n + p_n(σ₁) + p_n(σ₂), where σ₁² ≤ μ² + σ₂².
 
     Step 1's branch and bound finds it, with the likeliest α at each point.
 
@@ -182,5 +215,5 @@ def estimate_mixture(
     4
     """
     x = one_sample(z, nan_policy)
-    test = em_test(x, a_n=a_n, nan_policy="omit")
-    return estimate_given(x, test.a_n, test.pvalue)
+    a_n = estimate_penalty(a_n, x)
+    return _estimate(x, a_n, em_test(x, nan_policy="omit").pvalue)

@@ -11,9 +11,9 @@ from emtest._core.axes import along_one_axis, layout_of
 from emtest._core.mixture import BetaMixture, Mixture
 from emtest._core.results import Fit, HomogeneityResult, rival_result
 from emtest._core.settings import BETA_PENALTY, NORMAL_PENALTY, check_positive
-from emtest._core.types import Floats, NanPolicy
+from emtest._core.types import Floats, NanPolicy, PerSample
 from emtest.reference._beta_rival import beta_distance, fit_beta
-from emtest.reference._equations import null_sigma
+from emtest.reference._equations import log_chi2_tail, null_sigma
 from emtest.reference._normal_rival import fit_normal, normal_distance
 from emtest.reference._samples import fit_each, in_original_units, in_standard_units
 
@@ -50,7 +50,13 @@ def _run(
         *along_one_axis(z, axis),
         nan_policy,
     )
-    return rival_result(test, model, fits, layout_of(z, axis, shape, keepdims))
+    df = 1 if model is Mixture else 2
+
+    def tail(statistic: PerSample) -> tuple[PerSample, PerSample]:
+        log_pvalue = log_chi2_tail(statistic, df)
+        return np.exp(log_pvalue), log_pvalue
+
+    return rival_result(test, model, fits, tail, layout_of(z, axis, shape, keepdims))
 
 
 def mlrt_normal(

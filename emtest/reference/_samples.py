@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emtest._core.groups import Groups
 from emtest._core.inputs import as_samples, take_census
 from emtest._core.results import Fits
 from emtest._core.types import Floats
@@ -28,13 +29,13 @@ def fit_each(
     procedure: Callable[[Floats], tuple[ArrayLike, bool]],
     steps_shape: tuple[int, int, int],
     penalty: Callable[[int], float],
-    z: ArrayLike,
+    z: ArrayLike | Groups,
     axis: int | None,
     nan_policy: str,
 ) -> tuple[Fits, tuple[int, ...]]:
     """`procedure` gives a sample's steps, laid out as in `Fits`, and whether it converged."""
-    samples = as_samples(z, axis, nan_policy)
-    census = take_census(samples)
+    samples = z if isinstance(z, Groups) else as_samples(z, axis, nan_policy)
+    census = samples.census if isinstance(samples, Groups) else take_census(samples)
     count = census.n.size
     steps = np.full((count, *steps_shape), np.nan)
     sigma0 = np.full(count, np.nan)

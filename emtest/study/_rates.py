@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emtest._core.alerts import ModelWarning, warn
-from emtest._core.limit import null_distribution
-from emtest._core.results import LIMITS
+from emtest._core.limit import LIMITS, null_distribution
 from emtest._core.settings import DEFAULT_ALPHAS
 from emtest._core.types import Floats
 

@@ -16,7 +16,7 @@ from emtest._core.settings import (
     DEFAULT_ALPHAS,
     DEFAULT_K,
     check_count,
-    check_positive,
+    check_penalty,
     check_proportion,
     check_settings,
 )
@@ -82,7 +82,7 @@ def _check_design(
     sizes: Sequence[int], a_values: Sequence[float], floor: float
 ) -> tuple[tuple[int, ...], tuple[float, ...]]:
     sizes = tuple(check_count("each of sizes", n, SMALLEST_SAMPLE, "n") for n in sizes)
-    a_values = tuple(check_positive("each of a_values", a) for a in a_values)
+    a_values = tuple(check_penalty("each of a_values", a) for a in a_values)
     if len(set(sizes)) < 2 or len(set(a_values)) < 2:
         raise ValueError("the regression needs at least two sizes and two a_values")
     if not 0 <= floor < min(a_values):

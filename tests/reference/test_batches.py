@@ -63,7 +63,7 @@ def test_a_table_has_a_row_for_each_sample_under_its_label(module):
         table = result.to_frame()
         pd.testing.assert_index_equal(table.index, frame.columns)
         np.testing.assert_array_equal(table.pvalue, result.pvalue.ravel())
-        np.testing.assert_array_equal(table.sigma2, result.fit.sigma2.ravel())
+        np.testing.assert_array_equal(table.fit_sigma2, result.fit.sigma2.ravel())
     assert module.mlrt_beta(frame.liver).to_frame().index.tolist() == ["liver"]
     assert module.mlrt_normal(GOOD).to_frame().n.tolist() == [100]
 

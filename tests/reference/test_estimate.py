@@ -16,7 +16,7 @@ from emtest.fast import _summary
 from tests.helpers import any_size, assert_agree, both, quantiles
 from tests.strategies import components, seeds
 
-pytestmark = [any_size, pytest.mark.filterwarnings("ignore::emtest.ModelWarning")]
+pytestmark = any_size
 SIGNAL = emtest.Mixture(0.1, 3, 1, 1.3).rvs(1000, rng=0)
 few = settings(max_examples=settings().max_examples // 3)
 
@@ -33,18 +33,20 @@ def limits(estimate, level=0.95):
 @st.composite
 def clear_mixtures(draw):
     model = emtest.Mixture(
-        draw(st.floats(0.05, 0.35)), draw(st.floats(2.5, 6)), 1, draw(st.floats(0.5, 2))
+        draw(st.floats(0.05, 0.8)), draw(st.floats(2.5, 6)), 1, draw(st.floats(0.5, 2))
     )
     return model.rvs(draw(st.integers(300, 1500)), draw(seeds))
 
 
 @few
-@given(components(largest=4000), st.none() | st.floats(0.5, 20))
+@given(components(largest=4000), st.none() | st.floats(0.05, 20))
 def test_the_twins_find_the_same_maximum(z, a_n):
     ours, theirs = (module.estimate_mixture(z, a_n=a_n) for module in (fast, reference))
     assert_agree(ours._gain, theirs._gain)
     assert ours.log_likelihood == pytest.approx(theirs.log_likelihood, abs=1e-3)
     assert ours.fit.alpha == pytest.approx(theirs.fit.alpha, rel=1e-3)
+    for fit in (ours.fit, theirs.fit):
+        assert fit.sigma1 <= np.hypot(fit.mu, fit.sigma2) * (1 + 1e-12)
 
 
 @few
@@ -81,17 +83,23 @@ def test_the_profile_at_each_limit_has_dropped_by_the_quantile(module, level):
             ),
             np.delete(fit, held),
             method="Nelder-Mead",
+            bounds=np.delete([(1e-6, 1 - 1e-6), (-9, 9), (0.1, 9), (0.1, 9)], held, axis=0),
             options={"fatol": 1e-7},
         )
         assert 2 * (top + found.fun) == pytest.approx(special.chdtri(1, 1 - level), abs=1e-3)
 
 
 @both
-def test_the_police_interval_reaches_a_second_hill(module, police):
-    """A few far values on the left explain the data nearly as well as a wide component."""
+def test_the_police_estimate_keeps_the_roles(module, police):
+    """Its highest peak gives the bulk to the second component."""
     estimate = module.estimate_mixture(police)
-    assert str(estimate.fit) == "0.977 N(0, 1.413²) + 0.023 N(-0.105, 3.027²)"
-    np.testing.assert_allclose(limits(estimate)[:2], [[5.35e-4, 0.0803], [-9.48, 1.069]], rtol=1e-3)
+    assert str(estimate.fit) == "0.989 N(0, 1.426²) + 0.011 N(-0.246, 4.086²)"
+    np.testing.assert_allclose(limits(estimate)[0], [0.0027, 0.0371], atol=1e-4)
+
+
+def test_the_strongest_hiv_gene_is_not_null(real_data):
+    z = np.loadtxt(real_data / "hiv.csv", skiprows=1)
+    assert emtest.estimate_mixture(z).fit.local_fdr(z.max()) < 1e-6
 
 
 @both
@@ -100,10 +108,9 @@ def test_noise_identifies_no_second_component(module, z):
     estimate = module.estimate_mixture(z)
     intervals = estimate.confidence_interval()
     assert not estimate.identified
-    assert intervals["alpha"] == (0, 0.5)
+    assert intervals["alpha"] == (0, 1)
     assert intervals["mu"] == (-np.inf, np.inf)
-    assert intervals["sigma2"] == (0, np.inf)
-    assert intervals["sigma1"][0] < reference.null_sigma(z) < intervals["sigma1"][1]
+    assert intervals["sigma1"] == intervals["sigma2"] == (0, np.inf)
     assert "not identified" in str(estimate)
     assert "assume independent scores" in str(estimate)
 
@@ -115,12 +122,33 @@ def test_the_em_test_decides_at_the_intervals_own_level():
     assert limits(estimate, 0.9999)[0, 0] == 0
 
 
-def test_a_width_that_the_penalty_moves_gets_a_warning():
-    z = emtest.Mixture(0.05, 4, 1, 0.2).rvs(1000, rng=0)
-    with pytest.warns(emtest.ModelWarning, match="penalty moves a width"):
-        assert limits(emtest.estimate_mixture(z))[3, 0] > 0.2
-    low, high = limits(emtest.estimate_mixture(z, a_n=0.01))[3]
-    assert low < 0.2 < high
+@both
+@pytest.mark.parametrize("truth", [(0.05, 3, 1, 0.3), (0.7, 3, 1, 1), (0.66, 0, 1, 5)])
+def test_the_default_covers_narrow_large_and_wide_components(module, truth):
+    low, high = limits(module.estimate_mixture(emtest.Mixture(*truth).rvs(1000, 0)), 0.99).T
+    assert np.all((low < truth) & (truth < high))
+    assert high[0] - low[0] < 0.2
+
+
+@both
+def test_the_papers_test_says_whether_it_is_identified(module):
+    estimate = module.estimate_mixture(SIGNAL[:200], a_n=30)
+    assert estimate.em_pvalue == pytest.approx(emtest.em_test(SIGNAL[:200]).pvalue)
+    after = emtest.evidence(SIGNAL[:200], a_n=30, alphas=[0.4]).estimate
+    assert (after.em_pvalue, after.a_n) == (pytest.approx(estimate.em_pvalue), 0.1)
+
+
+def test_no_component_settles_on_one_rounded_value():
+    fit = emtest.estimate_mixture(emtest.Mixture(0.05, 2).rvs(200_000, rng=0).round(1)).fit
+    assert (fit.alpha, fit.sigma1) == pytest.approx((0.05, 1), abs=0.01)
+
+
+@both
+@pytest.mark.parametrize("name", ["em_test", "estimate_mixture"])
+@pytest.mark.parametrize("a_n", [1e-6, 1e50])
+def test_an_extreme_penalty_is_refused(module, name, a_n):
+    with pytest.raises(ValueError, match="a_n must lie between"):
+        getattr(module, name)(SIGNAL, a_n=a_n)
 
 
 @both
@@ -167,3 +195,9 @@ def test_the_em_test_comes_first_for_independent_scores():
 
     assert tests_of(dependence="independent")[0] == "EM-test"
     assert tests_of()[-1] == "EM-test"
+
+
+@both
+def test_one_shifted_normal_is_all_second_component(module):
+    fit = module.estimate_mixture(1.1 + 2 * quantiles(3000), a_n=2).fit
+    assert (fit.alpha, fit.mu, fit.sigma2) == pytest.approx((1, 1.1, 2), abs=2e-3)

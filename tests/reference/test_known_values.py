@@ -119,3 +119,16 @@ def test_the_mixture_is_a_distribution():
 def test_a_mixture_checks_its_parameters(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         emtest.Mixture(**{"alpha": 0.1} | bad)
+
+
+@pytest.mark.parametrize("alphas", [(0.05, 0.15, 0.25), (0.5,)])
+def test_the_twins_each_have_their_own_pvalue(alphas, monkeypatch):
+    statistics = np.array([-5, -1, 0, 2.3658, 40, 1400])
+    expected = emtest.null_distribution(alphas).sf(statistics)
+    np.testing.assert_allclose(emtest.reference.p_value(statistics, alphas), expected, rtol=1e-12)
+    z = emtest.Mixture(0.3, 12).rvs(900, rng=0)
+    ours = emtest.em_test(z, alphas=alphas)
+    monkeypatch.delattr(emtest.NullDistribution, "logsf")
+    theirs = emtest.reference.em_test(z, alphas=alphas)
+    assert theirs.log10_pvalue == pytest.approx(ours.log10_pvalue, rel=1e-8)
+    assert theirs.pvalue == emtest.reference.p_value(theirs.statistic, alphas)

@@ -10,10 +10,12 @@ from emtest._core.results import EMTestResult, Record
 from emtest._core.stored import public
 from emtest._core.text import format_fields, format_pvalue
 from emtest.analysis._answers import verdict_wording as wording
+from emtest.analysis._fdr.null import default_null, share_under, standard_null
 from emtest.analysis._rule import Condition, Test, Verdict
-from emtest.analysis._scores.engine import estimate_after
+from emtest.analysis._scores.engine import estimate_of
 from emtest.analysis._scores.findings import Finding
 from emtest.analysis._scores.zscores import RARE_COUNT, Dependence, Tails, ZScores, deciding
+from emtest.analysis._share import SignalShare
 
 _FINDING_IN_CONCLUSION: dict[Condition | None, str] = {"width": "scale", "tails": "heavy_tails"}
 
@@ -40,6 +42,22 @@ class Answer(Record):
     def answer(self) -> str:
         """The first words of the conclusion, as for a figure's title."""
         return wording.answer(self.verdict, self.condition)
+
+    @cached_property
+    def share(self) -> SignalShare | None:
+        """The share of signal under the analysis's null; None if the input is unreliable."""
+        scores = deciding(self.scores)
+        if scores is None or self.verdict == "unreliable":
+            return None
+        is_known = "theoretical" in (default_null(scores), self._list_defaults().null)
+        return share_under(
+            scores, standard_null(scores) if is_known else None, 1 - self.significance
+        )
+
+    def _share_lines(self) -> list[tuple[str, str]]:
+        if self.verdict == "none" or self.share is None:
+            return []
+        return [("share", wording.share(self.share))]
 
     def _list_defaults(self) -> ListDefaults:
         raise NotImplementedError
@@ -120,7 +138,7 @@ class Evidence(Answer):
     normal_pvalue: float | None
     scores: ZScores = field(repr=False)
 
-    _computed = ("estimate",)
+    _computed = ("estimate", "share")
 
     @cached_property
     def estimate(self) -> Estimate | None:
@@ -130,32 +148,19 @@ class Evidence(Answer):
         scores = deciding(self.scores)
         if scores is None or self.dependence == "correlated" or self.verdict == "unreliable":
             return None
-        return estimate_after(self.em_without_rare or self.em, scores.z)
+        return estimate_of(scores.z)
 
     @cached_property
-    def _share(self) -> tuple[Interval | None, str]:
-        return (None, "") if self.estimate is None else self.estimate._share(1 - self.significance)
-
-    @property
     def alpha_interval(self) -> Interval | None:
         """That estimate's interval for alpha, at the level 1 - `significance`."""
-        return self._share[0]
-
-    @property
-    def estimate_caution(self) -> str:
-        """Why that estimate should not be taken as it stands; otherwise ""."""
-        return self._share[1]
+        if self.estimate is None:
+            return None
+        return self.estimate._intervals(1 - self.significance, ["alpha"])["alpha"]
 
     def _estimate_lines(self) -> list[tuple[str, str]]:
-        if self.estimate is None or self.alpha_interval is None:
+        if self.verdict == "none" or self.estimate is None or not self.estimate.identified:
             return []
-        low, high = self.alpha_interval
-        interval = f"{100 * (1 - self.significance):g}% interval {low:.2g} to {high:.2g}"
-        share = f"{self.estimate.fit.alpha:.2g}, {interval} (assumes {self.estimate.assumes})"
-        lines = [("estimate", str(self.estimate.fit)), ("alpha", share)]
-        if self.estimate_caution:
-            lines.append(("caveat", self.estimate_caution))
-        return lines
+        return [("model", str(self.estimate.fit))]
 
     def _list_defaults(self) -> ListDefaults:
         return ListDefaults("cautious", "local_fdr")
@@ -211,6 +216,7 @@ class Evidence(Answer):
 
         lines += [
             *self._test_lines(),
+            *self._share_lines(),
             ("width", f"root mean square {self.em.sigma0:.4g}, inflation {self.inflation:.3g}"),
             ("assumed", wording.assumptions(self.dependence, self.tails, self.scores.reasons)),
         ]

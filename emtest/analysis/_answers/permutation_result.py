@@ -311,7 +311,7 @@ class PermutationResult(Answer):
             lines.append(("tested", self.tested))
         if self.matched:
             lines.append(("samples", f"matched {self.matched}"))
-        lines += self._test_lines() + self._factor_line()
+        lines += self._test_lines() + self._share_lines() + self._factor_line()
         if self.shift:
             recentred = (
                 f"The bulk shares an effect of {self.shift:+.3g}, as normalising leaves when many "

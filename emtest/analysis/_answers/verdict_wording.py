@@ -3,6 +3,7 @@
 from emtest.analysis._advice import option, permute
 from emtest.analysis._rule import Condition, Decision, Verdict
 from emtest.analysis._scores.zscores import Dependence, Tails, ZScores
+from emtest.analysis._share import SignalShare
 
 _ANSWER_BY_VERDICT = {
     "signal": "Yes, there is signal",
@@ -146,3 +147,16 @@ def assumptions(dependence: Dependence, tails: Tails, reasons: dict[str, str]) -
 def confidence(level: float, rests_on_model: bool) -> str:
     grounds = " by Simes's bound, which rests on the t model" if rests_on_model else ""
     return f"with {100 * (1 - level):g}% confidence{grounds}"
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def share(found: SignalShare) -> str:
+    if not found.estimate:
+        return "too few effects stand clear of the null to be counted"
+    about = f"about {_percent(found.estimate)} of the cases carry signal"
+    if found.low is None:
+        return about
+    return f"{about}; at least {_percent(found.low)}, if the scores are independent"

@@ -7,8 +7,7 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._fdr.cutoffs import Cutoffs, cutoffs_at
-from emtest.analysis._fdr.null import Normal
-from emtest.analysis._scores.ranked import NORMAL_QUARTILE
+from emtest.analysis._fdr.null import Normal, share_under
 from emtest.analysis._scores.zscores import ZScores, ranked, signs_are_arbitrary
 
 # Each side's threshold is chosen where its scores happen to crowd, which flatters a short list.
@@ -17,18 +16,13 @@ _ALLOWANCE = 0.5
 _SHORT_SIDE = 20_000  # a longer side is first read a stretch at a time
 _STRETCH = 32
 _ROUNDING = 1e-9
-_NULL_PVALUES = 0.5  # cases with a larger p-value give the null's share, which bounds every rate
+_NULL_PVALUES = 0.5  # a case with a larger p-value is null, as far as any list goes
 
 
 def null_share(scores: ZScores, null: Normal) -> float:
-    """Storey's estimate: half of the null cases have a p-value above one half."""
     if scores.recentred:  # the share would be low whenever the estimated centre is off
         return 1.0
-    z = ranked(scores)
-    count = int(z.count_below(NORMAL_QUARTILE * null.sd, null.mean))
-    if null.one_sided:
-        count = int(np.searchsorted(z.values, null.mean))
-    return min(1.0, 2 * (count + 1) / z.n)
+    return 1 - share_under(scores, null).estimate
 
 
 def _minorant(side: Floats, places: Array, null: Normal, n_null: float) -> tuple[Floats, Any]:
@@ -86,11 +80,11 @@ class LocalRates:
     On each side, the density of the p-values is only assumed to decrease.
     """
 
-    def __init__(self, scores: ZScores, null: Normal) -> None:
+    def __init__(self, scores: ZScores, null: Normal, share: float) -> None:
         z = ranked(scores)
         below = np.searchsorted(z.values, null.mean)
         above = np.searchsorted(z.values, null.mean, "right")
-        n_null = null_share(scores, null) * z.n
+        n_null = share * z.n
         if null.one_sided:  # all the scores are one side
             below = above = np.intp(0)
             left = _steps_of(z.values[:0], null, n_null)

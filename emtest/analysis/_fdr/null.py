@@ -6,7 +6,7 @@ and count as that. Distances have no sides, so the fit cannot take one flank of 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,6 +14,7 @@ from scipy import special
 from emtest._core.types import Floats
 from emtest.analysis._scores.ranked import NORMAL_QUARTILE, Ranked, is_off_scale
 from emtest.analysis._scores.zscores import ZScores, ranked, signs_are_arbitrary
+from emtest.analysis._share import SignalShare, Windows, central_fit, windows_of
 
 _SHIFTS = np.array([0, 2.25, 2.6, 3.0, 3.5, 4.0, 4.6, 5.3])
 # In units of the bulk's width. With an odd number of bins, no edge lies at the centre.
@@ -31,6 +32,7 @@ _REWEIGHTINGS = 2
 _MODE_ERRORS = 2.5
 _LEAST_SHIFT = 0.02
 _VALUES_FOR_WIDTH = 4096
+_VALUES_FOR_SHARE = 1 << 18  # evenly spaced ones stand for more
 
 
 class Normal(NamedTuple):
@@ -180,3 +182,25 @@ def null_for(scores: ZScores, name: str) -> Normal:
     if name == "cautious" and scores.dependence == "correlated":
         width = max(width, _controlled_width(z))
     return Normal(centre, width, scores.one_sided)
+
+
+def default_null(scores: ZScores) -> str:
+    """A tool that gives p-values has vouched for N(0, 1), but not in a genome scan."""
+    has_pvalues = bool({"p", "neg_log10_p", "ln_p"} & set(scores.columns))
+    is_vouched = scores.cases == "voxels" or (has_pvalues and scores.cases != "variants")
+    return "theoretical" if is_vouched else "cautious"
+
+
+def share_under(scores: ZScores, null: Normal | None, level: float = 0.95) -> SignalShare:
+    """Under a known null, or one of unknown width."""
+    z = ranked(scores).quantiles(_VALUES_FOR_SHARE)
+    sizes = (null or standard_null(scores)).distances(z) / (null.sd if null else 1)
+    if scores.one_sided:
+        sizes = -special.ndtri_exp(special.log_ndtr(-sizes) - math.log(2))
+    found = central_fit(Windows(*windows_of(np.sort(sizes))), 1.0 if null else None, level)
+    estimate, low, sigma = (each.item() for each in found)
+    values: dict[str, Any] = {"estimate": estimate, "low": low, "sigma": null.sd if null else sigma}
+    if scores.dependence == "correlated":
+        values["low"] = None
+    values["n"] = ranked(scores).n
+    return SignalShare(**values, _labels=None, _label_names=None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from emtest._core.types import Floats
 from emtest.analysis._fdr.cutoffs import Cutoffs, cutoffs_at
-from emtest.analysis._fdr.local_fdr import LocalRates
+from emtest.analysis._fdr.local_fdr import LocalRates, null_share
 from emtest.analysis._fdr.null import Normal, standard_null
 from emtest.analysis._fdr.simes import log10_simes
 from emtest.analysis._scores.ranked import Ranked
@@ -48,7 +48,13 @@ class Rates:
     """The rates of the scores that may enter a list. Those of rare variants are 1."""
 
     def __init__(
-        self, scores: ZScores, null: Normal, null_name: str, method: str, within_bh: bool
+        self,
+        scores: ZScores,
+        null: Normal,
+        null_name: str,
+        method: str,
+        within_bh: bool,
+        shares: tuple[float, ...] = (),
     ) -> None:
         self._outer_lists = [plain_bh(scores)] if within_bh else []
         self.scores = deciding(scores) or scores
@@ -59,12 +65,18 @@ class Rates:
         self._nulls = [null]
         if null.mean and null_name != "given":
             self._nulls.append(null._replace(mean=0.0))
+        self.shares = shares or tuple(null_share(self.scores, each) for each in self._nulls)
+
+    def _local(self) -> list[LocalRates]:
+        return [
+            LocalRates(self.scores, *each) for each in zip(self._nulls, self.shares, strict=True)
+        ]
 
     def _by_null(self) -> list[LocalRates | BenjaminiHochberg]:
         if self._method == "bh":
             own = [BenjaminiHochberg(ranked(self.scores), null) for null in self._nulls]
             return [*own, *self._outer_lists]
-        return [*(LocalRates(self.scores, null) for null in self._nulls), *self._outer_lists]
+        return [*self._local(), *self._outer_lists]
 
     def _largest(self, rates: list[Floats]) -> Floats:
         values = reduce(np.maximum, rates)
@@ -91,8 +103,7 @@ class Rates:
         return reduce(Cutoffs.within, (rates.cutoffs(fdr) for rates in self._by_null()))
 
     def local_fdr(self) -> Floats:
-        by_null = [LocalRates(self.scores, null) for null in self._nulls]
-        return self._largest([rates.local_fdr(self.scores.z) for rates in by_null])
+        return self._largest([rates.local_fdr(self.scores.z) for rates in self._local()])
 
     def qvalues(self) -> Floats:
         return self._largest([rates.qvalues(self.scores.z) for rates in self._by_null()])

@@ -17,7 +17,6 @@ from emtest.analysis._answers.evidence_result import Answer, Evidence
 from emtest.analysis._checks.score_shapes import shape_findings
 from emtest.analysis._fdr.cutoffs import Cutoffs
 from emtest.analysis._fdr.least_true import least_true
-from emtest.analysis._fdr.local_fdr import null_share
 from emtest.analysis._fdr.null import Normal, null_for, standard_null, width_about
 from emtest.analysis._fdr.rates import Rates, plain_bh
 from emtest.analysis._fdr.simes import log10_simes
@@ -138,7 +137,7 @@ def _list(answer: Answer, choices: _Choices) -> Discoveries:
         null=null_name,
         null_mean=null.mean,
         null_sd=null.sd,
-        null_share=null_share(listable, null),
+        _null_shares=rates.shares,
         gate_pvalue=10**log10_gate,
         thresholds=(cutoffs.low, cutoffs.high),
         n_theoretical=unconditional.count_in(ranked(scores)),

@@ -64,8 +64,8 @@ class Discoveries(Record):
         From that test; see `PermutationResult.least_true`.
     fdr, method, null, significance
         The settings in force; `null` is "given" for a pair of numbers.
-    null_mean, null_sd, null_share : float
-        The null that was used, and the estimated share of cases that follow it.
+    null_mean, null_sd : float
+        The null that was used.
     gate_pvalue : float
         Simes's test under that null, with the scores' tails. It must reject for a list.
     thresholds : tuple of float
@@ -88,7 +88,6 @@ class Discoveries(Record):
     null: str
     null_mean: float
     null_sd: float
-    null_share: float
     gate_pvalue: float
     withheld: str
     thresholds: tuple[float, float]
@@ -101,6 +100,7 @@ class Discoveries(Record):
     rests_on_model: bool
     note: str
     scores: ZScores = field(repr=False)
+    _null_shares: tuple[float, ...] = field(repr=False)  # those that the local fdr takes
     _slope: float | None = field(repr=False)  # these two are the test's, for `least_true`
     _test_significance: float | None = field(repr=False)
 
@@ -187,4 +187,4 @@ class Discoveries(Record):
 
 def rates_of(found: Discoveries) -> Rates:
     null = Normal(found.null_mean, found.null_sd, found.scores.one_sided)
-    return Rates(found.scores, null, found.null, found.method, found.within_bh)
+    return Rates(found.scores, null, found.null, found.method, found.within_bh, found._null_shares)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +14,7 @@ import numpy as np
 import emtest
 from emtest._core.blocks import FEWEST_BLOCKS
 from emtest._core.estimate import Estimate
-from emtest._core.results import EMTestResult
-from emtest._core.settings import DEFAULT_LEVEL, Settings
+from emtest._core.settings import Settings
 from emtest._core.types import Array, Floats
 from emtest.fast._internal import NotCompiledError, block_statistic, em_statistics, may_compile
 
@@ -104,20 +103,14 @@ def em_statistic(z: Floats, settings: Settings) -> float:
     )
 
 
-def estimate_after(test: EMTestResult, z: Floats) -> Estimate:
-    """The estimate, with that test to say whether it is identified. Without warnings of size."""
-
-    def by_kernels() -> Estimate:
-        with warnings.catch_warnings(action="ignore", category=emtest.SmallSampleWarning):
-            found = emtest.fast.estimate_mixture(z, a_n=test.a_n, nan_policy="omit")
-        return replace(found, em_pvalue=test.pvalue, identified=test.pvalue <= DEFAULT_LEVEL)
-
-    def by_reference() -> Estimate:
-        from emtest.reference._estimate import estimate_given  # slow to import
-
-        return estimate_given(z, test.a_n, test.pvalue)
-
-    return quicker_of(by_kernels, by_reference, z.size)
+def estimate_of(z: Floats) -> Estimate:
+    """Without warnings of size, which the test has given."""
+    with warnings.catch_warnings(action="ignore", category=emtest.SmallSampleWarning):
+        return quicker_of(
+            lambda: emtest.fast.estimate_mixture(z, nan_policy="omit"),
+            lambda: emtest.reference.estimate_mixture(z, nan_policy="omit"),
+            z.size,
+        )
 
 
 def block_t(z: Floats, blocks: Array, largest: float) -> tuple[float, int]:

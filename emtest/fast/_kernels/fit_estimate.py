@@ -1,13 +1,20 @@
 """The estimate, whose alpha is free and has no penalty, and the climbs along its profiles."""
 
 import numpy as np
-from numba import float64, int64
+from numba import boolean, float64, int64
 
 from emtest._core.types import Floats
 from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.fit_free import fit_sample
 from emtest.fast._kernels.newton import Four, Problem, clip
-from emtest.fast._kernels.normal import UNPENALISED_ALPHA, climb_normal, define
+from emtest.fast._kernels.normal import (
+    ESTIMATE,
+    FREE_ALPHA,
+    LOG_V1,
+    climb_normal,
+    define,
+    log_mean_square,
+)
 from emtest.fast._kernels.report import REPORT_SIZE
 from emtest.fast._kernels.search import EXACT, MOST_STEPS, PEAK_SIZE, put, theta_of
 
@@ -27,7 +34,7 @@ def fit_estimate(
     report: Floats,
 ) -> tuple[Floats, Floats, int]:
     """Returns the points on which it was fitted, the table of peaks, and the winner's row."""
-    problem = define(plain_int(UNPENALISED_ALPHA), n, penalty, 0.5)
+    problem = define(plain_int(ESTIMATE), n, penalty, 0.5)
     points, found = fit_sample(values, weights, bits, centre, problem, more_starts, steps, report)
     return points, found.peaks[: found.size], found.best
 
@@ -42,16 +49,30 @@ def _holding(limits: Four, held: int, theta: Four) -> Four:
     )
 
 
-@entry(writes(2), float64, float64, reads(2), int64)
-def climb_holding(points: Floats, n: float, penalty: float, start: Floats, held: int) -> Floats:
-    """The peak above a start, with one parameter held. Both are tables of one row."""
-    free = define(plain_int(UNPENALISED_ALPHA), n, penalty, 0.5)
-    theta = clip(theta_of(start, 0), free)
+@kernel
+def _moved(theta: Four, by: float) -> Four:
+    return theta[0], theta[1], theta[LOG_V1] + by, theta[3]
+
+
+@entry(writes(2), float64, float64, boolean, reads(2), int64)
+def climb_holding(
+    points: Floats, n: float, penalty: float, keeps_roles: bool, start: Floats, held: int
+) -> Floats:
+    """The peak above a start, with one parameter held. Both are tables of one row.
+
+    A held sigma1 does not fit the box of the ratio. If the roles then swap, the value is -inf.
+    """
+    by_ratio = keeps_roles and held != LOG_V1
+    free = define(plain_int(ESTIMATE if by_ratio else FREE_ALPHA), n, penalty, 0.5)
+    theta = theta_of(start, 0)
+    theta = clip(_moved(theta, -1.0 * by_ratio * log_mean_square(theta)), free)
     lower = _holding(free.lower, held, theta)
     upper = _holding(free.upper, held, theta)
     problem = Problem(free.kind, n, penalty, lower, upper, *free[5:])
     peak, work = np.empty((1, PEAK_SIZE)), np.empty(REPORT_SIZE)
     steps, none = plain_int(MOST_STEPS), plain_int(0)
     theta, value, _, _ = climb_normal(points, problem, theta, steps, EXACT, peak, none, work)
-    put(peak, none, theta, value)
+    if keeps_roles and not by_ratio and theta[LOG_V1] > log_mean_square(theta):
+        value = -np.inf
+    put(peak, none, _moved(theta, by_ratio * log_mean_square(theta)), value)
     return peak

@@ -2,18 +2,26 @@
 
 import math
 
+import numpy as np
 from numba import float64, int64
 
 from emtest._core.types import Floats
-from emtest._jit import entry, kernel, reads, writes
+from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, RAW, Grid, quadrature
 from emtest.fast._kernels.cells import compress_about
 from emtest.fast._kernels.free_starts import NARROWEST, free_starts
 from emtest.fast._kernels.newton import Problem
-from emtest.fast._kernels.normal import EQUAL_VARIANCES, define, search_normal
+from emtest.fast._kernels.normal import (
+    EQUAL_VARIANCES,
+    ESTIMATE,
+    LOG_V1,
+    define,
+    log_mean_square,
+    search_normal,
+)
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED
-from emtest.fast._kernels.search import Found
+from emtest.fast._kernels.search import START_SIZE, Found, theta_of
 from emtest.fast._kernels.shape import standardised
 from emtest.fast._kernels.strategies import Shape
 
@@ -35,6 +43,14 @@ def _search_grid(kind: int, n: float, a: float, bits: int, shape: Shape) -> tupl
 
 
 @kernel
+def _shift_log_v1(table: Floats, count: int, problem: Problem, sign: float) -> None:
+    """To the estimate's own third parameter (-1), or back (1)."""
+    if problem.kind == ESTIMATE:
+        for i in range(count):
+            table[i, LOG_V1] += sign * log_mean_square(theta_of(table, i))
+
+
+@kernel
 def fit_sample(
     values: Floats,
     weights: Floats,
@@ -51,6 +67,7 @@ def fit_sample(
     knee, finest = _search_grid(problem.kind, problem.n, problem.penalty, bits, shape)
     summary = compress_about(points, grid.centre, knee, finest, problem.n)
     starts = free_starts(summary, problem, grid, more_starts)
+    _shift_log_v1(starts, len(starts), problem, -1.0)
     as_it_is = quadrature(points, NO_GRID, NO_GRID)
     first = as_it_is
     if bits == RAW and _WORTH_REPLACING * summary.size < points.size:
@@ -58,31 +75,29 @@ def fit_sample(
     for exact in (first, as_it_is):
         report[SOLVED] = report[ACCURATE] = 1
         found = search_normal(summary, exact.points, problem, starts, report)
+        _shift_log_v1(found.peaks, found.size, problem, 1.0)
         _, resolved = record_fit(given, exact, problem, found, steps, report)
         if resolved:
             break
     return exact.points, found
 
 
-@entry(
-    reads(2), reads(1), int64, float64, int64, reads(1), reads(1), reads(2), writes(4), writes(2)
-)
+@entry(reads(2), reads(1), int64, float64, reads(1), reads(1), writes(4), writes(2))
 def fit_free(
     rows: Floats,
     weights: Floats,
     bits: int,
     centre: float,
-    kind: int,
     sizes: Floats,
     penalties: Floats,
-    more_starts: Floats,
     steps: Floats,
     reports: Floats,
 ) -> None:
-    """Fit each row whose size is not 0."""
+    """The rivals' fit to each row whose size is not 0."""
+    more_starts = np.empty((0, START_SIZE))
     for i in range(rows.shape[0]):
         if sizes[i]:
-            problem = define(kind, sizes[i], penalties[i], 0.5)
+            problem = define(plain_int(EQUAL_VARIANCES), sizes[i], penalties[i], 0.5)
             fit_sample(
                 rows[i], weights, bits, centre, problem, more_starts, steps[i, 0], reports[i]
             )

@@ -4,7 +4,7 @@ import math
 
 from numba import boolean, float64, int64
 
-from emtest._core.types import Floats
+from emtest._core.types import Array, Floats
 from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, Grid, Quadrature, quadrature
 from emtest.fast._kernels.bound import first_box
@@ -39,11 +39,12 @@ def ladder_of(points: Floats, grid: Grid, mean_size: float, n: float, a: float) 
 
 
 @entry(
-    *(reads(2), reads(1), int64, float64, boolean, boolean),
+    *(reads(1), reads(1, int64), reads(1), int64, float64, boolean, boolean),
     *(reads(1), reads(1), reads(1), writes(4), writes(2)),
 )
 def fit_proved(
-    rows: Floats,
+    values: Floats,
+    bounds: Array,
     weights: Floats,
     bits: int,
     centre: float,
@@ -56,11 +57,12 @@ def fit_proved(
     reports: Floats,
 ) -> None:
     """Fit each row whose report asks for it. Unless `final`, stop at a too coarse summary."""
-    for i in range(rows.shape[0]):
+    for i in range(sizes.size):
         n, penalty, report = sizes[i], penalties[i], reports[i]
         if report[STRATEGY] != PROOF:
             continue
-        points, grid, shape = standardised(rows[i], weights, bits, centre, n, report)
+        row = values[bounds[i] : bounds[i + 1]]
+        points, grid, shape = standardised(row, weights, bits, centre, n, report)
         ladder = ladder_of(points, grid, shape.mean, n, penalty)
         given = ladder[-1]
         box = first_box(points, grid, n, penalty)

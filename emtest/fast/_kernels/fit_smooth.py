@@ -2,7 +2,7 @@
 
 from numba import boolean, int64
 
-from emtest._core.types import Floats
+from emtest._core.types import Array, Floats
 from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, RAW, Grid, Quadrature, quadrature
 from emtest.fast._kernels.cells import compress
@@ -78,9 +78,13 @@ def _to_polish_on(points: Floats, n: float, strategy: int, attempt: int) -> Quad
     return quadrature(compress(points, knee, bits, n), Grid(1 / knee, 1.0, bits, 0.0), NO_GRID)
 
 
-@entry(reads(2), reads(1), int64, boolean, reads(1), reads(1), reads(1), writes(4), writes(2))
+@entry(
+    *(reads(1), reads(1, int64), reads(1), int64, boolean),
+    *(reads(1), reads(1), reads(1), writes(4), writes(2)),
+)
 def fit_smooth(
-    rows: Floats,
+    values: Floats,
+    bounds: Array,
     weights: Floats,
     bits: int,
     may_prove: bool,
@@ -92,13 +96,14 @@ def fit_smooth(
 ) -> None:
     """Fit each row whose size is not 0, or report that it needs the proof, if it may have that.
 
-    The rows are raw values, or one summary with weights.
+    A row is values[bounds[i]:bounds[i + 1]]. They are raw values, or one summary with weights.
     """
-    for i in range(rows.shape[0]):
+    for i in range(sizes.size):
         n, penalty, report = sizes[i], penalties[i], reports[i]
         if n == 0:
             continue
-        points, grid, shape = standardised(rows[i], weights, bits, 0.0, n, report)
+        row = values[bounds[i] : bounds[i + 1]]
+        points, grid, shape = standardised(row, weights, bits, 0.0, n, report)
         given = quadrature(points, grid, NO_GRID)
         strategy = strategy_for(n, penalty, alphas, shape)
         if strategy == PROOF and not may_prove:

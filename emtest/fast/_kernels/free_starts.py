@@ -17,7 +17,7 @@ from emtest.fast._kernels.starts import EXTENDED_STARTS, add_standard, from_spli
 _MASS, _SUM, _SQUARES, _POWERS = range(4)  # the columns of the running sums
 # The second component takes a slice off the top, the bottom or both, or what both leave.
 _TOP, _BOTTOM, _BOTH, _CORE, _FIRST_WINDOW_FAMILY = range(5)
-_FREE_ALPHAS = (0.45, 0.1)  # near each end of the range of a free alpha
+_FREE_ALPHAS = (0.45, 0.1, 0.85)  # with equal variances, the last finds nothing new
 _RAW_BITS = 40  # raw values resolve any width; windows stop at the rounding of their centres
 _FIRST_CAPACITY = 512  # enough for most samples
 NARROWEST = 1e-30  # keeps scales far from overflow
@@ -132,8 +132,8 @@ def free_starts(points: Floats, problem: Problem, grid: Grid, more: Floats) -> F
         count = put(starts, plain_int(0), everything, ALWAYS)
         for i in range(len(more)):
             count = put(starts, count, theta_of(more, i), ALWAYS)
-        for alpha in _FREE_ALPHAS:
-            count = add_standard(starts, count, alpha, plain_int(EXTENDED_STARTS))
+        for i in range(len(_FREE_ALPHAS) - (problem.kind == EQUAL_VARIANCES)):
+            count = add_standard(starts, count, _FREE_ALPHAS[i], plain_int(EXTENDED_STARTS))
         count = _add_peelings(starts, count, points, running, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, grid)

@@ -25,13 +25,16 @@ from emtest.fast._kernels.search import build_climb, build_search
 from emtest.fast._kernels.vector_math import exp_negative, mix_with
 
 FIXED_ALPHA = 0  # Step 1 of the EM-test
-UNPENALISED_ALPHA = 1  # the estimate
-EQUAL_VARIANCES = 2  # the rival tests; the fourth parameter is unused
+EQUAL_VARIANCES = 1  # the rival tests; the fourth parameter is unused
+FREE_ALPHA = 2  # alpha has no penalty
+# The same, with sigma1² ≤ mu² + sigma2². The third parameter is the logarithm of their ratio, so
+# that the bound is a side of the box.
+ESTIMATE = 3
 
 LOGIT, MU, LOG_V1, LOG_V2 = range(4)
 
 _UNBOUNDED = 100.0  # a logit or a log variance that no fit reaches, and whose exp is finite
-_FEWEST_CASES = 1e-3  # in an estimate's second component; with fewer, it is the null
+_FEWEST_CASES = 1e-3  # in either component of an estimate; with fewer, it is the null
 _LOG_VARIANCE_FLOOR = 2 * math.log(NORMAL_SIGMA_FLOOR)
 
 
@@ -109,13 +112,39 @@ def define(kind: int, n: float, penalty: float, alpha: float) -> Problem:
     floor = math.log(penalty / (n + 2 * penalty))  # half the least stationary variance
     lower = (log_alpha - log_rest, -math.inf, floor, floor)
     upper = (log_alpha - log_rest, math.inf, _UNBOUNDED, _UNBOUNDED)
-    if kind == UNPENALISED_ALPHA:
-        lower = (math.log(_FEWEST_CASES / n), -math.inf, floor, floor)
-        upper = (0.0, math.inf, _UNBOUNDED, _UNBOUNDED)
+    if kind >= FREE_ALPHA:
+        reach, is_ratio = math.log(n / _FEWEST_CASES), kind == ESTIMATE
+        lower = (-reach, -math.inf, -_UNBOUNDED if is_ratio else floor, floor)
+        upper = (reach, math.inf, 0.0 if is_ratio else _UNBOUNDED, _UNBOUNDED)
     elif kind == EQUAL_VARIANCES:
         lower = (-_UNBOUNDED, -math.inf, _LOG_VARIANCE_FLOOR, 0.0)
         upper = (_UNBOUNDED, math.inf, _UNBOUNDED, 0.0)
     return Problem(kind, n, penalty, lower, upper, alpha, log_alpha, log_rest, usual_roughness(n))
+
+
+@kernel
+def log_mean_square(theta: Four) -> float:
+    """Of the second component."""
+    return math.log(theta[MU] * theta[MU] + math.exp(theta[LOG_V2]))
+
+
+@inline
+def _by_ratio(local: Local, mu: float) -> Local:
+    """The chain rule, for log sigma1² = the third parameter + log(mu² + sigma2²)."""
+    (g0, g1, g2, g3), (m0, m1, m2, m3), unit = local.gradient, local.metric, local.unit
+    h00, h10, h11, h20, h21, h22, h30, h31, h32, h33 = local.curvature
+    q = unit * unit / (mu * mu + unit * unit)  # the slopes of that last term, in log sigma2² and mu
+    p = 2 * q * mu / unit
+    h11 += p * (2 * h21 + p * h22) - g2 * (2 * q - p * p)
+    h31 += p * h32 + q * h21 + p * q * (h22 + g2)
+    h33 += q * (2 * h32 + q * h22) - g2 * q * (1 - q)
+    return Local(
+        local.value,
+        (g0, g1 + p * g2, g2, g3 + q * g2),
+        (h00, h10 + p * h20, h11, h20, h21 + p * h22, h22, h30 + q * h20, h31, h32 + q * h22, h33),
+        (m0, m1 + p * p * m2, m2, m3 + q * q * m2),
+        unit,
+    )
 
 
 @kernel
@@ -127,6 +156,8 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
         alpha, log_alpha, log_rest = shares(logit)
     if tied:
         log_v2 = log_v1
+    elif problem.kind == ESTIMATE:
+        log_v1 += log_mean_square(theta)
     precision1, unit = math.exp(-log_v1), math.exp(0.5 * log_v2)
     s = posterior_sums(points, log_rest - log_v1 / 2, log_alpha - log_v2 / 2, mu, precision1, unit)
     c00, c10, c11, c20, c21, c22, c30, c31, c32, c33 = s.cross
@@ -147,16 +178,17 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
             (information, s.w + a, n / 2, 1.0),
             unit,
         )
-    prior = 0.0 if problem.kind == UNPENALISED_ALPHA else 1.0  # the weight of the penalty log alpha
+    prior = 0.0 if problem.kind >= FREE_ALPHA else 1.0  # the weight of the penalty log alpha
     information = (n + prior) * alpha * (1 - alpha)
     pull1, pull2 = a * precision1, a / (unit * unit)
-    return Local(
+    local = Local(
         s.log_ratio + prior * log_alpha - (pull1 - a + a * log_v1) - (pull2 - a + a * log_v2),
         (surplus + prior * (1 - alpha), s.w_t, g2 + pull1 - a, g3 + pull2 - a),
         (information - c00, h10, h11, h20, h21, h22 + pull1, h30, h31, h32, h33 + pull2),
         (information, s.w, s.rest / 2 + a, s.w / 2 + a),
         unit,
     )
+    return _by_ratio(local, mu) if problem.kind == ESTIMATE else local
 
 
 @kernel

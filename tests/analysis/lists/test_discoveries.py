@@ -111,11 +111,6 @@ def test_a_bad_null_is_refused(null):
         discoveries(MODEL.rvs(200, rng=0), null=null)
 
 
-def test_the_nulls_share_is_estimated():
-    z = emtest.Mixture(0.3, 5).rvs(20_000, rng=0)
-    assert discoveries(z, null="theoretical").null_share == pytest.approx(0.7, abs=0.02)
-
-
 @pytest.mark.parametrize("name", [name for name in OFF_CENTRE if "(-0.8" in name or "(0.2" in name])
 def test_an_off_centre_bulk_is_no_list(name, rng):
     scenario = OFF_CENTRE[name]

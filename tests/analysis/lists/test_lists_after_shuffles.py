@@ -22,10 +22,10 @@ def test_a_recentred_list_says_so_and_assumes_that_all_are_null(one_way):
     result = permutation_test(one_way, GROUPS, n_resamples=99, rng=0)
     assert result.shift == pytest.approx(-1, abs=0.15)
     assert result.scores.recentred
-    assert discoveries(result).null_share == 1
+    assert discoveries(result)._null_shares[0] == 1
     plain = permutation_test(one_way, GROUPS, n_resamples=99, rng=0, recentre=False)
     assert not plain.scores.recentred
-    assert discoveries(plain).null_share < 0.5
+    assert discoveries(plain)._null_shares[0] < 0.5
 
 
 @pytest.mark.parametrize("read", [False, True])
