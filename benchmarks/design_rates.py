@@ -108,7 +108,7 @@ def yes_rate(sources: list[Any], design: str, rng: np.random.Generator, count: i
     for _ in range(count):
         drawn = [s.sample(2 * size // len(sources), axis=1, random_state=rng) for s in sources]
         result = _test_counts(pandas.concat(drawn, axis=1), paired, rng)
-        yes += result.verdict == "signal" or result.condition == "model"
+        yes += result.signal
     return yes / count
 
 

@@ -1,7 +1,6 @@
 """The simulations behind the answer's and the lists' tables in docs/validation.md."""
 
 import argparse
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +30,8 @@ def verdict_rates(scenario: Scenario, rng: np.random.Generator, count: int) -> d
         "EM-test": [result.em.pvalue <= 0.05 for result in results],
         "Simes": [result.theoretical_pvalue <= 0.05 for result in results],
     }
-    for answer in ("signal", "width", "independence", "unreliable"):
-        rates[answer] = [(result.condition or result.verdict) == answer for result in results]
+    for verdict in ("signal", "conditional", "unreliable"):
+        rates[verdict] = [result.verdict == verdict for result in results]
     return {name: float(np.mean(flags)) for name, flags in rates.items()}
 
 
@@ -46,11 +45,10 @@ def verdicts(scenarios: dict[str, Scenario], rng: np.random.Generator, count: in
 def table_outcomes(path: Path, tails: Any = None) -> dict[str, bool]:
     result = emtest.evidence(emtest.io.read_zscores(path), tails=tails)
     return {
-        "yes": result.verdict == "signal" or result.condition == "width",
-        "unclear": result.condition == "tails",
+        "yes": result.signal,
+        "unclear": result.verdict == "conditional",
         "list": emtest.discoveries(result).n_selected > 0,
         "unreliable": result.verdict == "unreliable",
-        "caution": any(name == "caution" for name, _ in result.summary()),
     }
 
 
@@ -76,35 +74,36 @@ def _false_and_found(selected: Array, real: Array) -> tuple[float, float]:
 
 
 def list_rates(
-    scenario: Scenario, rng: np.random.Generator, count: int, n: int = 6000
-) -> tuple[Floats, float]:
-    """The false share and the true cases of three lists, and how often the first warns.
+    scenario: Scenario,
+    rng: np.random.Generator,
+    count: int,
+    n: int = 6000,
+    dependence: Any = "independent",
+) -> Floats:
+    """The false share and the true cases of three lists.
 
     They are the default, plain Benjamini-Hochberg, and that when told the true null.
     """
     from scipy import stats
 
     outcomes = []
-    warned = 0
     for _ in range(count):
         z, real = scenario.draw(rng, n)
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            lists = [emtest.discoveries(z).selected]
+        lists = [emtest.discoveries(emtest.evidence(z, dependence=dependence)).selected]
         for width in (1.0, scenario.null_width or 1.0):
             lists.append(stats.false_discovery_control(2 * stats.norm.sf(abs(z) / width)) <= 0.1)
         outcomes.append([_false_and_found(selected, real) for selected in lists])
-        warned += bool(caught)
-    return np.mean(outcomes, axis=0), warned / count
+    return np.mean(outcomes, axis=0)
 
 
 def lists(scenarios: dict[str, Scenario], rng: np.random.Generator, count: int, n: int) -> str:
     rows = []
     for name, scenario in scenarios.items():
-        (default, plain, told), warned = list_rates(scenario, rng, count, n)
+        default, plain, told = list_rates(scenario, rng, count, n)
         power = f"{default[1] / told[1]:.0%}" if scenario.null_width and told[1] else "-"
         cells = (f"{false:.3f} ({found:.0f})" for false, found in (default, plain))
-        rows.append([name, *cells, power, f"{warned:.0%}"])
-    header = ["data", "default", "BH, N(0, 1)", "found, of BH with the true null", "warns"]
+        rows.append([name, *cells, power])
+    header = ["data", "default", "BH, N(0, 1)", "found, of BH with the true null"]
     return f"n = {n:,}: false share at fdr=0.1 (true cases found)\n" + format_table(header, rows)
 
 

@@ -67,6 +67,12 @@ def read_panel(folder: Path) -> Panel:
         return Panel(data["dosage"], data["chromosome"], data["position"])
 
 
+def _common_scan(chromosome: Array, position: Array, z: Floats) -> Any:
+    """With allele counts, which show that no variant is rare."""
+    columns = {"CHR": chromosome, "BP": position.ravel(), "Z": z.ravel()}
+    return emtest.io.read_zscores(pa.table(columns | {"MAC": np.full(z.size, 200)}))
+
+
 def whole_genome(panel: Panel, rng: np.random.Generator, polygenic: bool) -> Any:
     """Copies of the panel, each with its own noise: inflation of 1.1, or three effects in each."""
     z = np.empty((len(panel.unit), _COPIES))
@@ -79,10 +85,8 @@ def whole_genome(panel: Panel, rng: np.random.Generator, polygenic: bool) -> Any
             traits += np.einsum("ckp,ck->pc", unit[causal], effects)
         z[rows] = unit @ np.float32(traits)
     position = panel.position[:, None] % _MEGABASE + _MEGABASE * np.arange(1, _COPIES + 1)
-    columns = {"CHR": panel.chromosome.repeat(_COPIES), "BP": position.ravel()}
-    return emtest.io.read_zscores(
-        pa.table(columns | {"Z": z.ravel() * (1 if polygenic else 1.1**0.5)})
-    )
+    inflation = 1 if polygenic else 1.1
+    return _common_scan(panel.chromosome.repeat(_COPIES), position, z * inflation**0.5)
 
 
 def cross(rng: np.random.Generator, generations: int) -> Any:
@@ -90,19 +94,13 @@ def cross(rng: np.random.Generator, generations: int) -> Any:
     kept = np.exp(-0.2 * generations / 100)
     noise = rng.normal(size=(20, 650)) * np.r_[1, np.full(649, np.sqrt(1 - kept**2))]
     z = signal.lfilter([1], [1, -kept], noise).ravel()
-    places = {"CHR": np.arange(1, 21).repeat(650), "BP": np.tile(200_000 * np.arange(1, 651), 20)}
-    return emtest.io.read_zscores(pa.table(places | {"Z": z}))
+    return _common_scan(np.arange(1, 21).repeat(650), np.tile(200_000 * np.arange(1, 651), 20), z)
 
 
 def answer_rates(tables: Iterable[Any]) -> dict[str, float]:
-    results = [(r.verdict, r.condition) for r in map(emtest.evidence, tables)]
-    kinds: dict[str, Callable[[str, Any], bool]] = {
-        "signal": lambda verdict, _: verdict == "signal",
-        "yes": lambda verdict, condition: verdict == "signal" or condition == "width",
-        "unclear": lambda _, condition: condition == "tails",
-        "none": lambda verdict, _: verdict == "none",
-    }
-    return {name: float(np.mean([test(*each) for each in results])) for name, test in kinds.items()}
+    verdicts = np.array([emtest.evidence(table).verdict for table in tables])
+    names = {"yes": "signal", "unclear": "conditional", "no": "none"}
+    return {name: float(np.mean(verdicts == verdict)) for name, verdict in names.items()}
 
 
 def locus_rates(
@@ -119,7 +117,8 @@ def locus_rates(
         loci = emtest.regions(
             table(panel.scores(rng.normal(size=panel.people)) + panel.linked(effects))
         )
-        real = np.isin(loci.to_columns()["chromosome"], true.astype(str))
+        columns = loci.to_columns()
+        real = np.isin(columns["chromosome"], true.astype(str))[columns["selected"]]
         outcomes.append([np.sum(~real) / max(real.size, 1), real.sum(), loci.counts["genome_wide"]])
     return np.mean(outcomes, axis=0)
 

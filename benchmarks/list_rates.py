@@ -1,4 +1,4 @@
-"""The two lists, the bound on the true cases, and recentring, on real data."""
+"""Lists of linked scores, the bound on the true cases, and recentring, on real data."""
 
 import argparse
 import warnings
@@ -12,55 +12,23 @@ from benchmarks._studies import read_counts, real_matrices, spiked, thinned
 from emtest._core.text import format_table
 from emtest._core.types import Floats
 
-_PARTS = ("tables", "linked", "bound", "one-way")
+_PARTS = ("linked", "bound", "one-way")
 _LONG = 100  # cases in a list
-
-
-def _table_outcome(path: Path) -> list[float]:
-    found = emtest.discoveries(emtest.evidence(emtest.io.read_zscores(path)))
-    outside = int(np.sum(found.selected & ~found.bh_selected))
-    is_whole = found.n_bh_selected == found.n_theoretical
-    return [bool(found.n_bh_selected), is_whole, found.n_selected, outside]
-
-
-def tables(folder: Path) -> str:
-    rows = []
-    for kind in ("noise", "true"):
-        outcomes = np.array([_table_outcome(path) for path in folder.glob(f"{kind}.*.csv")])
-        any_bh, whole = outcomes[:, :2].mean(axis=0)
-        longest, outside = outcomes[:, 2:].max(axis=0)
-        cells = f"{any_bh:.1%}", f"{whole:.0%}", f"{longest:,.0f}", f"{outside:.0f}"
-        rows.append([kind, str(len(outcomes)), *cells])
-    header = [
-        "tables",
-        "count",
-        "any in BH list",
-        "whole BH list",
-        "longest cautious",
-        "outside BH",
-    ]
-    return format_table(header, rows)
 
 
 def linked_noise(rng: np.random.Generator, width: float, run: int, n: int = 10_000) -> Floats:
     return width * rng.normal(size=n // run).repeat(run) + 0.3 * rng.normal(size=n)
 
 
-def long_lists(z: Floats) -> tuple[bool, bool]:
-    """Whether the list is long if z is declared correlated; and if not, without a warning."""
-    declared = emtest.discoveries(emtest.evidence(z, dependence="correlated"))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        bare = emtest.discoveries(z)
-    return declared.n_selected > _LONG, bare.n_selected > _LONG and not caught
-
-
 def linked(rng: np.random.Generator, count: int) -> str:
+    """How often bare scores that are linked and inflated give a long list."""
     rows = []
     for width in (1.5, 2, 3):
         for run in (10, 20, 40):
-            rates = np.mean([long_lists(linked_noise(rng, width, run)) for _ in range(count)], 0)
-            rows.append([f"{width:g}", str(run), *(f"{rate:.1%}" for rate in rates)])
-    return format_table(["width", "run", "declared correlated", "bare, with no warning"], rows)
+            lists = (emtest.discoveries(linked_noise(rng, width, run)) for _ in range(count))
+            rate = np.mean([found.n_selected > _LONG for found in lists])
+            rows.append([f"{width:g}", str(run), f"{rate:.1%}"])
+    return format_table(["width", "run", f"lists of over {_LONG}"], rows)
 
 
 def bound(matrices: dict[str, Floats], rng: np.random.Generator, count: int) -> str:
@@ -118,14 +86,11 @@ def one_way(folder: Path, rng: np.random.Generator, count: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the real matrices")
-    parser.add_argument("--tables", type=Path, help="the folder of real tools' tables")
     parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", emtest.EmtestWarning)
     rng = np.random.default_rng(0)
-    if "tables" in options.only and options.tables:
-        print(tables(options.tables), end="\n\n", flush=True)
     if "linked" in options.only:
         print(linked(rng, 3 * options.samples), end="\n\n", flush=True)
     if "bound" in options.only:

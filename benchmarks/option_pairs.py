@@ -194,7 +194,7 @@ def pairs_of_facts() -> Iterator[tuple[str, ...]]:
 
 
 def is_yes(result: Any) -> bool:
-    return result.verdict == "signal" or result.condition in ("width", "model")
+    return bool(result.signal)
 
 
 def _real_noise(matrix: Floats, rng: np.random.Generator) -> Floats:

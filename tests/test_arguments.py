@@ -44,6 +44,7 @@ DESIGN = {
     "reference": ({"groups": None, "formula": "~ C(a)", "samples": {"a": GROUPS}}, {"a": 1}),
     "subjects": np.arange(8) // 2,
     "hidden_factors": 1,
+    "accept": ({"x": np.rint(50 * X**2)}, "counts"),
 }
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
 POWER |= {"k": ({"alphas": (0.001,), "critical": "simulated", "significance": 0.3}, 60)}
@@ -53,6 +54,8 @@ ASSUMED = {
     "tails": "heavy",
     "blocks": np.arange(120) // 4,
     "diagnostics": ({"z": abs(SCORES)}, False),
+    "accept": ({"z": abs(SCORES)}, "unsigned"),
+    "null": "fitted",
 }
 BRAINS = [
     emtest.io.read_zscores(nibabel.Nifti1Image(z.reshape(4, 5, 6), np.eye(4)))
@@ -91,7 +94,11 @@ CASES = {
         for module in (fast, reference)
     },
     emtest.regions: (
-        {"found": SCORES, "chromosome": [1] * 120, "position": 10**6 * np.arange(1, 121)},
+        {
+            "found": np.r_[9, SCORES[1:]],
+            "chromosome": [1] * 120,
+            "position": 10**6 * np.arange(1, 121),
+        },
         {"found": OTHER, "chromosome": [2] * 120, "position": np.arange(1, 121), "window": 10**7},
     ),
     emtest.maps: ({"found": BRAINS[0]}, {"found": BRAINS[1]}),
@@ -101,7 +108,7 @@ CASES = {
     study.police_example: ({"z": SCORES}, {"z": OTHER}),
     emtest.diagnose: ({"z": np.r_[Z - Z.mean(), 12]}, SAMPLE | {"significance": 1e-99}),
     emtest.discoveries: (
-        {"z": SCORES},
+        {"z": np.r_[9, SCORES[1:]]},
         SAMPLE | {"fdr": 0.3, "null": (0, 2), "method": "bh", "significance": 1e-9},
     ),
     fast.estimate_mixture: ({"z": SCORES}, SAMPLE | {"a_n": 9.0}),
@@ -120,8 +127,9 @@ CASES = {
         | EM
         | SEEDED
         | {
-            "diagnostics": False,
+            "diagnostics": ({"x": np.rint(50 * X**2)}, False),
             "significance": 0.999,
+            "null": "fitted",
             "recentre": True,
             "cluster_threshold": 2,
             "tfce": True,
@@ -218,12 +226,14 @@ class CountingPool(ThreadPoolExecutor):
 def described(result):
     if isinstance(result, dict) and "qvalue" in result:
         return result["z"].to_bytes()
+    if isinstance(result, emtest.Regions):
+        return repr([result.to_dict(), result.to_columns()])
     if hasattr(result, "figure"):
         lines = [line.get_ydata() for line in result.lines]
         return repr([lines, result.get_title()])
-    return repr(
-        result.to_dict() if hasattr(result, "to_dict") else getattr(result, "__dict__", result)
-    )
+    if hasattr(result, "to_dict") and not isinstance(result, emtest.ZScores | emtest.io.Dataset):
+        return repr(result.to_dict())
+    return repr(getattr(result, "__dict__", result))
 
 
 def outcome(function, arguments, monkeypatch):

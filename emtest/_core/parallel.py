@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
-from contextvars import copy_context
 from typing import Any, TypeVar
 
 from emtest._core.settings import check_count
@@ -28,17 +27,6 @@ def count_workers(workers: int | None) -> int:
     return int(workers) if workers > 0 else cores + 1 + int(workers)
 
 
-def _threads(workers: int) -> ThreadPoolExecutor:
-    """They share the caller's context, so that a message is worded for the same reader."""
-    context = copy_context()
-
-    def enter_context() -> None:
-        for variable, value in context.items():
-            variable.set(value)
-
-    return ThreadPoolExecutor(workers, "emtest", enter_context)
-
-
 def map_in_order(
     function: Callable[[Task], Outcome],
     tasks: Iterable[Task],
@@ -53,7 +41,7 @@ def map_in_order(
     window = _EXECUTOR_WINDOW if executor else window or 3 * workers
     pending = deque[Any]()
     # A pool that outlived the call would be dead in a forked child.
-    with nullcontext(executor) if executor else _threads(workers) as pool:
+    with nullcontext(executor) if executor else ThreadPoolExecutor(workers, "emtest") as pool:
         try:
             for task in tasks:
                 pending.append(pool.submit(function, task))

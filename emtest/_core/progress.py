@@ -19,7 +19,7 @@ def on_terminal() -> bool:
 class Progress:
     """Shows on stderr once a task has run for a second, and erases itself at the end.
 
-    `show=None` means only on a terminal.
+    A `show` of None means only on a terminal.
     """
 
     def __init__(self, label: str, total: float, show: bool | None = None) -> None:

@@ -42,16 +42,16 @@ class Record(Stored):
     def to_dict(self: Any) -> dict[str, Any]:
         """Every field as plain Python numbers, lists and dicts."""
         names = (each.name for each in fields(self) if not each.name.startswith("_"))
-        return {name: _plain(getattr(self, name)) for name in names if name != "scores"}
+        return {name: plain(getattr(self, name)) for name in names}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if hasattr(type(value), "iloc"):
         return value.tolist()
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
@@ -149,7 +149,7 @@ class HomogeneityResult(Record, Generic[Fit]):
 
     def summary(self) -> list[tuple[str, str]]:
         """One line of a report on one sample: the test's name, and its outcome."""
-        outcome = f"statistic {self.statistic:.5f}, p = {format_pvalue(self.log10_pvalue)}"
+        outcome = f"statistic {self.statistic:.3f}, p = {format_pvalue(self.log10_pvalue)}"
         return [(TITLES[self.test], outcome)]
 
     def __repr__(self) -> str:

@@ -102,7 +102,7 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def check_null(null: Any) -> str | tuple[float, float]:
+def check_null(null: Any) -> Any:
     """The name of a null, or its mean and standard deviation."""
     if isinstance(null, str) and null in NULLS:
         return null

@@ -5,6 +5,7 @@ migration is a pure function of that dict. docs/development.md says how to add a
 """
 
 import math
+import re
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -78,12 +79,11 @@ class Stored:
 
 
 def _retired(old: State, new: State) -> State:
-    """Private values live on in public ones, and a call that was never made has no value."""
+    """Private objects live on in public ones, and a call that was never made has no value."""
     return {
         name: value
         for name, value in old.items()
-        if not (name.startswith("_") or isinstance(value, partial))
-        and (name not in new or new[name] is not value)
+        if not isinstance(value, _Gone | partial) and (name not in new or new[name] is not value)
     }
 
 
@@ -150,7 +150,7 @@ def stand_in_for_former_modules(package: Path) -> None:
 # The migrations. Each gives today's values, and may leave others in; those are retired.
 
 
-def _built(name: str, **state: Any) -> Any:
+def _built(name: str, /, **state: Any) -> Any:
     return resolve_name(f"emtest:{name}")(**state)
 
 
@@ -166,182 +166,200 @@ def _voxels(stored: Any) -> Any:
     return _built("Voxels", indices=indices, shape=shape, affine=affine, space=space)
 
 
-def _scores_of_sample(sample: Any) -> Any:
-    """Format 3 kept them in private objects."""
+def _zscores(old: State) -> State:
+    old = {name.lstrip("_"): value for name, value in old.items()}
+    kept = ("method", "columns", "rows", "left_out", "notes", "labels", "recentred")
+    source = {name: old[name] for name in kept if name in old}
+    source["reasons"] = dict(old.get("reasons", {}))
+    places = old.get("genome") or _voxels(old.get("voxels"))
+    return vars(_built("ZScores", z=old["z"])) | old | {"places": places, "source": source}
+
+
+def _scores_of(sample: Any, n: int) -> Any:
+    """Format 3 kept them in private objects, and formats 1 and 2 not at all."""
+    if sample is None:
+        return _built("ZScores", z=np.full(n, np.nan))
+    if not isinstance(sample, _Gone):
+        return sample
     names = "dependence tails reasons findings signed labels statistics blocks rare genome voxels"
-    facts = dict(zip([*names.split(), "recentred"], sample.facts.items, strict=True))
+    facts = dict(zip([*names.split(), "recentred"], vars(sample)["facts"].items, strict=True))
     facts["statistics"] = dict(facts["statistics"])
     facts["effect"] = facts["statistics"].pop("effect", None)
-    facts["reasons"] = dict(facts["reasons"])
-    facts["voxels"] = _voxels(facts["voxels"])
     if not isinstance(facts["labels"], dict):
         facts["ids"] = facts.pop("labels")
-    return _built("ZScores", z=sample.x, **facts)
-
-
-def _lost_scores(n: int) -> Any:
-    """Formats 1 and 2 did not keep them."""
-    return _built("ZScores", z=np.full(n, np.nan))
-
-
-def _zscores(old: State) -> State:
-    new = vars(_lost_scores(0)) | {name.lstrip("_"): value for name, value in old.items()}
-    if "_reasons" in old:
-        new["reasons"] = dict(old["_reasons"])
-    return new | {"voxels": _voxels(new["voxels"])}
+    scores = blank("emtest:ZScores")
+    scores.__setstate__(facts | {"z": vars(sample)["x"]})
+    return scores
 
 
 def _dataset(old: State) -> State:
     return {"voxels": _voxels(old.get("_voxels")), "sheet": {}, "matched": ""} | old
 
 
-def _test_result(old: State) -> State:
-    return {"_labels": None, "_label_names": None, "certified": False} | old
-
-
-def _estimate(old: State) -> State:
-    return old | {"_keeps_roles": False}
-
-
-def _components(old: State) -> State:
-    return {"unit": "sample"} | old
-
-
 def _regions(old: State) -> State:
-    """Format 3 had only the rows that were selected."""
+    """A table of clusters had rows for several lists; `selected` marks those of the default one."""
     columns = old["_columns"]
-    selected = np.ones(len(next(iter(columns.values()))), dtype=bool)
-    return old | {"_columns": columns | {"selected": columns.get("selected", selected)}}
+    if "selected" not in columns:
+        columns = columns | {"selected": np.ones(len(next(iter(columns.values()))), dtype=bool)}
+    rate = re.search(r"at FDR ([\d.e-]+)", old["_lines"].get("loci", ""))
+    return old | {
+        "_columns": columns,
+        "listed_by": "fdr",
+        "rate": float(rate[1] if rate else "nan"),
+    }
+
+
+def _with_fault_first(old: State, code: str) -> list[Any]:
+    """Today an unreliable verdict has its cause as the first finding."""
+    findings, conclusion = old.get("findings", []), old.get("conclusion", "")
+    named = [each for each in findings if each.message in conclusion or each.code == code]
+    named = named or [_built("Finding", code=code, message=conclusion, advice="", accepted=False)]
+    return [named[0], *(each for each in findings if each is not named[0])]
 
 
 def _evidence(old: State) -> State:
-    new = {
-        "condition": None,
-        "dependence": "unknown",
-        "tails": "normal",
-        "block_pvalue": None,
-        "n_blocks": 0,
-        "n_rare": 0,
-        "em_without_rare": None,
-        "fault": None,
-        "withheld": "the input is unreliable" if old["verdict"] == "unreliable" else "",
-        "decided_by": None,
-        "normal_pvalue": None,
-    } | old
+    sample = old["_tested"].items[0] if "_tested" in old else old.get("scores")
+    scores = _scores_of(sample, old["em"].n)
+    has_pvalues = bool({"p", "neg_log10_p", "ln_p"} & set(scores.columns))
+    is_vouched = scores.voxels is not None or (has_pvalues and scores.cases != "variants")
+    logs = {"em": (old.get("em_without_rare") or old["em"]).log10_pvalue}
+    logs |= {"robust": old["log10_robust_pvalue"], "simes": old["log10_theoretical_pvalue"]}
+    for test, name in {"block": "block_pvalue", "normal_simes": "normal_pvalue"}.items():
+        if old.get(name) is not None:
+            logs[test] = math.log10(max(old[name], sys.float_info.min))
+    new = {"condition": None, "decided_by": None, "n_blocks": 0} | old
+    new |= {"scores": scores, "log10_pvalues": logs, "n": old["em"].n}
+    new["null"] = "theoretical" if is_vouched else "cautious"
     if "condition" not in old and old["verdict"] == "conditional":  # format 2
         simes_rejects = old["theoretical_pvalue"] <= old["significance"]
         new["condition"] = "width" if simes_rejects else "independence"
-    if "_tested" in old:
-        new["scores"] = _scores_of_sample(old["_tested"].items[0])
-    if new.get("scores") is None:
-        new |= {"scores": _lost_scores(old["em"].n), "estimate": None, "share": None}
-    return new
+    if new["condition"] == "width" and is_vouched:
+        new["verdict"] = "signal"
+    if old["verdict"] == "unreliable":
+        new["findings"] = _with_fault_first(old, "")
+    return new | ({"estimate": None, "share": None} if sample is None else {})
 
 
 def _storeys_shares(found: State) -> tuple[float, ...]:
     """Those with which a list's local fdr was computed: under its null, and one as wide at 0."""
-    scores, mean = found["scores"], found["null_mean"]
+    scores = found["scores"]
     z = scores.z if scores.rare is None else np.where(scores.rare, np.nan, scores.z)
     inside = z < 0 if scores.one_sided else np.abs(z) < 0.6744897501960817 * found["null_sd"]
     at_0 = 1.0 if scores.recentred else min(2 * (inside.sum() + 1) / max(np.sum(z == z), 1), 1.0)
     share = found.get("null_share", at_0)
-    return (share, float(at_0)) if mean and found["null"] != "given" else (share,)
+    return (share, float(at_0)) if found["null_mean"] and found["null"] != "given" else (share,)
 
 
 def _discoveries(old: State) -> State:
-    # What was still a call, or not yet known, is computed from the scores when it is read.
-    stored = {k: v for k, v in old.items() if not isinstance(v, partial)}
-    new: State = {
-        "n_theoretical": 0,
-        "note": "",
-        "withheld": "",
-        "n_bh_selected": 0,
-        "bh_thresholds": (-math.inf, math.inf),
-        "within_bh": False,
-        "significance": 0.05,
-        "least_true": None,
-        "_slope": old.get("simes_slope"),
-        "rests_on_model": False,
-        "_test_significance": None,
-    } | stored
-    if "null" not in old:  # format 1, whose list rested on the mixture and the EM-test
-        fit = old["fit"]
-        new |= {"null": "fitted", "null_mean": 0.0, "null_sd": fit.sigma1}
-        new["gate_pvalue"] = old["pvalue"]
-        new["thresholds"] = (-math.inf, math.inf)
-    if "n_selected" not in old:
-        new["n_selected"] = int(old["selected"].sum())
-    if "_sample" in old:
-        new["scores"] = _scores_of_sample(old["_sample"])
-        new["withheld"] = "" if old["_selection"] else "the tests gave no ground for a list"
-    if new.get("scores") is None:
-        new["scores"] = _lost_scores(len(old["selected"]))
-        new["bh_qvalue"] = new["scores"].z
-    new["_null_shares"] = _storeys_shares(new)
+    # What was still a call is computed from the scores when it is read.
+    new = {name: value for name, value in old.items() if not isinstance(value, partial)}
+    sample = old.get("_sample", old.get("scores"))
+    new["scores"] = _scores_of(sample, len(new.get("selected", ())))
+    nothing = (-math.inf, math.inf)
+    absent = {"significance": 0.05, "least_true": None, "thresholds": nothing, "withheld": ""}
+    absent |= {"bh_thresholds": nothing, "n_bh_selected": 0, "n_theoretical": 0}
+    if "null" not in old:  # format 1, whose list rested on the mixture
+        absent |= {"null": "fitted", "null_mean": 0.0, "null_sd": old["fit"].sigma1}
+    if sample is None:
+        absent |= {"n_selected": int(old["selected"].sum()), "bh_qvalue": new["scores"].z}
+    if old.get("_selection", True) is None:
+        absent["withheld"] = "the tests gave no ground for a list"
+    new = absent | new
+    new["_basis"] = {
+        "is_yes": not new["withheld"],
+        "has_rates": True,
+        "slope": old.get("simes_slope"),
+        "heavy": False,
+        "within_bh": old.get("within_bh", False),
+        "shares": _storeys_shares(new),
+    }
     return new
+
+
+def _shuffled_tests(old: State) -> State:
+    parts = {
+        "scale": ("sigma0", "scale_pvalue", "null_sigma0"),
+        "largest": ("max_z", "max_pvalue", "null_max_z"),
+        "em": ("statistic", "pvalue", "null_statistics"),
+    }
+    absent = {"max_z": math.nan, "max_pvalue": math.nan, "null_max_z": np.empty(0)}  # in format 1
+    values = {name: [(absent | old)[key] for key in keys] for name, keys in parts.items()}
+    for test in old.get("other_tests", []):
+        name = test.name.removesuffix("-test").lower().replace(" ", "_")
+        values[name] = [test.statistic, test.pvalue, test.null_statistics]
+    return {
+        name: _built(
+            "ShuffledTest", name=name, statistic=own, pvalue=pvalue, null_statistics=others
+        )
+        for name, (own, pvalue, others) in values.items()
+    }
+
+
+def _design(old: State) -> State:
+    sizes = old.get("group_sizes") or [0] * len(old["groups"])
+    design = {"term": "", "term_df": 1, "unit": "sample", "n_units": 0, "matched": ""}
+    design |= {"n_samples": 0, "n_samples_omitted": 0}
+    design = {name: old.get(name, absent) for name, absent in design.items()}
+    design |= {"column": "", "at": [], "adjusted_for": [], "scores_from": "t"}
+    design["within_units"] = design["unit"] == "pair" or "own estimate" in old.get("tested", "")
+    design["groups"] = dict(zip(old["groups"], sizes, strict=True))
+    design["contrast"] = old.get("tested", "").rpartition("z is positive for ")[2].partition(";")[0]
+    design["hidden_factors"] = None
+    if (factors := old.get("factors")) is not None:
+        design["hidden_factors"] = {
+            "count": factors.explained.size,
+            "explained": factors.explained.tolist(),
+            "applied": old.get("factors_applied", True),
+            "capped": old.get("factors_capped", False),
+            "listed_without": old.get("listed_without_factors"),
+            "listed_with": old.get("listed_with_factors"),
+        }
+    return design
 
 
 def _permutation_result(old: State) -> State:
-    new = {
-        "max_z": float(np.nanmax(abs(old["z"]))),
-        "max_pvalue": math.nan,
-        "overall_pvalue": old["combined_pvalue"],
-        "smallest_pvalue": 1 / (old["n_resamples"] + 1),
-        "fwer_pvalues": np.full(len(old["z"]), np.nan),
-        "null_max_z": np.empty(0),
-        "group_sizes": (),
-        "n_samples": 0,
-        "n_samples_omitted": 0,
-        "findings": [],
-        "verdict": "signal" if old["combined_pvalue"] <= 0.05 else "none",
-        "conclusion": f"The combined p-value is {old['combined_pvalue']:.3g}.",
-        "condition": "depth" if old.get("verdict") == "conditional" else None,  # format 2
-        "model_pvalue": math.nan,
-        "shift": 0.0,
-        "left_out": {},
-        "significance": 0.05,
-        "route": "shuffles" if math.isnan(old.get("model_pvalue", math.nan)) else "model",
-        "term": "",
-        "term_df": 1,
-        "unit": "sample",
-        "n_units": 0,
-        "other_tests": [],
-        "factors": None,
-        "components": _built(
-            "Components",
-            values=np.empty((0, 0)),
-            explained=np.empty(0),
-            samples=[],
-            groups=[],
-            unit="sample",
-        ),
-        "suggestion": "",
-        "cluster_threshold": None,
-        "cluster_pvalues": None,
-        "tfce_pvalues": None,
-        "scores": _built("ZScores", z=old["z"], dependence="correlated"),
-        "tested": "",
-        "matched": "",
-        "factors_applied": True,
-        "factors_capped": False,
-        "listed_without_factors": None,
-        "listed_with_factors": None,
-    } | old
-    new.setdefault("withheld", "" if new["verdict"] == "signal" else "the answer is not yes")
+    z = old["z"]
+    new: State = {"significance": 0.05, "model_pvalue": math.nan, "shift": 0.0, "factors": None}
+    new |= {"condition": None, "findings": [], "overall_pvalue": old["combined_pvalue"]}
+    new["verdict"] = "signal" if old["combined_pvalue"] <= 0.05 else "none"  # as in format 1
+    new["scores"] = _built("ZScores", z=z, dependence="correlated")
+    nothing = {"values": np.empty((0, 0)), "explained": np.empty(0), "samples": [], "groups": []}
+    new["components"] = _built("Components", unit="sample", **nothing)
+    new |= old
     if "_tested" in old:
-        sample, new["significance"], *_, new["withheld"] = old["_tested"].items
-        new["scores"] = _scores_of_sample(sample)
-    new["_slope"] = old.get("simes_slope", new["significance"] / old["n"])  # or Simes's own
-    return new
+        sample, new["significance"], *_ = old["_tested"].items
+        new["scores"] = _scores_of(sample, len(z))
+    if new["verdict"] == "conditional" and new["condition"] == "model":
+        new["verdict"] = "signal"
+    elif new["verdict"] in ("conditional", "unreliable"):  # the first was for raw counts
+        code = "counts" if new["verdict"] == "conditional" else "labellings"
+        new |= {"verdict": "unreliable", "condition": None}
+        new["findings"] = _with_fault_first(old, code)
+    new["shuffles"] = {
+        "route": old.get("route", "shuffles" if math.isnan(new["model_pvalue"]) else "model"),
+        "n_resamples": old["n_resamples"],
+        "exact": old["exact"],
+        "smallest_pvalue": old.get("smallest_pvalue", 1 / (old["n_resamples"] + 1)),
+        "slope": old.get("simes_slope", new["significance"] / old["n"]),  # or Simes's own
+    }
+    fwer_pvalues = old.get("fwer_pvalues", np.full(len(z), np.nan))
+    new["features"] = {"z": z, "fwer_pvalues": fwer_pvalues, "left_out": old.get("left_out", {})}
+    return new | {"null": "theoretical", "tests": _shuffled_tests(old), "design": _design(old)}
+
+
+def _with(**absent: Any) -> Callable[[State], State]:
+    """For a class that has only gained fields."""
+    return lambda old: absent | old
 
 
 _MIGRATIONS: dict[str, Callable[[State], State]] = {
-    "Components": _components,
+    "Components": _with(unit="sample"),
     "Dataset": _dataset,
     "Discoveries": _discoveries,
-    "Estimate": _estimate,
+    "Estimate": _with(_keeps_roles=False),
     "Evidence": _evidence,
-    "HomogeneityResult": _test_result,
+    "Finding": _with(accepted=False),
+    "HomogeneityResult": _with(_labels=None, _label_names=None, certified=False),
     "PermutationResult": _permutation_result,
     "Regions": _regions,
     "ZScores": _zscores,

@@ -1,160 +1,181 @@
-"""The whole rule of the answer: the verdict, what voids it, and when a list is withheld.
+"""The whole rule of the answer: the verdict, and what each finding does to it.
 
-Nothing here computes a test or words a report. docs/trust.md has the same rule in prose.
+Nothing here computes a test or words a report. docs/answer.md has the same rule in prose.
 """
 
-from collections.abc import Iterable
-from enum import IntEnum
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from enum import Enum
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from emtest._core.settings import DEFAULT_LEVEL
-from emtest._core.text import format_pvalue
-from emtest.analysis._scores.findings import Finding
-from emtest.analysis._scores.zscores import ZScores, deciding
+from emtest._core.text import nearest
+from emtest.analysis._findings import Finding
+from emtest.analysis._scores.zscores import ZScores
 
 Verdict: TypeAlias = Literal["signal", "conditional", "unreliable", "none"]
-Condition: TypeAlias = Literal["width", "tails", "independence", "model", "depth"]
+Condition: TypeAlias = Literal["width", "tails", "independence", "model"]
 Route: TypeAlias = Literal["shuffles", "model"]
-Test: TypeAlias = Literal["robust", "block", "em", "simes", "normal_simes", "shuffles", "model"]
 
 
 class Decision(NamedTuple):
-    """`test` is the one that rejected, and `fault` the finding that made the verdict unreliable."""
+    """`test` is the one that rejected."""
 
     verdict: Verdict
     condition: Condition | None = None
-    test: Test | None = None
-    fault: Finding | None = None
+    test: str | None = None
 
 
-def is_yes(verdict: Verdict, condition: Condition | None) -> bool:
-    return verdict == "signal" or condition in ("width", "model")
+class Effect(Enum):
+    """What a finding does. The first five withhold an answer that it could have caused."""
+
+    ANY_ANSWER = "withholds any answer"
+    BUT_ROBUST = "withholds, unless the robust test says yes"
+    A_YES = "withholds a yes"
+    A_NO = "withholds all but a yes"
+    EM_ALONE = "withholds what the EM-test alone says"
+    HANDLED = "is handled"
+    HARMLESS = "cannot cause a yes or a list"
+
+
+FINDINGS = {
+    # These are not the values that the tests need.
+    "pvalues": Effect.ANY_ANSWER,
+    "unsigned": Effect.ANY_ANSWER,
+    "discrete": Effect.ANY_ANSWER,
+    "hole": Effect.ANY_ANSWER,
+    "filtered": Effect.ANY_ANSWER,
+    "shrunken": Effect.ANY_ANSWER,
+    "counts": Effect.ANY_ANSWER,
+    "unlogged": Effect.ANY_ANSWER,
+    "coded_missing": Effect.ANY_ANSWER,
+    "resamples": Effect.ANY_ANSWER,
+    "labellings": Effect.ANY_ANSWER,
+    "rounding": Effect.BUT_ROBUST,  # it cannot fake a far tail
+    # These fake signal.
+    "maybe_t": Effect.A_YES,
+    "unconfirmed": Effect.A_YES,
+    "header": Effect.A_YES,
+    "off_centre": Effect.A_YES,
+    "subjects": Effect.A_YES,
+    "confounder": Effect.A_YES,
+    "copied": Effect.A_YES,
+    "variances": Effect.A_YES,
+    "lone_sample": Effect.A_YES,
+    "replicates": Effect.A_YES,
+    # These take the signal itself out of the scores.
+    "pile": Effect.A_NO,
+    "cut": Effect.A_NO,
+    "missing_hits": Effect.A_NO,
+    # These change only the bulk's shape.
+    "ties": Effect.EM_ALONE,
+    "narrow": Effect.EM_ALONE,
+    "repeats": Effect.EM_ALONE,
+    "one_direction": Effect.HANDLED,
+    "no_frequencies": Effect.HANDLED,
+    "welch": Effect.HANDLED,
+    # These only cost power, or are given by `diagnose` alone.
+    "outlier": Effect.HARMLESS,
+    "swapped": Effect.HARMLESS,
+    "unused_column": Effect.HARMLESS,
+    "hidden_factors": Effect.HARMLESS,
+    "absorbed": Effect.HARMLESS,
+    "scale": Effect.HARMLESS,
+    "fragile": Effect.HARMLESS,
+}
+
+
+def accepted_codes(accept: Any) -> set[str]:
+    codes = {accept} if isinstance(accept, str) else set(accept)
+    for code in codes - FINDINGS.keys():
+        raise ValueError(
+            f"`accept=` takes the codes of findings, and {code!r} is none{nearest(code, FINDINGS)}"
+        )
+    return codes
+
+
+def with_accepted(findings: Iterable[Finding], codes: Collection[str]) -> list[Finding]:
+    return [replace(each, accepted=each.code in codes) for each in findings]
+
+
+def handled(findings: Iterable[Finding]) -> list[Finding]:
+    """Those that remain without the checks."""
+    return [each for each in findings if FINDINGS[each.code] == Effect.HANDLED]
+
+
+def withholds(finding: Finding, decision: Decision) -> bool:
+    is_yes = decision.verdict == "signal"
+    withheld_by = {
+        Effect.ANY_ANSWER: True,
+        Effect.BUT_ROBUST: decision.test != "robust",
+        Effect.A_YES: is_yes,
+        Effect.A_NO: not is_yes,
+        Effect.EM_ALONE: decision.test == "em",
+    }
+    return not finding.accepted and withheld_by.get(FINDINGS[finding.code], False)
+
+
+def voids_every_test(findings: Iterable[Finding]) -> bool:
+    return any(FINDINGS[each.code] == Effect.ANY_ANSWER and not each.accepted for each in findings)
+
+
+def after_findings(decision: Decision, findings: list[Finding]) -> tuple[Decision, list[Finding]]:
+    """The decision unless a finding withholds it, and the findings with the gravest such first."""
+    order = list(Effect)
+    findings = sorted(
+        findings, key=lambda each: (not withholds(each, decision), order.index(FINDINGS[each.code]))
+    )
+    if findings and withholds(findings[0], decision):
+        return Decision("unreliable"), findings
+    return decision, findings
 
 
 # The verdict from scores alone
 
 
-class PValues(NamedTuple):
-    """All are of the scores that may decide, but for `normal_simes`, which counts every one."""
+def tests_that_count(
+    pvalues: Mapping[str, float], findings: Iterable[Finding], leans_left: bool, is_deflated: bool
+) -> dict[str, float]:
+    """The tests of shape reject for things that are no signal, and then get a p-value of 1.
 
-    robust: float
-    block: float | None
-    em: float
-    simes: float
-    normal_simes: float
+    Effects only raise one-sided scores, and only widen others.
+    """
+    codes = {each.code for each in findings}
+    void = set()
+    if leans_left or codes & {"pile", "cut"}:
+        void = {"em", "block"}
+    if is_deflated:
+        void.add("block")
+    if "one_direction" in codes:
+        void.add("em")
+    return {test: 1.0 if test in void else pvalue for test, pvalue in pvalues.items()}
 
 
-def without_wrong_sides(pvalues: PValues, leans_left: bool, is_deflated: bool) -> PValues:
-    """Effects only raise one-sided scores, and only widen others. The opposite is no signal."""
-    if leans_left:
-        pvalues = pvalues._replace(em=1.0)
-    if pvalues.block is not None and (leans_left or is_deflated):
-        pvalues = pvalues._replace(block=1.0)
-    return pvalues
-
-
-def decide(pvalues: PValues, scores: ZScores, level: float) -> Decision:
-    """The first test that rejects decides."""
+def decide(
+    pvalues: Mapping[str, float], scores: ZScores, knows_width: bool, level: float
+) -> Decision:
+    """The tests that hold under the null share the level, and the first that rejects decides."""
     independent = scores.dependence == "independent"
     heavy = scores.tails == "heavy"
+    valid = ["robust", *(["block"] if "block" in pvalues else [])]
+    if independent and not heavy and (scores.signed or knows_width):  # a Beta test needs N(0, 1)
+        valid.append("em")
+    share = level / len(valid)
+    for test in valid:
+        if pvalues[test] <= share:
+            return Decision("signal", None if test != "em" or scores.signed else "width", test)
+    # Simes's test rejects whenever the robust test does, so the two take one share together.
+    if knows_width and pvalues["simes"] <= share:
+        return Decision("signal", "width", "simes")
 
-    # These hold for a null of any width, so each gives a plain yes, and they share the level.
-    valid: dict[Test, float] = {"robust": pvalues.robust}
-    if pvalues.block is not None:
-        valid["block"] = pvalues.block
-    if independent and scores.signed and not heavy:
-        valid["em"] = pvalues.em
-    for test, pvalue in valid.items():
-        if pvalue <= level / len(valid):
-            return Decision("signal", None, test)
-
-    if pvalues.simes <= level:
+    if not knows_width and pvalues["simes"] <= level:
         return Decision("conditional", "width", "simes")
-    if pvalues.normal_simes <= level:
+    if pvalues.get("normal_simes", 1.0) <= (share if knows_width else level):
         return Decision("conditional", "tails", "normal_simes")
-    if pvalues.em <= level and independent and heavy:  # that test takes heavy tails for signal
-        return Decision("conditional", "tails", "em")
-    if pvalues.em <= level and scores.dependence == "unknown":
-        return Decision("conditional", "independence", "em")
-    # A Beta test assumes N(0, 1) as Simes's does, so it gets only half of the level.
-    if pvalues.em <= level / 2 and independent and not scores.signed:
-        return Decision("conditional", "width", "em")
+    if pvalues["em"] <= level and "em" not in valid and scores.dependence != "correlated":
+        needed: Condition = "independence" if not independent else "tails" if heavy else "width"
+        return Decision("conditional", needed, "em")
     return Decision("none")
-
-
-# What voids that verdict
-
-
-class Reach(IntEnum):
-    """The tests that a fault leaves without meaning."""
-
-    NOTHING = 0
-    EM_TEST = 1  # it changes the bulk's shape, which the EM-test takes for signal
-    ALL_BUT_A_YES = 2  # it can only make the scores smaller, and so hide signal
-    ALL_BUT_ROBUST_TEST = 3  # it can fake or hide signal, but cannot fake a far tail
-    EVERYTHING = 4
-
-
-_REACH_OF_FAULT = {
-    "pvalues": Reach.EVERYTHING,
-    "unsigned": Reach.EVERYTHING,
-    "hole": Reach.EVERYTHING,
-    "discrete": Reach.EVERYTHING,
-    "filtered": Reach.EVERYTHING,
-    "shrunken": Reach.EVERYTHING,
-    "rounding": Reach.ALL_BUT_ROBUST_TEST,
-    "pile": Reach.ALL_BUT_A_YES,
-    "cut": Reach.ALL_BUT_A_YES,
-    "missing_hits": Reach.ALL_BUT_A_YES,
-    "ties": Reach.EM_TEST,
-    "narrow": Reach.EM_TEST,
-    "repeats": Reach.EM_TEST,
-}
-
-
-def _reach(finding: Finding) -> Reach:
-    return _REACH_OF_FAULT.get(finding.code, Reach.NOTHING)
-
-
-def _least_reach_to_void(test: Test | None) -> Reach:
-    if test == "robust":
-        return Reach.EVERYTHING
-    if test == "em":
-        return Reach.EM_TEST
-    return Reach.ALL_BUT_A_YES
-
-
-def voids_every_test(findings: Iterable[Finding]) -> bool:
-    return any(_reach(finding) == Reach.EVERYTHING for finding in findings)
-
-
-def without_void_shapes(pvalues: PValues, findings: list[Finding]) -> PValues:
-    """The tests of shape take some faults for signal. Left out, they let the other tests decide."""
-    codes = {finding.code for finding in findings}
-    if codes & {"pile", "cut"}:
-        return pvalues._replace(em=1.0, block=None if pvalues.block is None else 1.0)
-    if "one_direction" in codes:
-        return pvalues._replace(em=1.0)
-    return pvalues
-
-
-def idle_findings(decision: Decision, scores: ZScores) -> set[str]:
-    """Those that cannot matter to the decision, as a caution that is often idle is not read."""
-    if decision.test is None:  # these can fake signal, but not hide it
-        return {"maybe_t", "no_frequencies"}
-    if scores.reasons.get("tails") == "as given" and scores.tails == "normal":
-        return {"no_frequencies"}
-    return set()
-
-
-def after_checks(decision: Decision, findings: list[Finding]) -> Decision:
-    """The decision, unless a fault voids it."""
-    if is_yes(decision.verdict, decision.condition):
-        findings = [each for each in findings if _reach(each) != Reach.ALL_BUT_A_YES]
-    worst = max(findings, key=_reach, default=None)
-    if worst is not None and _reach(worst) >= _least_reach_to_void(decision.test):
-        return Decision("unreliable", fault=worst)
-    return decision
 
 
 # The verdict from a data matrix
@@ -165,90 +186,19 @@ def choose_route(least_shuffled_pvalue: float) -> Route:
     return "shuffles" if least_shuffled_pvalue <= DEFAULT_LEVEL else "model"
 
 
-def pvalue_of_left_leaning_f(overall: float, others: Iterable[float]) -> float:
-    """Scores of F that lie to the left are unusual too, but are no sign of an effect.
-
-    So one of the `others`, the tests that are not of their shape or width, must agree.
-    """
-    return max(overall, min(others))
-
-
-def pvalue_of_unequal_variances(by_shuffles: float, by_model: float) -> float:
-    """Welch's t asks about the means alone, but the shuffles reject for variances too."""
-    return max(by_shuffles, by_model)
-
-
-def unit_behind_a_yes(route: Route, lone: Finding | None, copied: Finding | None) -> Finding | None:
-    """One copy among enough samples to shuffle barely moves the rate of yes."""
-    return lone or (copied if route == "model" else None)
-
-
 def decide_from_matrix(
-    test: Test,
-    pvalue: float,
-    least_pvalue: float,
-    is_replicated: bool,
-    rests_on_one: Finding | None,
-    depth_confounds: bool,
-    level: float,
+    route: Route, pvalue: float, model_pvalue: float, is_confirmed: bool, level: float
 ) -> Decision:
-    """`test` is "shuffles" or "model", as the design allows. It gives `least_pvalue` at best."""
-    if least_pvalue > level:
-        return Decision("unreliable")
-    if pvalue > level:
-        return Decision("none")
-    if rests_on_one is not None:
-        return Decision("unreliable", None, test, rests_on_one)
-    # Real samples differ in how noisy they are, and without replicates the model takes that for
-    # signal: on real noise, in 10 to 66% of the studies, by the design.
-    if test == "model" and not is_replicated:
-        return Decision("unreliable", None, test)
-    if depth_confounds:
-        return Decision("conditional", "depth", test)
-    if test == "model":
-        return Decision("conditional", "model", test)
-    return Decision("signal", None, test)
+    """`model_pvalue` is NaN unless the model answers, or must agree with the shuffles."""
+    if route == "model":
+        # Real samples differ in how noisy they are, which about doubles the model's rate of yes.
+        if model_pvalue <= level / 2:
+            return Decision("signal", "model", route)
+    elif pvalue <= level and is_confirmed and not model_pvalue > level:
+        return Decision("signal", None, route)
+    return Decision("none")
 
 
 def is_dense(scale_pvalue: float) -> bool:
     """Whether so many features move that hidden factors could be the effect itself."""
     return scale_pvalue <= DEFAULT_LEVEL
-
-
-# Why a list is empty. Each function gives the reason, or "".
-
-
-def withheld_by_scores(scores: ZScores, is_reliable: bool) -> str:
-    if not is_reliable:
-        return "the input is unreliable"
-    if deciding(scores) is None:
-        return "nearly every variant is rare"
-    return ""
-
-
-def withheld_unless_yes(
-    verdict: Verdict, condition: Condition | None, simes_rejects: bool = False
-) -> str:
-    """For the plain Benjamini-Hochberg list, and for every list that lies inside it.
-
-    `simes_rejects` is for a list at a laxer level than its answer's, where that makes a yes.
-    """
-    if is_yes(verdict, condition) or (simes_rejects and verdict != "unreliable"):
-        return ""
-    return "the answer is not yes"
-
-
-def withheld_by_null(log10_simes: float, level: float) -> str:
-    """A list also needs Simes's test to reject under the list's own null."""
-    if 10**log10_simes <= level:
-        return ""
-    return f"Simes's test finds no signal under this null (p = {format_pvalue(log10_simes)})"
-
-
-def withheld_selected(
-    by_answer: str, by_plain_list: str, by_null: str, is_plain: bool, within_plain: bool
-) -> str:
-    """For `selected`, which may be the plain list itself, lie within it, or stand alone."""
-    if is_plain:
-        return by_plain_list
-    return (by_plain_list if within_plain else by_answer) or by_null

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import shutil
 import sys
 import textwrap
@@ -13,17 +12,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emtest import EmtestWarning, MissingExtraError
+from emtest._core.text import printable
+from emtest.cli._flags import with_flags
 
 BAD_INPUT = 2
 USER_ERRORS = (ValueError, OSError, MemoryError, MissingExtraError)
 
 _WIDEST = 100
-_STYLES = {"conclusion": "bold", "caution": "yellow", "warning": "yellow"}
-
-
-def printable(text: str) -> str:
-    """Escape what a terminal would obey, and not show."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+_SHORT = 10  # lines
+_STYLES = {"answer": "bold", "note": "yellow"}
 
 
 def complain(error: BaseException, about: str = "") -> None:
@@ -31,7 +28,7 @@ def complain(error: BaseException, about: str = "") -> None:
     if isinstance(error, MemoryError):
         message = "there is not enough memory; use less data, or see the docs on large samples"
     prefix = f"{about}: " if about and not message.startswith((about, repr(about))) else ""
-    print(f"emtest: error: {printable(prefix + message)}", file=sys.stderr)
+    print(f"emtest: error: {printable(prefix + with_flags(message))}", file=sys.stderr)
 
 
 @contextmanager
@@ -51,20 +48,22 @@ def collected_warnings() -> Iterator[list[str]]:
 def print_warnings(messages: list[str], about: str = "") -> None:
     for message in messages:
         line = f"{about}: {message}" if about else message
-        print(f"emtest: warning: {printable(line)}", file=sys.stderr)
+        print(f"emtest: warning: {printable(with_flags(line))}", file=sys.stderr)
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no infinity and no NaN."""
+def _for_json(value: Any) -> Any:
+    """JSON has no infinity and no NaN. Its sentences name flags."""
+    if isinstance(value, str):
+        return with_flags(value)
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_for_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_json(record: dict[str, Any]) -> None:
-    print(json.dumps(_finite(record), allow_nan=False), flush=True)
+    print(json.dumps(_for_json(record), allow_nan=False), flush=True)
 
 
 def _print_styled(lines: list[tuple[str, str]]) -> None:
@@ -85,30 +84,42 @@ class Report:
     title: str
     record: dict[str, Any] = field(default_factory=dict)
     lines: list[tuple[str, str]] = field(default_factory=list)
-
-    @property
-    def short_title(self) -> str:
-        """Without a file's folders, for a figure."""
-        return self.title.removeprefix(os.path.dirname(self.record.get("file", ""))).lstrip("/\\")
+    notes: list[str] = field(default_factory=list)
+    written: list[str] = field(default_factory=list)
+    is_short: bool = False  # whether notes give way, to keep it within a few lines
 
     def add(self, name: str, text: object) -> None:
         self.lines.append((name, str(text)))
 
-    def show(self, as_json: bool, warned: list[str]) -> None:
-        if as_json:
-            print_warnings(warned, self.title)
-            print_json(self.record | {"warnings": warned})
-            return
+    def _styled(self, lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
         columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDEST
-        lines = [*self.lines, *(("warning", message) for message in warned)]
-        lines.sort(key=lambda line: line[0] not in _STYLES)  # the answer, and what qualifies it
         indent = max(len(name) for name, _ in lines) + 4
         width = max(min(columns, _WIDEST) - indent, 40)
         styled = [(printable(self.title), "bold")]
         for name, text in lines:
-            parts = text.split("\n")  # a table keeps its own lines
-            if len(parts) == 1:
-                parts = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
-            body = ("\n" + " " * indent).join(map(printable, parts))
-            styled.append((f"  {name}".ljust(indent) + body, _STYLES.get(name, "")))
+            parts = (text if name == "top" else with_flags(text)).split("\n")
+            if len(parts) == 1:  # a table keeps its own lines
+                parts = textwrap.wrap(
+                    parts[0], width, break_long_words=False, break_on_hyphens=False
+                )
+            for place, part in enumerate(parts):
+                label = "" if place else f"  {name}"
+                styled.append((label.ljust(indent) + printable(part), _STYLES.get(name, "")))
+        return styled
+
+    def show(self, as_json: bool, warned: list[str]) -> None:
+        notes = [*self.notes, *warned]
+        if as_json:
+            print_warnings(warned, self.title)
+            print_json(self.record | {"notes": notes})
+            return
+        lines = [*self.lines, *([("wrote", ", ".join(self.written))] if self.written else [])]
+        lines.sort(key=lambda line: line[0] == "note")
+        for count in range(len(notes), -1, -1):
+            shown = [("note", note) for note in notes[:count]]
+            if count < len(notes):
+                shown.append(("note", f"--verbose shows {len(notes) - count} more"))
+            styled = self._styled(lines + shown)
+            if len(styled) <= _SHORT or not self.is_short:
+                break
         _print_styled(styled)

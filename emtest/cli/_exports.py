@@ -6,6 +6,7 @@ import gzip
 import importlib.util
 import io
 import os
+import textwrap
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple, TypeAlias
@@ -24,6 +25,7 @@ _PANEL_WIDTH = 5.4  # inches
 _PANEL_HEIGHT = 3.6
 _STRIP_HEIGHT = 2.3
 _TITLE_HEIGHT = 0.8
+_LETTERS_AN_INCH = 10
 _ROWS_AT_ONCE = 1 << 16
 _SEPARATORS = {"": ",", "csv": ",", "tsv": "\t", "txt": "\t", "tab": "\t", "parquet": ""}
 
@@ -103,7 +105,7 @@ def save_plot(
         places = grid[number].subgridspec(1, len(row))
         for place, draw in enumerate(row):
             draw(ax=figure.add_subplot(places[0, place]))
-    title = printable(title if len(title) < 60 else f"{title[:57]}...")
+    title = printable(textwrap.shorten(title, int(width * _LETTERS_AN_INCH), placeholder=" ..."))
     figure.suptitle(f"{title}\n{headline}".strip(), parse_math=False)
     with written_whole(path) as file:
         figure.savefig(file, format=_suffix(path), dpi=300)

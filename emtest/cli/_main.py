@@ -11,7 +11,6 @@ import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from emtest.analysis._advice import advice_for
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._encodings import spell_out_what_streams_lack
 from emtest.cli._files import abandon_outputs
@@ -61,8 +60,7 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
         options = build_parser().parse_args(arguments)
         # Imported late, so that --help does not wait for Numba.
         command = importlib.import_module(f"emtest.cli._{options.command}")
-        with advice_for("command"):
-            return int(command.execute(options))
+        return int(command.execute(options))
     finally:
         sys.stdout.flush()
 
@@ -88,7 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     --------
     >>> from emtest.cli import main
     >>> main(["demo"])  # doctest: +ELLIPSIS
-    EM-test on simulated data
+    EM-test on simulated data: 2,749 z-scores, with seed 0
     ...
     0
     """

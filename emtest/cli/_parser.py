@@ -1,6 +1,7 @@
 """The command's options."""
 
 import argparse
+import math
 import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -53,7 +54,7 @@ def _number_or_name(text: str) -> float | str:
         float(text)
     except ValueError:
         return text
-    return float(_checked("df")(text))
+    return math.inf if float(text) == math.inf else float(_checked("df")(text))
 
 
 def _numbers(text: str) -> tuple[float, ...]:
@@ -130,13 +131,15 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--maps PREFIX", "write NIfTI maps: PREFIX_z.nii.gz and others")
     add("--mask FILE", "for images: keep the voxels where this one is not 0")
     add("--fdr FDR", "rate at which to select (default: 0.1)", default=0.1)
-    methods = "bh is Benjamini-Hochberg under the chosen null (default: local_fdr; bh for permute)"
+    methods = "default: bh, which is Benjamini-Hochberg, for the theoretical null; else local_fdr"
     add("--fdr-method", methods, choices=("local_fdr", "bh"), dest="method")
     add(
         "--null NULL",
-        "the list's null: cautious (the default of run), fitted, theoretical (that of permute), or "
-        "MEAN,SD; write --null=-0.1,1.2 for a negative mean",
+        "theoretical (the default with p-values, images or a matrix), cautious (for bare scores "
+        "and scans), fitted, or MEAN,SD; write --null=-0.1,1.2 for a negative mean",
     )
+    add("--accept CODE,CODE", "findings that you have looked into", type=_names, action="extend")
+    add("--verbose", "show every test, and every note")
     add("--no-diagnostics", "skip the checks for misleading input")
     add = _adder(parser, "file format (found without these, where it can be)")
     add("--sheet SHEET", "a workbook's sheet, by name or number")
@@ -268,6 +271,7 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
 
 def _add_demo(parser: argparse.ArgumentParser) -> None:
     _adder(parser)("--plot OUT", "write a plot (needs Matplotlib)")
+    _adder(parser)("--verbose", "show every test")
     _add_common(parser)
 
 

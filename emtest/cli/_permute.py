@@ -3,10 +3,11 @@
 import argparse
 import math
 from functools import partial
-from operator import itemgetter
+from operator import attrgetter
 
 import emtest
 from emtest import Discoveries, PermutationResult
+from emtest.analysis import _report as wording
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import Outputs, Panel, save_table
@@ -18,116 +19,25 @@ _READING = (
     *("covariates", "factors", "formula", "term", "compare", "one_sample"),
     *("counts", "min_count", "missing", "sample_columns"),
 )
+_OF_CLUSTERS = ("cluster_mass", "tfce")
 _TESTING = (
     "moderated",
     "recentre",
     "hidden_factors",
     "significance",
+    "null",
+    "accept",
     "n_resamples",
     "workers",
     "cluster_threshold",
     "tfce",
 )
-_RESULT_KEYS = (
-    *("statistic", "pvalue", "scale_pvalue", "sigma0"),
-    *("n", "n_omitted", "n_resamples", "exact", "max_z", "max_pvalue", "overall_pvalue"),
-    *("smallest_pvalue", "group_sizes", "n_samples", "n_samples_omitted", "model_pvalue", "shift"),
-    *("route", "term", "term_df", "unit", "n_units", "suggestion", "cluster_threshold", "tested"),
-    "matched",
-)
-
-
-def _test(report: Report, data: Dataset, options: argparse.Namespace) -> PermutationResult:
-    settings = sections.settings_of(options)
-    how = sections.given(options, *_TESTING)
-    how |= {"equal_var": not options.welch, "rng": options.seed}
-    how["diagnostics"] = not options.no_diagnostics
-    result = emtest.permutation_test(data, **data.design, **settings, **how)
-    report.record |= {key: getattr(result, key) for key in _RESULT_KEYS}
-    report.record["other_tests"] = {
-        test.name: {"statistic": test.statistic, "pvalue": test.pvalue}
-        for test in result.other_tests
-    }
-    if result.factors is not None:
-        explained = result.factors.explained.tolist()
-        report.record["hidden_factors"] = {
-            "count": len(explained),
-            "explained": explained,
-            "applied": result.factors_applied,
-            "capped": result.factors_capped,
-            "listed_without": result.listed_without_factors,
-            "listed_with": result.listed_with_factors,
-        }
-    report.record["share"] = sections.share_record(result.share)
-    report.record["least_true"] = result.least_true()
-    report.record["signal"] = result.overall_pvalue <= options.significance
-    sections.record_answer(report, result, not options.no_diagnostics)
-    return result
-
-
-def _kind_of_statistic(
-    data: Dataset, result: PermutationResult, options: argparse.Namespace
-) -> str:
-    words = ["Welch's" if options.welch else "the"]
-    moderated = options.moderated or result.route == "model"
-    is_plain = not (data.covariates or "blocks" in data.design or options.welch or moderated)
-    if result.unit == "pair":
-        words.append("paired")
-    elif data.levels and is_plain:
-        words.append("pooled")
-    elif not data.levels and not result.term and "trait" not in data.design:
-        words.append("one-sample")
-    if moderated:
-        words.append("moderated")
-    return " ".join([*words, "t" if result.term_df == 1 else "F"])
-
-
-def _add_dataset(
-    report: Report, data: Dataset, result: PermutationResult, options: argparse.Namespace
-) -> None:
-    sizes = dict(zip(data.levels or result.groups, result.group_sizes, strict=True))
-    report.record |= {
-        "groups": sizes,
-        "group_column": (result.term or data.tested) if sizes else None,
-    }
-    report.record["trait_column"] = data.tested if "trait" in data.design else None
-    keys = "covariates", "factor_levels", "notes", "cautions"
-    report.record |= {key: getattr(data, key) for key in keys} | {"seed": options.seed}
-    kind = _kind_of_statistic(data, result, options)
-    report.add("scores", f"z from {kind}")
-    if data.covariates:
-        levels = {name: f" with {count} levels" for name, count in data.factor_levels.items()}
-        uses = (f"{name!r} ({use}{levels.get(name, '')})" for name, use in data.covariates.items())
-        if options.formula is None:
-            report.add("adjusted for", ", ".join(uses))
-        else:
-            report.record["formula"] = options.formula
-            report.add("formula", f"{options.formula}, with {', '.join(uses)}")
-    if "blocks" in data.design:
-        n_blocks = len(set(data.design["blocks"]))
-        report.add("shuffled", f"within {n_blocks} blocks, each with a mean of its own")
-    untested = {"no t statistic": result.n_omitted} if result.n_omitted else {}
-    sections.add_rows(report, data.rows, result.n, data.left_out | untested)
-    report.lines += [("note", note) for note in data.notes]
-    if not options.no_diagnostics:
-        report.lines += [("caution", caution) for caution in data.cautions]
 
 
 def _nulls_by_pvalue(result: PermutationResult) -> list[Panel]:
     """The panel of each statistic's null, from the smallest p-value up."""
-    pvalues = {"largest": result.max_pvalue, "scale": result.scale_pvalue}
-    pvalues["permutation"] = result.pvalue
-    nulls = [(pvalue, partial(emtest.plot, result, kind)) for kind, pvalue in pvalues.items()]
-    nulls += [(test.pvalue, partial(emtest.plot, test)) for test in result.other_tests]
-    return [panel for _, panel in sorted(nulls, key=itemgetter(0))]
-
-
-def _brain_kinds(result: PermutationResult, found: Discoveries) -> list[str]:
-    """One for each list of voxels; none for a matrix."""
-    if not found.has_places:
-        return []
-    lists = {"cluster_mass": result.cluster_pvalues, "tfce": result.tfce_pvalues}
-    return ["brain", *(kind for kind, pvalues in lists.items() if pvalues is not None)]
+    tests = sorted(result.tests.values(), key=attrgetter("pvalue"))
+    return [partial(emtest.plot, test) for test in tests]
 
 
 def _headline(result: PermutationResult) -> str:
@@ -141,9 +51,13 @@ def _headline(result: PermutationResult) -> str:
 
 
 def _add_figure(report: Report, path: str, result: PermutationResult, found: Discoveries) -> None:
-    """One page: the scores and the samples, a row of the nulls, and for images each list."""
+    """One page: the scores and the samples, a row of the nulls, and for images the list."""
     draw = partial(emtest.plot, result, discoveries=found)
-    brains: list[Panel] = [partial(draw, kind) for kind in _brain_kinds(result, found)]
+    brains: list[Panel] = []
+    if found.scores.voxels is not None:
+        brains = [
+            partial(draw, next((name for name in result.tests if name in _OF_CLUSTERS), "brain"))
+        ]
     if brains:  # they show the strongest voxels better than a volcano would
         kinds = ["histogram", "samples"]
     else:
@@ -159,24 +73,26 @@ def _add_figure(report: Report, path: str, result: PermutationResult, found: Dis
 
 
 def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None:
-    result = _test(report, data, options)
-    level = options.significance
-    found = sections.list_discoveries(result, options)
-    list_gives_the_bound = found.n_selected > 0 and found.least_true == result.least_true()
-    report.lines += result.summary(bound=not list_gives_the_bound)
-    sections.add_discoveries(report, found, options)
-    if result.route == "shuffles" and result.smallest_pvalue <= level:
-        count = (result.fwer_pvalues <= level).sum()
-        text = f"{count:,} have a family-wise p-value of {level:g} or less"
-        report.add("family-wise", text + result.difference_from_list)
-    sections.add_places(report, found, Outputs.of(options))
-    _add_dataset(report, data, result, options)
-    if options.discoveries:
-        sections.add_table(report, options.discoveries, found)
+    how = sections.given(options, *_TESTING) | sections.settings_of(options)
+    how |= {
+        "equal_var": False if options.welch else None,
+        "diagnostics": not options.no_diagnostics,
+    }
+    result = emtest.permutation_test(data, **data.design, rng=options.seed, **how)
+    report.title += f": {result.tested}"
+    report.record |= data.to_dict() | {"seed": options.seed}
+    report.notes += data.notes + data.cautions
+    sections.add_answer(report, result, options)
+    found, _ = sections.add_list(report, result, Outputs.of(options), options)
+    left_out = data.left_out | ({"no t statistic": result.n_omitted} if result.n_omitted else {})
+    report.record["left_out"] = left_out
+    report.add("data", f"{result.n:,} features; {wording.rows(data.rows, result.n, left_out)}")
     if options.factor_table and result.factors is not None:
         save_table(options.factor_table, result.factors.to_columns())
-        report.record["hidden_factors"]["file"] = options.factor_table
-        report.add("factors", f"a row for each sample is in {options.factor_table}")
+        report.record["hidden_factors"] = report.record["hidden_factors"] | {
+            "file": options.factor_table
+        }
+        report.written.append(options.factor_table)
     if options.plot:
         _add_figure(report, options.plot, result, found)
 

@@ -42,7 +42,7 @@ def execute(options: argparse.Namespace) -> int:
             record, text = _section_4(z, figure) if part == "police" else _simulated(part, options)
         print_warnings(warned)
         if options.json:
-            print_json({"part": part, **record, "warnings": warned})
+            print_json({"part": part, **record, "notes": warned})
         else:
             print(("\n" if number else "") + text, flush=True)
     return 0

@@ -11,6 +11,7 @@ import numpy as np
 
 import emtest
 from emtest import ZScores
+from emtest.analysis import _report as wording
 from emtest.cli import _console as console
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report
@@ -21,13 +22,6 @@ from emtest.io import merge_zscores, read_zscores, read_zscores_by
 _COLUMNS = "z", "t", "df", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p"
 _PLACES = "chromosome", "position"
 _ROWS = "term", "pooled", "min_maf", "volume"
-
-
-def _add_source(report: Report, table: ZScores) -> None:
-    report.record |= {"method": table.method, "columns": table.columns, "notes": table.notes}
-    report.add("columns", table.method)
-    sections.add_rows(report, table.rows, len(table), table.left_out)
-    report.lines += [("note", note) for note in table.notes]
 
 
 def _add_rivals(report: Report, table: ZScores, workers: int | None) -> None:
@@ -78,13 +72,15 @@ def _add_audit(
 
 
 def _evidence(table: ZScores, options: argparse.Namespace) -> emtest.Evidence:
-    settings = sections.given(options, "significance", "dependence", "tails", "workers")
+    settings = sections.given(
+        options, "significance", "null", "accept", "dependence", "tails", "workers"
+    )
     settings |= sections.settings_of(options)
     try:
         return emtest.evidence(table, diagnostics=not options.no_diagnostics, **settings)
     except ValueError as error:  # the rows that were left out are often the cause
-        rows = sections.describe_rows(table.rows, len(table), table.left_out)
-        raise ValueError(f"{error}; rows: {rows}") from None
+        rows = wording.rows(table.rows, len(table), table.left_out)
+        raise ValueError(f"{error}; {rows}") from None
 
 
 def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse.Namespace) -> None:
@@ -98,17 +94,17 @@ def _analyse(report: Report, table: ZScores, outputs: Outputs, options: argparse
         if values is not None:
             values.flags.writeable = False  # which spares the results a copy of a long table
     evidence = _evidence(table, options)
-    sections.add_evidence(report, evidence, not options.no_diagnostics)
-    found = sections.list_discoveries(evidence, options)
-    sections.add_discoveries(report, found, options)
-    regions = sections.add_places(report, found, outputs, options.window)
-    _add_source(report, table)
+    report.title += f": {wording.of_scores(table, len(table))}"
+    report.record |= table.to_dict()
+    report.notes += table.notes
+    sections.add_answer(report, evidence, options)
+    found, regions = sections.add_list(report, evidence, outputs, options)
+    report.add("data", f"{table.method}; {wording.rows(table.rows, len(table), table.left_out)}")
+    report.is_short &= not (options.all_tests or options.audit)
     if options.all_tests:
         _add_rivals(report, table, options.workers)
     if options.audit:
         _add_audit(report, table.z, evidence.em, options)
-    if outputs.discoveries:
-        sections.add_table(report, outputs.discoveries, found)
     if outputs.plot:
         sections.add_score_plot(report, outputs.plot, table, evidence, found, regions)
 

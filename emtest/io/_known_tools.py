@@ -92,11 +92,13 @@ CORRELATED = (
 )
 # These treat an estimated dispersion as known, so their far tails are too heavy on real noise.
 HEAVY_TAILED = (
-    Signature("DESeq2's test", (".*(basemean|lfcse).*",)),
+    Signature("DESeq2's test", (".*(basemean|lfcse|log2foldchange).*",)),
     Signature("edgeR's likelihood ratio", ("log2?fc.*", "lr")),
     Signature("edgeR's exact test", ("logfc", "logcpm", "pvalue")),
 )
-QUASI_LIKELIHOOD = Signature("edgeR's F-test", ("logcpm", "f"))
+QUASI_LIKELIHOOD = Signature("edgeR's F-test", ("logcpm|logfc", "f"))
+# Without its other columns, only punctuation tells such a table from limma's, which has P.Value.
+EDGER_COLUMNS = {"logfc", "pvalue"}
 
 # By its affix, an analysis that supersedes the plain one.
 FINAL_ANALYSES = {

@@ -9,8 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Array
-from emtest.analysis._advice import option
-from emtest.analysis._scores.findings import Finding, present
+from emtest.analysis._findings import Finding, present
 from emtest.analysis._scores.genome import Genome, Variants, genome_of, independent_blocks
 from emtest.analysis._scores.zscores import STRONGEST, ZScores, labels_of
 from emtest.io._common.sampling import hash_rows, mixed
@@ -31,7 +30,7 @@ def _check_apart(genomes: list[Genome]) -> None:
                 shorter = min(last - first, other_last - other_first)
                 if 2 * overlap >= shorter:
                     raise ValueError(
-                        f"{option('--merge')}: files {other} and {number} cover the same part of "
+                        f"files {other} and {number} cover the same part of "
                         f"chromosome {name}, so they are not parts of one scan; test each on its "
                         "own"
                     )
@@ -147,8 +146,7 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
     tables = list(tables)
     if len({(table.signed, table.genome is None) for table in tables}) != 1:
         raise ValueError(
-            f"{option('--merge')} needs tables of one kind: all signed or none, all with positions "
-            "or none"
+            "merging needs tables of one kind: all signed or none, all with positions or none"
         )
     z = np.concatenate([table.z for table in tables])
     findings = [finding for table in tables for finding in table.findings]
@@ -171,20 +169,22 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
     most_cautious = max(
         tables, key=lambda table: (table.tails == "heavy", table.dependence == "correlated")
     )
+    source = {
+        "labels": None if has_ids else labels,
+        "method": "; ".join(dict.fromkeys(table.method for table in tables)),
+        "rows": sum(table.rows for table in tables),
+        "left_out": dict(left_out),
+        "notes": _joined_notes(tables),
+    }
     return replace(
         most_cautious,
         z=z,
         ids=pa.chunked_array([labels]) if has_ids else None,
-        labels=None if has_ids else labels,
-        method="; ".join(dict.fromkeys(table.method for table in tables)),
-        rows=sum(table.rows for table in tables),
-        left_out=dict(left_out),
-        notes=_joined_notes(tables),
         findings=tuple({finding.code: finding for finding in findings}.values()),
         effect=np.concatenate(effects) if len(effects) == len(tables) else None,
         blocks=blocks,
         rare=_joined_rare(tables),
-        genome=genome,
-        voxels=None,
+        places=genome,
         statistics={},
+        source=most_cautious.source | source,
     )

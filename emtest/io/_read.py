@@ -1,6 +1,7 @@
 """Open a table of results, and get its z-scores."""
 
 import inspect
+import math
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
@@ -22,6 +23,10 @@ _EXCLUSIVE_ROLES = [
     ("z", "p", "neg_log10_p", "ln_p", "df"),
 ]
 _ROLE_ARGUMENTS = ("z", "t", "effect", "odds_ratio", "se", "p", "neg_log10_p", "ln_p")
+
+
+def _checked_df(df: float) -> float:
+    return df if df == math.inf else check_positive("df", df)
 
 
 def _check_choices(named: dict[str, Any], df: Any) -> None:
@@ -62,7 +67,7 @@ def _read(
     options = Options(
         columns=named,
         coordinates={role: column for role, column in coordinates.items() if column is not None},
-        df=None if df is None or isinstance(df, str) else check_positive("df", df),
+        df=None if df is None or isinstance(df, str) else _checked_df(df),
         ids=ids,
         term=term,
         where=conditions(where),

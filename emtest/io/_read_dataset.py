@@ -7,7 +7,6 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from emtest._core.settings import check_option
-from emtest.analysis._advice import option
 from emtest.analysis._design.counts import LEAST_MEAN_COUNT
 from emtest.analysis._design.data_matrix import Dataset
 from emtest.analysis._design.image_matrix import read_subjects, subjects_of
@@ -48,27 +47,24 @@ def _check(choices: Choices, groups: Any, counts: bool) -> None:
     for flag, value in in_formula.items():
         if value and choices.formula is not None:
             raise ValueError(
-                f"{option('--formula')} names every term, so drop it, or {option(flag)}"
+                f"`formula=` names every term, so drop it, or `{flag[2:].replace('-', '_')}=`"
             )
     for flag, part in (("--term", choices.term), ("--reference", choices.reference)):
         if part and choices.formula is None:
             raise ValueError(
-                f"{option(flag)} names a part of {option('--formula')}; give that, or drop it"
+                f"`{flag[2:].replace('-', '_')}=` names a part of `formula=`; give that, or drop it"
             )
     if choices.compare and (choices.one_sample or choices.trait):
         raise ValueError(
-            f"{option('--compare')} names groups, so drop it, or {option('--one-sample')} or "
-            f"{option('--trait-column')}"
+            "`compare=` names groups, so drop it, or `one_sample=True` or `trait_column=`"
         )
     if counts and choices.one_sample:
         raise ValueError(
-            f"{option('--counts')} and {option('--one-sample')} do not go together: log counts are "
-            "not changes"
+            "`counts=True` and `one_sample=True` do not go together: log counts are not changes"
         )
     if groups is None and choices != Choices(one_sample=True):
         raise ValueError(
-            f"{option('--groups')} must name the sample sheet; only a plain "
-            f"{option('--one-sample')} needs none"
+            "`groups=` must name the sample sheet; only a plain `one_sample=True` needs none"
         )
 
 
@@ -235,9 +231,7 @@ def read_dataset(
     )
     _check(choices, groups, counts)
     if min_count is not None and not counts:
-        raise ValueError(
-            f"{option('--min-count')} filters raw counts; add {option('--counts')}, or drop it"
-        )
+        raise ValueError("`min_count=` filters raw counts; add `counts=True`, or drop it")
     if missing is not None:
         missing = check_option("missing", missing)
     if counts:
@@ -245,15 +239,11 @@ def read_dataset(
     files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
     are_images = all(is_image(file) or names_an_image(file) for file in files)
     if sample_columns is not None and (are_images or groups is None):
-        raise ValueError(
-            f"{option('--sample-columns')} matches a matrix to a sample sheet; drop it"
-        )
+        raise ValueError("`sample_columns=` matches a matrix to a sample sheet; drop it")
     if are_images:
         read = _read_images(files, groups, mask, choices)
     elif len(files) != 1 or mask is not None:
-        raise ValueError(
-            f"several files, and {option('--mask')}, are for NIfTI images; give one matrix alone"
-        )
+        raise ValueError("several files, and `mask=`, are for NIfTI images; give one matrix alone")
     else:
         form = Format(bool, separator, encoding, decimal, sheet, header_line)
         read = _read(files[0], groups, form, choices, sample_columns)

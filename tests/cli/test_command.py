@@ -153,7 +153,9 @@ def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
 
 def test_standard_input_and_an_ascii_terminal():
     content, env = (INPUTS / "limma.tsv").read_bytes(), os.environ | {"PYTHONIOENCODING": "ascii"}
-    assert b"7.74722" in subprocess.check_output([*PROCESS, "run", "-"], input=content, env=env)
+    assert b"Yes, there is signal" in subprocess.check_output(
+        [*PROCESS, "run", "-"], input=content, env=env
+    )
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -247,8 +249,8 @@ def test_permute_refuses_groups_that_do_not_match(command, study, before, after,
 def test_permute_on_the_leukemia_data(command, real_data):
     files = real_data / "leukemia.csv.gz", "--groups", real_data / "leukemia_groups.csv"
     out = words(command("permute", *files, "--n-resamples", 199)[1])
-    assert "statistic 8.20155" in out
-    assert "Yes, there is signal: at the 5% level, the groups differ" in out
+    assert "'AML' (25) minus 'ALL' (47), by 'group' answer Yes, there is signal" in out
+    assert "list 1,366 at FDR 0.1: 625 up and 741 down" in out
 
 
 def test_power_and_sample_size(command):
@@ -267,34 +269,10 @@ def test_reproduce(command, real_data, monkeypatch):
     assert Path("figure1.png").stat().st_size > 10_000
 
 
-def test_the_conclusion_gives_its_level_and_says_if_nothing_was_checked(command, study):
-    Path("g.csv").write_text("".join(study[1]))
-    out = command("permute", "x.csv", "--groups", "g.csv", "--significance", "0.2")[1]
-    assert "at the 20% level" in words(out)
+def test_the_report_says_if_nothing_was_checked(command):
     for options in ([], ["--no-diagnostics"]):
         out = command("run", INPUTS / "limma.tsv", *options)[1]
         assert ("not checked" in words(out)) == bool(options)
-
-
-def test_the_report_leads_with_the_answer_and_has_both_lists(command):
-    z = 2 * emtest.Mixture(0).rvs(3000, rng=0)
-    Path("z.csv").write_text(table({"gene": [f"g{i}" for i in range(3000)], "z": z}))
-    lines = command("run", "z.csv")[1].splitlines()
-    assert lines[1].split()[:3] == ["conclusion", "Yes,", "unless"]
-    assert len(lines) <= 24
-    for part in ("correlated scores (genes)", "0.1; 0 of them hold", "For a randomised"):
-        assert part in words(" ".join(lines))
-    record = json.loads(command("run", "z.csv", "--json")[1])
-    assert (record["condition"], record["discoveries"]["selected"]) == ("width", 0)
-    options = ["--null", "theoretical", "--fdr-method", "bh", "--fdr", "0.01", "--json"]
-    listed = json.loads(command("run", "z.csv", *options)[1])["discoveries"]
-    assert (
-        0 < listed["selected"] == listed["n_theoretical"] < record["discoveries"]["n_theoretical"]
-    )
-    record = json.loads(
-        command("run", "z.csv", "--tails", "heavy", "--dependence", "unknown", "--json")[1]
-    )
-    assert (record["tails"], record["dependence"]) == ("heavy", "unknown")
 
 
 def test_text_is_quoted_only_where_it_must_be(command):

@@ -83,7 +83,7 @@ def test_reports_are_readable_under_cp1252(command, tmp_path, rng, options):
     write_scan(rng)
     env = os.environ | {"PYTHONIOENCODING": "cp1252"}
     report = python("-m", "emtest", *options, env=env, cwd=tmp_path, encoding="cp1252")
-    assert "EM-test" in report
+    assert "answer" in report
     assert "\\u" not in report
 
 

@@ -63,7 +63,7 @@ def test_from_a_series_to_maps_and_clusters(command, subjects):
     peak = np.unravel_index(z.get_fdata().argmin(), z.shape)
     assert clusters.loc[1, ["x_mm", "y_mm", "z_mm"]].tolist() == (AFFINE @ [*peak, 1])[:3].tolist()
     out = command("run", "out_z.nii.gz", "--maps", "again")[1]
-    assert ("Yes, there" in out, "rate of voxels" in out, "strongest" in out) == (True, True, False)
+    assert ("Yes, there" in out, "of the voxels" in out, "strongest" in out) == (True, True, False)
     np.testing.assert_array_equal(nibabel.load("again_z.nii.gz").get_fdata(), z.get_fdata())
 
 
@@ -119,7 +119,7 @@ def test_a_scaled_background_a_pair_and_one_volume(subjects, tmp_path):
     np.testing.assert_array_equal(
         np.sort(read_zscores(image(subjects), volume=2).z), np.sort(subjects[BRAIN, 1])
     )
-    with pytest.raises(ReadError, match="one map with volume="):
+    with pytest.raises(ReadError, match="one map with `volume="):
         read_zscores(image(subjects))
 
 

@@ -48,7 +48,7 @@ def test_simulations_and_permutations_on_its_executor(client, rng):
         emtest.permutation_test(x, groups, n_resamples=200, rng=1, executor=each)
         for each in (None, executor)
     )
-    assert there.pvalue == here.pvalue
+    assert there.overall_pvalue == here.overall_pvalue
     # The process that compiles a kernel may round otherwise than those that load it from the cache.
     np.testing.assert_allclose(there.null_statistics, here.null_statistics, rtol=0, atol=1e-11)
 

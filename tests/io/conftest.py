@@ -1,10 +1,10 @@
 import pytest
 
-from emtest.analysis._advice import advice_for
+from emtest.cli._flags import with_flags
+from emtest.io import ReadError
 
 
 @pytest.fixture(autouse=True)
-def worded_for_the_command():
-    """These tests know each cure by its option. test_advice.py has the wording for Python."""
-    with advice_for("command"):
-        yield
+def worded_for_the_command(monkeypatch):
+    """These tests know each cure by its flag."""
+    monkeypatch.setattr(ReadError, "__str__", lambda error: with_flags(error.args[0]))

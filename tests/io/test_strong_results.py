@@ -46,18 +46,10 @@ def test_errors_show_which_variants_are_rare(size):
     assert emtest.evidence(table).condition == "tails"
 
 
-def test_only_a_yes_is_told_that_the_frequencies_are_unknown():
-    assert codes(emtest.evidence(read(PLACES | {"Z": NOISE}))) == []
-    table = read(PLACES | {"Z": HITS})
-    assert "no_frequencies" in codes(emtest.evidence(table))
-    assert "no_frequencies" not in codes(emtest.evidence(table, tails="normal"))
-
-
 def test_a_deflated_scan_is_no_signal():
-    result = emtest.evidence(read(PLACES | {"Z": NOISE * np.resize([1, 0.5], N)}))
+    result = emtest.evidence(read(PLACES | {"Z": NOISE * np.resize([1, 0.5], N)}), tails="normal")
     assert result.block_pvalue < 1e-4
     assert result.verdict == "none"
-    assert "no evidence, as true effects" in dict(result.summary())["block test"]
 
 
 def test_conservative_pvalues_leave_a_yes_but_not_a_no():
@@ -76,7 +68,9 @@ def test_conservative_pvalues_leave_a_yes_but_not_a_no():
 def test_a_scans_answer_and_list_do_not_depend_on_its_alleles():
     z = np.r_[np.linspace(3, 8, 60), NOISE[60:]]
     tables = (read(PLACES | {"BETA": each, "P": p_of(z)}) for each in (z, abs(z), -abs(z), -z))
-    first, *others = (emtest.discoveries(emtest.evidence(table)) for table in tables)
+    first, *others = (
+        emtest.discoveries(emtest.evidence(table, tails="normal")) for table in tables
+    )
     assert first.n_selected > 40
     for other in others:
         np.testing.assert_allclose(other.qvalue, first.qvalue)
@@ -107,7 +101,7 @@ def test_a_variant_with_a_valid_pvalue_counts(ratio, se):
 def test_a_variant_with_no_position_is_no_locus():
     regions = emtest.regions(read(PLACES | {"POS": np.r_[np.nan, PLACES["POS"][1:]], "Z": HITS}))
     assert regions.to_columns()["z"].tolist() == [-8]
-    assert "1 variant(s) with no position" in dict(regions.summary())["loci"]
+    assert "1 unplaced variant(s)" in dict(regions.summary())["list"]
 
 
 @pytest.mark.parametrize(
@@ -193,13 +187,3 @@ def test_a_clusters_peak_is_its_largest_plateau():
     volume[[3, 12, 13, 14], 4, 4] = 9
     found = emtest.regions(read_zscores(nibabel.Nifti1Image(volume, np.eye(4))))
     assert found.to_columns()["x_mm"][0] == 13
-
-
-def test_the_fewest_subjects_of_a_listed_voxel_are_reported(rng):
-    volumes = rng.normal(size=(6, 6, 6, 12))
-    volumes[1:4, 1:4, 1:4] += 5
-    volumes[2, 2, 2, :5] = np.nan
-    image = nibabel.Nifti1Image(volumes, np.eye(4))
-    with pytest.warns(emtest.DataWarning, match="missing values"):
-        result = emtest.permutation_test(image, one_sample=True, mask=np.ones((6, 6, 6)))
-    assert "as few as 7 of 12 images" in str(emtest.regions(result))

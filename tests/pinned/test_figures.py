@@ -77,7 +77,7 @@ def _images(inputs):
     options = {"one_sample": True, "cluster_threshold": 2.6, "tfce": True}
     result = emtest.permutation_test(image, **options, n_resamples=99, rng=0)
     panels = [partial(emtest.plot, result, kind) for kind in ("brain", "cluster_mass", "tfce")]
-    return panels + [partial(emtest.plot, test) for test in result.other_tests]
+    return panels + [partial(emtest.plot, test) for test in list(result.tests.values())[3:]]
 
 
 FIGURES = {

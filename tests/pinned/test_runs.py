@@ -9,6 +9,7 @@ import math
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -27,7 +28,8 @@ RUNS = {
     "limma": f"run limma.csv {LIST} --plot plot.svg",
     "deseq2": f"run deseq2.csv {LIST} --fdr 0.2 --fdr-method bh",
     "independent": f"run unnamed.csv --z b --id a --dependence independent --all-tests {LIST}",
-    "settings": "run unnamed.csv --z b --alphas 0.1,0.3 --k 2 --a-n 2 --significance 0.01 --audit",
+    "settings": "run unnamed.csv --z b --alphas 0.1,0.3 --k 2 --a-n 2 --significance 0.01 --audit "
+    "--verbose",
     "t": f"run unnamed.csv --t c --df 8 --tails heavy --null fitted {LIST}",
     "effect": f"run unnamed.csv --effect d --se e --null=-0.1,1.2 {LIST}",
     "odds_ratio": f"run unnamed.csv --odds-ratio f --p g --null theoretical {LIST}",
@@ -50,7 +52,7 @@ RUNS = {
     "groups_null": f"{GROUPS} --null cautious --fdr-method local_fdr --fdr 0.05",
     "small_welch": f"permute matrix.csv {MATRIX} --group-column uneven --welch --where pilot=yes",
     "covariates": f"{GROUPS} --covariates age --factors batch --moderated",
-    "pairs": f"{GROUPS} --pair-column pair",
+    "pairs": f"{GROUPS} --pair-column pair --accept confounder,subjects --verbose",
     "blocks": f"{GROUPS} --block-column batch --recentre",
     "subjects": f"{GROUPS} --subject-column donor",
     "hidden_factors": f"{GROUPS} --hidden-factors --factor-table out_factors.csv",
@@ -68,6 +70,7 @@ RUNS = {
     "images_clusters": f"{IMAGES} --cluster-threshold 2.6 --tfce",
 }
 
+LONGER_BY_REQUEST = {"independent", "settings", "pairs"}
 _MOST_ROWS = 20
 _ROUNDING_OF_AUDIT = re.compile(r'(?<=which is )\S+(?= off)|(?<="difference": )[^,]+')
 
@@ -113,3 +116,11 @@ def test_the_runs_use_every_option():
     actions = [*commands["run"]._actions, *commands["permute"]._actions]
     names = [each.option_strings for each in actions if each.option_strings]
     assert {each[-1] for each in names if used.isdisjoint(each)} == {"--help", "--json"}
+
+
+@pytest.mark.parametrize("name", [name for name in RUNS if name not in LONGER_BY_REQUEST])
+def test_a_report_without_findings_has_ten_lines_at_most(name):
+    text = (Path(__file__).with_suffix("") / f"{name}.txt").read_text("utf-8")
+    report = text.split("\n\n")[0].splitlines()[1:]
+    assert report[1].startswith("  answer ")
+    assert len(report) <= 10 or '"findings": []' not in text

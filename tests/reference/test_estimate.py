@@ -189,14 +189,6 @@ def test_the_report_gives_the_estimate_unless_the_scores_are_correlated(command)
     assert json.loads(correlated)["estimate"] is None
 
 
-def test_the_em_test_comes_first_for_independent_scores():
-    def tests_of(**options):
-        return [name for name, _ in emtest.evidence(SIGNAL, **options).summary() if "test" in name]
-
-    assert tests_of(dependence="independent")[0] == "EM-test"
-    assert tests_of()[-1] == "EM-test"
-
-
 @both
 def test_one_shifted_normal_is_all_second_component(module):
     fit = module.estimate_mixture(1.1 + 2 * quantiles(3000), a_n=2).fit

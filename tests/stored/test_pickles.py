@@ -75,10 +75,27 @@ def test_a_stored_result_says_what_it_said(number):
         assert opened(number, "conditional evidence").condition == "width"
 
 
+@pytest.mark.parametrize(
+    ("name", "verdict", "condition"),
+    [
+        ("evidence of wide genes", "signal", "width"),
+        ("small design", "signal", "model"),
+        ("conditional evidence", "conditional", "width"),
+        ("evidence of heavy tails", "conditional", "tails"),
+        ("raw counts", "unreliable", None),
+    ],
+)
+def test_a_verdict_that_was_conditional_has_todays_meaning(name, verdict, condition):
+    result = opened(5, name)
+    assert result.retired.get("verdict", result.verdict) == "conditional"
+    assert (result.verdict, result.condition) == (verdict, condition)
+    assert result.to_dict()["signal"] == (verdict == "signal")
+
+
 @pytest.mark.parametrize("number", STORED)
 @pytest.mark.parametrize("name", ["table", "table with ids", "scan"])
 def test_a_stored_table_gives_a_list(number, name):
-    found = emtest.discoveries(opened(number, name))
+    found = emtest.discoveries(emtest.evidence(opened(number, name), null="theoretical"))
     assert found.selected[:12].sum() >= 9
     assert len(found.to_frame()) == 120
 

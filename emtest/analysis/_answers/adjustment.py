@@ -1,17 +1,16 @@
 """Whether the list is adjusted for hidden factors, which can absorb an effect on most features."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emtest._core.settings import DEFAULT_FDR
 from emtest.analysis import _rule as rule
-from emtest.analysis._advice import option
 from emtest.analysis._design.design import Design
 from emtest.analysis._fdr.rates import plain_bh
+from emtest.analysis._findings import Finding, finding
 from emtest.analysis._models.hidden_factors import Count, Factors
-from emtest.analysis._scores.findings import Finding
 from emtest.analysis._scores.zscores import ZScores, ranked
 from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.shuffled_scores import relabelled
@@ -28,6 +27,16 @@ class Adjustment(NamedTuple):
     listed_without: int
     listed_with: int
     is_applied: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "count": self.factors.explained.size,
+            "explained": self.factors.explained.tolist(),
+            "applied": self.is_applied,
+            "capped": bool(self.factors.is_capped),
+            "listed_without": self.listed_without,
+            "listed_with": self.listed_with,
+        }
 
 
 def _count_listed(scores: ZScores) -> int:
@@ -69,11 +78,4 @@ def absorbed_signal(adjustment: Adjustment) -> Finding | None:
     _, before, after, is_applied = adjustment
     if not is_applied or before < max(_SHORT_LIST, 1.5 * after):
         return None
-    return Finding(
-        "absorbed",
-        f"Adjusting for the hidden factors takes the list at FDR {DEFAULT_FDR} from {before:,} "
-        f"features to {after:,}, as the factors go with the tested term.",
-        "If they are a batch, the short list is right. If the term itself moves most features, as "
-        "a tissue or a tumour does, they absorb its effect; then drop "
-        f"{option('--hidden-factors')}.",
-    )
+    return finding("absorbed", before=before, after=after)

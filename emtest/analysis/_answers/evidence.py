@@ -1,27 +1,30 @@
 """Run the tests and the checks on some scores, and apply the rule to their outcomes."""
 
 import math
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, special
+from scipy import linalg
 
+from emtest._core.alerts import SmallSampleWarning
 from emtest._core.blocks import FEWEST_BLOCKS, block_result
-from emtest._core.results import EMTestResult
-from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_proportion
+from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_null, check_proportion
 from emtest._core.types import Numbers
 from emtest.analysis import _rule as rule
-from emtest.analysis._answers import verdict_wording as wording
-from emtest.analysis._answers.evidence_result import Evidence, cautions_among
+from emtest.analysis._answers.results import Evidence
 from emtest.analysis._checks import causes
-from emtest.analysis._checks.score_shapes import NARROWEST_NULL, shape_findings
-from emtest.analysis._fdr.simes import HEAVY_DF, as_two_sided, log10_simes
+from emtest.analysis._checks.score_shapes import shape_findings, shifted_bulk
+from emtest.analysis._fdr.null import Null, default_null, heavy_width, least_width
+from emtest.analysis._fdr.simes import HEAVY_DF, log10_simes
+from emtest.analysis._findings import Finding, joined
 from emtest.analysis._scores.conversions import t_to_z
 from emtest.analysis._scores.engine import block_t, run_test
-from emtest.analysis._scores.findings import Finding, joined
-from emtest.analysis._scores.ranked import NORMAL_QUARTILE, Ranked, is_off_scale
+from emtest.analysis._scores.ranked import NORMAL_QUARTILE, is_off_scale
 from emtest.analysis._scores.zscores import (
     Dependence,
     Tails,
@@ -34,148 +37,120 @@ from emtest.analysis._scores.zscores import (
 from emtest.fast._internal import is_out_of_memory
 
 
-def _simes_tests(scores: ZScores | None) -> tuple[float, float]:
-    """log10 of the robust p-value, and of the one for a null of width 1."""
-    if scores is None:
-        return 0.0, 0.0
+def _root_mean_square(scores: ZScores) -> float:
     z = ranked(scores)
-    theoretical = log10_simes(z, tails=scores.tails, one_sided=scores.one_sided)
-    width = float(linalg.norm(z.values, check_finite=False)) / math.sqrt(z.n - z.surplus_zeros)
-    robust = theoretical
-    if width > 1:
-        robust = log10_simes(z, width, tails=scores.tails, one_sided=scores.one_sided)
-    return robust, theoretical
+    return float(linalg.norm(z.values, check_finite=False)) / math.sqrt(z.n - z.surplus_zeros)
 
 
-def _block_test(scores: ZScores | None) -> tuple[float | None, int]:
-    """The p-value, if there are enough blocks, and their number."""
+def _simes_tests(scores: ZScores, null: Null) -> dict[str, float]:
+    """log10 of their p-values."""
+    found = {"robust": 0.0, "simes": 0.0}
+    common = deciding(scores)
+    if common is not None:
+        simes = partial(log10_simes, ranked(common), tails=scores.tails, one_sided=scores.one_sided)
+        width = max(_root_mean_square(common), least_width(common, null))
+        found["simes"] = simes()
+        found["robust"] = found["simes"] if width == 1 else simes(width)
+    if scores.tails == "heavy" or scores.rare is not None:
+        found["normal_simes"] = log10_simes(ranked(scores), one_sided=scores.one_sided)
+    return found
+
+
+def _block_test(scores: ZScores | None) -> tuple[dict[str, float], int]:
+    """log10 of the p-value, if there are enough blocks, and their number."""
     if scores is None or scores.blocks is None:
-        return None, 0
+        return {}, 0
     z = scores.z
     largest = ranked(scores).largest
     if scores.tails == "heavy":
         # The test takes heavy tails for signal, so map a heavy null of any width to a normal one.
-        width = ranked(scores).width * NORMAL_QUARTILE / special.stdtrit(HEAVY_DF, 0.75)
-        z = t_to_z(z / width, np.full(z.size, float(HEAVY_DF)))
+        z = t_to_z(z / heavy_width(ranked(scores)), np.full(z.size, float(HEAVY_DF)))
         largest = float(np.nanmax(np.abs(z)))
     statistic, n_blocks = block_t(z, scores.blocks, largest)
     if n_blocks < FEWEST_BLOCKS:
-        return None, n_blocks
-    return block_result(statistic, n_blocks).pvalue, n_blocks
+        return {}, n_blocks
+    pvalue = max(block_result(statistic, n_blocks).pvalue, float(np.finfo(float).tiny))
+    return {"block": math.log10(pvalue)}, n_blocks
 
 
-def _leans_right(scores: ZScores) -> bool:
-    """The tests of shape see both tails, but one-sided scores have their signal on the right."""
-    z = ranked(scores)
-    return bool(np.sum((z.values / (z.largest or 1.0)) ** 3) > 0)
-
-
-def _causes_of_rejection(
-    scores: ZScores, em: EMTestResult, test: rule.Test | None, level: float
-) -> list[Finding | None]:
-    z: Ranked = ranked(deciding(scores) or scores)
-    if test == "em" and scores.signed:
-        settings = Settings(em.alphas, em.k, em.a_n)
-        return [
-            causes.centre_behind_em(z),
-            causes.extremes_behind_em(z, em.statistic, em.sigma0, settings, level),
-            causes.heavy_tails_behind_em() if scores.tails == "heavy" else None,
-        ]
-    if test in ("robust", "simes"):
-        centre = causes.centre_behind_simes(z, scores.tails, scores.one_sided, level)
-        sizes = as_two_sided(z) if scores.one_sided else z
-        return [
-            None if signs_are_arbitrary(scores) else centre,
-            causes.extremes_behind_simes(sizes, scores.tails, level),
-        ]
-    return []
-
-
-def _is_deflated(scores: ZScores) -> bool:
-    """Whether the scores are narrower than N(0, 1)."""
-    z = ranked(scores)
-    return not is_off_scale(z) and float(linalg.norm(z.values, check_finite=False)) ** 2 < z.n
-
-
-def faults_of(scores: ZScores) -> list[Finding]:
+def _faults(scores: ZScores) -> list[Finding]:
     """What the table showed, and what the scores' shape shows."""
     one_direction = any(each.code == "one_direction" for each in scores.findings)
-    correlated = scores.dependence == "correlated"
-    shapes = shape_findings(ranked(scores), scores.signed, correlated, one_direction)
-    return joined(scores.findings, shapes)
+    return joined(scores.findings, shape_findings(scores, one_direction))
 
 
-def _findings(
-    scores: ZScores, faults: list[Finding], em: EMTestResult, decision: rule.Decision, level: float
-) -> list[Finding]:
-    idle = rule.idle_findings(decision, scores)
-    findings = [finding for finding in faults if finding.code not in idle]
-    correlated = scores.dependence == "correlated"
-    if rule.voids_every_test(findings):
-        return findings
-
-    is_narrow = em.sigma0 < (NARROWEST_NULL if correlated else 1)
-    if is_narrow or decision.condition == "width":
-        findings = joined(findings, [causes.scale(em.n, em.sigma0)])
-    return joined(findings, _causes_of_rejection(scores, em, decision.test, level))
+def _cause(scores: ZScores, em: Any, decision: rule.Decision, level: float) -> Finding | None:
+    """What, other than signal, may have made the deciding test reject."""
+    z = ranked(deciding(scores) or scores)
+    if decision.test == "em":
+        return causes.rounding_behind_em(z, em.fit) if scores.signed else None
+    if decision.verdict != "signal" or decision.test == "block" or signs_are_arbitrary(scores):
+        return None
+    centre = causes.centre_behind_simes(z, scores.tails, scores.one_sided, level)
+    are_normalised = scores.cases == "genes" and not scores.one_sided
+    return centre or (shifted_bulk(z) if are_normalised else None)
 
 
-def _weigh(
-    scores: ZScores, em: Any, em_without_rare: Any, level: float, diagnostics: bool
+def _decide(
+    scores: ZScores,
+    log10_pvalues: dict[str, float],
+    findings: list[Finding],
+    null: Null,
+    level: float,
+) -> rule.Decision:
+    common = deciding(scores) or scores
+    z = ranked(common)
+    leans_left = scores.one_sided and np.sum((z.values / z.largest) ** 3) <= 0
+    is_deflated = "block" in log10_pvalues and not is_off_scale(z) and _root_mean_square(common) < 1
+    pvalues = {test: 10**value for test, value in log10_pvalues.items()}
+    pvalues = rule.tests_that_count(pvalues, findings, bool(leans_left), is_deflated)
+    return rule.decide(pvalues, scores, null not in ("cautious", "fitted"), level)
+
+
+def weigh(
+    given: ZScores,
+    null: Null,
+    level: float,
+    accepted: Collection[str],
+    diagnostics: bool = True,
+    workers: int | None = None,
+    **settings: Any,
 ) -> Evidence:
+    """`settings` are the EM-test's."""
+    scores = replace(given, z=(given.z - null[0]) / null[1]) if isinstance(null, tuple) else given
+    test = partial(run_test, "mlrt_beta")
+    if scores.signed:
+        test = partial(run_test, "em_test", **settings)
+    em = deciding_em = test(scores.z, workers)
     common = deciding(scores)
-    deciding_em = em_without_rare or em
-    log10_robust, log10_theoretical = _simes_tests(common)
-    block_pvalue, n_blocks = _block_test(common)
-    log10_normal = log10_theoretical
-    if scores.tails == "heavy" or scores.rare is not None:
-        log10_normal = log10_simes(ranked(scores), one_sided=scores.one_sided)
-    pvalues = rule.PValues(
-        robust=10**log10_robust,
-        block=block_pvalue,
-        em=1.0 if common is None else deciding_em.pvalue,
-        simes=10**log10_theoretical,
-        normal_simes=10**log10_normal,
-    )
+    if scores.rare is not None and common is not None and scores.dependence != "correlated":
+        deciding_em = test(common.z, workers)
+    block, n_blocks = _block_test(common)
+    log10_em = 0.0 if common is None else deciding_em.log10_pvalue
+    log10_pvalues = {"em": log10_em} | _simes_tests(scores, null) | block
 
-    if common is not None:
-        leans_left = common.one_sided and not _leans_right(common)
-        is_deflated = block_pvalue is not None and _is_deflated(common)
-        pvalues = rule.without_wrong_sides(pvalues, leans_left, is_deflated)
-
-    faults = faults_of(scores) if diagnostics else []
-    pvalues = rule.without_void_shapes(pvalues, faults if diagnostics else list(scores.findings))
-    decision = rule.decide(pvalues, scores, level)
-    findings = _findings(scores, faults, deciding_em, decision, level) if diagnostics else []
-    decision = rule.after_checks(decision, findings)
-
-    conclusion = wording.conclusion(decision, scores, pvalues.em <= level, level)
-    if decision.fault is None:
-        has_cautions = bool(cautions_among(findings, decision.condition))
-        conclusion += wording.closing(has_cautions, diagnostics)
+    findings = _faults(scores) if diagnostics else list(scores.findings)
+    decision = _decide(scores, log10_pvalues, findings, null, level)
+    if diagnostics:
+        findings = joined(findings, [_cause(scores, deciding_em, decision, level)])
+    else:
+        findings = rule.handled(findings)
+    if decision.verdict != "signal":  # nearly every table without p-values has this one
+        findings = [each for each in findings if each.code != "maybe_t"]
+    decision, findings = rule.after_findings(decision, rule.with_accepted(findings, accepted))
     return Evidence(
         verdict=decision.verdict,
         condition=decision.condition,
-        conclusion=conclusion,
-        em=em,
-        em_without_rare=em_without_rare,
-        robust_pvalue=pvalues.robust,
-        theoretical_pvalue=pvalues.simes,
-        log10_robust_pvalue=log10_robust,
-        log10_theoretical_pvalue=log10_theoretical,
-        inflation=ranked(scores).median_square / NORMAL_QUARTILE**2,
-        findings=findings,
-        fault=decision.fault,
-        decided_by=decision.test,
-        normal_pvalue=pvalues.normal_simes,
         significance=level,
-        dependence=scores.dependence,
-        tails=scores.tails,
-        block_pvalue=block_pvalue,
+        null=null,
+        findings=findings,
+        scores=given,
+        decided_by=decision.test,
+        em=em,
+        log10_pvalues=log10_pvalues,
+        inflation=ranked(given).median_square / NORMAL_QUARTILE**2,
+        n=ranked(given).n,
         n_blocks=n_blocks,
-        n_rare=0 if scores.rare is None else int(np.count_nonzero(scores.rare)),
-        withheld=rule.withheld_by_scores(scores, is_reliable=decision.fault is None),
-        scores=scores,
     )
 
 
@@ -183,6 +158,8 @@ def evidence(
     z: ArrayLike,
     *,
     significance: float = 0.05,
+    null: Null | None = None,
+    accept: Iterable[str] | str = (),
     dependence: Dependence | None = None,
     tails: Tails | None = None,
     blocks: ArrayLike | None = None,
@@ -201,6 +178,12 @@ def evidence(
         One sample of z-scores, in memory.
     significance : float
         The level of the verdict.
+    null : {"theoretical", "cautious", "fitted"} or (mean, sd), optional
+        That of the answer, the list and the share. "theoretical" is N(0, 1), the default for a
+        table with p-values or a brain map. "cautious" may be wider, and is the default for bare
+        scores and genome scans. "fitted" may also be narrower.
+    accept : sequence of str
+        The codes of findings that you have looked into, so that they withhold nothing.
     dependence : {"unknown", "independent", "correlated"}, optional
         The EM-test counts only for independent scores. The default is what the reader saw in the
         table, and "unknown" for an array.
@@ -218,10 +201,8 @@ def evidence(
     Returns
     -------
     Evidence
-        Its verdict is the first of these that applies. "unreliable": the input breaks the tests'
-        premises. "signal": the robust test rejects, or the block test, or the EM-test for
-        independent scores with normal tails; those that apply share the level. "conditional": a
-        test with a further premise rejects. "none".
+        Its verdict is yes ("signal"), no ("none"), unclear ("conditional"), or withheld for a
+        fault of the input ("unreliable").
 
     See Also
     --------
@@ -244,20 +225,64 @@ def evidence(
     ('signal', 'unreliable')
     """
     level = check_proportion("significance", significance)
+    accepted = rule.accepted_codes(accept)
     if is_out_of_memory(z):
         raise TypeError(
             "this needs the values in memory, not a stream or a Dask array; pass "
             "z.compute() or np.concatenate(list(z)), or use em_test, which takes both"
         )
     scores = checked_scores(z, nan_policy, dependence, tails, blocks)
-    test = partial(run_test, "mlrt_beta")
-    if scores.signed:
-        test = partial(run_test, "em_test", alphas=alphas, k=k, a_n=a_n)
-    em = test(scores.z, workers)
+    chosen = default_null(scores) if null is None else check_null(null)
+    return weigh(scores, chosen, level, accepted, diagnostics, workers, alphas=alphas, k=k, a_n=a_n)
 
-    # For correlated scores that test decides nothing, so it need not be run twice.
-    em_without_rare = None
-    common = deciding(scores)
-    if scores.rare is not None and common is not None and scores.dependence != "correlated":
-        em_without_rare = test(common.z, workers)
-    return _weigh(scores, em, em_without_rare, level, diagnostics)
+
+def diagnose(
+    z: ArrayLike, *, significance: float = 0.05, nan_policy: Literal["raise", "omit"] = "raise"
+) -> list[Finding]:
+    """Look for the kinds of input on which the EM-test misleads.
+
+    It cannot see correlation between scores, or t statistics passed as z. For a table whose scores
+    are known to be correlated, it gives only the findings of `evidence`.
+
+    Parameters
+    ----------
+    z : array_like
+        One sample of z-scores.
+    significance : float
+        The level of the verdict, given by the EM-test at its default settings.
+    nan_policy : {"raise", "omit"}
+        Whether NaN is an error, or is left out.
+
+    Returns
+    -------
+    list of Finding
+        Empty for at least 95% of clean null samples.
+
+    See Also
+    --------
+    evidence : Gives the answer, with the findings that could explain it.
+
+    Examples
+    --------
+    >>> import emtest
+    >>> z = emtest.Mixture(0).rvs(1000, rng=1)
+    >>> [finding.code for finding in emtest.diagnose(abs(z))]
+    ['unsigned']
+    """
+    significance = check_proportion("significance", significance)
+    scores = checked_scores(z, nan_policy)
+    if scores.dependence == "correlated":
+        return evidence(scores, significance=significance, nan_policy=nan_policy).findings
+    findings = _faults(scores)
+    if rule.voids_every_test(findings) or not scores.signed:
+        return findings
+    ordered = ranked(scores)
+    with warnings.catch_warnings(action="ignore", category=SmallSampleWarning):
+        em = run_test("em_test", scores.z)
+    possible_causes = [
+        causes.rounding_behind_em(ordered, em.fit),
+        causes.centre_behind_em(ordered),
+        causes.scale(ordered.n, em.sigma0),
+        causes.extremes_behind_em(ordered, em.statistic, em.sigma0, Settings(), significance),
+    ]
+    return joined(findings, possible_causes)

@@ -1,6 +1,6 @@
 """z-scores from a matrix of features by samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from emtest._core.alerts import DataWarning, ModelWarning, warn
 from emtest._core.filtered import FILTERED, is_filtered
 from emtest._core.types import Array, Floats
+from emtest.analysis import _rule as rule
 from emtest.analysis._answers.adjustment import shuffled_scale_pvalue, weigh_adjustment
+from emtest.analysis._checks.matrix_faults import allowing_for_variances, wrong_values
 from emtest.analysis._design.data_matrix import DataMatrix, data_matrix
 from emtest.analysis._design.design import Design, build_design
 from emtest.analysis._design.options import DesignOptions
@@ -95,7 +97,7 @@ def z_from_groups(
     x: ArrayLike,
     groups: ArrayLike | None = None,
     *,
-    equal_var: bool = True,
+    equal_var: bool | None = None,
     trait: ArrayLike | None = None,
     one_sample: bool = False,
     covariates: Any = None,
@@ -110,6 +112,7 @@ def z_from_groups(
     reference: Mapping[str, Any] | None = None,
     subjects: ArrayLike | None = None,
     hidden_factors: int | Literal["auto"] = 0,
+    accept: Iterable[str] | str = (),
 ) -> Any:
     """Each feature's least-squares t for one term of a design, as the z-score Φ⁻¹(F_df(t)).
 
@@ -125,8 +128,9 @@ def z_from_groups(
     groups : array_like, optional
         One of two labels for each sample. z is positive where the label that sorts last, or is
         the later ordered category, has the larger mean.
-    equal_var : bool
-        True is the paper's pooled t, and False is Welch's, for two groups and any `blocks`.
+    equal_var : bool, optional
+        True is the paper's pooled t, and False is Welch's, for two groups and any `blocks`. The
+        default is Welch's where the smaller group varies at least 1.5 times as much.
     trait : array_like, optional
         A number for each sample.
     one_sample : bool
@@ -160,6 +164,9 @@ def z_from_groups(
     hidden_factors : int or "auto"
         Adjust for so many factors that are estimated from the residuals. Where they would absorb
         a dense effect, "auto" warns and does not adjust.
+    accept : sequence of str
+        A matrix that looks like raw counts or intensities, or like one with a code for missing
+        values, is refused unless this has "counts", "unlogged" or "coded_missing".
 
     Returns
     -------
@@ -206,7 +213,10 @@ def z_from_groups(
     if samples is not None and formula is None:
         raise ValueError("samples holds the columns of a formula; give formula, or drop samples")
     matrix = data_matrix(x, mask)
-    design = build_design(matrix, options)
+    for fault in rule.with_accepted(wrong_values(matrix.values), rule.accepted_codes(accept)):
+        if not fault.accepted:
+            raise ValueError(f'{fault} If you have looked into it, pass `accept="{fault.code}"`.')
+    design, _ = allowing_for_variances(matrix, build_design(matrix, options), options)
     z = estimate(design).z()
     if hidden_factors:
         z = _adjusted(z, matrix, design, hidden_factors)

@@ -1,1 +1,1 @@
-"""Every caution: what could make a test mislead."""
+"""The checks: what could make a test mislead."""

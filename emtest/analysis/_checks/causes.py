@@ -6,12 +6,11 @@ import numpy as np
 
 from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.limit import null_distribution
+from emtest._core.mixture import Mixture
 from emtest._core.settings import Settings
-from emtest._core.text import format_pvalue
-from emtest.analysis._advice import permute
 from emtest.analysis._fdr.simes import log10_simes
+from emtest.analysis._findings import Finding, finding
 from emtest.analysis._scores.engine import em_statistic
-from emtest.analysis._scores.findings import Finding
 from emtest.analysis._scores.ranked import Ranked
 
 _VALUES_FOR_CENTRE = 1 << 16
@@ -24,25 +23,6 @@ _TELLING_SCALE = 1.2  # a root mean square within this factor of 1 is usual in r
 
 # A result is fragile if dropping a value or two takes its p-value well past the level.
 _WELL_PAST = 5
-_DROPPED = ("The most extreme value decides", "The two most extreme values decide")
-_CHECK_EXTREMES = "Check the largest scores for errors before you report a signal."
-
-
-def heavy_tails_behind_em() -> Finding:
-    return Finding(
-        "heavy_tails",
-        "Only the EM-test gives this answer, and it takes heavy tails for signal.",
-        f"Confirm it with {permute()} on the data matrix.",
-    )
-
-
-def _off_centre(centre: float, test: str) -> Finding:
-    return Finding(
-        "off_centre",
-        f"The bulk of the values is centred near {centre:.2g}, not 0.",
-        f"{test} takes that for signal; unless many weak effects in one direction are "
-        "plausible, look for a bias such as normalisation or a batch effect.",
-    )
 
 
 def centre_behind_em(z: Ranked) -> Finding | None:
@@ -58,7 +38,7 @@ def centre_behind_em(z: Ranked) -> Finding | None:
         return None
     slope = stride * np.sum(weight * (1 - u * u))
     is_small = abs(score) < _LINEAR_SHIFT * slope
-    return _off_centre(bandwidth * score / slope if is_small else z.median, "The EM-test")
+    return finding("off_centre", centre=bandwidth * score / slope if is_small else z.median)
 
 
 def centre_behind_simes(z: Ranked, tails: str, one_sided: bool, level: float) -> Finding | None:
@@ -70,26 +50,22 @@ def centre_behind_simes(z: Ranked, tails: str, one_sided: bool, level: float) ->
         return None
     if 10 ** log10_simes(z, mean=mode, tails=tails, one_sided=one_sided) <= level:
         return None
-    return _off_centre(mode, "Simes's test")
+    return finding("off_centre", centre=mode)
 
 
 def scale(n: int, sigma0: float) -> Finding | None:
     chance = 3.3 / math.sqrt(2 * n) + 1.5 / n  # which 0.1% of clean samples pass
     if abs(math.log(sigma0)) < max(math.log(_TELLING_SCALE), chance):
         return None
-    if sigma0 > 1:
-        advice = (
-            "The scores alone cannot tell a wide null from signal in most cases; a permutation "
-            "test can."
-        )
-    else:
-        advice = "The EM-test ignores scale, but check that these are z-scores and not effects."
-    return Finding("scale", f"The root mean square is {sigma0:.3g}, far from 1.", advice)
+    return finding("scale/wide" if sigma0 > 1 else "scale/narrow", sigma0=sigma0)
 
 
-def _fragile(dropped: str, what: str, log10_pvalue: float) -> Finding:
-    message = f"{dropped} {what}: the rest give p = {format_pvalue(log10_pvalue)}."
-    return Finding("fragile", message, _CHECK_EXTREMES)
+def rounding_behind_em(z: Ranked, fit: Mixture) -> Finding | None:
+    """Among enough scores, a component pays for sitting on one value of even a fine grid."""
+    start, end = z.values.searchsorted(fit.mu + np.array([-2, 2]) * fit.sigma2)
+    if end - start < 2 or z.values[start] != z.values[end - 1] or 2 * z.repeats < z.n:
+        return None
+    return finding("rounding/spike", count=end - start, value=z.values[start] + 0.0)
 
 
 def extremes_behind_em(
@@ -106,24 +82,11 @@ def extremes_behind_em(
         return None
     # A borderline result is no fault, so the p-value must also grow many times over.
     too_large = max(level, min(20 * pvalue, _WELL_PAST * level))
-    for dropped in _DROPPED:
+    for count in (1, 2):
         z = z.without_largest()
         if z.n < SMALLEST_SAMPLE or not z.largest:
             return None
         statistic = em_statistic(z.values, settings)
         if limit.sf(statistic) > too_large:
-            return _fragile(dropped, "the EM-test", math.log10(limit.sf(statistic)))
-    return None
-
-
-def extremes_behind_simes(z: Ranked, tails: str, level: float) -> Finding | None:
-    third_largest = z.nth_size(z.n - 2)
-    if tails == "normal" and z.n * math.erfc(third_largest / math.sqrt(2)) <= level:
-        return None  # it rejects on its own
-    too_large = min(_WELL_PAST * level, (1 + level) / 2)
-    for dropped in _DROPPED:
-        z = z.without_largest()
-        log10_pvalue = log10_simes(z, tails=tails)
-        if 10**log10_pvalue > too_large:
-            return _fragile(dropped, "the answer", log10_pvalue)
+            return finding("fragile", count=count, pvalue=limit.sf(statistic))
     return None

@@ -1,19 +1,20 @@
 """What in a data matrix could make a permutation test mislead."""
 
 from collections import defaultdict
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
-from emtest._core.types import Floats
-from emtest.analysis._advice import either, option
-from emtest.analysis._checks.score_shapes import hole
+from emtest._core.types import Array, Floats
+from emtest.analysis._checks.swapped_labels import units_with_other_group
 from emtest.analysis._design.counts import are_small_as_counts
 from emtest.analysis._design.data_matrix import DataMatrix, some_rows
 from emtest.analysis._design.design import Design
-from emtest.analysis._models.estimates import ordinary_estimates
-from emtest.analysis._scores.findings import Finding, present
-from emtest.analysis._scores.ranked import Ranked
-from emtest.analysis._shuffles.unequal_variances import typical_ratio
+from emtest.analysis._design.options import DesignOptions
+from emtest.analysis._findings import Finding, finding, present
+from emtest.analysis._models.regression import adjusted_rows
 
 _FEWEST_ROWS = 10
 
@@ -22,25 +23,22 @@ _LARGEST_LOG = 50  # log2 intensities stay below about 35
 _CODE_GAP = 6  # times a feature's usual spread, between a code and the least true value
 _LARGEST_INTENSITY = 1e100  # the squares of more would overflow
 _GROWING_SPREAD = 1.5  # of the top quarter of the features by mean, over the bottom quarter's
-_TELLING_DEPTH = 1.96  # the |z| of the samples' totals, at the 5% level
 
-_FEWEST_FOR_A_VARIANCE = 3
 # From these ratios of the groups' sizes and of their variances on, the pooled t is off.
 _UNBALANCED = 1.3
-_UNEQUAL = 2.0
+_UNBALANCED_PAIR = 3  # a group of two seems noisier by chance far more often
+_UNEQUAL = 1.5
+_RATIO_ERRORS = 3
 
 _FEWEST_ROWS_FOR_DISTANCES = 50
 _MOST_PEERS = 300
 _FARTHEST_NEIGHBOUR = 3  # so that two or three failed samples cannot vouch for each other
 _FAR = 3.0  # times the usual distance between samples
 _SAMPLES_SHOWN = 8
+_COPIES_SHOWN = 3
 
 _ROUNDING = 1e-9  # of a leverage
 _CARRIED = 0.9  # of what the design tells of the term, in some direction
-
-_TELLING_MODE = 1.0  # in z; correlation alone seldom moves the bulk so far
-_MODE_ERRORS = 4
-_MOST_FEATURES = 2 / 3
 
 
 def _spread_grows_with_mean(rows: Floats) -> bool:
@@ -60,19 +58,9 @@ def _unlogged(x: Floats) -> Finding | None:
     if not _LARGEST_CODE < largest < _LARGEST_INTENSITY:
         return None
     if are_small_as_counts(rows) and np.array_equal(rows, np.rint(rows), equal_nan=True):
-        return Finding(
-            "counts",
-            "The matrix looks like raw counts, in which sequencing depth alone passes for signal.",
-            either("Pass it through emtest.log_counts first.", "Pass --counts."),
-        )
-    if largest < _LARGEST_LOG or not _spread_grows_with_mean(rows):
-        return None
-    for_counts = either("use emtest.log_counts", "pass --counts")
-    return Finding(
-        "unlogged",
-        "The matrix looks like intensities or counts that are not logged.",
-        f"Normalise the samples and take logarithms first, or {for_counts}.",
-    )
+        return finding("counts")
+    is_unlogged = largest >= _LARGEST_LOG and _spread_grows_with_mean(rows)
+    return finding("unlogged") if is_unlogged else None
 
 
 def _coded_gaps(x: Floats) -> Finding | None:
@@ -89,39 +77,60 @@ def _coded_gaps(x: Floats) -> Finding | None:
     spread = np.median(np.nanmax(measured, axis=1) - np.nanmin(measured, axis=1)) / 3
     if not spread or least - code < max(_CODE_GAP * spread, upper - lower):
         return None
-    cure = either("set them to NaN", f"pass --missing {code:g}")
-    return Finding(
-        "coded_missing",
-        f"{np.sum(x == code):,} values are exactly {code:g}, and the others start at {least:.3g}, "
-        "so they look like missing values.",
-        f"As measurements they hide real signal, or fake it; if they are missing, {cure}.",
-    )
+    return finding("coded_missing", count=np.sum(x == code), code=code, least=least)
 
 
-def depth_confounds(findings: list[Finding], design: Design) -> bool:
-    """Whether the matrix is not normalised, and its samples' totals differ with the tested term."""
-    if not any(finding.code in ("counts", "unlogged") for finding in findings):
-        return False
-    totals = np.nansum(design.x, axis=0)[None]
-    (z,) = ordinary_estimates(totals, design.regressor, design).z()
-    return bool((z if design.uses_f else abs(z)) > _TELLING_DEPTH)
+def wrong_values(x: Floats) -> list[Finding]:
+    """Values on which no t statistic means anything."""
+    return present([_unlogged(x), _coded_gaps(x)])
 
 
-def _unequal_variances(design: Design) -> Finding | None:
-    if not (design.is_two_groups and design.equal_var):
+def _variance_ratio(squares: Floats, df: Floats, is_own: Array) -> float:
+    """The median feature's, of some units' variance to the others'; 1 where chance explains it."""
+    sides = np.column_stack([is_own, ~is_own])
+    squares, df = squares @ sides, df @ sides
+    varies = np.all((squares > 0) & (df > 0.5), axis=1)
+    if varies.sum() < _FEWEST_ROWS:
+        return 1.0
+    df = df[varies]
+    own, others = (squares[varies] / df).T
+    ratio = float(np.median(own / others / special.fdtri(*df.T, 0.5)))
+    error = np.sqrt(np.pi * np.sum(1 / np.median(df, axis=0)) / len(df))
+    return ratio if np.log(ratio) > _RATIO_ERRORS * error else 1.0
+
+
+def _noisy_small_group(matrix: DataMatrix, design: Design) -> dict[str, Any] | None:
+    """The pooled t understates the error of a group that is both smaller and noisier."""
+    if design.flips or design.n_units != design.x.shape[1]:
         return None
-    sizes = np.bincount(design.regressor > 0)
-    if min(sizes) < _FEWEST_FOR_A_VARIANCE or max(sizes) < _UNBALANCED * min(sizes):
-        return None
-    ratio = typical_ratio(design)
-    if 1 / _UNEQUAL < ratio < _UNEQUAL:
-        return None
-    return Finding(
-        "variances",
-        f"The groups have {sizes[0]} and {sizes[1]} {design.unit}s, and one varies "
-        f"{max(ratio, 1 / ratio):.2g} times as much, so shuffling is not exact for their means.",
-        f"Pass {option('--welch')}.",
-    )
+    firsts = [samples[0] for samples in design.unit_samples]
+    groups = [np.isin(firsts, samples) for samples in design.group_samples]
+    names = matrix.group_names(design.levels, design.group_samples)
+    for name, is_own in zip(names, groups, strict=True):
+        size = int(is_own.sum())
+        imbalance = max(map(np.count_nonzero, groups)) / max(size, 1)
+        if size < 2 or imbalance < (_UNBALANCED if size > 2 else _UNBALANCED_PAIR):
+            continue
+        full = design.with_covariates(design.term_directions().T)
+        rows = adjusted_rows(some_rows(design.x), full)
+        df = rows.gaps.present * (1 - np.sum(full.basis**2, axis=1))
+        ratio = _variance_ratio(rows.residuals**2, df, is_own)
+        if ratio >= _UNEQUAL:
+            return {"group": name, "size": size, "unit": design.unit, "ratio": ratio}
+    return None
+
+
+def allowing_for_variances(
+    matrix: DataMatrix, design: Design, options: DesignOptions
+) -> tuple[Design, list[Finding]]:
+    """With Welch's t, where that is needed and the design has one."""
+    facts = _noisy_small_group(matrix, design) if design.equal_var else None
+    if facts is None:
+        return design, []
+    is_free = options.equal_var is None and not (options.moderated or options.hidden_factors)
+    if is_free and design.is_two_groups and design.lone_group is None:
+        return replace(design, equal_var=False), [finding("welch", **facts)]
+    return design, [finding("variances", **facts)]
 
 
 def _distances_to_neighbours(rows: Floats, rank: int) -> Floats:
@@ -149,11 +158,7 @@ def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
     if not far.size or 2 * far.size >= count:
         return None
     shown = ", ".join(map(matrix.sample_name, far[:_SAMPLES_SHOWN]))
-    return Finding(
-        "outlier",
-        f"{far.size} sample(s) are far from all the others: {shown}.",
-        "A failed sample hides real signal; check them, and leave out any that failed.",
-    )
+    return finding("outlier", count=far.size, names=shown)
 
 
 def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
@@ -165,14 +170,10 @@ def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
         return None
     samples = design.unit_samples[design.units.owner[rows[0]]]
     name = ", ".join(map(matrix.sample_name, samples[:_SAMPLES_SHOWN]))
-    return Finding(
-        "lone_sample",
-        f"The comparison rests on one {design.unit} alone: {name}.",
-        "If it is odd for any other reason, that passes for signal; add replicates, or drop it.",
-    )
+    return finding("lone_sample", unit=design.unit, name=name)
 
 
-def copied_samples(matrix: DataMatrix, design: Design) -> Finding | None:
+def _copied_samples(matrix: DataMatrix, design: Design) -> Finding | None:
     if len(matrix.values) < _FEWEST_ROWS:
         return None
     alike = defaultdict(list)
@@ -186,44 +187,15 @@ def copied_samples(matrix: DataMatrix, design: Design) -> Finding | None:
             first = firsts.setdefault(np.nan_to_num(matrix.values[:, sample]).tobytes(), sample)
             if first != sample:
                 copies.append(f"{matrix.sample_name(first)} and {matrix.sample_name(sample)}")
-    if not copies:
-        return None
-    return Finding(
-        "copied",
-        f"Some samples are copies of each other: {'; '.join(copies[:_SAMPLES_SHOWN])}.",
-        "A copy passes for a replicate, and can make signal of noise; keep one of each.",
-    )
+    return finding("copied", copies="; ".join(copies[:_COPIES_SHOWN])) if copies else None
 
 
-def _shifted_bulk(z: Ranked) -> Finding | None:
-    if abs(z.mode.centre) < max(_TELLING_MODE, _MODE_ERRORS * z.mode.error):
-        return None
-    # Scores with two peaks can have a mode far from 0, and as many on each side.
-    share = np.mean(np.sign(z.values) == np.sign(z.mode.centre))
-    if share < _MOST_FEATURES:
-        return None
-    cure = option("--recentre")
-    return Finding(
-        "off_centre",
-        f"Most features move the same way: {share:.0%} of the scores have one sign, and their "
-        f"median is {z.median:.2g}.",
-        f"If that is no true effect but a difference between the samples' scales, pass {cure}.",
-    )
+def _swapped_labels(matrix: DataMatrix, design: Design) -> Finding | None:
+    units = units_with_other_group(design)
+    names = [matrix.sample_name(design.unit_samples[unit][0]) for unit in units[:_SAMPLES_SHOWN]]
+    return finding("swapped", count=units.size, names=", ".join(names)) if names else None
 
 
-def check_matrix(
-    matrix: DataMatrix, design: Design, z: Ranked, centre_matters: bool
-) -> list[Finding]:
-    scale = _unlogged(matrix.values)
-    # In raw counts, depth alone sets samples far apart.
-    raw_counts = scale is not None and scale.code == "counts"
-    findings = [
-        scale,
-        _coded_gaps(matrix.values),
-        None if raw_counts else _failed_samples(matrix, design),
-        _unequal_variances(design),
-        _shifted_bulk(z) if centre_matters else None,
-        # Shuffles are valid for scores of any shape, but not for rows chosen by their scores.
-        None if design.uses_f else hole(z),
-    ]
-    return present(findings)
+def check_samples(matrix: DataMatrix, design: Design) -> list[Finding]:
+    checks = (_copied_samples, _failed_samples, _swapped_labels)
+    return present(check(matrix, design) for check in checks)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Floats
-from emtest.analysis._advice import permute
-from emtest.analysis._scores.findings import Finding, present
+from emtest.analysis._findings import Finding, finding, present
 from emtest.analysis._scores.ranked import NARROWEST_Z, Ranked, is_peaked
+from emtest.analysis._scores.zscores import ZScores, ranked
 
 # Correlation narrowed the bulk of real noise to 0.62 at the least (the bladder data, shuffled).
 NARROWEST_NULL = 0.6
@@ -31,6 +31,13 @@ _HOLE_REACHES = (0.55, 0.35, 0.15, 0.05)  # from 0, in widths of the bulk
 _HOLE_LEVEL = 1e-3  # small, as correlated noise has dips too
 _CROWDED = 0.3  # of the quartiles' span; the least tenth spans 0.1 after a filter, and else 0.8
 
+_FLANKS = np.array([-1.1, -0.45, 0.45, 1.1])  # in widths
+_CENTRE, _NEARLY_EMPTY = 0.15, 0.004  # a null puts 30 times that share within so many widths
+_LEAST_OF_F = -1.0  # a sixth of a null's scores lie below it
+_CODES = (-99.0, 99.0, -999.0, 999.0, -9999.0, 9999.0)
+_TELLING_MODE = 0.5  # in z; real contrasts pass it too, but with about as many scores on each side
+_MODE_ERRORS = 4
+_MOST_FEATURES = 2 / 3
 _FEWEST_IN_A_TAIL = 25
 _ABRUPT = 0.12  # in widths; the largest 1% of normal scores span 0.5 or more
 
@@ -43,17 +50,16 @@ def one_signed(z: Ranked) -> Finding | None:
     low = z.values[0]
     high = z.values[-1]
     if low >= 0 and high <= 1:
-        return Finding(
-            "pvalues",
-            "Every value lies between 0 and 1, so these look like p-values.",
-            "Convert them, with the signs of the effects: emtest.z_from_p(p, sign).",
-        )
-    if low >= 0 or high <= 0:
-        return Finding(
-            "unsigned",
-            "Every value has the same sign, so these look like absolute values or chi-squares.",
-            "The test takes that for signal; restore the signs.",
-        )
+        return finding("pvalues")
+    return finding("unsigned") if low >= 0 or high <= 0 else None
+
+
+def coded_missing(z: Ranked) -> Finding | None:
+    """A usual code, with no score just below it."""
+    for code in _CODES:
+        count = int(z.count_equal(code))
+        if count and z.count_below(abs(code)) == z.count_below(0.7 * abs(code)) > 0:
+            return finding("coded_missing/scores", count=count, value=code)
     return None
 
 
@@ -87,12 +93,7 @@ def spike(z: Ranked, correlated: bool) -> Finding | None:
         return None
     value = min(spikes, key=abs) + 0.0  # which makes -0 into 0
     count = z.count_equal(value)
-    return Finding(
-        "ties",
-        f"{count:,} values ({100 * count / z.n:.3g}%) are exactly {value:g}.",
-        "If they stand for missing, untestable or capped results, leave them out, as the "
-        "EM-test takes a spike for signal.",
-    )
+    return finding("ties", count=count, percent=100 * count / z.n, value=value)
 
 
 def _is_power_of_ten(step: float) -> bool:
@@ -115,22 +116,11 @@ def few_values(z: Ranked) -> Finding | None:
     n_sizes = np.unique(np.abs(values)).size
     is_handful = distinct <= _HANDFUL and z.n >= _FEWEST_FOR_A_SHAPE
     if is_handful or (n_sizes <= _HANDFUL and z.largest < _RANK_TEST_REACH):
-        return Finding(
-            "discrete",
-            f"There are only {distinct} distinct values, as from a rank or exact test on tiny "
-            "groups, or from rounding.",
-            f"Get continuous scores, such as t statistics, or use {permute()} on the data.",
-        )
+        return finding("discrete", distinct=distinct)
     steps = np.diff(values)
     if steps.min() < z.width / _COARSE and not _is_rank_test(z, n_sizes, steps):
         return None
-    return Finding(
-        "rounding",
-        f"There are only {distinct} distinct values, at least {steps.min():.3g} apart, as from "
-        "rounding or from a rank test on small groups.",
-        "The tests assume continuous scores; get more digits, or use monte_carlo_test with a "
-        "null that is rounded in the same way.",
-    )
+    return finding("rounding", distinct=distinct, step=steps.min())
 
 
 def pile(z: Ranked) -> Finding | None:
@@ -139,20 +129,10 @@ def pile(z: Ranked) -> Finding | None:
     mostly_zero = 2 * z.surplus_zeros >= z.n
     if mostly_zero or (narrow and z.n >= _FEWEST_FOR_A_SHAPE and is_peaked(z)):
         share = z.count_below(special.ndtri(0.6)) / z.n  # the size whose p-value is 0.8
-        return Finding(
-            "pile",
-            f"The p-values pile up towards 1: {share:.0%} are above 0.8, where a null puts 20%.",
-            "Adjusted p-values, shrunken effects, a test against a fold-change threshold and "
-            "features with almost no data all do that; use raw p-values for an effect of 0, and "
-            "drop such features.",
-        )
+        return finding("pile", share=share)
     narrowest_by_chance = math.exp(-5 / math.sqrt(z.n))  # about four standard errors
     if narrow and NARROWEST_Z <= z.width < narrowest_by_chance:
-        return Finding(
-            "narrow",
-            f"The bulk has the width {z.width:.2g}, so the p-values lean towards 1.",
-            "Check that these are z-scores, from raw p-values for an effect of 0.",
-        )
+        return finding("narrow", width=z.width)
     return None
 
 
@@ -162,13 +142,7 @@ def hole(z: Ranked) -> Finding | None:
     for reach, count in zip(_HOLE_REACHES, counts, strict=True):
         share = math.erf(reach / math.sqrt(2))
         if count < share * z.n / 3 and special.bdtr(count, z.n, share) < _HOLE_LEVEL:
-            return Finding(
-                "hole",
-                f"Only {count / z.n:.1%} of the values lie within {reach * z.width:.2g} "
-                f"of 0, where a null would put {share:.0%}.",
-                "Scores look like that if they were filtered by their size, or if only the best of "
-                "each group was kept; test all of them.",
-            )
+            return finding("hole", share=count / z.n, reach=reach * z.width, expected=share)
     return None
 
 
@@ -182,27 +156,50 @@ def cut(z: Ranked) -> Finding | None:
         return None
     if _count_at_largest(z) > tail / 5:  # a cap or a grid, which other checks name
         return None
-    return Finding(
-        "cut",
-        f"The scores stop abruptly at ±{z.largest:.3g}.",
-        "If the top hits were removed, or these are bounded values such as correlations, test "
-        "the z-scores of the whole table.",
-    )
+    return finding("cut", largest=z.largest)
 
 
-def _starts_abruptly(z: Ranked) -> bool:
-    """Whether the least sizes crowd at a threshold. Those of a shifted bulk thin out."""
-    least, tenth, lower, upper = np.quantile(np.abs(z.values), [0, 0.1, 0.25, 0.75])
+def _starts_abruptly(values: Floats) -> bool:
+    """Whether the least crowd at a threshold. Those of a shifted bulk thin out."""
+    least, tenth, lower, upper = np.quantile(values, [0, 0.1, 0.25, 0.75])
     return bool(tenth - least < _CROWDED * (upper - lower))
 
 
-def shape_findings(
-    z: Ranked, signed: bool = True, correlated: bool = False, one_direction: bool = False
-) -> list[Finding]:
-    """Without `signed`, z holds sizes on purpose. With `one_direction`, one sign is no fault."""
-    wrong_kind = one_signed(z) if signed and not one_direction else None
-    findings = [wrong_kind, spike(z, correlated), few_values(z)]
+def chosen_rows(z: Ranked, one_sided: bool) -> Finding | None:
+    """A hole that a shift of the whole bulk does not explain."""
+    if one_sided:
+        may_be_cut = z.n >= _FEWEST_FOR_A_SHAPE and z.values[0] > _LEAST_OF_F
+        is_cut = may_be_cut and _starts_abruptly(z.values)
+        return finding("hole/one-sided", least=z.values[0]) if is_cut else None
+    found = hole(z)
+    if found is None or _starts_abruptly(np.abs(z.values)):
+        return found
+    left, centre, right = np.diff(z.values.searchsorted(_FLANKS * z.width))
+    is_empty = z.count_below(_CENTRE * z.width) < _NEARLY_EMPTY * z.n
+    return found if is_empty and min(left, right) > centre else None
+
+
+def shifted_bulk(z: Ranked) -> Finding | None:
+    if abs(z.mode.centre) < max(_TELLING_MODE, _MODE_ERRORS * z.mode.error):
+        return None
+    # Scores with two peaks can have a mode far from 0, and as many on each side.
+    share = np.mean(np.sign(z.values) == np.sign(z.mode.centre))
+    if share < _MOST_FEATURES:
+        return None
+    return finding("off_centre/matrix", share=share, median=z.median)
+
+
+def shape_findings(scores: ZScores, one_direction: bool) -> list[Finding]:
+    """With `one_direction`, one sign is no fault."""
+    z = ranked(scores)
+    may_be_shifted = one_direction or scores.one_sided
+    wrong_kind = one_signed(z) if scores.signed and not may_be_shifted else None
+    correlated = scores.dependence == "correlated"
+    findings = [wrong_kind, coded_missing(z), spike(z, correlated), few_values(z)]
     if wrong_kind is None:  # it would trip each of these checks too
-        may_be_filtered = not one_direction or _starts_abruptly(z)
-        findings += [pile(z), hole(z) if may_be_filtered else None, cut(z)]
+        findings += [
+            pile(z),
+            chosen_rows(z, scores.one_sided) if may_be_shifted else hole(z),
+            cut(z),
+        ]
     return present(findings)

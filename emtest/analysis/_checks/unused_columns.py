@@ -1,19 +1,27 @@
-"""Columns of the sample sheet that the design leaves out, and should not."""
+"""What the design leaves out, and should not: columns of the sample sheet, and hidden factors."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from emtest._core.settings import DEFAULT_FDR
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import either
 from emtest.analysis._design.basis import centred, orthonormal, unexplained
+from emtest.analysis._design.data_matrix import DataMatrix
 from emtest.analysis._design.design import Design
-from emtest.analysis._design.sheet_names import names_a_factor, names_a_nuisance, names_subjects
+from emtest.analysis._design.formula_syntax import formula_columns
+from emtest.analysis._design.options import DesignOptions
+from emtest.analysis._design.sheet_names import names_a_batch, names_a_factor, names_subjects
 from emtest.analysis._design.variables import Variables, indicators, members, varies_within
-from emtest.analysis._models.components import Spectrum
-from emtest.analysis._scores.findings import Finding
+from emtest.analysis._fdr.rates import plain_bh
+from emtest.analysis._findings import Finding, finding, present
+from emtest.analysis._models.components import Spectrum, spectrum, standardised
+from emtest.analysis._models.estimates import estimate
+from emtest.analysis._models.hidden_factors import leading, residual_rows
+from emtest.analysis._scores.zscores import ZScores
 
 _FEWEST_SUBJECTS = 4
 _LARGEST_SUBJECT = 6  # samples on average, in a column whose name does not tell
@@ -21,6 +29,9 @@ _REPEATED_SHARE = 0.25  # of the samples; fewer may share a label by chance
 _MOST_LEVELS = 200
 _FOLLOWS = 0.4  # the least share of a component's variance that a column explains
 _LEVEL = 0.01  # for all columns and components together
+_COMPONENTS = 3
+_MOST_ROWS, _FEWEST_ROWS, _MOST_VALUES = 2000, 300, 200_000  # on which those are found
+_STRONG = 0.15  # of the residual variance, beyond what as many components of noise hold
 
 
 class _Column(NamedTuple):
@@ -76,13 +87,10 @@ def _repeated_subjects(column: _Column, design: Design) -> Finding | None:
     )
     if not (looks_like_it or names_subjects(column.name)):
         return None
-    cure = either(f"subjects=samples[{column.name!r}]", f"--subject-column {column.name!r}")
-    return Finding(
-        "subjects",
-        f"The {known.size} samples have only {len(sets)} values of {column.name!r}, but are tested "
-        "as if they were independent.",
-        f"Several samples from one subject can make signal of noise; if so, pass {cure}.",
-    )
+    # Samples of one subject fake an effect only where they share the tested value.
+    if design.levels and all(len(np.unique(terms[rows], axis=0)) == rows.size for rows in sets):
+        return finding("unused_column/pairs", column=column.name)
+    return finding("subjects", count=known.size, levels=len(sets), column=column.name)
 
 
 def _association(directions: Floats, target: Floats, rank: int) -> tuple[float, float]:
@@ -94,42 +102,74 @@ def _association(directions: Floats, target: Floats, rank: int) -> tuple[float, 
     return share, float(special.betainc((rank - count) / 2, count / 2, 1 - share))
 
 
+def _listed(design: Design) -> Array:
+    scores = ZScores(estimate(replace(design, equal_var=True)).z(), one_sided=design.uses_f)
+    return plain_bh(scores).cutoffs(DEFAULT_FDR).selects(scores.z)
+
+
 def _follows_a_component(
     column: _Column, design: Design, components: Spectrum, n_columns: int
 ) -> Finding | None:
-    directions = unexplained(column.values, design.basis)
-    is_the_term = not unexplained(column.values, _model(design)).size
-    if not components.shares.size or (is_the_term and not names_a_nuisance(column.name)):
+    """It is never adjusted for unasked, as it may be an outcome of the tested term."""
+    if not components.shares.size:
         return None
+    directions = unexplained(column.values, design.basis)
     fits = [_association(directions, vector, components.rank) for vector in components.vectors.T]
     number = min(range(len(fits)), key=lambda each: fits[each][1])
     share, pvalue = fits[number]
-    if share < _FOLLOWS or pvalue > _LEVEL / (n_columns * len(fits)):
+    if share < _FOLLOWS:
         return None
-
-    message = (
-        f"The sheet's column {column.name!r} is not in the design, but explains {share:.0%} of the "
-        f"samples' component {number + 1}"
-    )
+    facts = {"column": column.name, "share": share, "number": number + 1}
+    adjusted = design.with_covariates(directions)
     term = unexplained(np.atleast_2d(design.regressor).T, design.basis)
+    if adjusted.df < 1 or not unexplained(term, adjusted.basis).size:
+        return finding("confounder/wholly", **facts) if names_a_batch(column.name) else None
+    is_in_the_term = not unexplained(directions, _model(design)).size
+    if is_in_the_term or pvalue > _LEVEL / (n_columns * len(fits)):
+        return None
     with_term = [_association(directions, each, components.rank) for each in term.T]
-    if any(share >= _FOLLOWS / 2 or pvalue < 5 * _LEVEL for share, pvalue in with_term):
-        advice = "It can fake or hide an effect; unless the term causes it, adjust for it."
-        if is_the_term:
-            advice = "The two are wholly confounded, so no test can tell which has the effect."
-        return Finding("confounder", f"{message}, and goes with the tested term too.", advice)
-    return Finding("unused_column", f"{message}.", "Adjust for it, and you may find more.")
+    if not any(share >= _FOLLOWS / 2 or pvalue < 5 * _LEVEL for share, pvalue in with_term):
+        return finding("unused_column", **facts)
+    listed = _listed(design)
+    kept = np.sum(listed & _listed(adjusted))
+    if 2 * kept > listed.sum():
+        return None
+    return finding("confounder", kept=kept, listed=listed.sum(), **facts)
+
+
+def _some_features(design: Design) -> Floats:
+    count = min(max(_MOST_VALUES // design.x.shape[1], _FEWEST_ROWS), _MOST_ROWS)
+    return design.x[:: 1 + len(design.x) // count]
+
+
+def leading_components(design: Design) -> Spectrum:
+    rows = standardised(_some_features(design), design)
+    return spectrum(rows, design.df + design.term_df, _COMPONENTS)
+
+
+def strong_hidden_factors(design: Design) -> Finding | None:
+    residuals, _ = residual_rows(_some_features(design), design)
+    shares = leading(residuals, design.df, "auto", design).shares
+    if shares.sum() - shares.size / design.df < _STRONG:
+        return None
+    return finding("hidden_factors", count=shares.size, share=shares.sum())
 
 
 def check_sheet(
-    sheet: Mapping[Any, Any], design: Design, variables: Variables, components: Spectrum
+    matrix: DataMatrix, design: Design, options: DesignOptions, components: Spectrum
 ) -> list[Finding]:
-    """The gravest come first."""
+    variables = Variables(matrix, options.per_sample())
+    used = [getattr(values, "name", None) for values in (options.groups, options.trait)]
+    if options.formula is not None:
+        used += formula_columns(options.formula)
+    sheet = {k: v for k, v in (matrix.sheet | variables.sheet()).items() if k not in used}
     columns = list(_columns(sheet, design, variables))
     findings = []
     for column in columns:
-        finding = _repeated_subjects(column, design)
-        finding = finding or _follows_a_component(column, design, components, len(columns))
-        if finding is not None:
-            findings.append(finding)
-    return sorted(findings, key=lambda finding: finding.code == "unused_column")
+        subjects = _repeated_subjects(column, design)
+        follows = _follows_a_component(column, design, components, len(columns))
+        is_batch = (
+            follows is not None and follows.code == "confounder" and names_a_batch(column.name)
+        )
+        findings.append(follows if is_batch else subjects or follows)
+    return present(findings)

@@ -13,7 +13,6 @@ from emtest._core.filtered import FILTERED
 from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import either
 from emtest.analysis._design.data_matrix import sample_names, some_rows
 from emtest.analysis._scores.frames import labelled_like
 
@@ -33,7 +32,7 @@ def _check(counts: Floats, samples: Sequence[Any] | None) -> None:
     if not np.any(counts > _LARGEST_LOG) and np.any(np.abs(counts - np.rint(counts)) > 0):
         raise ValueError(
             "the values are small and not whole, so they are logarithms already, and no counts; "
-            f"test them as they are, without {either('log_counts', '--counts')}"
+            "test them as they are, without `emtest.log_counts`"
         )
     empty = np.flatnonzero(np.nansum(counts, axis=0) == 0)
     if empty.size:

@@ -72,6 +72,17 @@ class Dataset(Stored):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.x, dtype=dtype, copy=copy)
 
+    def to_dict(self) -> dict[str, Any]:
+        """What was read, and how."""
+        return {
+            "rows": self.rows,
+            "left_out": self.left_out,
+            "group_column": self.tested if self.levels else None,
+            "trait_column": self.tested if "trait" in self.design else None,
+            "covariates": self.covariates,
+            "factor_levels": self.factor_levels,
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class DataMatrix:

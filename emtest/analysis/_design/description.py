@@ -1,46 +1,45 @@
-"""What a design tests, in words, for the report."""
+"""What a design tests, as plain values for a result."""
+
+from typing import Any
 
 from emtest.analysis._design.data_matrix import DataMatrix
 from emtest.analysis._design.design import Design
 
 
-def _term(matrix: DataMatrix, design: Design) -> str:
-    column = design.term or matrix.sheet_tested
-    sizes = zip(
-        matrix.group_names(design.levels, design.group_samples), design.group_sizes, strict=True
-    )
-    groups = [f"{level!r} ({size} samples)" for level, size in sizes]
-    if len(groups) == 2:
-        return f"{groups[1]} against {groups[0]}" + (
-            f", from the column {column!r}" if column else ""
-        )
+def _contrast(design: Design, groups: list[Any], column: str) -> str:
     if design.uses_f:
-        among = f", among {', '.join(groups)}" if groups else ""
-        return f"the term {column!r}{among}, by F, which has no direction"
+        return f"any effect of {design.term}"
+    if len(groups) == 2:
+        return f"{groups[1]} minus {groups[0]}"
     if design.term:
-        return f"the term {column!r}; z is positive for {design.direction}"
+        return design.direction
     if design.tested == "trait":
-        return f"the trait {column!r}" if column else "the trait"
-    return f"the mean of {design.n_samples} samples against 0"
+        return f"the slope on {column or 'the trait'}"
+    return f"the mean of {design.n_samples} samples minus 0"
 
 
-def _unit(design: Design) -> str:
-    count = design.n_units
-    if design.unit == "pair":
-        return f"the differences within {count} pairs"
-    if not design.units.is_within:
-        return f"between the means of {count} subjects"
-    return f"{'within' if design.flips else 'between'} {count} subjects, each by its own estimate"
+def _statistic(design: Design, is_moderated: bool) -> str:
+    words = ["the least-squares" if design.equal_var else "Welch's"]
+    words += ["paired"] * (design.unit == "pair") + ["moderated"] * is_moderated
+    return " ".join([*words, "F" if design.uses_f else "t"])
 
 
-def describe(matrix: DataMatrix, design: Design) -> str:
-    """The term and its direction, the reference levels, the unit, and what is dropped."""
-    parts = [_term(matrix, design)]
-    levels = dict.fromkeys(level for each in design.interactions.values() for level in each)
-    if levels:
-        parts.append(f"at {' and '.join(levels)}")
-    if design.unit != "sample":
-        parts.append(_unit(design))
-    if design.dropped:
-        parts.append(f"without {' and '.join(design.dropped)}, which a subject's mean cannot show")
-    return "; ".join(parts)
+def describe(matrix: DataMatrix, design: Design, by_model: bool) -> dict[str, Any]:
+    groups = list(matrix.group_names(design.levels, design.group_samples))
+    blocks = [f"{len(design.blocks)} blocks"] if len(design.blocks) > 1 else []
+    return {
+        "term": design.term,
+        "term_df": design.term_df,
+        "column": matrix.sheet_tested,
+        "contrast": _contrast(design, groups, matrix.sheet_tested),
+        "groups": dict(zip(groups, design.group_sizes, strict=True)),
+        "at": list(dict.fromkeys(at for each in design.interactions.values() for at in each)),
+        "adjusted_for": [*design.units.covariates, *blocks],
+        "unit": design.unit,
+        "n_units": design.n_units,
+        "within_units": design.units.is_within,
+        "n_samples": design.n_samples,
+        "n_samples_omitted": matrix.values.shape[1] - design.n_samples,
+        "matched": design.matched,
+        "scores_from": _statistic(design, design.moderated or by_model),
+    }

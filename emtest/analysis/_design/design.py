@@ -10,7 +10,6 @@ import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._design import units as steps
 from emtest.analysis._design.basis import centred, checked_basis, orthonormal, unexplained
 from emtest.analysis._design.data_matrix import DataMatrix
@@ -104,6 +103,14 @@ class Design:
         unit_of = {sample: unit for unit, each in enumerate(self.unit_samples) for sample in each}
         units_by_group = [{unit_of[sample] for sample in group} for group in self.group_samples]
         return self.df > 1 and self.n_units > 2 and all(len(units) > 1 for units in units_by_group)
+
+    @property
+    def lone_group(self) -> int | None:
+        """Of two groups: the size of one that has no two units in a block, and so no variance."""
+        for is_own in (self.regressor > 0, self.regressor <= 0):
+            if all(is_own[block].sum() < 2 for block in self.blocks):
+                return int(is_own.sum())
+        return None
 
     def adjust(self, regressors: Floats) -> Floats:
         """The part of each row that the basis does not explain."""
@@ -218,20 +225,18 @@ def _shuffled_within(units: Units, terms: Terms) -> list[Array]:
     return members(block)
 
 
-def _check_welch(units: Units, tested: Tested) -> None:
-    if tested != "groups" or units.covariates:
+def _check_welch(design: Design) -> None:
+    if not design.is_two_groups:
         raise ValueError(
-            f"{option('--welch')} and this formula do not go together, as Welch's t is for "
-            "two plain groups; drop one"
+            "`equal_var=False` and this formula do not go together, as Welch's t is for two plain "
+            "groups; drop one"
         )
-    for group in (0, 1):
-        blocks = units.block[units.tested[:, 0] == group]
-        if blocks.size == np.unique(blocks).size:
-            where = " in each of its blocks" if blocks.size > 1 else ""
-            raise ValueError(
-                f"a group has only one {units.kind}{where}, and Welch's t needs two samples in "
-                f"each group; drop {option('--welch')}"
-            )
+    if design.lone_group is not None:
+        where = " in each of its blocks" if design.lone_group > 1 else ""
+        raise ValueError(
+            f"a group has only one {design.unit}{where}, and Welch's t needs two samples in each "
+            "group; drop `equal_var=False`"
+        )
 
 
 def _kind_of_term(options: DesignOptions, terms: Terms) -> Tested:
@@ -282,11 +287,8 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
     unblocked = units if has_block_means else replace(units, block=np.zeros_like(units.block))
     n_means = 0 if flips else _block_means(unblocked).max() + 1
     # The t of differences allows for unequal variances as it is.
-    equal_var = bool(options.equal_var) or (units.flips and tested == "groups")
-    if not equal_var:
-        _check_welch(units, tested)
-
-    return Design(
+    equal_var = not options.is_welch or (units.flips and tested == "groups")
+    design = Design(
         x=units.values(matrix.values),
         tested=tested,
         term=terms.name,
@@ -308,3 +310,6 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
         equal_var=equal_var,
         moderated=bool(options.moderated),
     )
+    if not equal_var:
+        _check_welch(design)
+    return design

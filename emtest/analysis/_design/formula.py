@@ -10,7 +10,6 @@ from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
 from emtest._core.text import nearest
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._design.formula_syntax import (
     columns_of,
     formula_columns,
@@ -135,9 +134,9 @@ def _contrast(compare: Sequence[Any], tested: Any, frame: Any) -> Contrast:
         return found[0]
     has = "; ".join(f"{name!r} has {_shown(levels)}" for name, levels in levels_of.items())
     raise ValueError(
-        f"{option('--compare')} needs two levels of one factor of the term {title(tested)!r}, and "
+        f"`compare=` needs two levels of one factor of the term {title(tested)!r}, and "
         f"got {_shown(list(compare))}, but {has or 'it has no factor'}; name the term with "
-        f"{option('--term')}, and write numbers that are labels as C(name)"
+        f"`term=`, and write numbers that are labels as C(name)"
     )
 
 
@@ -148,13 +147,13 @@ def _references(reference: Mapping[str, Any], model: Model) -> dict[str, Any]:
     for column, wanted in reference.items():
         if column not in levels_of:
             raise ValueError(
-                f"{option('--reference')} names {column!r}{nearest(column, levels_of)}, which is "
+                f"`reference=` names {column!r}{nearest(column, levels_of)}, which is "
                 "no factor of the formula; write numbers that are labels as C(name)"
             )
         found = [level for level in levels_of[column] if _matches(wanted, level)]
         if not found:
             raise ValueError(
-                f"{option('--reference')}: {column!r} has no level {wanted!r}; choose among "
+                f"`reference=`: {column!r} has no level {wanted!r}; choose among "
                 f"{_shown(levels_of[column])}"
             )
         firsts[column] = found[0]

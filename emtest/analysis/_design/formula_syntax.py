@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 from emtest._core.extras import require
-from emtest.analysis._advice import either, option
 
 _FUNCTIONS = ("C", "I", "log", "log2", "log10", "exp", "sqrt", "scale", "center", "poly", "bs")
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.unaryop)
@@ -90,8 +89,7 @@ def parse(formula: str) -> tuple[list[Any], bool]:
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text, such as '~ batch + group', not {formula!r}")
     if "|" in _QUOTED.sub("", formula):
-        subjects = either("subjects=", "--subject-column")
-        raise ValueError(f"the formula has a random effect; use {subjects} for it")
+        raise ValueError("the formula has a random effect; use `subjects=` for it")
     _refuse_too_many_terms(formula)
     library = formulaic()
     try:
@@ -105,7 +103,7 @@ def parse(formula: str) -> tuple[list[Any], bool]:
     if not terms:
         raise ValueError(
             f"the formula {formula!r} needs a term, as in '~ batch + group'; to test a mean, use "
-            f"{option('--one-sample')}"
+            f"`one_sample=True`"
         )
     return terms, len(terms) < len(parsed)
 

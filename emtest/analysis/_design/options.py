@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 
 from emtest._core.settings import check_option
-from emtest.analysis._advice import either, option
 
 _TESTED = ("groups", "trait", "one_sample", "formula")
 # An option, those that it does not go with, and why. Every other pair must work.
@@ -21,19 +20,15 @@ _EXCLUSIONS = (
     ("formula", ("covariates",), "the formula names every term"),
     ("subjects", ("pairs",), "subjects are pairs already where each has both groups"),
 )
-# The command takes these from the columns of a sample sheet.
-_COLUMN_OPTIONS = {
-    "trait": "--trait-column",
-    "pairs": "--pair-column",
-    "blocks": "--block-column",
-    "subjects": "--subject-column",
+_SWITCHES = {
+    "welch": "equal_var=False",
+    "one_sample": "one_sample=True",
+    "moderated": "moderated=True",
 }
 
 
 def _named(argument: str) -> str:
-    if argument in _COLUMN_OPTIONS:
-        return either(f"{argument}=", _COLUMN_OPTIONS[argument])
-    return option("--" + argument.replace("_", "-"))
+    return f"`{_SWITCHES.get(argument, f'{argument}=')}`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +41,7 @@ class DesignOptions:
     covariates: Any = None
     pairs: Any = None
     blocks: Any = None
-    equal_var: bool = True
+    equal_var: bool | None = None
     moderated: bool = False
     formula: str | None = None
     samples: Any = None
@@ -80,6 +75,10 @@ class DesignOptions:
                         "drop one"
                     )
 
+    @property
+    def is_welch(self) -> bool:
+        return self.equal_var is not None and not self.equal_var
+
     def per_sample(self) -> dict[str, Any]:
         """Those that were given, of the options that have a value for each sample."""
         values = {
@@ -97,7 +96,7 @@ class DesignOptions:
         switches = {
             "one_sample": self.one_sample,
             "moderated": self.moderated,
-            "welch": not self.equal_var,
+            "welch": self.is_welch,
             "formula": self.formula is not None,
             "hidden_factors": bool(self.hidden_factors),
         }

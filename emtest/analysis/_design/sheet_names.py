@@ -3,10 +3,13 @@
 import re
 
 _SUBJECTS = "donor|subject|patient|individual|participant|person|animal|mouse"
+_BATCHES = (
+    "batch|lane|plate|run|flow.?cell|chip|slide|site|cent(er|re)|scanner|lab|operator|technician|"
+    "date|kit|platform|instrument|machine"
+)
 _FACTORS = (
-    "sex|gender|male|female|batch|lane|cage|plate|run|flow.?cell|chip|slide|array|well|site|"
-    "cent(er|re)|scanner|lab|litter|rep|replicate|block|pair|operator|technician|date|library|lib|"
-    f"kit|platform|pool|instrument|machine|{_SUBJECTS}"
+    "sex|gender|male|female|cage|array|well|litter|rep|replicate|block|pair|library|lib|pool|"
+    f"{_BATCHES}|{_SUBJECTS}"
 )
 _ENDING = "(e?s|id|no|num|number|type)?"
 
@@ -17,6 +20,10 @@ def _in_words(name: str) -> str:
 
 def names_a_nuisance(name: str) -> bool:
     return bool(re.search(rf"\b({_FACTORS}|age|rin){_ENDING}\b|batch", _in_words(name)))
+
+
+def names_a_batch(name: str) -> bool:
+    return bool(re.search(rf"\b({_BATCHES}){_ENDING}\b|batch", _in_words(name)))
 
 
 def names_a_factor(name: str) -> bool:

@@ -6,8 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from itertools import takewhile, zip_longest
 
-from emtest.analysis._advice import option
-
 Row = list[str]
 
 _FILE = re.compile(
@@ -120,7 +118,7 @@ def _by_pattern(columns: list[set[str]], names: Row) -> dict[str, str]:
     if len(whole) > 1:
         raise MatchError(
             f"several sets of columns have the samples' names: {_listed(whole)}; choose one, as in "
-            f"{option('--sample-columns', repr(whole[0]))}"
+            f"`sample_columns={whole[0]!r}`"
         )
     return best[whole[0]] if whole else {}
 
@@ -132,7 +130,7 @@ def by_given_pattern(names: Row, pattern: str) -> Row:
     matches = [fitting.fullmatch(name) for name in names]
     if not star or not any(matches):
         raise MatchError(
-            f"{option('--sample-columns', repr(pattern))} fits no column of {_listed(names)}; "
+            f"`sample_columns={pattern!r}` fits no column of {_listed(names)}; "
             "write * in place of the sample's name"
         )
     taken = {match[1] for match in matches if match}

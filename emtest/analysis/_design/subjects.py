@@ -11,7 +11,6 @@ import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._design.basis import centred, orthonormal, unexplained
 from emtest.analysis._design.formula import Terms, WithinSubjects, within_subjects
 from emtest.analysis._design.units import OwnFit, Units, complete_units, lacks_a_value
@@ -87,7 +86,7 @@ def _within(
     if len(lacking) == len(subjects):
         raise ValueError(
             "the term varies within subjects, but no subject's own samples show all of it; test "
-            f"two of its levels with {option('--compare')}, or drop an interaction"
+            "two of its levels with `compare=`, or drop an interaction"
         )
     if lacking:
         names = ", ".join(map(variables.sample, lacking[:_NAMES_SHOWN]))

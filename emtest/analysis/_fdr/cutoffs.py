@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._fdr.null import Normal
@@ -45,7 +44,6 @@ class Cutoffs(NamedTuple):
 
 def cutoffs_at(null: Normal, pvalue: float) -> Cutoffs:
     if null.one_sided:
-        distance = -float(special.ndtri(pvalue * (1 + _ROUNDING))) * null.sd
-        return Cutoffs(high=null.mean + distance)
-    size = -float(special.ndtri(pvalue / 2)) * null.sd * (1 - _ROUNDING)
+        return Cutoffs(high=null.mean + null.distance_at(pvalue * (1 + _ROUNDING)))
+    size = null.distance_at(pvalue) * (1 - _ROUNDING)
     return Cutoffs(null.mean - size, null.mean + size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._fdr.cutoffs import Cutoffs, cutoffs_at
-from emtest.analysis._fdr.null import Normal, share_under
+from emtest.analysis._fdr.null import Normal, central_share
 from emtest.analysis._scores.zscores import ZScores, ranked, signs_are_arbitrary
 
 # Each side's threshold is chosen where its scores happen to crowd, which flatters a short list.
@@ -22,7 +22,7 @@ _NULL_PVALUES = 0.5  # a case with a larger p-value is null, as far as any list 
 def null_share(scores: ZScores, null: Normal) -> float:
     if scores.recentred:  # the share would be low whenever the estimated centre is off
         return 1.0
-    return 1 - share_under(scores, null).estimate
+    return 1 - central_share(scores, null)[0]
 
 
 def _minorant(side: Floats, places: Array, null: Normal, n_null: float) -> tuple[Floats, Any]:

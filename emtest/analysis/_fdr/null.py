@@ -6,15 +6,18 @@ and count as that. Distances have no sides, so the fit cannot take one flank of 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from emtest._core.types import Floats
+from emtest.analysis._fdr.simes import HEAVY_DF
 from emtest.analysis._scores.ranked import NORMAL_QUARTILE, Ranked, is_off_scale
 from emtest.analysis._scores.zscores import ZScores, ranked, signs_are_arbitrary
-from emtest.analysis._share import SignalShare, Windows, central_fit, windows_of
+from emtest.analysis._share import Windows, central_fit, windows_of
+
+Null: TypeAlias = Literal["cautious", "fitted", "theoretical"] | tuple[float, float]
 
 _SHIFTS = np.array([0, 2.25, 2.6, 3.0, 3.5, 4.0, 4.6, 5.3])
 # In units of the bulk's width. With an odd number of bins, no edge lies at the centre.
@@ -36,9 +39,12 @@ _VALUES_FOR_SHARE = 1 << 18  # evenly spaced ones stand for more
 
 
 class Normal(NamedTuple):
+    """A null. With `heavy`, it has the tails of t and not of a normal."""
+
     mean: float = 0.0
     sd: float = 1.0
     one_sided: bool = False
+    heavy: bool = False
 
     def distances(self, z: Floats) -> Floats:
         """From the mean, in the direction or directions of signal."""
@@ -46,22 +52,41 @@ class Normal(NamedTuple):
 
     def pvalues_at(self, distances: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return (1 if self.one_sided else 2) * special.ndtr(distances / -self.sd)
+            x = distances / -self.sd
+        tail = special.stdtr(HEAVY_DF, x) if self.heavy else special.ndtr(x)
+        return tail if self.one_sided else 2 * tail
 
     def pvalues(self, z: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return self.pvalues_at(self.distances(z))
 
+    def distance_at(self, pvalue: float) -> float:
+        tail = pvalue if self.one_sided else pvalue / 2
+        quantile = special.stdtrit(HEAVY_DF, tail) if self.heavy and tail else special.ndtri(tail)
+        return -float(quantile) * self.sd
+
     def __str__(self) -> str:
         squared = "" if self.sd == 1 else "²"
-        return f"N({self.mean:.3g}, {self.sd:.4g}{squared})"
+        return f"N({self.mean:.3g}, {self.sd:.3g}{squared})"
 
 
 STANDARD = Normal()
 
 
 def standard_null(scores: ZScores) -> Normal:
+    return Normal(one_sided=scores.one_sided, heavy=scores.tails == "heavy")
+
+
+def tools_null(scores: ZScores) -> Normal:
+    """That of the p-values which the user's own tool gives."""
     return Normal(one_sided=scores.one_sided)
+
+
+def known_null(scores: ZScores, choice: Null) -> Normal | None:
+    """None for a null of unknown width."""
+    if isinstance(choice, tuple):
+        return standard_null(scores)._replace(mean=choice[0], sd=choice[1])
+    return standard_null(scores) if choice == "theoretical" else None
 
 
 def _folded(bins: Floats) -> Floats:
@@ -166,41 +191,49 @@ def _controlled_width(z: Ranked) -> float:
     return max(math.sqrt(z.median_square) / NORMAL_QUARTILE, z.width)
 
 
-def null_for(scores: ZScores, name: str) -> Normal:
-    """The null of that name: "theoretical", "fitted" or "cautious"."""
-    if name == "theoretical":
-        return standard_null(scores)
+def least_width(scores: ZScores, name: Null) -> float:
+    """Only a fitted null may be narrower than N(0, 1), unless the scores are in other units."""
+    has_units = "p" in scores.columns or not is_off_scale(ranked(scores))
+    return 0.0 if name == "fitted" or (name == "cautious" and not has_units) else 1.0
+
+
+def null_for(scores: ZScores, name: Null) -> Normal:
+    if known := known_null(scores, name):
+        return known
     z = ranked(scores)
     mode = z.mode
     off_centre = abs(mode.centre) > max(_MODE_ERRORS * mode.error, _LEAST_SHIFT * z.width)
     centre = mode.centre if off_centre and not signs_are_arbitrary(scores) else 0.0
     width = fitted_width(z, centre)
-    has_units = "p" in scores.columns or not is_off_scale(z)
-    if name == "cautious" and has_units:
-        width = max(width, 1.0)
+    width = max(width, least_width(scores, name))
     # Correlated noise has a flat or lumpy histogram, which fits as a narrow null plus much signal.
-    if name == "cautious" and scores.dependence == "correlated":
+    if name == "cautious" and scores.dependence != "independent":
         width = max(width, _controlled_width(z))
-    return Normal(centre, width, scores.one_sided)
+    return standard_null(scores)._replace(mean=centre, sd=width)
 
 
-def default_null(scores: ZScores) -> str:
+def default_null(scores: ZScores) -> Null:
     """A tool that gives p-values has vouched for N(0, 1), but not in a genome scan."""
     has_pvalues = bool({"p", "neg_log10_p", "ln_p"} & set(scores.columns))
     is_vouched = scores.cases == "voxels" or (has_pvalues and scores.cases != "variants")
     return "theoretical" if is_vouched else "cautious"
 
 
-def share_under(scores: ZScores, null: Normal | None, level: float = 0.95) -> SignalShare:
-    """Under a known null, or one of unknown width."""
-    z = ranked(scores).quantiles(_VALUES_FOR_SHARE)
-    sizes = (null or standard_null(scores)).distances(z) / (null.sd if null else 1)
-    if scores.one_sided:
-        sizes = -special.ndtri_exp(special.log_ndtr(-sizes) - math.log(2))
-    found = central_fit(Windows(*windows_of(np.sort(sizes))), 1.0 if null else None, level)
-    estimate, low, sigma = (each.item() for each in found)
-    values: dict[str, Any] = {"estimate": estimate, "low": low, "sigma": null.sd if null else sigma}
-    if scores.dependence == "correlated":
-        values["low"] = None
-    values["n"] = ranked(scores).n
-    return SignalShare(**values, _labels=None, _label_names=None)
+def heavy_width(z: Ranked) -> float:
+    """That of the heavy-tailed null with the same quartiles."""
+    return z.width * NORMAL_QUARTILE / Normal(heavy=True).distance_at(0.5)
+
+
+def central_share(scores: ZScores, null: Normal | None, level: float = 0.95) -> list[float]:
+    """The share of signal, its limit and the null's width, under a known null or a fitted one."""
+    z = ranked(scores)
+    unit = null or standard_null(scores)
+    if null is None and unit.heavy:
+        unit = unit._replace(sd=heavy_width(z))
+    values = z.quantiles(_VALUES_FOR_SHARE)
+    sizes = unit.distances(values) / unit.sd
+    if unit.one_sided or unit.heavy:  # the normal sizes that have the same p-values
+        sizes = -special.ndtri(np.maximum(unit.pvalues(values), np.finfo(float).tiny) / 2)
+    windows = Windows(*windows_of(np.sort(sizes)))
+    estimate, low, sigma = map(float, central_fit(windows, 1.0 if null else None, level))
+    return [estimate, low, unit.sd * (1.0 if null else sigma)]

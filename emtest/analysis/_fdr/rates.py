@@ -1,6 +1,6 @@
 """The false discovery rates of a list. Counts need only the sorted scores, and no long array."""
 
-from functools import reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from emtest._core.types import Floats
 from emtest.analysis._fdr.cutoffs import Cutoffs, cutoffs_at
 from emtest.analysis._fdr.local_fdr import LocalRates, null_share
-from emtest.analysis._fdr.null import Normal, standard_null
+from emtest.analysis._fdr.null import Normal, tools_null
 from emtest.analysis._fdr.simes import log10_simes
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, deciding, ranked
@@ -41,7 +41,7 @@ class BenjaminiHochberg(NamedTuple):
 
 def plain_bh(scores: ZScores) -> BenjaminiHochberg:
     """What the user's own tool lists: every score counts, under N(0, 1)."""
-    return BenjaminiHochberg(ranked(scores), standard_null(scores))
+    return BenjaminiHochberg(ranked(scores), tools_null(scores))
 
 
 class Rates:
@@ -65,7 +65,12 @@ class Rates:
         self._nulls = [null]
         if null.mean and null_name != "given":
             self._nulls.append(null._replace(mean=0.0))
-        self.shares = shares or tuple(null_share(self.scores, each) for each in self._nulls)
+        self._shares = shares
+
+    @cached_property
+    def shares(self) -> tuple[float, ...]:
+        """Of the cases that follow each null."""
+        return self._shares or tuple(null_share(self.scores, each) for each in self._nulls)
 
     def _local(self) -> list[LocalRates]:
         return [
@@ -92,7 +97,7 @@ class Rates:
     def log10_simes(self) -> float:
         z = ranked(self.scores)
         return max(
-            log10_simes(z, null.sd, null.mean, self.scores.tails, null.one_sided)
+            log10_simes(z, null.sd, null.mean, "heavy" if null.heavy else "normal", null.one_sided)
             for null in self._nulls
         )
 

@@ -10,7 +10,7 @@ from emtest._core.types import Floats
 from emtest.analysis._scores.ranked import SHORT_SAMPLE, Ranked
 
 # Heavy tails are those of t with this many degrees of freedom: a margin found on two RNA-seq
-# studies (docs/trust.md), and no theorem.
+# studies (docs/answer.md), and no theorem.
 HEAVY_DF = 10
 _POWER_TAIL = 1e10  # past this size the tail of t is a power, and later it underflows
 _STRETCHES = (SHORT_SAMPLE, 512, 16, 1)

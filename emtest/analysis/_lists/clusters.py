@@ -1,6 +1,6 @@
-"""Clusters of voxels: their peaks, their table and their report."""
+"""Clusters of voxels: their peaks and their table."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,18 +9,15 @@ from emtest.analysis._fdr.least_true import least_true
 from emtest.analysis._fdr.null import standard_null
 from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._scores.voxels import Voxels
-from emtest.analysis._scores.zscores import ZScores, name_cases, ranked, strongest
+from emtest.analysis._scores.zscores import ZScores, ranked
 
 _NEIGHBOURS = np.ones((3, 3, 3), dtype=bool)  # by a face, an edge or a corner
 _PEAKS_APART = 8  # millimetres, as in SPM
 _ROUNDING = 1e-6
 _MOST_PEAKS = 3
-# The family-wise p-values that make a list: its flag, and its name in a report. The first of them
-# that was computed is the one to report.
-CLUSTER_LISTS = {
-    "cluster_pvalue": ("mass_selected", "cluster mass"),
-    "tfce_pvalue": ("tfce_selected", "TFCE"),
-}
+# The tests of clusters, and their columns of family-wise p-values. The first that was run is the
+# one to report, as taking the longer list would add to the errors.
+CLUSTER_TESTS = {"cluster_mass": "cluster_pvalue", "tfce": "tfce_pvalue"}
 
 
 def _split_by(numbers: Array, members: Array) -> list[Array]:
@@ -86,66 +83,38 @@ def peaks_apart(z: Floats, cluster: Array, voxels: Voxels, most: int) -> list[in
     return peaks
 
 
-class _Row(NamedTuple):
-    members: Array
-    peaks: list[int]
-    lists: set[str]
+def _peak_columns(peaks: list[list[int]], number: int, scores: ZScores, voxels: Voxels) -> Floats:
+    """z and the three coordinates of each cluster's peak of that number; NaN if it has none."""
+    has_it = np.array([len(each) > number for each in peaks], dtype=bool)
+    chosen = [each[number] for each in peaks if len(each) > number]
+    values = np.full((4, len(peaks)), np.nan)
+    values[0, has_it] = scores.z[chosen]
+    values[1:, has_it] = voxels.millimetres(chosen).round(3)
+    return values
 
 
-def _lists(found: Discoveries, scores: ZScores) -> dict[str, Array]:
-    lists = {"selected": found.selected, "bh_selected": found.bh_selected}
-    for column, (flag, _) in CLUSTER_LISTS.items():
-        if column in scores.statistics:
-            lists[flag] = scores.statistics[column] <= found.significance
-    return lists
+def _slope(found: Discoveries) -> float:
+    """Without shuffles it is Simes's own, which rests on N(0, 1)."""
+    if found._basis["slope"] is not None:
+        return float(found._basis["slope"])
+    return found.significance / ranked(found.scores).n if found.null == "theoretical" else 0.0
 
 
-def _rows(lists: dict[str, Array], scores: ZScores, voxels: Voxels) -> list[_Row]:
-    """A cluster that several lists have alike gets one row."""
-    rows: dict[bytes, _Row] = {}
-    for name, among in lists.items():
-        for members in clusters(scores.z, among, voxels):
-            key = members.tobytes()
-            if key not in rows:
-                rows[key] = _Row(
-                    members, peaks_apart(scores.z, members, voxels, _MOST_PEAKS), set()
-                )
-            rows[key].lists.add(name)
-    return list(rows.values())
+def cluster_test(scores: ZScores) -> str:
+    """The test whose clusters are reported, or "" for those of the list."""
+    return next((test for test, column in CLUSTER_TESTS.items() if column in scores.statistics), "")
 
 
-def _peak_columns(rows: list[_Row], number: int, scores: ZScores, voxels: Voxels) -> list[Array]:
-    """z and the three coordinates of each row's peak of that number; NaN if it has none."""
-    has_it = np.array([len(row.peaks) > number for row in rows], dtype=bool)
-    peaks = [row.peaks[number] for row in rows if len(row.peaks) > number]
-    values = np.full((4, len(rows)), np.nan)
-    values[0, has_it] = scores.z[peaks]
-    values[1:, has_it] = voxels.millimetres(peaks).round(3)
-    return list(values)
-
-
-def _slope(found: Discoveries, scores: ZScores) -> float:
-    """Without shuffles it is Simes's own, which rests on N(0, 1) as `bh_selected` does."""
-    if found._slope is not None:
-        return found._slope
-    return found.significance / ranked(scores).n if found.n_bh_selected else 0.0
-
-
-def _flag_to_report(scores: ZScores) -> str | None:
-    """It follows from the options alone, since taking the longest list would add to the errors.
-
-    None without a test of clusters: only the user knows which of the two lists of voxels fits.
-    """
-    flags = (flag for column, (flag, _) in CLUSTER_LISTS.items() if column in scores.statistics)
-    return next(flags, None)
-
-
-def _columns(
-    rows: list[_Row], flags: list[str], found: Discoveries, voxels: Voxels
-) -> dict[str, Any]:
+def cluster_table(found: Discoveries, voxels: Voxels) -> dict[str, Any]:
     scores = found.scores
-    sizes = np.array([row.members.size for row in rows], np.int64)
-    peak_z, x_mm, y_mm, z_mm = _peak_columns(rows, 0, scores, voxels)
+    listed = found.selected
+    if test := cluster_test(scores):
+        listed = scores.statistics[CLUSTER_TESTS[test]] <= found.significance
+        listed &= found._basis["is_yes"]
+    rows = clusters(scores.z, listed, voxels)
+    peaks = [peaks_apart(scores.z, members, voxels, _MOST_PEAKS) for members in rows]
+    sizes = np.array([members.size for members in rows], np.int64)
+    peak_z, x_mm, y_mm, z_mm = _peak_columns(peaks, 0, scores, voxels)
     columns = {
         "cluster": np.arange(1, len(rows) + 1),
         "size": sizes,
@@ -155,69 +124,18 @@ def _columns(
         "y_mm": y_mm,
         "z_mm": z_mm,
         "volume_mm3": (sizes * voxels.voxel_volume).round(3),
+        "selected": np.ones(len(rows), dtype=bool),
     }
-    for flag in flags:
-        columns[flag] = np.array([flag in row.lists for row in rows], dtype=bool)
-    for name in CLUSTER_LISTS:
+    if test == "cluster_mass":
+        columns["mass"] = scores.statistics[test][[members[0] for members in rows]]
+    for name in CLUSTER_TESTS.values():
         if name in scores.statistics:
-            columns[name] = np.array([scores.statistics[name][row.members].min() for row in rows])
-    slope = _slope(found, scores)
-    pvalues = (standard_null(scores).pvalues(scores.z[row.members]) for row in rows)
-    columns["least_true"] = np.array([least_true(each, slope) for each in pvalues], np.int64)
+            columns[name] = np.array([scores.statistics[name][members].min() for members in rows])
+    pvalues = (standard_null(scores).pvalues(scores.z[members]) for members in rows)
+    columns["least_true"] = np.array(
+        [least_true(each, _slope(found)) for each in pvalues], np.int64
+    )
     for number in range(1, _MOST_PEAKS):
         names = (f"peak{number + 1}_{part}" for part in ("z", "x_mm", "y_mm", "z_mm"))
-        columns |= dict(zip(names, _peak_columns(rows, number, scores, voxels), strict=True))
-    if "cluster_mass" in scores.statistics:
-        masses = scores.statistics["cluster_mass"][[row.members[0] for row in rows]]
-        columns["mass"] = np.where(columns["mass_selected"], masses, np.nan)
-    if reported := _flag_to_report(scores):
-        columns["report"] = columns[reported]
+        columns |= dict(zip(names, _peak_columns(peaks, number, scores, voxels), strict=True))
     return columns
-
-
-def _lines(rows: list[_Row], found: Discoveries, voxels: Voxels) -> dict[str, str]:
-    def sizes(flag: str) -> list[int]:
-        return [row.members.size for row in rows if flag in row.lists]
-
-    scores = found.scores
-    how_many = f"{len(sizes('selected')):,}"
-    if sizes("selected") != sizes("bh_selected"):
-        how_many = f"{len(sizes('bh_selected')):,} in bh_selected and {how_many} in selected"
-    by_fdr = sizes("selected") + sizes("bh_selected")
-    largest = f", the largest of {max(by_fdr):,} voxels" if by_fdr else ""
-    lines = {"clusters": f"{how_many}{largest}; the FDR is a rate of voxels, not of clusters"}
-    for column, (flag, name) in CLUSTER_LISTS.items():
-        if column in scores.statistics:
-            lines[f"by {name}"] = (
-                f"{len(sizes(flag)):,} cluster(s) with {sum(sizes(flag)):,} voxels, at a "
-                f"family-wise {found.significance:g}"
-            )
-    flag_to_report = _flag_to_report(scores)
-    to_report = [row for row in rows if flag_to_report in row.lists]
-    if flag_to_report and len(to_report) < len(rows):
-        lines["to report"] = (
-            f"{len(to_report):,} of the table's {len(rows):,} rows, those of {flag_to_report}; "
-            "the column 'report' marks them"
-        )
-    counts = scores.statistics.get("n")
-    if rows and counts is not None:
-        fewest = min(counts[row.members].min() for row in rows)
-        if fewest < counts.max():
-            lines["coverage"] = f"a listed voxel has as few as {fewest} of {counts.max()} images"
-    shown = np.unique([row.peaks[0] for row in to_report or rows])
-    if not rows:
-        shown = local_peaks(scores.z, np.flatnonzero(~np.isnan(scores.z)), voxels)
-    lines["peaks"] = name_cases(scores, strongest(scores, shown))
-    return lines
-
-
-def cluster_table(
-    found: Discoveries, voxels: Voxels
-) -> tuple[dict[str, int], dict[str, Any], dict[str, str]]:
-    """Its counts, its columns, and the lines of its report."""
-    scores = found.scores
-    lists = _lists(found, scores)
-    rows = _rows(lists, scores, voxels)
-    columns = _columns(rows, list(lists), found, voxels)
-    counts = {flag: int(columns[flag].sum()) for flag in lists}
-    return counts, columns, _lines(rows, found, voxels)

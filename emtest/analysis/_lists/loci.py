@@ -7,16 +7,15 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._fdr.cutoffs import cutoffs_at
-from emtest.analysis._fdr.null import standard_null
+from emtest.analysis._fdr.null import tools_null
 from emtest.analysis._fdr.rates import Rates
-from emtest.analysis._lists.discoveries_result import Discoveries, rates_of
+from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._scores.genome import Genome, stretches, variant_slices
-from emtest.analysis._scores.zscores import label_of, name_cases, ranked, strongest
+from emtest.analysis._scores.zscores import label_of
 
 WINDOW = 1_000_000  # bases
 GENOME_WIDE = 5e-8
 _PRUNINGS = 3  # each leaves fewer variants to sort, and more gain nothing
-_VARIANTS_FOR_LEADS = 1000  # where there is no locus, the report names leads among so many
 
 
 class Loci(NamedTuple):
@@ -145,11 +144,11 @@ class Windows:
 
 def locus_table(
     found: Discoveries, genome: Genome, window: int
-) -> tuple[dict[str, int], dict[str, Any], dict[str, str]]:
-    """Its counts, its columns, and the lines of its report."""
-    rates = rates_of(found)
-    scores = replace(found.scores, genome=genome)
-    null = standard_null(scores)
+) -> tuple[dict[str, int], dict[str, Any]]:
+    """Its counts and its columns."""
+    rates = found._rates
+    scores = replace(found.scores, places=genome)
+    null = tools_null(scores)
     is_placed = genome.position > 0
     placed = rates.scores.z if is_placed.all() else np.where(is_placed, rates.scores.z, np.nan)
     windows = Windows(placed, genome, window)
@@ -187,21 +186,5 @@ def locus_table(
         "genome_wide": windows.leads_among(common_hits).size,
         "genome_wide_variants": common_hits.size,
     }
-    text = (
-        f"{counts['selected']:,} at FDR {found.fdr:g}, a rate of loci; {counts['genome_wide']:,} "
-        f"at p <= 5e-8, with {common_hits.size:,} variants"
-    )
-    if hits.size > common_hits.size:
-        text += f"; {hits.size - common_hits.size:,} rare variants reach that too"
-    if n_unplaced:
-        text += f"; {n_unplaced:,} variant(s) with no position reach that too, and lie in no locus"
-    shown = leads if scores.rare is None else leads[~scores.rare[leads]]
-    if not shown.size:
-        z = ranked(rates.scores)
-        least = z.nth_size(max(z.n - _VARIANTS_FOR_LEADS, 1))
-        shown = windows.leads_among(np.flatnonzero(np.abs(rates.scores.z) >= least))
-    return (
-        counts,
-        columns,
-        {"loci": text, "strongest": name_cases(scores, strongest(scores, shown))},
-    )
+    counts |= {"rare_variants": hits.size - common_hits.size, "unplaced_variants": int(n_unplaced)}
+    return counts, columns

@@ -11,7 +11,8 @@ from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.stored import Stored, public
 from emtest._core.text import format_fields
-from emtest.analysis._lists.clusters import cluster_table
+from emtest.analysis import _report as report
+from emtest.analysis._lists.clusters import cluster_table, cluster_test
 from emtest.analysis._lists.discoveries import as_discoveries
 from emtest.analysis._lists.loci import WINDOW, locus_table
 from emtest.analysis._scores.frames import as_frame
@@ -34,27 +35,35 @@ from emtest.analysis._scores.zscores import (
 class Regions(Stored):
     """The outcome of `regions`. Its length is the number of loci or clusters that are selected.
 
-    The table may have more rows: loci that reach 5e-8, and clusters of the other lists.
+    The table may have more rows: loci that reach 5e-8.
 
     Attributes
     ----------
     kind : {"loci", "clusters"}
+    listed_by : {"fdr", "cluster_mass", "tfce"}
+    rate : float
+        The false discovery rate, or the family-wise level of a test of clusters.
     counts : dict
-        `selected`; for loci also `genome_wide` and `genome_wide_variants`, at p ≤ 5e-8. For
-        clusters, the number in each list, by its column.
+        `selected`; for loci also `genome_wide` and `genome_wide_variants`, at p ≤ 5e-8, and
+        the `rare_variants` and `unplaced_variants` that reach it too.
     """
 
     kind: str
+    listed_by: str
+    rate: float
     counts: dict[str, int]
     _columns: dict[str, Any] = field(repr=False)
-    _lines: dict[str, str] = field(repr=False)
 
     def __len__(self) -> int:
         return self.counts["selected"]
 
     def summary(self) -> list[tuple[str, str]]:
         """The lines of the report, each a name and a text."""
-        return [(name, text) for name, text in self._lines.items() if text]
+        return report.region_lines(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The command's JSON. `to_columns` has the regions."""
+        return {"kind": self.kind, "listed_by": self.listed_by, **self.counts}
 
     def to_columns(self) -> dict[str, Any]:
         """The columns of `to_frame`, without pandas."""
@@ -92,6 +101,7 @@ def regions(
     """The loci of a genome scan, or the clusters of a brain map.
 
     A cluster is a connected set of selected voxels of one sign, and the rate is that of voxels.
+    After a test of clusters, they are those that it selects.
 
     For loci, each window of a megabase gets Simes's p-value under the list's null, and
     Benjamini-Hochberg selects among the windows at the list's `fdr`. Neighbours whose leads lie
@@ -137,13 +147,22 @@ def regions(
         if isinstance(window, float) and window.is_integer():  # as 2e7 is written
             window = int(window)
         length = WINDOW if window is None else check_option("window", window)
-        counts, columns, lines = locus_table(found, genome, length)
-        return Regions(kind="loci", counts=counts, _columns=columns, _lines=lines)
+        counts, columns = locus_table(found, genome, length)
+        return Regions(
+            kind="loci", listed_by="fdr", rate=found.fdr, counts=counts, _columns=columns
+        )
     if scores.voxels is not None:
         if window is not None:
             raise ValueError("window is the length of a locus, and these are voxels; drop it")
-        counts, columns, lines = cluster_table(found, scores.voxels)
-        return Regions(kind="clusters", counts=counts, _columns=columns, _lines=lines)
+        columns = cluster_table(found, scores.voxels)
+        test = cluster_test(scores)
+        return Regions(
+            kind="clusters",
+            listed_by=test or "fdr",
+            rate=found.significance if test else found.fdr,
+            counts={"selected": len(columns["size"])},
+            _columns=columns,
+        )
     raise ValueError(
         "regions need to know where the cases lie; give NIfTI, or a table with columns for the "
         "chromosome and the position, or with identifiers such as chr1:12345:A:G"

@@ -13,7 +13,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._design.design import Design
 from emtest.analysis._fdr.null import null_for
 from emtest.analysis._models.components import Spectrum, spectrum, standardised
@@ -71,7 +70,7 @@ def _refuse_low_rank(found: Spectrum) -> None:
         raise ValueError(
             f"the matrix has too low a rank for hidden factors: {found.shares.size} of them leave "
             "no variance to test against; pass the measured values and not fitted ones, or drop "
-            f"{option('--hidden-factors')}"
+            f"`hidden_factors=`"
         )
 
 

@@ -68,13 +68,12 @@ def scores_for_the_list(
     scores = ZScores(
         z=z,
         ids=matrix.ids,
-        rows=z.size,
         dependence="correlated",
         effect=None if design.uses_f else effects - shift,
-        voxels=matrix.voxels,
+        places=matrix.voxels,
         cases="" if matrix.voxels is None else "voxels",
         statistics=columns | from_shuffles,
-        recentred=bool(shift),
+        source={"recentred": bool(shift)},
         one_sided=design.uses_f,
     )
     return Listed(scores, shift, if_needed and not shift)

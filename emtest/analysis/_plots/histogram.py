@@ -14,6 +14,7 @@ from emtest.analysis._plots.panels import (
     LEGEND_ROOM,
     MIXTURE,
     NULL,
+    SELECTED,
     Axes,
     ShownList,
     bars,
@@ -57,9 +58,9 @@ def _rug(ax: Axes, z: Floats, span: tuple[float, float], height: float, **style:
 def _mark_selected(ax: Axes, scene: Scene, span: tuple[float, float], height: float) -> None:
     for shown in shown_lists(scene.found):
         chosen = scene.z[shown.cutoffs.selects(scene.z)]
-        _rug(ax, chosen, span, height, color=shown.colour, label=shown.label)
+        _rug(ax, chosen, span, height, color=SELECTED, label=shown.label)
         for threshold in filter(math.isfinite, shown.cutoffs):
-            ax.axvline(threshold, ymax=0.55, color=shown.colour, linewidth=1)
+            ax.axvline(threshold, ymax=0.55, color=SELECTED, linewidth=1)
 
 
 def histogram(ax: Axes, scene: Scene) -> None:
@@ -100,12 +101,11 @@ def _thinned_ranks(n: int) -> Array:
 
 def _mark_selected_quantiles(ax: Axes, shown: ShownList, expected: Floats, ordered: Floats) -> None:
     chosen = shown.cutoffs.selects(ordered)
-    colour = shown.colour
-    ax.plot(expected[chosen], ordered[chosen], ".", color=colour, markersize=5, label=shown.label)
+    ax.plot(expected[chosen], ordered[chosen], ".", color=SELECTED, markersize=5, label=shown.label)
     if math.isfinite(shown.cutoffs.low):
-        ax.axhline(shown.cutoffs.low, 0, 0.3, color=colour, linewidth=0.8, zorder=0)
+        ax.axhline(shown.cutoffs.low, 0, 0.3, color=SELECTED, linewidth=0.8, zorder=0)
     if math.isfinite(shown.cutoffs.high):
-        ax.axhline(shown.cutoffs.high, 0.7, 1, color=colour, linewidth=0.8, zorder=0)
+        ax.axhline(shown.cutoffs.high, 0.7, 1, color=SELECTED, linewidth=0.8, zorder=0)
 
 
 def _leave_room_for_legend(ax: Axes, low: float, high: float) -> None:

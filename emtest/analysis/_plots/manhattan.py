@@ -7,11 +7,9 @@ import numpy as np
 
 from emtest._core.text import printable
 from emtest._core.types import Array, Floats
-from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._lists.loci import GENOME_WIDE
 from emtest.analysis._lists.regions import Regions
 from emtest.analysis._plots.panels import (
-    BH_SELECTED,
     MIXTURE,
     NULL,
     SELECTED,
@@ -99,9 +97,7 @@ def _mark_leads(ax: Axes, loci: Regions, genome: Genome, layout: _Layout) -> Non
             )
 
 
-def manhattan(
-    ax: Axes, z: Floats, genome: Genome, found: Discoveries | None, loci: Regions | None
-) -> None:
+def manhattan(ax: Axes, z: Floats, genome: Genome, loci: Regions | None) -> None:
     layout = _Layout(genome)
     along, heights = _thinned_points(z, genome, layout)
     ordinals = np.searchsorted(layout.starts[layout.placed], along + layout.length / _COLUMNS)
@@ -109,10 +105,6 @@ def manhattan(
     for points, colour in ((is_odd, NULL), (~is_odd, "0.6")):
         ax.plot(along[points], heights[points], ".", color=colour, markersize=2.5, rasterized=True)
     ax.axhline(-math.log10(GENOME_WIDE), color=MIXTURE, linewidth=0.8, label="p = 5e-8")
-    if found is not None and found.n_bh_selected:
-        height = neg_log10_p(np.array(found.bh_thresholds)).min()
-        label = f"{found.n_bh_selected:,} variants by BH at FDR {found.fdr:g}"
-        ax.axhline(height, color=BH_SELECTED, linewidth=0.8, linestyle="--", label=label)
     if loci is not None:
         _mark_leads(ax, loci, genome, layout)
     n_unplaced = genome.position.size - np.count_nonzero(genome.position)

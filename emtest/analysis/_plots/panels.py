@@ -1,7 +1,6 @@
-"""What the panels share: colours, the range to show, bars, and the marks of the two lists."""
+"""What the panels share: colours, the range to show, bars, and the marks of the list."""
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy import special
 from emtest._core.types import Array, Floats
 from emtest.analysis._fdr.cutoffs import Cutoffs
 from emtest.analysis._lists.discoveries_result import Discoveries
-from emtest.analysis._lists.list_wording import is_plain_bh
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
@@ -21,7 +19,6 @@ BARS = "#c5ccd3"
 NULL = "#1f5fa8"
 MIXTURE = "#c8401e"
 SELECTED = "#d98a00"
-BH_SELECTED = "#2a9d8f"
 LEGEND_ROOM = 1.32  # the axis's height over that of what is drawn
 
 _BELOW_LEGEND = 0.42  # a height in the axes that the longest legend does not reach
@@ -105,8 +102,7 @@ def fit_heights(ax: Axes, highest: float) -> None:
 
 class ShownList(NamedTuple):
     cutoffs: Cutoffs
-    members: Callable[[], Array]
-    colour: str
+    members: Array
     size: int
     name: str
 
@@ -122,16 +118,8 @@ class ShownList(NamedTuple):
 
 
 def shown_lists(found: Discoveries | None) -> list[ShownList]:
-    """Benjamini-Hochberg's comes first, as the other is drawn over it."""
-    if found is None:
+    """The list, if there is one to mark."""
+    if found is None or found.withheld:
         return []
     name = f"selected at FDR {found.fdr:g}"
-    own = ShownList(
-        Cutoffs(*found.thresholds), lambda: found.selected, SELECTED, found.n_selected, name
-    )
-    if is_plain_bh(found) or not found.n_bh_selected:
-        return [own]
-    name = f"by BH at FDR {found.fdr:g}"
-    cutoffs = Cutoffs(*found.bh_thresholds)
-    bh = ShownList(cutoffs, lambda: found.bh_selected, BH_SELECTED, found.n_bh_selected, name)
-    return [bh, own._replace(name=f"selected ({found.null} null)")]
+    return [ShownList(Cutoffs(*found.thresholds), found.selected, found.n_selected, name)]

@@ -12,24 +12,24 @@ from emtest._core.inputs import one_sample
 from emtest._core.mixture import Mixture
 from emtest._core.results import EMTestResult
 from emtest._core.settings import check_choice
+from emtest._core.text import printable
 from emtest._core.types import Floats
 from emtest.analysis._answers.evidence import evidence
-from emtest.analysis._answers.evidence_result import Evidence
 from emtest.analysis._answers.monte_carlo import MonteCarloResult
-from emtest.analysis._answers.permutation_result import PermutationResult, ShuffledTest
-from emtest.analysis._lists.clusters import CLUSTER_LISTS
+from emtest.analysis._answers.results import Evidence, PermutationResult, ShuffledTest
+from emtest.analysis._lists.clusters import CLUSTER_TESTS
 from emtest.analysis._lists.discoveries import discoveries as list_discoveries
 from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._lists.regions import Regions
 from emtest.analysis._lists.regions import regions as find_regions
 from emtest.analysis._plots import histogram as scores
-from emtest.analysis._plots import resampled_null as resampled
 from emtest.analysis._plots.brain import brain
 from emtest.analysis._plots.manhattan import manhattan
-from emtest.analysis._plots.panels import shown_lists
 from emtest.analysis._plots.pvalue_qq import pvalue_qq
+from emtest.analysis._plots.resampled_null import resampled_null
 from emtest.analysis._plots.sample_components import samples
 from emtest.analysis._plots.volcano import volcano
+from emtest.analysis._report import TEST_NAMES, of_components
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, checked_scores
 from emtest.fast import estimate_mixture
@@ -38,12 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OF_SCORES = {"histogram": scores.histogram, "qq": scores.qq, "fdr": scores.local_fdr}
-_OF_SHUFFLES = {
-    "permutation": resampled.em_statistic,
-    "scale": resampled.scale,
-    "largest": resampled.largest,
-}
-_OF_CLUSTERS = {"cluster_mass": "cluster_pvalue", "tfce": "tfce_pvalue"}
+_OF_SHUFFLES = {"permutation": "em", "scale": "scale", "largest": "largest"}
 _OPTION_OF = {"cluster_mass": "cluster_threshold", "tfce": "tfce=True"}
 
 Panel: TypeAlias = Callable[["Axes"], None]
@@ -85,7 +80,7 @@ def _scene(
     is_drawn = fit is not None or (kind == "histogram" and not is_correlated)
     mixture, label = _mixture_of(fit, z) if is_drawn else (None, "")
     present = ~np.isnan(z)
-    rates = found.local_fdr[present] if shows_rates and found is not None else None
+    rates = found._rates.local_fdr()[present] if shows_rates and found is not None else None
     return scores.Scene(z if present.all() else z[present], mixture, label, found, rates)
 
 
@@ -95,7 +90,7 @@ def _kinds_for(z: Any) -> list[str]:
         return ["permutation"]
     of_scores = [*_OF_SCORES, "pvalue_qq", "volcano", "manhattan", "brain"]
     if isinstance(z, PermutationResult):
-        return [*_OF_SHUFFLES, *of_scores, "samples", *_OF_CLUSTERS]
+        return [*_OF_SHUFFLES, *of_scores, "samples", *CLUSTER_TESTS]
     return of_scores
 
 
@@ -103,7 +98,7 @@ def _checked_kind(z: Any, kind: str | None) -> str:
     if isinstance(z, EMTestResult | Evidence | Discoveries):
         raise TypeError("plot takes the scores first; pass a result as fit= or discoveries=")
     kinds = _kinds_for(z)
-    if kind not in kinds and kind in [*_OF_SHUFFLES, "samples", *_OF_CLUSTERS]:
+    if kind not in kinds and kind in [*_OF_SHUFFLES, "samples", *CLUSTER_TESTS]:
         raise ValueError(f"kind={kind!r} plots the result of permutation_test; pass that as z")
     kind = kinds[0] if kind is None else kind
     check_choice("kind", kind, kinds)
@@ -121,23 +116,23 @@ def _manhattan(z: Any, found: Discoveries | None, loci: Regions | None) -> Panel
         raise ValueError("kind='manhattan' needs a table of read_zscores that has positions")
     if loci is None and found is not None:
         loci = find_regions(found)
-    return partial(manhattan, z=z.z, genome=z.genome, found=found, loci=loci)
+    return partial(manhattan, z=z.z, genome=z.genome, loci=loci)
 
 
 def _brain(z: Any, kind: str, found: Discoveries | None, nan_policy: str) -> Panel:
     scores = _scores_of(z, nan_policy)
     if scores.voxels is None:
         raise ValueError(f"kind={kind!r} needs an input of NIfTI images")
-    if kind in _OF_CLUSTERS:
-        column = _OF_CLUSTERS[kind]
+    if kind in CLUSTER_TESTS:
+        column = CLUSTER_TESTS[kind]
         if column not in scores.statistics:
             raise ValueError(f"kind={kind!r} needs a test with {_OPTION_OF[kind]}")
-        name = f"by {CLUSTER_LISTS[column][1]}, at a family-wise {z.significance:g}"
-        layers = [(scores.statistics[column] <= z.significance, name)]
+        name = f"by {TEST_NAMES[kind]}, at a family-wise {z.significance:g}"
+        layers = [((scores.statistics[column] <= z.significance) & z.signal, name)]
     else:
         found = list_discoveries(z, nan_policy="omit") if found is None else found
         _check_list(found, len(scores))
-        layers = [(shown.members(), shown.name) for shown in shown_lists(found)]
+        layers = [(found.selected, f"selected at FDR {found.fdr:g}")]
     return partial(brain, z=scores.z, voxels=scores.voxels, layers=layers)
 
 
@@ -161,21 +156,20 @@ def _panel(
         return _manhattan(z, found, loci)
     if loci is not None:
         raise ValueError("regions are drawn only by kind='manhattan'; drop them")
-    if kind == "brain" or kind in _OF_CLUSTERS:
+    if kind == "brain" or kind in CLUSTER_TESTS:
         return _brain(z, kind, found, nan_policy)
     if kind == "pvalue_qq":
         scores = _scores_of(z, nan_policy)
         if scores.one_sided:
             raise ValueError("kind='pvalue_qq' is for two-sided scores; use kind='qq'")
         return partial(pvalue_qq, sizes=Ranked.of(np.abs(scores.z)))
-    if isinstance(z, ShuffledTest):
-        return partial(resampled.other_test, test=z)
     if kind == "samples":
         return partial(samples, components=z.components)
     if kind == "volcano":
         return partial(volcano, scores=_with_effects(z, found, nan_policy), found=found)
     if kind in _OF_SHUFFLES:
-        return partial(_OF_SHUFFLES[kind], result=z)
+        test = z.tests[_OF_SHUFFLES[kind]] if isinstance(z, PermutationResult) else z
+        return partial(resampled_null, test=test, name=TEST_NAMES[getattr(test, "name", "em")])
     if not isinstance(z, PermutationResult):
         values = one_sample(z, nan_policy)
     elif isinstance(found, Discoveries):
@@ -184,6 +178,14 @@ def _panel(
         values = one_sample(z.z, "omit")
     is_correlated = getattr(getattr(z, "scores", z), "dependence", "") == "correlated"
     return partial(_OF_SCORES[kind], scene=_scene(values, kind, fit, found, is_correlated))
+
+
+def _name_the_contrast(ax: "Axes", kind: str, result: PermutationResult) -> None:
+    contrast = printable(result.design["contrast"])
+    if kind in ("histogram", "volcano", "fdr") and contrast:
+        ax.set_xlabel(f"{ax.get_xlabel()}: {contrast}", parse_math=False)
+    if kind == "samples":
+        ax.set_title(printable(of_components(result.design)), size="medium", parse_math=False)
 
 
 def plot(
@@ -215,7 +217,7 @@ def plot(
         The mixture to draw. The default is the estimate, unless the scores are correlated or the
         EM-test does not reject. An `Evidence` also titles the panel with its answer.
     discoveries : Discoveries, optional
-        Mark both lists and their thresholds. "null" then means the list's null in every
+        Mark the list and its thresholds. "null" then means the list's null in every
         panel, and otherwise the EM-test's, N(0, s0²). "fdr" shows the local fdr of this list, or
         of `fit` if that is a Mixture, or else of the default list.
     title : str, optional
@@ -249,9 +251,11 @@ def plot(
         _, ax = pyplot.subplots(layout="constrained")
     draw(ax)
     corner: Any = "upper right" if chosen in _OF_SHUFFLES else "upper left"
-    is_wide = chosen in ("manhattan", "brain", *_OF_CLUSTERS)
+    is_wide = chosen in ("manhattan", "brain", *CLUSTER_TESTS)
     ax.legend(loc=corner, frameon=False, fontsize="small", ncols=3 if is_wide else 1)
     ax.spines[["top", "right"]].set_visible(False)
+    if isinstance(z, PermutationResult):
+        _name_the_contrast(ax, chosen, z)
     if title is not None:
         ax.set_title(title, parse_math=False)
     elif isinstance(fit, Evidence):

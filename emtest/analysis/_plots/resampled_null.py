@@ -42,22 +42,6 @@ def _observed(ax: Axes, drawn: _Drawn, name: str, observed: float, pvalue: float
     ax.locator_params("x", nbins=7)
 
 
-def em_statistic(ax: Axes, result: Any) -> None:
-    drawn = _null(ax, result.null_statistics, result.statistic)
-    _observed(ax, drawn, "EM-test statistic", result.statistic, result.pvalue)
-
-
-def scale(ax: Axes, result: Any) -> None:
-    drawn = _null(ax, result.null_sigma0, result.sigma0)
-    _observed(ax, drawn, "root mean square of z", result.sigma0, result.scale_pvalue)
-
-
-def largest(ax: Axes, result: Any) -> None:
-    drawn = _null(ax, result.null_max_z, result.max_z)
-    name = "largest |z|" if result.term_df == 1 else "largest z"
-    _observed(ax, drawn, name, result.max_z, result.max_pvalue)
-
-
-def other_test(ax: Axes, test: Any) -> None:
+def resampled_null(ax: Axes, test: Any, name: str) -> None:
     drawn = _null(ax, test.null_statistics, test.statistic)
-    _observed(ax, drawn, test.name, test.statistic, test.pvalue)
+    _observed(ax, drawn, name, test.statistic, test.pvalue)

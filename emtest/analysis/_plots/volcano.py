@@ -4,7 +4,7 @@ import numpy as np
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._lists.discoveries_result import Discoveries
-from emtest.analysis._plots.panels import Axes, fit_heights, neg_log10_p, shown_lists
+from emtest.analysis._plots.panels import SELECTED, Axes, fit_heights, neg_log10_p, shown_lists
 from emtest.analysis._plots.point_names import short_names
 from emtest.analysis._scores.zscores import ZScores, label_of, strongest
 
@@ -49,13 +49,13 @@ def volcano(ax: Axes, scores: ZScores, found: Discoveries | None) -> None:
     known = np.isfinite(x + y)
     layers = [(known, "0.7", f"{known.sum():,} tested")]
     for shown in shown_lists(found):
-        layers.append((known & shown.members(), shown.colour, shown.count_label))
+        layers.append((known & shown.members, SELECTED, shown.count_label))
     for among, colour, label in layers:
         rows = _thinned(x, y, among)
         ax.plot(x[rows], y[rows], ".", color=colour, markersize=3, label=label, rasterized=True)
 
     # Where a list is given, a case outside it is no hit, and is not named.
-    listed = layers[0 if found is None else 1][0] | layers[-1][0]
+    listed = known if found is None else known & found.selected
     _name(ax, scores, strongest(scores, np.flatnonzero(listed)), x, y)
     reach = _ROOM_FOR_NAMES * (np.abs(x[known]).max(initial=0) or 1.0)
     ax.set(xlabel="effect", ylabel="-log10 p", xlim=(-reach, reach))

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.analysis._advice import option
 
 _SAME_PLACE = 1e-2  # millimetres; a header rounds the affine to single precision
 _HALF_A_LEVEL = 0.501  # with a margin for rounding
@@ -88,16 +87,14 @@ def check_same_grid(name: str, image: Any, model_name: str, model: Any) -> None:
 
 def inside(mask: Any, model_name: str, model: Any) -> Array:
     """The voxels of `model` at which an image or an array is not 0."""
-    check_same_grid(option("--mask"), mask, model_name, model)
+    check_same_grid("`mask=`", mask, model_name, model)
     values = np.asarray(_values_of(mask) if is_image(mask) else mask)
     if values.dtype.kind not in "fiub" or values.size != np.prod(model.shape[:3]):
-        raise ValueError(f"{option('--mask')} must be one volume of numbers; resample or split it")
+        raise ValueError("`mask=` must be one volume of numbers; resample or split it")
     if is_image(mask) and _has_offset(mask):
         kept = ~np.isnan(read_volume(mask, 0))
     else:
         kept = (values != 0) & ~np.isnan(values)
     if not kept.any():
-        raise ValueError(
-            f"{option('--mask')} is empty: each of its voxels is 0 or NaN; check how it was made"
-        )
+        raise ValueError("`mask=` is empty: each of its voxels is 0 or NaN; check how it was made")
     return kept.reshape(grid_of(model))

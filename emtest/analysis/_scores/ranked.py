@@ -46,6 +46,8 @@ class Ranked:
     def of(cls, z: Floats) -> "Ranked":
         ascending = np.sort(z)
         first_nan = np.searchsorted(ascending, np.nan)
+        if not first_nan:
+            raise ValueError("there are no scores here; compute this result again from its input")
         return cls(ascending[:first_nan])
 
     def without_largest(self) -> "Ranked":

@@ -1,7 +1,7 @@
 """The scores, with all that is known of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -10,10 +10,11 @@ import numpy as np
 from emtest._core.alignment import aligned, index_of
 from emtest._core.blocks import block_codes
 from emtest._core.inputs import SMALLEST_SAMPLE, one_sample
+from emtest._core.results import plain
 from emtest._core.settings import check_choice
 from emtest._core.stored import Stored, public
 from emtest._core.types import Array, Floats
-from emtest.analysis._scores.findings import Finding
+from emtest.analysis._findings import Finding
 from emtest.analysis._scores.frames import as_index, is_index
 from emtest.analysis._scores.genome import Genome
 from emtest.analysis._scores.ranked import Ranked
@@ -24,6 +25,11 @@ Tails: TypeAlias = Literal["normal", "heavy"]
 
 RARE_COUNT = 50  # of the minor allele; below it, a skewed trait gives the score heavy tails
 STRONGEST = 6  # so many cases are named in a report
+
+
+def entry(holder: str, key: str, doc: str, default: Any = None) -> Any:
+    """A property that names an entry of a field which is a dict."""
+    return property(lambda self: getattr(self, holder).get(key, default), doc=doc)
 
 
 @public("emtest")
@@ -41,45 +47,29 @@ class ZScores(Stored):
     ids : array_like or None
         The cases' identifiers. From a file they are a `pyarrow.ChunkedArray` of text, if `ids`
         was passed; they are row numbers if the table has none.
-    method : str
-        Which columns were used, and how.
-    columns : dict
-        The name (or number) of each column used, by role.
-    rows : int
-        The number of rows of data in the file.
-    left_out : dict
-        The number of rows without a z-score, by reason.
-    notes : tuple of str
-        Anything else that was assumed or treated specially.
-    signed : bool
-        False if `z` holds only magnitudes, which just the Beta tests can use.
-    findings : tuple of Finding
-        Faults that only the table shows. `evidence` and `diagnose` heed them.
+    effect : ndarray or None
+        The effects, or the logarithms of ratios. A long table needs `ids` for them.
     dependence : {"unknown", "independent", "correlated"}
     tails : {"normal", "heavy"}
         What the kind of table implies; they are the defaults of `evidence`.
-    effect : ndarray or None
-        The effects, or the logarithms of ratios. A long table needs `ids` for them.
-    blocks : ndarray or None
-        A label for each score, for the block test. Variants with positions get stretches.
-    rare : ndarray of bool, or None
-        Which variants have a minor allele count under 50. Those decide nothing.
-    genome : Genome or None
-    voxels : Voxels or None
-        Where the cases lie.
-    reasons : dict
-        Why `dependence` and `tails` were assumed.
-    labels : array_like, dict or None
-        What reports call the cases, where there are no `ids`. For a long table, only the
-        strongest cases are labelled, in a dict by index.
-    statistics : dict
-        More columns for the table of discoveries, such as `fwer_pvalue`.
-    recentred : bool
-        Whether the mode of the effects was taken for no effect.
+    signed : bool
+        False if `z` holds only magnitudes, which the EM-test cannot use.
     one_sided : bool
         Whether only large positive scores are signal, as for those from F.
     cases : {"genes", "variants", "voxels", ""}
         What the scores are of, if the input tells.
+    blocks : ndarray or None
+        A label for each score, for the block test. Variants with positions get stretches.
+    rare : ndarray of bool, or None
+        Which variants have a minor allele count under 50. Those decide nothing.
+    places : Genome, Voxels or None
+        Where the cases lie.
+    statistics : dict
+        More columns for the table of discoveries, such as `fwer_pvalue`.
+    findings : tuple of Finding
+        Faults that only the table shows. `evidence` and `diagnose` heed them.
+    source : dict
+        Where the scores came from. The properties below name its entries.
 
     Examples
     --------
@@ -91,26 +81,43 @@ class ZScores(Stored):
 
     z: Floats = field(repr=False)
     ids: Any = field(default=None, repr=False)
-    method: str = ""
-    columns: dict[str, str] = field(default_factory=dict)
-    rows: int = 0
-    left_out: dict[str, int] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    signed: bool = True
-    findings: tuple[Finding, ...] = ()
+    _: KW_ONLY
+    effect: Floats | None = field(default=None, repr=False)
     dependence: Dependence = "unknown"
     tails: Tails = "normal"
-    effect: Floats | None = field(default=None, repr=False)
-    blocks: Array | None = field(default=None, repr=False)
-    rare: Array | None = field(default=None, repr=False)
-    genome: Genome | None = field(default=None, repr=False)
-    voxels: Voxels | None = field(default=None, repr=False)
-    reasons: dict[str, str] = field(default_factory=dict, repr=False)
-    labels: Any = field(default=None, repr=False)
-    statistics: dict[str, Array] = field(default_factory=dict, repr=False)
-    recentred: bool = False
+    signed: bool = True
     one_sided: bool = False
     cases: str = ""
+    blocks: Array | None = field(default=None, repr=False)
+    rare: Array | None = field(default=None, repr=False)
+    places: Genome | Voxels | None = field(default=None, repr=False)
+    statistics: dict[str, Array] = field(default_factory=dict, repr=False)
+    findings: tuple[Finding, ...] = ()
+    source: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    method = entry("source", "method", "Which columns were used, and how.", "")
+    columns = entry("source", "columns", "The name of each column used, by role.", {})
+    rows = entry("source", "rows", "The number of rows of data in the file.", 0)
+    left_out = entry("source", "left_out", "The number of rows without a score, by reason.", {})
+    notes = entry("source", "notes", "Anything else that was assumed or treated specially.", ())
+    reasons = entry("source", "reasons", "Why `dependence` and `tails` were assumed.", {})
+    labels = entry("source", "labels", "What reports call the cases, where there are no `ids`.")
+    recentred = entry("source", "recentred", "Whether the effects' mode was taken off.", False)
+
+    @property
+    def genome(self) -> Genome | None:
+        """The `places` of variants."""
+        return self.places if isinstance(self.places, Genome) else None
+
+    @property
+    def voxels(self) -> Voxels | None:
+        """The `places` of voxels."""
+        return self.places if isinstance(self.places, Voxels) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What was read, and how."""
+        names = ("method", "columns", "rows", "left_out", "notes")
+        return {name: plain(getattr(self, name)) for name in names}
 
     @property
     def chromosome(self) -> Array | None:
@@ -234,6 +241,11 @@ def checked_scores(
     for name, value in {"dependence": dependence, "tails": tails}.items():
         if value is not None:
             reasons[name] = "as given"
+    findings = scores.findings
+    if reasons.get("tails") == "as given":
+        findings = tuple(each for each in findings if each.code != "no_frequencies")
+    elif any(each.code == "no_frequencies" for each in findings):
+        tails = "heavy"
     dependence = scores.dependence if dependence is None else dependence
     check_choice("dependence", dependence, get_args(Dependence))
     check_choice("tails", scores.tails if tails is None else tails, get_args(Tails))
@@ -256,18 +268,23 @@ def checked_scores(
         z=_frozen(values),
         dependence=dependence,
         tails=tails or scores.tails,
-        reasons=reasons,
+        source=scores.source | {"reasons": reasons},
+        findings=findings,
         blocks=blocks,
         rare=rare,
         effect=effect,
     )
 
 
+def place_in_mm(coordinates: Floats) -> str:
+    x, y, z = coordinates.round() + 0.0  # which makes -0 into 0
+    return f"[{x:.0f},{y:.0f},{z:.0f}] mm"
+
+
 def label_of(scores: ZScores, index: int) -> str:
     """What to call a case in a report."""
     if scores.voxels is not None:
-        x, y, z = scores.voxels.millimetres([index])[:, 0].round() + 0.0  # which makes -0 into 0
-        return f"[{x:.0f},{y:.0f},{z:.0f}] mm"
+        return place_in_mm(scores.voxels.millimetres([index])[:, 0])
     labels = labels_of(scores)
     if labels is not None and (not isinstance(labels, Mapping) or index in labels):
         return str(labels[index])
@@ -279,6 +296,8 @@ def label_of(scores: ZScores, index: int) -> str:
 
 def strongest(scores: ZScores, among: Array | None = None) -> Array:
     """The indices of the few largest scores, among some or all. Of equal ones, the first."""
+    if among is not None:
+        among = among[~np.isnan(scores.z[among])]
     if scores.one_sided:
         among = np.flatnonzero(~np.isnan(scores.z)) if among is None else among
         return among[np.argsort(-scores.z[among], kind="stable")[:STRONGEST]]
@@ -288,10 +307,3 @@ def strongest(scores: ZScores, among: Array | None = None) -> Array:
         among = np.flatnonzero((scores.z >= least) | (scores.z <= -least))
     by_size = np.argsort(-np.abs(scores.z[among]), kind="stable")
     return among[by_size[:STRONGEST]]
-
-
-def name_cases(scores: ZScores, indices: Array) -> str:
-    """Each case with its score, for a report."""
-    sign = "+" if scores.signed else ""
-    names = (f"{label_of(scores, each)} ({scores.z[each]:{sign}.1f})" for each in indices.tolist())
-    return ", ".join(names)

@@ -6,12 +6,11 @@ import numpy as np
 
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._scores.voxels import Voxels
 from emtest.fast._internal import cluster_masses, enhance
 
-MASS = "cluster mass"
-TFCE = "TFCE"
+MASS = "cluster_mass"
+TFCE = "tfce"
 
 # As in FSL: a cluster's voxels touch by a face, an edge or a corner, and TFCE's by a face.
 _ALL_AROUND = [step for step in product((-1, 0, 1), repeat=3) if any(step)]
@@ -22,7 +21,7 @@ def check_cluster_options(threshold: float | None, tfce: bool, voxels: Voxels | 
     if threshold is not None:
         check_option("cluster_threshold", threshold)
     if voxels is None and (threshold is not None or tfce):
-        name = option("--tfce" if threshold is None else "--cluster-threshold")
+        name = "`tfce=True`" if threshold is None else "`cluster_threshold=`"
         raise ValueError(
             f"{name} needs images, as the rows of a matrix have no "
             "neighbours; give NIfTI images, or drop it"

@@ -85,44 +85,19 @@ def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
     return Statistics(em, sigma0, converged, largest, simes_ratio)
 
 
-class RankPValues(NamedTuple):
-    """A value for each labelling. `overall` is of the least, calibrated again.
-
-    `others` has each further test's statistics and p-values, by its name.
-    """
-
-    em: Floats
-    scale: Floats
-    largest: Floats
-    overall: Floats
-    others: dict[str, tuple[Floats, Floats]]
-
-
-def _three_pvalues(statistics: Statistics) -> tuple[Floats, Floats, Floats]:
-    # No solver stands behind the first two, so they tie only by rounding.
-    scale = rank_pvalues(statistics.sigma0, absolute_tolerance=0)
-    largest = rank_pvalues(statistics.largest, absolute_tolerance=0)
-    return scale, largest, rank_pvalues(statistics.em)
-
-
-def rank_among(statistics: Statistics) -> RankPValues:
-    scale, largest, em = _three_pvalues(statistics)
-    others = {}
-    adjusted = statistics.adjusted
-    if adjusted is not None:
-        adjusted_scale, adjusted_largest, adjusted_em = _three_pvalues(adjusted)
-        others["adjusted largest"] = adjusted.largest, adjusted_largest
-        others["adjusted scale"] = adjusted.sigma0, adjusted_scale
-        others["adjusted EM-test"] = adjusted.em, adjusted_em
-    for name, values in (statistics.clusters or {}).items():
-        others[name] = values, rank_pvalues(values, absolute_tolerance=0)
-    return RankPValues(
-        em=em,
-        scale=scale,
-        largest=largest,
-        overall=smallest_calibrated(scale, largest, em, *(each for _, each in others.values())),
-        others=others,
-    )
+def rank_among(statistics: Statistics) -> dict[str, tuple[Floats, Floats]]:
+    """Each test's statistic and p-value for each labelling, by its name."""
+    values: dict[str, Floats] = {}
+    for prefix, each in {"": statistics, "adjusted_": statistics.adjusted}.items():
+        if each is not None:
+            own = {"scale": each.sigma0, "largest": each.largest, "em": each.em}
+            values |= {prefix + name: column for name, column in own.items()}
+    values |= statistics.clusters or {}
+    # No solver stands behind the others, so they tie only by rounding.
+    return {
+        name: (column, rank_pvalues(column, 1e-6 if name.endswith("em") else 0))
+        for name, column in values.items()
+    }
 
 
 def familywise_pvalues(values: Floats, largest: Floats) -> Floats:

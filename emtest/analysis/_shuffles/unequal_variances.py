@@ -1,7 +1,6 @@
 """Whether two groups differ in their variances."""
 
 import numpy as np
-from scipy import special
 
 from emtest._core.types import Floats
 from emtest.analysis._design.data_matrix import some_rows
@@ -9,7 +8,6 @@ from emtest.analysis._design.design import Design
 from emtest.analysis._models.two_groups import compare_groups
 from emtest.analysis._shuffles.labellings import Labellings
 
-_FEWEST_ROWS = 10
 _SHUFFLES = 99
 _LEVEL = 0.1  # generous, as a miss can give a false yes, and a false alarm only asks for more
 
@@ -21,14 +19,6 @@ def _log_ratios(rows: Floats, regressor: Floats, design: Design) -> tuple[Floats
     df = groups.df[:, varies]
     first, second = np.log(groups.squares[:, varies] / df)
     return first - second, df
-
-
-def typical_ratio(design: Design) -> float:
-    """The median feature's; 1 if too few features tell."""
-    log_ratios, df = _log_ratios(some_rows(design.x), design.regressor, design)
-    if log_ratios.size < _FEWEST_ROWS:
-        return 1.0
-    return float(np.median(np.exp(log_ratios) / special.fdtri(*df, 0.5)))
 
 
 def variances_differ(design: Design, labellings: Labellings) -> bool:

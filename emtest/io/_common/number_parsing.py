@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import either, option
 from emtest.io._common.errors import RowError, shown
 
 MARKS = ",.' \u2019\u00a0\u2009\u202f"
@@ -154,14 +153,11 @@ def parse_numbers(text: Any, comma: bool, name: str, strict: bool = True) -> Flo
         cell = text[row].as_py()
         cure = "correct it, or write NA"
         if _THOUSANDS.fullmatch(tidy(cell)) and not comma:
-            decimal = either('decimal=","', "--decimal ,")
+            decimal = '`decimal=","`'
             cure = f"if commas mark thousands, save it without them; if decimals, pass {decimal}"
         elif is_number(cell):
             mark = "commas" if comma else "points"
-            cure = (
-                f"the column is read with decimal {mark}, so correct it, or pass "
-                f"{option('--decimal')}"
-            )
+            cure = f"the column is read with decimal {mark}, so correct it, or pass `decimal=`"
         raise RowError(row, f"{shown(cell)} in column {shown(name)} is not a number; {cure}")
     tidied = pc.utf8_ltrim(pc.if_else(valid, tidied, None), "+")
     return to_floats(pc.replace_substring(tidied, ",", ".") if comma else tidied)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from emtest.analysis._advice import option
 from emtest.analysis._design.counts import SUMMARY_ROWS, normalised, without_zero_intensities
 from emtest.analysis._design.data_matrix import Dataset
 from emtest.io._datasets.matrix import Matrix
@@ -55,7 +54,7 @@ def dataset_of(
     if min_count is not None:
         if matrix.voxels:
             raise ValueError(
-                f"{option('--counts')} is for a matrix of reads, and these are images; drop it"
+                "`counts=True` is for a matrix of reads, and these are images; drop it"
             )
         x, kept = normalised(x, min_count, samples)
         ids = ids.filter(kept)

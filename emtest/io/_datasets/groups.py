@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from emtest.analysis._advice import option
 from emtest.analysis._design.sheet_names import names_a_nuisance
 from emtest.analysis._design.spellings import spelling
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
@@ -45,7 +44,7 @@ def find_group_column(
             known = {level for c in labels for level in sheet.levels(c)}
             names = (shown(n) if n in known else with_nearest(n, known) for n in compare)
             raise ReadError(
-                f"no column has both groups of {option('--compare')}, {', '.join(names)}; there "
+                f"no column has both groups of `compare=`, {', '.join(names)}; there "
                 f"are {with_levels(sheet, labels)}"
             )
         labels = holding
@@ -55,11 +54,11 @@ def find_group_column(
     if len(candidates) != 1:
         raise ReadError(
             f"{with_levels(sheet, candidates or labels)} could each hold the groups; choose with "
-            f"{option('--group-column')}, or name the two groups with {option('--compare')}"
+            f"`group_column=`, or name the two groups with `compare=`"
         )
     others = [c for c in labels if c != candidates[0]]
     caution = (
         f"The groups are taken from {sheet.label(candidates[0])}. The sheet also has "
-        f"{with_levels(sheet, others)}; choose with {option('--group-column')}."
+        f"{with_levels(sheet, others)}; choose with `group_column=`."
     )
     return candidates[0], [caution] if others else []

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 
 from emtest._core.types import Floats
-from emtest.analysis._advice import option
 from emtest.analysis._design.spellings import spelling
 from emtest.io._common.errors import ReadError, RowError, listed
 from emtest.io._common.kinds import block_ids, finish_ids, id_columns, measurement_columns
@@ -73,7 +72,7 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
             raise ReadError(
                 f"the column(s) {listed(odd)} have {oddity}, unlike the others, and may not be "
                 "samples; remove them, or list the samples in a file and pass it to "
-                f"{option('--groups')}"
+                f"`groups=`"
             )
 
 
@@ -94,9 +93,7 @@ def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
     if repeated:
         raise ReadError(f"the header has {listed(repeated)} more than once; rename them")
     if not columns:
-        raise ReadError(
-            f"no column holds numbers; check {option('--separator')} and {option('--header-line')}"
-        )
+        raise ReadError("no column holds numbers; check `separator=` and `header_line=`")
     ids = id_columns(table, columns)
     x, features = _read_values(table, columns, ids)
     if design is None:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
-from emtest.analysis._advice import option
 from emtest.analysis._design.matching import Column, refuse_rival_columns
 from emtest.analysis._design.spellings import spelling
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
@@ -94,13 +93,13 @@ class Sheet(Columns):
     def keep(self, where: Mapping[str | int, Sequence[str]]) -> None:
         """Only the rows that have one of those values in each of those columns."""
         for name, values in where.items():
-            column = self.find(name, option("--where"))
+            column = self.find(name, "`where=`")
             wanted = {canonical(spelling(value)) for value in values}
             cells = list(map(canonical, self.cells(column)))
             unknown = sorted(wanted - set(cells))
             if unknown:
                 raise ReadError(
-                    f"{option('--where')}: no sample has {self.label(column)} = {listed(unknown)}; "
+                    f"`where=`: no sample has {self.label(column)} = {listed(unknown)}; "
                     f"choose among {listed(sorted(set(cells)))}"
                 )
             kept = [cell in wanted for cell in cells]

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emtest.analysis._advice import option
 from emtest.analysis._design.formula_syntax import formula_columns
 from emtest.analysis._design.sheet_names import names_a_factor
 from emtest.io._common.errors import ReadError, listed, shown, with_nearest
@@ -69,15 +68,15 @@ def _two_groups(sheet: Sheet, choices: Choices, taken: list[int]) -> SheetDesign
     if choices.group is None:
         column, cautions = find_group_column(sheet, taken, choices.compare)
     else:
-        column = sheet.find(choices.group, option("--group-column"))
+        column = sheet.find(choices.group, "`group_column=`")
         cautions = []
     compare = choices.compare
     levels = compared_levels(sheet, column, compare) if compare else sheet.levels(column)
     if levels is None or len(levels) != 2:
         raise ReadError(
             f"{sheet.label(column)} has the group(s) {listed(sheet.levels(column))}, and the test "
-            f"compares two; name two of them with {option('--compare')}, or compare all with "
-            f"{option('--formula')}"
+            f"compares two; name two of them with `compare=`, or compare all with "
+            f"`formula=`"
         )
     notes: list[str] = []
     groups = {s: g for s, g in _labels(sheet, column, notes, levels).items() if g in levels}
@@ -149,7 +148,7 @@ def _values(sheet: Sheet, column: int, design: SheetDesign, kind: str) -> Mappin
     # Among many different numbers, a word is a slip, and not one more level.
     numeric = len(words) <= len(labels) / 2 and len({*filter(is_number, labels.values())}) > 2
     if words and (kind or numeric):
-        other_cure = "" if kind else f", or name it in {option('--factors')}"
+        other_cure = "" if kind else ", or name it in `factors=`"
         raise ReadError(
             f"{sheet.label(column)} is {shown(labels[words[0]])} for {shown(words[0])}, which is "
             f"not a number; correct it, or write NA{other_cure}"
@@ -176,24 +175,19 @@ def _find(sheet: Sheet, name: str | None, option: str) -> int | None:
 
 def read_design(sheet: Sheet, choices: Choices) -> SheetDesign:
     sheet.keep(choices.where)
-    block = _find(sheet, choices.block, option("--block-column"))
-    pair = _find(sheet, choices.pair, option("--pair-column"))
-    subject = _find(sheet, choices.subject, option("--subject-column"))
-    trait = _find(sheet, choices.trait, option("--trait-column"))
-    factors = [sheet.find(name, option("--factors")) for name in choices.factors]
+    block = _find(sheet, choices.block, "`block_column=`")
+    pair = _find(sheet, choices.pair, "`pair_column=`")
+    subject = _find(sheet, choices.subject, "`subject_column=`")
+    trait = _find(sheet, choices.trait, "`trait_column=`")
+    factors = [sheet.find(name, "`factors=`") for name in choices.factors]
     if choices.formula is None:
-        columns = [
-            sheet.find(name, option("--covariates")) for name in choices.covariates
-        ] + factors
+        columns = [sheet.find(name, "`covariates=`") for name in choices.covariates] + factors
         covariates = {sheet.title(column): column for column in columns}
     else:
         names = formula_columns(choices.formula)
-        covariates = {name: sheet.find(name, option("--formula")) for name in names}
+        covariates = {name: sheet.find(name, "`formula=`") for name in names}
         if not set(factors) <= set(covariates.values()):
-            raise ReadError(
-                f"{option('--factors')} names a column that {option('--formula')} lacks; add it "
-                "there"
-            )
+            raise ReadError("`factors=` names a column that `formula=` lacks; add it there")
     used = {sheet.name_column, block, pair, subject, trait, *covariates.values()}
 
     if choices.one_sample or choices.formula is not None or trait is not None:

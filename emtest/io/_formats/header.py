@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError, TooWideError
 from emtest.io._common.names import role_of
 from emtest.io._common.number_parsing import (
@@ -171,9 +170,7 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
     if header_line:
         lines = [line for line in lines if line.number >= header_line]
         if not lines or lines[0].number != header_line:
-            raise ReadError(
-                f"line {header_line} is empty or past the start; check {option('--header-line')}"
-            )
+            raise ReadError(f"line {header_line} is empty or past the start; check `header_line=`")
     width = usual_width(lines)[0]
     body = [line.cells for line in lines if not line.comment and len(line.cells) == width]
     if not body:
@@ -201,7 +198,7 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
     if names is None:
         raise ReadError(
             f"line {lines[place].number} has {len(lines[place].cells)} field(s), but the rows have "
-            f"{width}; check {option('--header-line')} and {option('--separator')}"
+            f"{width}; check `header_line=` and `separator=`"
         )
     titles = [line for line in lines[: place + 1 - found] if not line.comment]
     for line in titles:
@@ -209,7 +206,7 @@ def find_header(lines: Sequence[Line], is_name: NameCheck, header_line: int | No
             raise ReadError(
                 f"line {line.number} holds data, but the header is below it, on line "
                 f"{lines[place].number}; move the header to the top, or pass "
-                f"{option('--header-line')}"
+                f"`header_line=`"
             )
     named = len(_uncommented(lines[place])) if found else 0
     if found and last_is_empty and named == width - 1 and not names[0] and header_line is None:

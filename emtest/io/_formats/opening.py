@@ -6,7 +6,6 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from emtest._core.settings import check_choice, check_count
-from emtest.analysis._advice import option
 from emtest.analysis._scores.masks import is_image
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Row, Table
@@ -76,13 +75,10 @@ def open_table(file: Any, options: Format) -> Iterator[Table]:
             table = _open(stack.enter_context(open_source(file)), options)
         if options.mask is not None and not table.cases:
             raise ReadError(
-                f"{option('--mask')} applies to volumes, and this is a table; drop it, or use "
-                f"{option('--where')}"
+                "`mask=` applies to volumes, and this is a table; drop it, or use `where=`"
             )
         if options.volume is not None and table.voxels is None:
-            raise ReadError(
-                f"{option('--volume')} applies to NIfTI images, and this is none; drop it"
-            )
+            raise ReadError("`volume=` applies to NIfTI images, and this is none; drop it")
         if not table.rows:
             raise ReadError("the table has a header but no rows; check the step that wrote it")
         table.decimal = options.decimal

@@ -6,7 +6,6 @@ import numpy as np
 
 from emtest._core.settings import check_count
 from emtest._core.types import Array
-from emtest.analysis._advice import either, option, permute
 from emtest.analysis._scores.masks import count_volumes, inside, is_image, read_volume
 from emtest.analysis._scores.voxels import voxel_labels, voxels_of
 from emtest.io._common.errors import ReadError
@@ -31,7 +30,7 @@ def load_mask(mask: Any) -> Any:
                 raise ReadError("it must be a NIfTI or .npy volume")
             return load_array(source) if source.format == "npy" else nifti.image_from_source(source)
     except ReadError as error:
-        raise ReadError(f"{option('--mask')}: {error}") from None
+        raise ReadError(f"`mask=`: {error}") from None
 
 
 def _places(values: Array, given: Array, order: Any) -> Array:
@@ -58,14 +57,11 @@ def open_array_volume(values: Array, mask: Any) -> Table:
         mask = load_mask(mask)
         mask = np.asarray(mask.dataobj if is_image(mask) else mask)
         if mask.squeeze().shape != values.squeeze().shape or mask.dtype.kind not in "fiub":
-            raise ReadError(
-                f"{option('--mask')} must hold numbers on the grid {values.shape}; resample it"
-            )
+            raise ReadError(f"`mask=` must hold numbers on the grid {values.shape}; resample it")
         given = ((mask != 0) & ~np.isnan(mask)).reshape(values.shape)
         if not given.any():
             raise ReadError(
-                f"{option('--mask')} is empty: each of its voxels is 0 or NaN; check how it was "
-                "made"
+                "`mask=` is empty: each of its voxels is 0 or NaN; check how it was made"
             )
     order: Any = "F" if np.isfortran(values) else "C"
     places = _places(values, given, order)
@@ -78,11 +74,11 @@ def open_array_volume(values: Array, mask: Any) -> Table:
 def _chosen_volume(count: int, volume: int | None) -> int:
     if volume is None and count > 1:
         raise ReadError(
-            f"it holds {count} volumes; pick one map with {either('volume=', '--volume N')}, or if "
-            f"they are subjects, test them with {permute()}"
+            f"it holds {count} volumes; pick one map with `volume=`, or if "
+            "they are subjects, test them with `emtest.permutation_test`"
         )
     if check_count("volume", 1 if volume is None else volume) > count:
-        raise ReadError(f"{option('--volume', volume)}: the image has only {count}")
+        raise ReadError(f"`volume={volume}`: the image has only {count}")
     return (volume or 1) - 1
 
 

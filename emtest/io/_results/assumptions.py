@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 from emtest.io._common.names import normalise
 from emtest.io._common.table import Columns
-from emtest.io._known_tools import CORRELATED, HEAVY_TAILED, QUASI_LIKELIHOOD, VARIANTS, Signature
+from emtest.io._known_tools import (
+    CORRELATED,
+    EDGER_COLUMNS,
+    HEAVY_TAILED,
+    QUASI_LIKELIHOOD,
+    VARIANTS,
+    Signature,
+)
 
 _ROWS_JUDGED = 50
 _CELLS_JUDGED = 20  # identifiers stand near the start of a row
@@ -62,4 +69,6 @@ def assumptions_for(table: Columns) -> Assumptions:
     cases = table.cases or _first_match(CORRELATED, table)
     if has_columns(QUASI_LIKELIHOOD, table):
         return Assumptions(cases, "")
-    return Assumptions(cases, _first_match(HEAVY_TAILED, table))
+    names = {name.strip().lower() for name in table.names}
+    is_edger = names >= EDGER_COLUMNS and "t" not in names
+    return Assumptions(cases, _first_match(HEAVY_TAILED, table) or "edgeR's test" * is_edger)

@@ -9,10 +9,9 @@ from scipy import special
 
 from emtest._core.settings import DEFAULT_LEVEL
 from emtest._core.types import Floats
-from emtest.analysis._advice import option, permute
-from emtest.analysis._scores.findings import Finding
+from emtest.analysis._findings import Finding, finding, present
 from emtest.io._common.errors import ReadError
-from emtest.io._common.names import normalise, roles_hinted
+from emtest.io._common.names import normalise
 from emtest.io._common.table import Columns, preview_size
 from emtest.io._known_tools import BEST_ROW_COLUMNS, SHRINKAGE_COLUMNS, THRESHOLD_COLUMNS
 from emtest.io._results.convert import Reading, Signed
@@ -33,17 +32,6 @@ _SHRUNK_RATIO = 0.8
 _SHRUNK_BESIDE_LARGE = 0.85
 _LEAST_GAP = 0.02  # of the median effect; a smaller gap is where an optimiser stalled
 _FLAT_SHARE = 0.05  # of the rows; rounding alone makes fewer t exactly 0
-_WHOLE_TABLE = "Test the whole table, as it was before any selection."
-
-
-def no_frequencies() -> Finding:
-    trusting = option("--tails", "normal")
-    return Finding(
-        "no_frequencies",
-        "Nothing in the table shows which variants are rare, and those give such scores on noise "
-        "if the trait is skewed or unbalanced.",
-        f"Add the allele frequencies and the sample size; if no variant is rare, pass {trusting}.",
-    )
 
 
 class OwnRows(NamedTuple):
@@ -58,11 +46,7 @@ def _one_direction(reading: Reading, z: Floats) -> Finding | None:
     has_sizes = reading.uses_pvalues or (reading.statistic and len(reading.statistic.columns) > 1)
     if not (reading.signed and has_sizes and z.size) or z.min() < 0 < z.max():
         return None
-    return Finding(
-        "one_direction",
-        "Every effect has the same sign, as when each is given for the increasing allele.",
-        "The EM-test takes that for signal, so it does not count; the other tests use the sizes.",
-    )
+    return finding("one_direction")
 
 
 def _effect_gap(effects: Floats, z: Floats) -> float:
@@ -102,8 +86,7 @@ def _filtered(preview: Preview, effect: Signed | None, judged: OwnRows) -> Findi
     table = preview.table
     for column, name in enumerate(table.names):
         if normalise(name) in BEST_ROW_COLUMNS:
-            message = f"{table.label(column)} shows that each row is the best of a gene's variants."
-            return Finding("filtered", message, "Test the nominal results of all pairs.")
+            return finding("filtered/best", column=table.label(column))
     if effect is None or judged.effects is None:
         return None
     if effect.role == "effect" and _is_signed_fold_change(table.names[effect.column]):
@@ -111,9 +94,7 @@ def _filtered(preview: Preview, effect: Signed | None, judged: OwnRows) -> Findi
     gap = _effect_gap(judged.effects, judged.z)
     if not gap:
         return None
-    label = formula(table, effect)
-    message = f"No {label} lies within {gap:.2g} of 0, so the table was filtered by it."
-    return Finding("filtered", message, _WHOLE_TABLE)
+    return finding("filtered", effect=formula(table, effect), gap=gap)
 
 
 def _thresholded(preview: Preview, effect: Signed, roles: Roles, z: Floats) -> Finding | None:
@@ -123,10 +104,7 @@ def _thresholded(preview: Preview, effect: Signed, roles: Roles, z: Floats) -> F
     for t in roles.get("t", [])[:1]:  # limma's treat gives t = 0 within the margin, though p < 1
         flat = (preview.numbers(t) == 0) & (preview.scores(effect) != 0) & (np.abs(z) > 0)
         shifted |= bool(flat.sum() >= max(_FEWEST, _FLAT_SHARE * z.size))
-    if shifted:
-        message = "The p-values test against a fold-change threshold, so they pile up towards 1."
-        return Finding("pile", message, "Run that test again with a threshold of 0.")
-    return None
+    return finding("pile/threshold") if shifted else None
 
 
 def _leaning(z: Floats) -> Finding | None:
@@ -138,27 +116,18 @@ def _leaning(z: Floats) -> Finding | None:
     share = np.mean(sizes < _NEAR_ONE)
     if share < _NULL_SHARE + 4 * error:
         return None
-    return Finding(
-        "pile" if share > _PILED_SHARE + 2 * error else "narrow",
-        f"The p-values lean towards 1: {share:.0%} are above 0.8, where a null puts 20%.",
-        "Check that they are raw p-values for an effect of 0, and drop features with few data.",
-    )
+    return finding("pile" if share > _PILED_SHARE + 2 * error else "narrow/pvalues", share=share)
 
 
 def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
     """No name, p-value or option says that this is z. Its shape cannot: t looks like signal."""
     if statistic.df is not None or "df" in statistic.columns or "z" in chosen:
         return None
-    cure = f"If so, give their degrees of freedom with {option('--df')}"
-    if statistic.role == "z":
-        if "z" in roles_hinted(table.names[statistic.column]):
-            return None
-        cure += f"; if they are z-scores, say so with {option('--z', statistic.column + 1)}"
-    message = (
-        f"Nothing in the file shows that {formula(table, statistic)} is z. It may hold t "
-        "statistics, whose long tails pass for signal where the samples are few."
-    )
-    return Finding("maybe_t", message, f"{cure}.")
+    is_bare = statistic.role == "z" and statistic.se is None  # that such scores are z is a premise
+    is_known = statistic.se is not None and normalise(table.names[statistic.se]) == "vi"  # metafor
+    if is_bare or is_known:
+        return None
+    return finding("maybe_t", score=formula(table, statistic))
 
 
 def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
@@ -166,12 +135,7 @@ def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Fin
     overruled = "effect" in chosen and statistic.column not in marked
     if statistic.se is None or not marked or overruled:
         return None
-    return Finding(
-        "shrunken",
-        f"{table.label(marked[0])} shows that the effects are shrunken, so "
-        f"{formula(table, statistic)} is no z-score.",
-        "Export the p-values, or the effects as they were before shrinking.",
-    )
+    return finding("shrunken", column=table.label(marked[0]), score=formula(table, statistic))
 
 
 def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
@@ -179,7 +143,7 @@ def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
         raise ReadError(
             f"the header says that the values are of the kind {table.declared.words!r}, which "
             "gives no signed z-scores; test the t or z map, or the subjects' images with "
-            f"{permute()}. If the header is wrong, pass {option('--z', 1)}"
+            '`emtest.permutation_test`. If the header is wrong, pass `z=1` and `accept="header"`'
         )
 
 
@@ -192,11 +156,7 @@ def _against_header(table: Columns, reading: Reading) -> Finding | None:
     if statistic.role == role and (not declared.df or statistic.df in (None, declared.df)):
         return None
     df = f" with {declared.df:g} degrees of freedom" if declared.df else ""
-    return Finding(
-        "header",
-        f"The image's header says {declared.words!r}{df}, and the options overrule it.",
-        "Drop them, unless you know that the header is wrong.",
-    )
+    return finding("header", words=f"{declared.words!r}{df}")
 
 
 def column_findings(
@@ -230,26 +190,14 @@ def column_findings(
         findings.append(
             _thresholded(preview, effect, roles, z) or (_leaning(judged.z) if bare else None)
         )
-    return [finding for finding in findings if finding is not None]
+    return present(findings)
 
 
 def row_findings(counts: Mapping[str, int], largest: Mapping[str, float], n: int) -> list[Finding]:
     """For treated rows whose `largest` size could decide the answer, as Bonferroni judges."""
     decisive = -special.ndtri(DEFAULT_LEVEL / max(n, 1))
-    texts = {
-        "signless": (
-            "missing_hits",
-            "The strongest rows are missing: {} left out for a blank effect reach |z| = {:.3g}.",
-            f"Fill in their effects, or name a column with their signs with {option('--effect')}.",
-        ),
-        "unconfirmed": (
-            "unconfirmed",
-            "{} score(s), up to |z| = {:.3g}, have no p-value that their statistic agrees with.",
-            "Check those rows, and leave out any whose test failed.",
-        ),
-    }
     return [
-        Finding(code, message.format(f"{counts[mark]:,}", largest[mark]), advice)
-        for mark, (code, message, advice) in texts.items()
+        finding(code, count=counts[mark], largest=largest[mark])
+        for mark, code in {"signless": "missing_hits", "unconfirmed": "unconfirmed"}.items()
         if largest.get(mark, 0) > decisive
     ]

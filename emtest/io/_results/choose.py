@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import meanings, roles_hinted
@@ -155,7 +154,7 @@ def _lone_column(request: Request, notes: list[str]) -> Reading | None:
     if not hints and np.any(values > 0) and not np.any((values < 0) | (values > 1)):
         raise ReadError(
             f"{label} lies between 0 and 1, so it may hold p-values; "
-            f"say which with {option('--p', column + 1)} or {option('--z', column + 1)}"
+            f"say which with `p={column + 1}` or `z={column + 1}`"
         )
     if table.names[column]:
         notes.append(f"{label} is the only column of numbers, so it is taken as {role}.")

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise
@@ -126,7 +125,7 @@ def _with_ratios(
             continue
         seen = f"{table.label(column)} is never negative and centres on 1, so it is"
         if column in request.chosen.values():
-            raise ReadError(f"{seen} a ratio; pass it as {option('--odds-ratio')}")
+            raise ReadError(f"{seen} a ratio; pass it as `odds_ratio=`")
         found["effect"] = [other for other in found["effect"] if other != column]
         if found.setdefault("odds_ratio", [column]) == [column]:
             notes.append(f"{seen} read as a ratio.")
@@ -191,7 +190,7 @@ def _statistic_alone(
         return None
     _first_unless_ambiguous(request.preview, effects)
     if request.df is not None:
-        raise ReadError(f"an interval does not give t, so {option('--df')} does not apply; drop it")
+        raise ReadError("an interval does not give t, so `df=` does not apply; drop it")
     return interval
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._scores.conversions import SMALLEST_PVALUE, size_from_neg_log10, t_to_z
 from emtest.io._common.errors import RowError
 from emtest.io._common.number_parsing import decimal_parts
@@ -81,10 +80,7 @@ class Signed(NamedTuple):
         """On a scale where 0 is no effect."""
         if self.role != "odds_ratio":
             return cells.numbers(self.column)
-        rule = (
-            "a ratio cannot be negative; if these are logarithms, pass the column as "
-            f"{option('--effect')}"
-        )
+        rule = "a ratio cannot be negative; if these are logarithms, pass the column as `effect=`"
         with np.errstate(divide="ignore"):
             return np.log(cells.checked(self.column, lambda x: x < 0, rule))
 

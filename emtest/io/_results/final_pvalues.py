@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
 from emtest.io._results.convert import PValues, Signed
@@ -179,7 +178,7 @@ def _in_known_forms(
         raise ReadError(
             f"{preview.table.label(unknown[0].column)} holds logarithms, and nothing shows their "
             "base. Look it up, as a wrong one makes signal of noise: pass the column as "
-            f"{option('--neg-log10-p')} if it is 10, or as {option('--ln-p')} if they are natural"
+            f"`neg_log10_p=` if it is 10, or as `ln_p=` if they are natural"
         )
     return known
 
@@ -218,8 +217,8 @@ def _refuse_one_sided(
     if by_signs or (statistics and _other_test(preview, pvalues, statistics[0]) == "one-sided"):
         raise ReadError(
             f"the p-values in {preview.table.label(pvalues.column)} are one-sided; make them "
-            f"two-sided, or choose other columns with {option('--z')}, {option('--t')} or "
-            f"{option('--se')}"
+            f"two-sided, or choose other columns with `z=`, `t=` or "
+            f"`se=`"
         )
 
 

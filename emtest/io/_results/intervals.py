@@ -5,7 +5,6 @@ import re
 import numpy as np
 from scipy import special
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise
 from emtest.io._known_tools import LOWER_BOUND, UPPER_BOUND
@@ -41,8 +40,8 @@ def with_interval(preview: Preview, effect: Signed, notes: list[str]) -> Signed 
     if not off_centre < _LOPSIDED / 2:
         raise ReadError(
             f"{table.label(effect.column)} does not lie in the middle of {labels}, so they give no "
-            f"standard error. If it is a ratio, pass it as {option('--odds-ratio')}, and if not, "
-            f"as {option('--effect')}; or else export the p-values"
+            f"standard error. If it is a ratio, pass it as `odds_ratio=`, and if not, "
+            f"as `effect=`; or else export the p-values"
         )
     stated = set(
         re.findall(r"(?<!\d)(80|90|95|99)(?!\d)", f"{table.names[lower]} {table.names[upper]}")

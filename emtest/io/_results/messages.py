@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError, UnsignedError
 from emtest.io._common.kinds import measurement_columns
 from emtest.io._common.table import Columns
@@ -15,31 +14,31 @@ _FORMS = {"p": "p-values", "neg_log10_p": "log10 p-values", "ln_p": "ln p-values
 def one_chromosome() -> str:
     return (
         "This is one chromosome. If a scan is in several files, test them as one with "
-        f"{option('--merge')}."
+        "`emtest.io.merge_zscores`."
     )
 
 
 def no_positions(labels: str) -> str:
     return (
         f"The variants' positions could not be read from {labels}, so there are no loci and no "
-        f"block test. Name their columns with {option('--chromosome')} and {option('--position')}."
+        f"block test. Name their columns with `chromosome=` and `position=`."
     )
 
 
 def _candidates(table: Columns) -> str:
     columns = measurement_columns(table)
     if not columns:
-        settings = f"{option('--separator')} and {option('--header-line')}"
+        settings = "`separator=` and `header_line=`"
         return f"No column holds numbers, so check {settings}"
     labels = [*map(table.label, columns[:20]), *(["..."] if len(columns) > 20 else [])]
     return f"The columns of numbers are {', '.join(labels)}"
 
 
 def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
-    z, t, p = option("--z"), option("--t"), option("--p")
-    with_df = f"{t} with {option('--df')}"
+    z, t, p = "`z=`", "`t=`", "`p=`"
+    with_df = f"{t} with `df=`"
     not_scores = {
-        "t": f"holds t statistics, not z; give their degrees of freedom with {option('--df')}",
+        "t": "holds t statistics, not z; give their degrees of freedom with `df=`",
         "statistic": (
             f"could be z, t or chi-square, and no p-values tell which; pass it as {z}, or as "
             f"{with_df}"
@@ -53,15 +52,13 @@ def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
     }
     role = next((role for role in not_scores if roles.get(role)), None)
     if df is not None:
-        problem = (
-            f"{option('--df')} applies to t statistics, and none were found; name them with {t}"
-        )
+        problem = f"`df=` applies to t statistics, and none were found; name them with {t}"
     elif role is not None:
         problem = f"{table.label(roles[role][0])} {not_scores[role]}"
     else:
         problem = (
             f"no column is known to give z-scores; name them with {z}, or {with_df}, "
-            f"or {option('--effect')} with {option('--se')} or {p}"
+            f"or `effect=` with `se=` or {p}"
         )
     return ReadError(f"{problem}. {_candidates(table)}")
 
@@ -135,6 +132,6 @@ def ambiguity(table: Columns, readings: list[Reading]) -> ReadError:
 def unsigned(table: Columns, reading: Reading) -> UnsignedError:
     return UnsignedError(
         f"the p-values in {table.label(reading.pvalues[0].column)} are unsigned, and the EM-test "
-        f"needs signs; name a signed column with {option('--effect')}, or run the Beta tests, "
-        f"which need none, with {option('--all-tests')}. {_candidates(table)}"
+        f"needs signs; name a signed column with `effect=`, or run the Beta tests, "
+        f"which need none, with `allow_unsigned=True`. {_candidates(table)}"
     )

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from emtest.analysis._advice import option
 from emtest.io._common.kinds import has_values, named
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, role_of
 from emtest.io._common.number_parsing import is_grouped, is_number
@@ -34,7 +33,7 @@ class NamedColumns(NamedTuple):
 def option_for(role: str, label: str | None = None) -> str:
     """The option that gives a column this role."""
     aliases = {"statistic": "z", "sign": "effect", "log_p": "neg_log10_p"}
-    return option("--" + aliases.get(role, role).replace("_", "-"), label)
+    return f"`{aliases.get(role, role)}={'' if label is None else label}`"
 
 
 def has_numbers(table: Columns, column: int) -> bool:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from emtest.analysis._advice import option
-from emtest.analysis._scores.findings import Finding
+from emtest.analysis._findings import Finding, finding
 from emtest.analysis._scores.genome import (
     Genome,
     Variants,
@@ -82,7 +81,7 @@ def _effect(roles: Roles) -> Signed | None:
 def _plan(table: Table, options: Options) -> _Plan:
     chosen = {role: table.find(name, option_for(role)) for role, name in options.columns.items()}
     check.refuse_declared(table, chosen)
-    by = None if options.by is None else table.find(options.by, option("--by"))
+    by = None if options.by is None else table.find(options.by, "`emtest.io.read_zscores_by`")
     rules = find_rules(table, options.where, options.term, by)
     tested = kept_in_sample(table, rules)
     if tested.sum() < _FEWEST_TO_JUDGE and (options.where or not tested.any()):
@@ -96,7 +95,7 @@ def _plan(table: Table, options: Options) -> _Plan:
     if options.ids is None or isinstance(options.ids, bool):
         ids = id_columns(table, sorted(used | spare))
     else:
-        ids = [table.find(options.ids, option("--id"))]
+        ids = [table.find(options.ids, "`ids=`")]
     all_ids = bool(options.ids) or by is not None or not table.large
     effect = _effect(roles) if all_ids else None
     sorters = [rule.column for rule in rules] + ([] if by is None else [by])
@@ -155,7 +154,7 @@ def _check_rules(table: Table, scan: Scan) -> list[str]:
             )
         if rule.option and not rule.from_user and totals[rule.reason]:
             others = listed(sorted(value for value in seen if not rule.keeps(value)), 5)
-            notes.append(f"Left out the rows with TEST = {others}; {option('--term')} chooses.")
+            notes.append(f"Left out the rows with TEST = {others}; `term=` chooses.")
     return notes
 
 
@@ -179,6 +178,8 @@ def _findings(
     preview = Preview(table, rows)
     effect = _effect(roles)
     findings = check.column_findings(preview, settings.reading, roles, effect, options.columns, own)
+    if plan.assumptions.are_variants:  # their samples are large
+        findings = [each for each in findings if each.code != "maybe_t"]
     return findings + check.row_findings(counts, scan.largest[group], counts["rows"])
 
 
@@ -235,7 +236,7 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
     if "log_se" in scan.columns:
         rare = rare_by_precision(scan.columns["log_se"][rows], scan.columns["alleles"][rows])
     if rare is None and plan.assumptions.are_variants:
-        findings.append(check.no_frequencies())
+        findings.append(finding("no_frequencies"))
     notes += scan.settings.variants.notes(table, rare, counts["uncounted"])
     genome = scan.genome
     if genome is not None and scan.settings.by is not None:
@@ -251,23 +252,27 @@ def _one_set(table: Table, options: Options, scan: Scan, plan: _Plan, group: str
     labels = None
     if not options.ids:
         labels = ids if table.large else ids.combine_chunks()
+    assumed = plan.assumptions.as_fields()
+    source = {
+        "method": messages.describe(table, reading),
+        "columns": {role: table.title(column) for role, column in reading.main_columns.items()},
+        "rows": counts["rows"] + sum(table.left_out.values()),
+        "left_out": _left_out(table, scan, counts, z.size),
+        "notes": tuple(notes),
+        "reasons": assumed.pop("reasons"),
+        "labels": labels,
+    }
     return ZScores(
         z=z,
         ids=ids if options.ids else None,
-        method=messages.describe(table, reading),
-        columns={role: table.title(column) for role, column in reading.main_columns.items()},
-        rows=counts["rows"] + sum(table.left_out.values()),
-        left_out=_left_out(table, scan, counts, z.size),
-        notes=tuple(notes),
         signed=reading.signed,
         findings=tuple(findings),
-        **plan.assumptions.as_fields(),
+        **assumed,
         effect=effects,
         blocks=blocks,
         rare=rare,
-        genome=genome,
-        voxels=_voxels(table, scan, rows),
-        labels=labels,
+        places=genome or _voxels(table, scan, rows),
+        source=source,
     )
 
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.analysis._advice import option
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
 from emtest.io._common.number_parsing import canonical
@@ -39,7 +38,7 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
     """In PLINK's and REGENIE's tables, one value of TEST marks a variant's own row."""
     columns = named(table, "term")
     if term is not None:
-        column = columns[0] if columns else table.find("TEST", option("--term"))
+        column = columns[0] if columns else table.find("TEST", "`term=`")
         term = canonical(term)
     elif not columns or columns[0] in taken:
         return []
@@ -50,9 +49,7 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
             return []
         column = columns[0]
         term = models.pop() if len(models) == 1 else "ADD"
-    return [
-        Rule(column, frozenset([term.upper()]), f"TEST is not {term.upper()}", option("--term"))
-    ]
+    return [Rule(column, frozenset([term.upper()]), f"TEST is not {term.upper()}", "`term=`")]
 
 
 def find_rules(
@@ -60,10 +57,10 @@ def find_rules(
 ) -> tuple[Rule, ...]:
     wanted: dict[int, set[str]] = {}
     for name, values in where.items():
-        wanted.setdefault(table.find(name, option("--where")), set()).update(map(canonical, values))
+        wanted.setdefault(table.find(name, "`where=`"), set()).update(map(canonical, values))
     reasons = {c: f"{table.label(c)} is not {' or '.join(sorted(wanted[c]))}" for c in wanted}
     rules = [
-        Rule(column, frozenset(values), reasons[column], option("--where"), from_user=True)
+        Rule(column, frozenset(values), reasons[column], "`where=`", from_user=True)
         for column, values in wanted.items()
     ]
     taken = [*wanted, *([] if by is None else [by])]

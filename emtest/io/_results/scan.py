@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._scores.genome import Variants, genome_of
 from emtest.analysis._scores.zscores import STRONGEST
 from emtest.io._common.errors import ReadError
@@ -140,7 +139,7 @@ class Scan:
                 largest[mark] = max(largest.get(mark, 0.0), sizes[place])
         if len(self.counts) > LARGEST["by"]:
             raise ReadError(
-                f"{option('--by')}: the column has more than the limit of {LARGEST['by']:,} "
+                f"the column of `by=` has more than the limit of {LARGEST['by']:,} "
                 "values; name the one that tells the sets of results apart"
             )
         places = {group: place for place, group in enumerate(self.counts)}

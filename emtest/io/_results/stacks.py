@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emtest._core.types import Array
-from emtest.analysis._advice import either, option
-from emtest.analysis._scores.findings import Finding
+from emtest.analysis._findings import Finding, finding
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise, role_of
@@ -152,15 +151,12 @@ def refuse_stacks(
         first = table.title(columns[0])
         values = sorted(set(map(canonical, table.cells(columns[0]))), key=lambda v: (v == "NA", v))
         labels = " and ".join(map(table.label, columns))
-        keeping = either(
-            f"where={{{shown(first)}: {shown(values[0])}}}",
-            f"--where {shown(f'{first}={values[0]}')}",
-        )
-        each = either("emtest.io.read_zscores_by", f"--by {shown(first)}")
+        keeping = f"`where={{{shown(first)}: {shown(values[0])}}}`"
+        each = f"`emtest.io.read_zscores_by(by={shown(first)})`"
         raise ReadError(
             f"several sets of results are stacked, told apart by {labels} ({listed(values, 6)}); "
             f"keep one with {keeping}, or test each with "
-            f"{each}. If they are one analysis, pass {option('--pooled')}"
+            f"{each}. If they are one analysis, pass `pooled=True`"
         )
 
 
@@ -183,5 +179,4 @@ def share_repeated(table: Columns, ids: Sequence[Array], z: Array) -> float:
 def repeats_finding(share: float, repeated: str) -> Finding | None:
     if share < _MANY_REPEATS:
         return None
-    message = f"About {share:.0%} of the rows repeat {repeated}."
-    return Finding("repeats", message, "That overstates the evidence; keep one row for each case.")
+    return finding("repeats", share=share, what=repeated)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.analysis._advice import option
 from emtest.analysis._fdr.simes import log10_simes
 from emtest.analysis._scores.ranked import Ranked
 from emtest.io._common.errors import ReadError
@@ -137,4 +136,4 @@ def note_unused(preview: Preview, unused: list[PValues]) -> list[str]:
         return []
     shown = ", ".join(preview.table.label(each.column) for each in unused[:_MOST_NAMED])
     more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
-    return [f"Not used, though they may be p-values: {shown}{more}; {option('--p')} chooses one."]
+    return [f"Not used, though they may be p-values: {shown}{more}; `p=` chooses one."]

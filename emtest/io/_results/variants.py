@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._advice import option
 from emtest.analysis._scores.genome import as_positions, chromosome_name
 from emtest.analysis._scores.zscores import RARE_COUNT
 from emtest.io._common.errors import ReadError
@@ -144,7 +143,7 @@ class VariantColumns(NamedTuple):
         if rare.size and rare.mean() > _NEARLY_ALL:
             notes.append(
                 f"By {labels}, {rare.mean():.0%} of the variants are rare. If those columns mean "
-                f"something else, rename them, or pass {option('--tails', 'normal')}."
+                'something else, rename them, or pass `tails="normal"`.'
             )
         return notes
 
@@ -190,9 +189,7 @@ def _places(preview: Preview, affix: str, chosen: Mapping[str, int]) -> VariantC
     if chromosome is None or position is None:
         return VariantColumns(identifier=_located_by_name(preview))
     if "position" in chosen and not has_numbers(table, position):
-        raise ReadError(
-            f"{option('--position')}: {table.label(position)} holds no numbers; name another"
-        )
+        raise ReadError(f"`position=`: {table.label(position)} holds no numbers; name another")
     values = np.nan_to_num(preview.numbers(position))
     in_megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
     if in_megabases and not table.want([position], whole=[position]).thousands:
@@ -230,9 +227,7 @@ def variant_columns(
     count = _first(table, "allele_count", affix)
     sizes = _sizes(table, affix)
     if min_maf is not None and frequency is None and (count is None or not sizes):
-        raise ReadError(
-            f"{option('--min-maf')} needs a column of allele frequencies, named like MAF or A1FREQ"
-        )
+        raise ReadError("`min_maf=` needs a column of allele frequencies, named like MAF or A1FREQ")
     has_counts = count is not None or (sizes and frequency is not None)
     if min_maf is None and not (is_genetic and has_counts):
         se = _first(table, "se", affix)

@@ -30,14 +30,14 @@ def test_enumeration_against_a_plain_loop(equal_var, size, rng):
     shape, scale = (
         np.mean(v >= v[:, None] - 1e-7, axis=1) for v in (plain.statistic, plain.sigma0)
     )
-    assert (result.pvalue, result.scale_pvalue) == (shape[7], scale[7])
+    assert (result.tests["em"].pvalue, result.scale_pvalue) == (shape[7], scale[7])
 
 
 def test_each_pvalue_holds_its_level_under_correlation(rng):
     results = [
         permutation_test(correlated(rng), [0, 1] * 6, n_resamples=19, rng=rng) for _ in range(300)
     ]
-    for name in ("pvalue", "scale_pvalue", "overall_pvalue"):
+    for name in ("max_pvalue", "scale_pvalue", "overall_pvalue"):
         rate = np.mean([getattr(result, name) <= 0.2 for result in results])
         assert rate == pytest.approx(0.2, abs=0.075)
 
@@ -45,7 +45,7 @@ def test_each_pvalue_holds_its_level_under_correlation(rng):
 def test_the_leukemia_data(leukemia):
     result = permutation_test(*leukemia, rng=0)
     assert result.statistic == pytest.approx(8.2016, abs=1e-4)
-    assert result.pvalue == pytest.approx(0.21, abs=0.02)
+    assert result.tests["em"].pvalue == pytest.approx(0.21, abs=0.02)
     assert result.scale_pvalue == 0.0001
 
 

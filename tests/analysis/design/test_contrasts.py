@@ -88,7 +88,7 @@ def test_the_command_states_the_contrast_and_its_reference(command):
     options = "--formula ~sex*day --term day --compare d8 d0 --reference sex=m --n-resamples 99"
     _, out, _ = command("permute", "x.csv", "--groups", "sheet.csv", *options.split(), "--json")
     record = json.loads(out)
-    assert record["tested"].startswith("'d0' (7 samples) against 'd8' (9 samples)")
+    assert record["tested"].startswith("'d0' (7) minus 'd8' (9)")
     assert record["tested"].endswith("at sex = 'm'")
     expected = z_of_last(~MALE, D1, ~MALE & D1, ~MALE & D0, D0)
     assert record["max_z"] == pytest.approx(np.abs(expected).max())

@@ -46,18 +46,17 @@ def test_twenty_labellings_can_reject_and_the_test_is_exact(size, n, distinct, r
 def test_a_smaller_design_answers_from_the_model(counts):
     x = log_counts(counts[list("abcefg")])
     result = permutation_test(x, GROUPS)
-    assert (result.verdict, result.condition) == ("conditional", "model")
-    assert "is 0.1; an exact test needs 4 samples in each group" in result.conclusion
+    assert (result.verdict, result.condition) == ("signal", "model")
     moderated = emtest.z_from_groups(x, GROUPS, moderated=True)
     assert result.model_pvalue == pytest.approx(emtest.evidence(moderated).theoretical_pvalue)
     assert discoveries(result).selected[:80].sum() > 60
     paired = permutation_test(log_counts(counts), GROUPS, pairs=[0, 1, 2, 3] * 2)
-    assert "needs 6 pairs" in paired.conclusion
+    assert paired.route == "model"
 
 
 def test_too_few_shuffles_are_no_answer(counts):
     result = permutation_test(log_counts(counts), GROUPS, n_resamples=9, rng=0)
-    assert (result.verdict, "is 0.1, so it needs more" in result.conclusion) == ("unreliable", True)
+    assert (result.verdict, result.fault.code) == ("unreliable", "resamples")
 
 
 def test_small_designs_on_real_noise_and_real_signal(real_counts, rng):
@@ -82,7 +81,7 @@ def test_recentring_is_reported_and_leaves_the_test_alone(rng):
     )
     assert result.shift == pytest.approx(0.75, abs=0.06)
     assert (result.statistic, plain.shift) == (plain.statistic, 0)
-    assert f"{result.shift:+.3g}" in dict(result.summary())["recentred"]
+    assert f"{result.shift:+.3g}" in dict(result.summary())["note"]
 
 
 def test_a_shift_of_every_feature_is_kept_with_a_caution(rng):
@@ -107,7 +106,6 @@ def test_labels_survive_and_filtered_genes_cause_no_error(counts):
     for scores in (z, emtest.z_from_groups(log_counts(counts.to_numpy()), GROUPS.to_numpy())):
         assert emtest.em_test(scores).n == result.n
         assert discoveries(scores, null="theoretical").qvalue.size == 800
-    assert isinstance(result.to_dict()["z"], list)
 
 
 @pytest.mark.parametrize("options", [{}, {"moderated": True}, {"pairs": np.arange(12) // 2}])

@@ -176,8 +176,8 @@ def test_samples_without_a_covariate_are_left_out(rng):
         ({"covariates": np.ones((2, 6))}, "a row for each"),
         ({"pairs": [0, 1, 2, 0, 1, 3]}, "pair 2 has column 3"),
         ({"pairs": [0, 0, 1, 1, 2, 2]}, "one sample of each group"),
-        ({"equal_var": False, "moderated": True}, "equal_var=False and moderated=True"),
-        ({"groups": None, "one_sample": True, "blocks": GROUPS}, "one_sample=True and blocks="),
+        ({"equal_var": False, "moderated": True}, "`equal_var=False` and `moderated=True`"),
+        ({"groups": None, "one_sample": True, "blocks": GROUPS}, "`one_sample=True` and `blocks=`"),
         ({"groups": None, "trait": [0.1] * 6}, "no variation in the trait"),
     ],
 )
@@ -189,7 +189,7 @@ def test_refusals(arguments, message, rng):
 def test_a_design_too_small_to_reject_says_so(rng):
     result = permutation_test(matrix(rng), GROUPS)
     assert (result.verdict, result.smallest_pvalue) == ("none", 0.1)
-    assert "is 0.1;" in result.conclusion
+    assert "too few samples" in dict(result.summary())["test"]
     assert permutation_test(matrix(rng), [0, 0, 1, 1, 1, 1]).smallest_pvalue == 1 / 15
     assert permutation_test(matrix(rng), GROUPS, significance=0.1).verdict == "none"
     with pytest.raises(ValueError, match="identical values"):
@@ -200,19 +200,24 @@ def test_depth_is_no_signal(rng):
     groups, means = np.arange(12) // 6, rng.lognormal(3, 2, (1500, 1))
     counts = rng.negative_binomial(20, 20 / (20 + means * (1 + 2 * groups)))
     raw = permutation_test(counts, groups)
-    assert (raw.verdict, raw.findings[0].code) == ("conditional", "counts")
+    assert (raw.verdict, raw.findings[0].code) == ("unreliable", "counts")
     logged = permutation_test(emtest.log_counts(counts), groups)
     assert (abs(np.nanmean(logged.z)) < 0.1, logged.findings) == (True, [])
     intensities = 2 ** rng.normal(np.log(means) + 3, 0.3, counts.shape)
     assert permutation_test(intensities, groups).findings[0].code == "unlogged"
 
 
-def test_unbalanced_and_unequal_groups_get_a_hint(rng):
-    groups = np.arange(16) < 4
-    x = rng.normal(size=(100, 16)) * (1 + groups)
-    assert "equal_var=False" in str(permutation_test(x, groups, n_resamples=19))
-    assert permutation_test(x, groups, n_resamples=19, equal_var=False).findings == []
-    assert permutation_test(x / (1 + groups), groups, n_resamples=19).findings == []
+def test_a_small_noisy_group_gets_welchs_t(rng):
+    groups = np.arange(20) < 5
+    x = rng.normal(size=(2000, 20)) * (1 + groups)
+    options = {"n_resamples": 99, "rng": 0}
+    result, welch = (permutation_test(x, groups, equal_var=v, **options) for v in (None, False))
+    np.testing.assert_array_equal(result.z, welch.z)
+    np.testing.assert_array_equal(emtest.z_from_groups(x, groups), welch.z)
+    assert (result.verdict, [each.code for each in result.findings]) == ("none", ["welch"])
+    for design in ({"equal_var": True}, {"covariates": rng.normal(size=20)}, {"moderated": True}):
+        assert permutation_test(x, groups, **design, **options).fault.code == "variances"
+    assert permutation_test(x / (1 + groups), groups, **options).findings == []
 
 
 def test_the_size_holds_under_real_confounding(leukemia, rng):

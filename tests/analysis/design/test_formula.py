@@ -138,7 +138,8 @@ def test_the_list_of_an_f_is_one_sided(x):
     assert (result.groups, result.group_sizes) == (("d0", "d1", "d2"), (8, 8, 8))
     for options in ({"method": "local_fdr"}, {"null": (0, 1)}, {"null": "cautious"}):
         other = discoveries(result, **options)
-        assert (other.selected[-1], other.qvalue[-1] > 0.5) == (False, True)
+        assert not other.selected[-1]
+        assert not other.qvalue[-1] < 0.5
     assert result.least_true([199]) == 0
 
 
@@ -158,7 +159,7 @@ def test_a_balanced_batch_that_shrinks_every_f_is_no_signal(rng):
     x = rng.normal(size=(500, 24)) + 3 * rng.normal(size=(500, 8))[:, np.arange(24) % 8]
     result = permutation_test(x, formula="~ day", samples=SHEET, n_resamples=199, rng=0)
     assert (result.overall_pvalue < 0.05, result.verdict) == (True, "none")
-    assert "smaller" in result.conclusion
+    assert "smaller" in dict(result.summary())["test"]
 
 
 @pytest.mark.parametrize(
@@ -214,9 +215,9 @@ def test_a_bad_formula_is_explained(x, formula, term, words):
         permutation_test(x, formula=formula, samples=SHEET, term=term)
 
 
-def test_a_main_effect_beside_its_interaction_gets_a_caution(x):
+def test_a_main_effect_beside_its_interaction_says_where_it_is_tested(x):
     result = permutation_test(x, formula="~ sex * day", term="sex", samples=SHEET, n_resamples=39)
-    assert "interaction" in [finding.code for finding in result.findings]
+    assert result.tested.endswith("at day = 'd0'")
 
 
 DONORS = np.arange(24) % 8  # each has one sex, and a sample on each day

@@ -117,9 +117,9 @@ def test_a_subject_that_cannot_show_the_term_is_named(rng):
 @pytest.mark.parametrize(
     ("formula", "term", "words"),
     [
-        ("~ arm * week", "arm", "8 subjects; without 'arm:week'"),
-        ("~ arm * week", "week", "positive for a rise in week; at arm = 'a'; within 8 subjects"),
-        ("~ arm * week", None, "'b' minus 'a', times a rise in week; between 8 subjects"),
+        ("~ arm * week", "arm", "8 subjects' means"),
+        ("~ arm * week", "week", "positive for a rise in week; at arm = 'a'; by 8 subjects' own"),
+        ("~ arm * week", None, "'b' minus 'a', times a rise in week; by 8 subjects"),
     ],
 )
 def test_the_result_says_what_was_tested(formula, term, words, rng):

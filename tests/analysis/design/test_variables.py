@@ -52,7 +52,7 @@ def test_a_sample_is_named_as_the_matrix_names_it():
 def test_sign_flips_with_a_covariate():
     one = permutation_test(X, one_sample=True, covariates=AGE, n_resamples=99, rng=0)
     np.testing.assert_allclose(one.z, by_least_squares(X, np.ones(10), AGE - AGE.mean()))
-    assert "beyond the covariates" in one.conclusion
+    assert one.design["adjusted_for"]
     paired = z_from_groups(X, GROUPS, pairs=np.arange(10) // 2, covariates=AGE)
     changes = X[:, 1::2] - X[:, ::2], np.ones(5), AGE[1::2] - AGE[::2]
     np.testing.assert_allclose(paired, by_least_squares(*changes))
@@ -98,23 +98,7 @@ def test_a_sheet_that_also_lists_other_samples_is_no_sign_of_a_transposed_matrix
     np.testing.assert_array_equal(z_from_groups(x, groups), z_from_groups(X, GROUPS))
 
 
-def test_raw_counts_are_doubted_only_where_the_depth_follows_the_groups(rng):
-    means, up = rng.lognormal(4, 0.5, (300, 1)), np.resize([2.0, 0.5], (300, 1)) ** GROUPS
-    even = rng.poisson(means * up / (means * up).sum(axis=0) * 20_000 * rng.uniform(0.9, 1.1, 10))
-    results = [permutation_test(x, GROUPS) for x in (even, even * (1 + GROUPS))]
-    assert [(r.verdict, r.condition) for r in results] == [
-        ("signal", None),
-        ("conditional", "depth"),
-    ]
-    assert all(result.conclusion.endswith("Read the cautions first.") for result in results)
-
-
 def test_the_effect_of_a_negative_trait_is_its_slope():
     result = permutation_test(X, trait=-1 - AGE, n_resamples=19, rng=0)
     slopes = np.polyfit(-1 - AGE, X.T, 1)[0]
     np.testing.assert_allclose(emtest.discoveries(result).to_frame().effect, slopes)
-
-
-def test_totals_that_follow_the_groups_are_no_doubt_about_logged_values():
-    result = permutation_test(X + 2 * GROUPS, GROUPS)
-    assert (result.verdict, result.findings[0].code) == ("signal", "off_centre")

@@ -8,7 +8,7 @@ import emtest
 from emtest import discoveries
 from emtest.analysis._fdr import null
 from emtest.analysis._scores.ranked import Ranked
-from tests.analysis.test_rule import QUANTILES, table
+from tests.analysis.test_rule import NOISE, table
 from tests.helpers import quantiles
 
 
@@ -31,7 +31,7 @@ def test_the_null_is_found_and_errs_to_the_wide_side(n, centre, sd, share, shift
 )
 def test_rounding_and_zeros_do_not_move_the_null(distort):
     z = np.r_[1.5 * quantiles(6000), np.linspace(6, 9, 100), np.linspace(-9, -6, 100)]
-    assert discoveries(distort(z)).null_sd == pytest.approx(discoveries(z).null_sd, rel=0.01)
+    assert fitted_null(distort(z)).sd == pytest.approx(fitted_null(z).sd, rel=0.01)
 
 
 def two_sided(n, share, shift):
@@ -55,7 +55,7 @@ def fitted_null(z):
 )
 def test_the_null_follows_the_scores_sign_and_units(step, centre, share, shift, widths):
     z = ((two_sided(6000, share, shift) + centre) / step).round() * step
-    mean, sd, _ = fitted_null(z)
+    mean, sd, *_ = fitted_null(z)
     assert widths[0] < sd < widths[1]
     for factor in (-16, 1 / 64):
         expected = factor * mean, abs(factor) * sd
@@ -67,13 +67,13 @@ def test_a_null_that_holds_a_minority_is_not_trusted_to_be_narrow():
     assert fitted_null(two_sided(6000, 0.7, 4)).sd > 3
 
 
-@pytest.mark.parametrize("z", [QUANTILES + 0.03, quantiles(10**6) + 0.01])
+@pytest.mark.parametrize("z", [NOISE + 0.03, quantiles(10**6) + 0.01])
 def test_a_shift_that_is_chance_or_negligible_is_not_fitted(z):
     assert discoveries(z).null_mean == 0
 
 
 def test_sizes_have_their_null_at_zero():
-    found = discoveries(emtest.evidence(table(abs(1.3 * QUANTILES), signed=False)))
+    found = discoveries(emtest.evidence(table(abs(1.3 * NOISE), signed=False)))
     assert (found.null_mean, found.null_sd) == (0, pytest.approx(1.3, rel=0.03))
 
 

@@ -20,10 +20,10 @@ def test_both_counts_are_given_and_explained(police, leukemia):
     found = discoveries(police)
     assert 3 <= found.selected.sum() <= 12
     assert found.n_theoretical == 174
-    assert "times as wide" in str(found)
+    assert "gives 174" in str(found)
     np.testing.assert_array_equal(discoveries(police * 0.001).selected, found.selected)
     z = emtest.z_from_groups(*leukemia)
-    assert "1,366" in str(discoveries(z))
+    assert discoveries(z).n_theoretical == 1366
     assert discoveries(z, null="theoretical", method="bh").selected.sum() == 1366
 
 
@@ -36,7 +36,8 @@ def test_both_counts_are_given_and_explained(police, leukemia):
     st.sampled_from([1, 9]),
 )
 def test_a_larger_score_never_has_a_larger_qvalue(name, seed, null, method, decimals):
-    z = np.sort(WITH_SIGNAL[name].draw(np.random.default_rng(seed), 800)[0].round(decimals))
+    z = WITH_SIGNAL[name].draw(np.random.default_rng(seed), 800)[0].round(decimals)
+    z = np.sort(np.r_[z, 30])  # so that the answer is yes
     found = discoveries(z, null=null, method=method)
     for values in (found.qvalue, found.local_fdr):
         assert np.all(np.diff(values[z < found.null_mean]) >= 0)
@@ -60,7 +61,9 @@ def test_qvalues_are_mean_local_rates_in_input_order():
 @pytest.mark.parametrize("null", ["cautious", "fitted", "theoretical", (0.2, 1.5)])
 def test_benjamini_hochberg_under_each_null(null):
     z = MODEL.rvs(2000, rng=0)
-    found = discoveries(z, method="bh", null=null, fdr=0.03)
+    found = discoveries(
+        emtest.evidence(z, dependence="independent", null=null), method="bh", fdr=0.03
+    )
     pvalues = 2 * stats.norm.sf(abs(z - found.null_mean) / found.null_sd)
     np.testing.assert_allclose(found.qvalue, stats.false_discovery_control(pvalues))
     np.testing.assert_array_equal(found.selected, found.qvalue <= 0.03)
@@ -78,13 +81,13 @@ def test_the_cautious_null_is_never_narrower_than_the_standard():
     "name", ["5% at ±3", "20% at ±3", "5% at +3, and five at 40", "null of width 1.3, 5% at +4"]
 )
 def test_the_rate_holds_and_the_power_is_kept(name, rng):
-    (default, _, told), _ = list_rates(WITH_SIGNAL[name], rng, 25)
+    default, _, told = list_rates(WITH_SIGNAL[name], rng, 25)
     assert default[0] <= 0.12
     assert default[1] >= 0.8 * told[1]
 
 
 def test_the_rate_holds_on_real_correlation(leukemia, rng):
-    (default, _, _), _ = list_rates(from_matrix("", leukemia[0])[", spiked"], rng, 40)
+    default, _, _ = list_rates(from_matrix("", leukemia[0])[", spiked"], rng, 40)
     assert default[0] <= 0.12
     assert default[1] > 80
 
@@ -92,15 +95,13 @@ def test_the_rate_holds_on_real_correlation(leukemia, rng):
 def test_the_gate_is_simes_under_the_chosen_null():
     z = np.r_[quantiles(2000), 4.1]
     found = discoveries(z, null="theoretical", method="bh")
-    assert found.gate_pvalue == pytest.approx(2001 * 2 * stats.norm.sf(4.1))
-    assert (found.qvalue.min() <= 0.1, found.selected.sum()) == (True, 0)
-    assert "no signal" in str(found)
+    assert emtest.evidence(z).theoretical_pvalue == pytest.approx(2001 * 2 * stats.norm.sf(4.1))
+    assert (found.bh_qvalue.min() <= 0.1, found.selected.sum()) == (True, 0)
+    assert "not yes" in str(found)
     assert discoveries(z, null="theoretical", method="bh", significance=0.09).selected.sum() == 1
 
 
-def test_it_warns_where_the_rate_may_not_hold():
-    with pytest.warns(emtest.ModelWarning, match="only 300 scores"):
-        discoveries(emtest.Mixture(0.05, 8, sigma1=1.5).rvs(300, rng=0))
+def test_it_warns_of_a_verdict_that_the_caller_has_not_seen():
     with pytest.warns(emtest.ModelWarning, match="same sign"):
         discoveries(abs(MODEL.rvs(3000, rng=0)), null="theoretical")
 
@@ -114,7 +115,7 @@ def test_a_bad_null_is_refused(null):
 @pytest.mark.parametrize("name", [name for name in OFF_CENTRE if "(-0.8" in name or "(0.2" in name])
 def test_an_off_centre_bulk_is_no_list(name, rng):
     scenario = OFF_CENTRE[name]
-    (false, found), *_ = list_rates(scenario, rng, 40)[0]
+    (false, found), *_ = list_rates(scenario, rng, 40)
     assert false <= 0.12
     assert found >= 0.6 * scenario.share * 6000
 
@@ -149,8 +150,8 @@ def test_a_result_brings_its_tails_its_level_and_its_verdict():
     assert discoveries(emtest.evidence(z, significance=1e-9)).n_selected == 0
     assert discoveries(emtest.evidence(z, significance=1e-9), significance=0.05).n_selected == 3
     top_hits = MODEL.rvs(5000, rng=0)
-    found = discoveries(emtest.evidence(top_hits[abs(top_hits) > 2]), null="theoretical")
-    assert (found.selected.sum(), "unreliable" in found.note) == (0, True)
+    found = discoveries(emtest.evidence(top_hits[abs(top_hits) > 2], null="theoretical"))
+    assert (found.selected.sum(), "unreliable" in found.withheld) == (0, True)
 
 
 def test_a_permutation_result_chooses_the_null_and_withholds(rng):
@@ -168,13 +169,12 @@ def test_a_given_null_may_lie_far_from_zero():
 
 
 def test_the_table_keeps_labels_and_the_scores_as_they_were():
-    z = pd.Series(MODEL.rvs(2000, rng=0), [f"g{i}" for i in range(2000)])
+    z = pd.Series(emtest.Mixture(0.02, mu=6).rvs(2000, rng=0), [f"g{i}" for i in range(2000)])
     values = z.to_numpy(copy=True)
     found, plain = pickle.loads(pickle.dumps(discoveries(z))), discoveries(values)
     values[:] = 0
     frame = found.to_frame()
-    released = ["id", "z", "local_fdr", "qvalue", "selected", "pvalue", "bh_qvalue"]
-    assert list(frame) == [*released, "bh_selected"]
+    assert " ".join(frame) == "id z pvalue selected qvalue local_fdr bh_selected bh_qvalue"
     assert frame.index.equals(z.index)
     np.testing.assert_array_equal(frame.selected, plain.selected)
     np.testing.assert_allclose(frame.pvalue, 2 * stats.norm.sf(abs(z)))

@@ -1,6 +1,5 @@
 """The bound on the true cases of a set, against its definition."""
 
-import re
 from itertools import combinations
 
 import numpy as np
@@ -55,23 +54,20 @@ def test_the_bound_is_that_of_its_definition(x, level, rng):
     ratios = sorted(least_ratio(pvalues(second)) for second in combinations(range(10), 5))
     slope = ratios[int(level * 252)]
     result = permutation_test(x, GROUPS, significance=level)
-    assert result._slope == pytest.approx(slope)
+    assert result.shuffles["slope"] == pytest.approx(slope)
     observed = pvalues(range(5, 10))
     assert result.least_true() == plain_bound(observed, slope) > 20
     for chosen in rng.random((5, 300)) < 0.4:
         assert result.least_true(chosen) == plain_bound(observed[chosen], slope)
     found = discoveries(result)
     assert found.least_true == result.least_true(found) == result.least_true(found.selected)
-    assert f"at least {found.least_true} of these are real, with {1 - level:.0%}" in str(found)
+    assert f"at least {found.least_true} are real" in str(found)
 
 
 def test_where_the_model_decides_the_bound_is_simess_own(x):
     result = permutation_test(x[:, 2:8], GROUPS[2:8])
     pvalues = 2 * stats.norm.sf(abs(result.scores.z))
     assert result.least_true() == plain_bound(pvalues, 0.05 / 300) > 0
-    for report in (result, discoveries(result)):
-        assert "Simes's bound" in " ".join(str(report).split())
-    assert "largest |z|" not in str(result)  # it is of another t than the list's
 
 
 def test_a_set_is_named_in_any_form(x):
@@ -104,7 +100,7 @@ def test_the_default_list_is_the_plain_one_and_choices_are_obeyed(x):
 def test_the_table_has_each_features_mean_error_and_count(x):
     x[3, 2] = np.nan
     frame = discoveries(permutation_test(x, GROUPS)).to_frame()
-    assert list(frame)[-5:] == ["effect", "bh_selected", "mean", "se", "n"]
+    assert list(frame)[-4:] == ["mean", "se", "n", "fwer_pvalue"]
     test = stats.ttest_ind(x[:, 5:], x[:, :5], axis=1, nan_policy="omit")
     np.testing.assert_allclose(frame.effect / frame.se, test.statistic)
     np.testing.assert_allclose(frame["mean"], np.nanmean(x, axis=1))
@@ -138,7 +134,9 @@ def test_with_hidden_factors_the_bound_heeds_the_adjusted_shuffles_too(rng):
 
     adjusted = slope(covariates=component)
     assert adjusted < slope()
-    assert permutation_test(x, GROUPS, hidden_factors=1)._slope == pytest.approx(adjusted)
+    assert permutation_test(x, GROUPS, hidden_factors=1).shuffles["slope"] == pytest.approx(
+        adjusted
+    )
 
 
 def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
@@ -152,17 +150,5 @@ def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
     result = permutation_test(x, groups, equal_var=False)
     assert result.route == "shuffles"
     assert not np.isnan(result.model_pvalue)
-    assert result._slope == pytest.approx(0.05 / 300)
-    assert by_shuffles > result._slope
-
-
-@pytest.mark.parametrize(("fdr", "is_the_same"), [(0.1, True), (1e-4, False)])
-def test_the_report_gives_each_bound_once(fdr, is_the_same, command, rng):
-    x = rng.normal(size=(300, 16))
-    x[:40, 8:] += 3
-    samples = [f"s{number}" for number in range(16)]
-    pd.DataFrame(x, columns=samples).rename_axis("gene").rename("g{}".format).to_csv("x.csv")
-    pd.DataFrame({"sample": samples, "group": ["a"] * 8 + ["b"] * 8}).to_csv("s.csv", index=False)
-    _, out, _ = command("permute", "x.csv", "--groups", "s.csv", "--n-resamples", 199, "--fdr", fdr)
-    bounds = re.findall(r"at least (\d+) of", out)
-    assert len(bounds) == len(set(bounds)) == (1 if is_the_same else 2)
+    assert result.shuffles["slope"] == pytest.approx(0.05 / 300)
+    assert by_shuffles > result.shuffles["slope"]

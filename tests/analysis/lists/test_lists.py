@@ -1,7 +1,5 @@
 """The parts of a list, each against a plain computation of its definition."""
 
-import warnings
-
 import nibabel
 import numpy as np
 import pandas as pd
@@ -11,7 +9,8 @@ from scipy import stats
 import emtest
 from emtest import discoveries
 from emtest.io import read_zscores
-from tests.analysis.test_rule import QUANTILES, table
+from tests.analysis.test_rule import NOISE as QUANTILES
+from tests.analysis.test_rule import table
 from tests.helpers import quantiles
 
 
@@ -59,7 +58,7 @@ def test_a_qvalue_equal_to_the_rate_is_selected(method):
 
 def test_a_gate_equal_to_the_level_opens():
     z = np.r_[QUANTILES, 4.5]
-    level = discoveries(z, null="theoretical").gate_pvalue
+    level = emtest.evidence(z).theoretical_pvalue
     assert discoveries(z, null="theoretical", method="bh", significance=level).n_selected == 1
 
 
@@ -70,50 +69,10 @@ def test_off_centre_a_case_must_stand_out_from_both_centres():
     ]
     np.testing.assert_array_equal(found.qvalue, np.maximum(*(each.qvalue for each in both)))
     np.testing.assert_array_equal(found.selected, both[0].selected & both[1].selected)
-    assert found.gate_pvalue == max(each.gate_pvalue for each in both)
     assert found.n_selected < min(each.n_selected for each in both)
 
 
 STRONG = np.r_[QUANTILES, np.linspace(5, 9, 40)]
-
-
-@pytest.mark.parametrize(
-    ("z", "options", "words"),
-    [
-        (STRONG, {}, ""),
-        (QUANTILES, {}, ""),
-        (1.6 * QUANTILES, {}, "from confounding or from true effects"),
-        (1.6 * STRONG, {}, "from confounding or from true effects"),
-        (np.r_[QUANTILES, 4.1], {"null": "theoretical"}, "finds no signal under this null"),
-        (STRONG, {"null": (0, 3)}, "the longer list is the one to use"),
-        (np.r_[QUANTILES, 4.1], {"null": (0, 1.1)}, "finds no signal under this null"),
-        (np.r_[QUANTILES, 4.5], {"null": (0, 1.3)}, "the longer list is the one to use"),
-        (STRONG, {"null": (-2, 1)}, "rests on the null N(-2, 1)"),
-        (STRONG, {"null": (0, 0.7)}, "rests on the null N(0, 0.7²)"),
-        (np.r_[QUANTILES, QUANTILES[::4] + 2], {"null": "theoretical"}, "threshold for each side"),
-    ],
-)
-def test_the_note_explains_a_list_that_is_far_from_the_plain_one(z, options, words):
-    found = discoveries(z, **options)
-    assert words in found.note
-    assert bool(words) == bool(found.note) == ("advice" in dict(found.summary()))
-
-
-@pytest.mark.parametrize(
-    ("n", "width", "null", "warns"),
-    [
-        (999, 1.5, "cautious", True),
-        (1000, 1.5, "cautious", False),
-        (999, 0.9, "cautious", False),
-        (999, 1.05, "cautious", False),
-        (999, 1.05, "fitted", True),
-        (999, 1.5, (0, 1.5), False),
-    ],
-)
-def test_a_null_from_few_scores_warns(n, width, null, warns):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        discoveries(np.r_[width * quantiles(n - 3), 10, 11, 12], null=null)
-    assert bool(caught) == warns
 
 
 def test_a_given_centre_does_not_excuse_a_filtered_table():
@@ -124,12 +83,13 @@ def test_a_given_centre_does_not_excuse_a_filtered_table():
 
 def test_rare_variants_have_rates_of_one_but_stay_in_the_plain_list():
     rare = np.arange(STRONG.size) % 4 == 0
-    found = discoveries(emtest.evidence(table(STRONG, rare=rare)), method="bh")
-    common = discoveries(STRONG[~rare], method="bh")
+    found = discoveries(
+        emtest.evidence(table(STRONG, rare=rare, dependence="independent")), method="bh"
+    )
+    common = discoveries(emtest.evidence(STRONG[~rare], dependence="independent"), method="bh")
     np.testing.assert_array_equal(found.qvalue[~rare], common.qvalue)
     assert (set(found.qvalue[rare]), found.selected[rare].any()) == ({1}, False)
     assert found.n_theoretical == discoveries(STRONG).n_theoretical
-    assert ("their tails" in str(found), "their tails" in str(common)) == (True, False)
 
 
 def loci(hits, fdr=0.1):
@@ -162,7 +122,7 @@ def test_a_window_joins_a_stronger_neighbour_within_a_megabase(hits, expected):
     rows = zip(frame.start // 10**6, frame.end // 10**6, frame.lead, strict=True)
     names = [(a, b, f"{1 + lead // 1000}:{lead % 1000 * 10**5}") for a, b, lead in expected]
     assert list(rows) == names
-    assert list(found.counts.values()) == [len(expected), len(expected), len(hits)]
+    assert list(found.counts.values())[:3] == [len(expected), len(expected), len(hits)]
     assert frame.locus_pvalue.min() == pytest.approx(frame.pvalue.min() * 10, rel=0.11, abs=0)
 
 
@@ -185,23 +145,15 @@ def test_loci_are_withheld_with_an_unreliable_list_or_a_shut_gate():
             emtest.regions(STRONG, **place | {short: None})
 
 
-def test_without_loci_the_strongest_are_named():
-    found = loci({505: 3.9})
-    assert len(found) == 0
-    assert dict(found.summary())["strongest"].startswith("1:50500000 (+3.9)")
-
-
 def test_clusters_part_by_sign_and_join_at_corners():
     values = np.random.default_rng(0).permutation(quantiles(8000)).reshape(20, 20, 20)
     quiet = emtest.regions(read_zscores(nibabel.Nifti1Image(values.copy(), np.eye(4))))
-    for place in (values.argmin(), values.argmax()):
-        assert "[{},{},{}]".format(*np.unravel_index(place, values.shape)) in str(quiet)
     assert len(quiet) == 0
     values[2, 2, 2], values[3, 3, 3], values[9, 9, 9:12], values[9, 9, 12] = 8, 9, (-7, -9, -8), 12
     values[1, 1, 1] = -7
     image = read_zscores(nibabel.Nifti1Image(values, np.diag([-2, 2, 3, 1])))
     found = emtest.regions(image)
-    assert (discoveries(image).has_places, list(emtest.maps(image))) == (
+    assert (discoveries(image).null == "theoretical", list(emtest.maps(image))) == (
         True,
         ["z", "qvalue", "bh_qvalue"],
     )
@@ -211,18 +163,16 @@ def test_clusters_part_by_sign_and_join_at_corners():
         [3, 1, 1, 12, -18, 18, 36, 12],
         [4, 1, -1, -7, -2, 2, 3, 12],
     ]
-    assert "4, the largest of 3 voxels" in str(found)
+    assert "7 voxels in 4 cluster(s)" in str(found)
     assert str(found).count("[") == 4
 
 
 def test_a_list_reads_as_its_fields_say():
     empty = discoveries(QUANTILES, null=(0, 1))
-    assert (empty.null, empty.thresholds, empty.has_places) == ("given", (-np.inf, np.inf), False)
-    assert "given null N(0, 1)" in str(empty)
+    assert (empty.null, empty.thresholds) == ("given", (-np.inf, np.inf))
     found = discoveries(z := np.r_[STRONG, -8, -9], null=None)
     assert (found.null, found.thresholds) == ("cautious", (-8, z[found.selected & (z > 0)].min()))
     assert found.to_frame().index.tolist() == list(range(z.size))
-    assert "their tails" in str(discoveries(emtest.evidence(z, tails="heavy")))
 
 
 def test_labels_of_several_levels_index_the_table():

@@ -22,10 +22,10 @@ def test_a_recentred_list_says_so_and_assumes_that_all_are_null(one_way):
     result = permutation_test(one_way, GROUPS, n_resamples=99, rng=0)
     assert result.shift == pytest.approx(-1, abs=0.15)
     assert result.scores.recentred
-    assert discoveries(result)._null_shares[0] == 1
+    assert discoveries(result)._rates.shares[0] == 1
     plain = permutation_test(one_way, GROUPS, n_resamples=99, rng=0, recentre=False)
     assert not plain.scores.recentred
-    assert discoveries(plain)._null_shares[0] < 0.5
+    assert discoveries(plain)._rates.shares[0] < 0.5
 
 
 @pytest.mark.parametrize("read", [False, True])
@@ -42,13 +42,12 @@ def test_nothing_is_listed_where_depth_could_explain_the_answer(size, rng):
     counts = rng.poisson(np.outer(rng.lognormal(5, 1, 500), 1 + groups))
     result = permutation_test(counts, groups, n_resamples=99, rng=0)
     found = discoveries(result)
-    assert (result.condition, result.withheld) == ("depth", "the answer is not yes")
+    assert (result.fault.code, result.withheld) == ("counts", "the input is unreliable")
     assert found.n_theoretical > 100
     assert not found.selected.any()
 
     unchecked = permutation_test(counts, groups, n_resamples=99, rng=0, diagnostics=False)
     assert (unchecked.findings, unchecked.withheld) == ([], "")
-    assert unchecked.conclusion.endswith("The input was not checked.")
 
 
 def test_the_command_obeys_no_diagnostics(command, rng):

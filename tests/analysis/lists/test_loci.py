@@ -47,7 +47,7 @@ def test_an_unselected_locus_has_its_windows_simes_pvalue(rng):
     is_inside = (PLACES["CHR"] == int(row.chromosome)) & (
         PLACES["BP"] // 10**6 == row.start // 10**6
     )
-    pvalues = 2 * stats.norm.sf(abs(z[is_inside]) / found.null_sd)
+    pvalues = 2 * stats.t.sf(abs(z[is_inside]) / found.null_sd, 10)
     assert row.locus_pvalue == pytest.approx(stats.false_discovery_control(pvalues).min())
 
 
@@ -80,10 +80,10 @@ def test_a_rare_variant_has_under_fifty_minor_alleles_and_is_counted_apart(rng, 
     Path("scan.tsv").write_text(scan(z, A1_FREQ=frequency, OBS_CT=np.full(N, 1000)))
     assert np.flatnonzero(emtest.io.read_zscores("scan.tsv").rare).tolist() == [100]
     report = " ".join(command("run", "scan.tsv")[1].split())
-    assert "2 at p <= 5e-8, with 2 variants; 1 rare variants reach that too" in report
+    assert "2 reach p = 5e-8, as do 1 rare variant(s)" in report
 
 
 def test_an_inflated_scan_is_told_of_ancestry(rng):
-    evidence = emtest.evidence(read(scan(1.3 * rng.normal(size=N))))
+    evidence = emtest.evidence(read(scan(1.3 * rng.normal(size=N))), tails="normal")
     assert evidence.condition == "width"
-    assert "ancestry or kinship" in evidence.conclusion
+    assert "ancestry and kinship" in evidence.conclusion

@@ -34,8 +34,8 @@ def test_each_shuffle_is_adjusted_for_the_same_principal_components(rng):
         for second in combinations(range(8), 4)
     ]
     result = permutation_test(x, np.arange(8) // 4, hidden_factors=2)
-    test = result.other_tests[0]
-    assert (test.name, test.statistic) == ("adjusted largest", pytest.approx(largest[-1]))
+    test = result.tests["adjusted_largest"]
+    assert (test.name, test.statistic) == ("adjusted_largest", pytest.approx(largest[-1]))
     np.testing.assert_allclose(np.sort([test.statistic, *test.null_statistics]), np.sort(largest))
     np.testing.assert_array_equal(result.z, z_from_groups(x, np.arange(8) // 4))
 
@@ -48,7 +48,7 @@ def test_the_principal_components_stand_beside_the_covariates(study, rng):
     expected = abs(plain_scores(x[:200], GROUPS, np.c_[covariates, components.T])).max()
     options = {"covariates": factors[0], "hidden_factors": 1, "n_resamples": 19, "rng": rng}
     result = permutation_test(x[:200], GROUPS, **options)
-    assert result.other_tests[0].statistic == pytest.approx(expected)
+    assert result.tests["adjusted_largest"].statistic == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("one_sample", [False, True])
@@ -83,8 +83,8 @@ def test_the_list_gains_and_the_table_holds_the_factors(study):
     assert np.all(left < 0.02 * 20 * factors.var(axis=1))
     elsewhere = permutation_test(x, GROUPS, covariates=result.factors, n_resamples=19)
     np.testing.assert_allclose(elsewhere.scores.effect, result.scores.effect)
-    assert f"2, which explain {result.factors.explained.sum():.0%}" in str(result)
-    assert ('hidden_factors="auto"' in plain.suggestion, result.suggestion) == (True, "")
+    assert f"2 hidden, with {result.factors.explained.sum():.0%}" in str(result)
+    assert ("hidden_factors" in [each.code for each in plain.findings]) != plain.signal
 
 
 def test_the_list_of_an_f_gains_too(study):
@@ -102,7 +102,7 @@ def test_where_there_are_no_factors_nothing_changes(rng):
         permutation_test(x, GROUPS, n_resamples=99, rng=0, hidden_factors=k) for k in (0, "auto")
     )
     assert (auto.overall_pvalue, auto.factors.values.shape) == (plain.overall_pvalue, (20, 0))
-    assert plain.suggestion == ""
+    assert plain.findings == []
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_the_qq_curve_has_no_kink(ax):
 
 def test_both_panels_show_one_null_and_the_list():
     z = case("shifted")
-    found = emtest.discoveries(z, null=(0.1, 1.1))
+    found = emtest.discoveries(z, null=(0.1, 1.1), significance=0.5)
     for ax, kind in zip(Figure().subplots(2), ("histogram", "qq"), strict=True):
         shown = labels(emtest.plot(z, kind, ax=ax, discoveries=found))
         assert "null: N(0.1, 1.1²)" in shown
@@ -101,14 +101,14 @@ def test_a_result_serves_as_the_fit(ax):
         emtest.plot(z, ax=ax, fit=emtest.fast.mlrt_beta(z))
 
 
-def test_a_volcano_marks_both_lists_and_names_the_top_cases(ax):
+def test_a_volcano_marks_the_list_and_names_the_top_cases(ax):
     z = np.r_[1.3 * stats.norm.ppf(np.arange(1, 2000) / 2000), np.linspace(4, 9, 40)]
     ids = [*map(str, range(z.size - 1)), "$top\x1b"]
     scores = emtest.ZScores(z, ids, effect=z / 3, dependence="correlated")
     found = emtest.discoveries(scores)
     emtest.plot(scores, "volcano", ax=ax, discoveries=found).figure.draw_without_rendering()
     drawn = [len(line.get_xdata()) for line in ax.lines]
-    assert drawn == [z.size, found.n_bh_selected, found.n_selected]
+    assert drawn == [z.size, found.n_selected]
     assert ax.lines[0].get_xydata()[-1] == pytest.approx([3, -np.log10(2 * stats.norm.sf(9))])
     assert ax.texts[0].get_text() == r"$top\x1b"
     with pytest.raises(ValueError, match="needs effects"):
@@ -167,7 +167,7 @@ def test_a_voxel_is_named_by_its_coordinates(ax, rng):
     found = emtest.discoveries(result)
     emtest.plot(result, "volcano", ax=ax, discoveries=found)
     assert "[-2,6,12] mm" in [text.get_text() for text in ax.texts]
-    assert dict(found.summary())["strongest"].startswith("[-2,6,12] mm (+")
+    assert dict(found.summary())["top"].startswith("[-2,6,12] mm (+")
 
 
 def test_the_longest_legend_leaves_the_count_at_the_edge_free():
@@ -175,7 +175,7 @@ def test_the_longest_legend_leaves_the_count_at_the_edge_free():
     found = emtest.discoveries(emtest.ZScores(z, dependence="correlated"))
     ax = emtest.plot(z, ax=Figure((5.4, 3.6)).subplots(), discoveries=found)
     ax.figure.draw_without_rendering()
-    assert len(labels(ax)) == 6
+    assert len(labels(ax)) == 5
     assert not overlap([ax.get_legend(), *ax.texts])
 
 

@@ -37,7 +37,7 @@ def test_the_block_test_shares_the_level():
         result = emtest.evidence(z, blocks=blocks, significance=level, dependence="correlated")
         assert (result.block_pvalue, result.decided_by == "block") == (pvalue, verdict == "signal")
     few = emtest.evidence(z, blocks=np.arange(4800) % 19)
-    assert (few.block_pvalue, "19 block(s) are too few" in str(few)) == (None, True)
+    assert (few.block_pvalue, "needs 20 blocks" in str(few.summary(verbose=True))) == (None, True)
 
 
 def test_places_from_columns_or_identifiers_in_any_order(rng):
@@ -103,13 +103,13 @@ def test_min_maf_leaves_variants_out():
 
 
 def test_a_locus_is_one_row_even_across_a_window_s_edge():
-    loci = emtest.regions(read_zscores(scan(with_loci())))
+    loci = emtest.regions(emtest.evidence(read_zscores(scan(with_loci())), tails="normal"))
     assert loci.to_frame()[["chromosome", "start", "end", "lead"]].values.tolist() == [
         ["1", 2_000_000, 2_999_999, "rs24"],
         ["3", 1, 1_999_999, "rs410"],
         ["X", 5_000_000, 5_999_999, "rs4450"],
     ]
-    assert loci.counts == {"selected": 3, "genome_wide": 2, "genome_wide_variants": 5}
+    assert list(loci.counts.values()) == [3, 2, 5, 0, 0]
     assert len(emtest.regions(read_zscores(scan()))) == 0
 
 
@@ -149,7 +149,9 @@ def test_files_of_one_study_are_merged(command):
     assert Path("a.csv").read_text("utf-8") == Path("b.csv").read_text("utf-8")
     _, out, err = command("run", *files[:2])
     assert ("--merge" in err, "--merge" in out) == (True, True)
-    assert "rs24 (+8.0), rs410 (-7.0), rs4450 (+5.0)\n" in command("run", "all.csv")[1]
+    assert (
+        "rs24 (8.0), rs410 (7.0), rs4450 (5.0)\n" in command("run", "all.csv", "--tails=normal")[1]
+    )
     with pytest.raises(ValueError, match="same part of chromosome 1"):
         merge_zscores([read_zscores("all.csv"), read_zscores(files[0])])
 
@@ -167,7 +169,10 @@ def test_regions_need_positions(command):
 def test_the_manhattan_panel_marks_the_leads():
     table = read_zscores(scan(with_loci()))
     ax = emtest.plot(
-        table, "manhattan", ax=Figure().subplots(), discoveries=emtest.discoveries(table)
+        table,
+        "manhattan",
+        ax=Figure().subplots(),
+        discoveries=emtest.discoveries(emtest.evidence(table, tails="normal")),
     )
     np.testing.assert_allclose(ax.lines[-1].get_ydata(), -np.log10(2 * stats.norm.sf([8, 7, 5])))
     assert {label.get_text() for label in ax.get_xticklabels()} == set(CHROMOSOME)

@@ -48,13 +48,12 @@ def test_a_pair_of_facts_agrees_with_its_definition(pair, rng):
         assert result.block_pvalue == pytest.approx(expected.pvalue)
     if "correlated" not in pair:
         test = emtest.fast.mlrt_beta if "unsigned" in pair else emtest.em_test
-        deciding = result.em_without_rare or result.em
-        assert deciding.statistic == pytest.approx(test(z).statistic)
+        assert result.pvalues["em"] == pytest.approx(test(z).pvalue)
 
     found = discoveries(result, null="theoretical", method="bh")
     expected = np.zeros(1200, bool)
-    expected[may_decide] = stats.false_discovery_control(2 * stats.norm.sf(abs(z))) <= 0.1
-    np.testing.assert_array_equal(found.selected, expected & (simes(z, null) <= 0.05))
+    expected[may_decide] = stats.false_discovery_control(2 * null.sf(abs(z))) <= 0.1
+    np.testing.assert_array_equal(found.selected, expected & (not found.withheld))
 
 
 @pytest.mark.parametrize("pair", list(pairs_of_facts()), ids=str)
@@ -78,9 +77,9 @@ def test_rare_variants_decide_nothing_for_the_em_test(dependence):
     z = np.r_[quantiles(3000), np.clip(2.2 * quantiles(1000), -4, 4)]
     result = evidence(ZScores(z, rare=np.arange(4000) >= 3000), dependence=dependence)
     assert result.em.pvalue < 1e-6
-    assert result.em_without_rare.pvalue > 0.5
+    assert result.pvalues["em"] > 0.5
     assert (result.verdict, result.condition) == ("conditional", "tails")
-    assert "without the rare variants" in str(result)
+    assert "without the rare variants" in dict(result.summary())["EM-test"]
 
 
 @pytest.fixture
@@ -152,7 +151,7 @@ def test_results_show_their_scores_and_why_they_list_nothing(scan):
     assert evidence(result.scores).to_dict() == result.to_dict()
     assert discoveries(result).scores is result.scores
     assert discoveries(evidence(abs(scan.z))).withheld == "the input is unreliable"
-    assert "Simes's test finds no signal" in discoveries(quantiles(2000)).withheld
+    assert discoveries(quantiles(2000)).withheld == "the answer is not yes"
 
 
 def test_blocks_are_matched_to_the_scores_by_label(rng):

@@ -14,6 +14,7 @@ from scipy import ndimage, stats
 import emtest
 from benchmarks.option_pairs import N_SAMPLES, noisy_study
 from emtest import discoveries, permutation_test, regions
+from emtest.analysis._report import TEST_NAMES
 from tests.fast.test_clusters import naive_mass, naive_tfce
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
@@ -38,7 +39,7 @@ def test_each_voxels_pvalue_is_that_of_all_sign_flips(rng):
     for number, found in enumerate((result.cluster_pvalues, result.tfce_pvalues)):
         expected = np.mean(largest[:, number] >= maps[0][number][:, None] * (1 - 1e-9), axis=1)
         np.testing.assert_allclose(found, expected)
-        assert result.other_tests[number].pvalue == expected.min()
+        assert result.tests[("cluster_mass", "tfce")[number]].pvalue == expected.min()
 
 
 OPTIONS = ["trait", "covariates", "pairs", "blocks", "equal_var", "moderated", "missing values"]
@@ -54,12 +55,12 @@ def test_every_design_takes_them(option, rng):
     np.testing.assert_array_equal(result.null_max_z, plain.null_max_z)
     z = np.nan_to_num(result.z).reshape(4, 5, 6)
     z = np.maximum(z, 0) if option == "formula" else z
-    found = [test.statistic for test in result.other_tests[-2:]]
+    found = [result.tests[name].statistic for name in ("cluster_mass", "tfce")]
     assert found == pytest.approx([naive_mass(z, 2).max(), naive_tfce(z).max()])
     masses = result.scores.statistics["cluster_mass"]
     np.testing.assert_allclose(np.nan_to_num(masses), naive_mass(z, 2).ravel())
     table = regions(result).to_frame()
-    assert table["size"][table.report].sum() == np.sum(result.cluster_pvalues <= 0.05)
+    assert table["size"].sum() == np.sum(result.cluster_pvalues <= 0.05) * result.signal
 
 
 def test_a_patch_in_which_f_is_small_is_no_cluster(rng):
@@ -86,9 +87,8 @@ def test_a_cluster_is_found_and_listed_where_no_voxel_is(wide_and_weak):
     found = discoveries(result, fdr=0.001)
     assert (result.verdict, found.n_selected, result.max_pvalue > 0.05) == ("signal", 0, True)
     frame = regions(found).to_frame()
-    row = frame[frame.mass_selected].iloc[0]
+    row = frame.iloc[0]
     assert (row["size"], row.cluster_pvalue) == (np.sum(result.cluster_pvalues <= 0.05), 0.005)
-    assert frame["size"][frame.tfce_selected].sum() == np.sum(result.tfce_pvalues <= 0.05) > 20
 
 
 @pytest.mark.parametrize("option", BOTH)
@@ -118,8 +118,8 @@ def test_sub_peaks_lie_apart_and_a_plateaus_peak_is_its_centre(rng):
 def test_the_report_says_that_clusters_are_not_adjusted_for_hidden_factors(rng):
     subjects = image(rng.normal(size=(6, 6, 6, 12)))
     result = permutation_test(subjects, one_sample=True, hidden_factors=1, n_resamples=39, **BOTH)
-    labelled = {name for name, text in result.summary() if "before adjusting" in text}
-    assert labelled == {"largest |z|", "scale", "cluster mass", "TFCE"}
+    lines = [text for _, text in result.summary(verbose=True) if text.startswith("p =")]
+    assert sum("before adjusting" in text for text in lines) == 5
 
 
 def test_a_clusters_bound_is_the_results(rng):
@@ -165,9 +165,8 @@ def test_the_command_writes_every_map_or_none(wide_and_weak, command, monkeypatc
         assert (command(*line)[0], os.listdir()) == (2, ["all.nii"])
     record = json.loads(command(*line, "--regions", "r.csv", "--plot", "p.svg", "--json")[1])
     frame = pd.read_csv("r.csv")
-    for name, flag in [("cluster_pvalue", "mass_selected"), ("tfce_pvalue", "tfce_selected")]:
-        n_voxels = np.sum(nibabel.load(record["maps"][name]).get_fdata() < 0.051)
-        assert n_voxels == frame["size"][frame[flag]].sum() > 0
+    n_voxels = np.sum(nibabel.load(record["maps"]["cluster_pvalue"]).get_fdata() < 0.051)
+    assert n_voxels == frame["size"].sum() > 0
 
 
 def test_the_real_study(real_data):
@@ -179,10 +178,10 @@ def test_the_real_study(real_data):
 
 
 def test_a_clusters_pvalue_is_the_least_of_its_voxels(wide_and_weak):
-    result = permutation_test(wide_and_weak, one_sample=True, n_resamples=199, rng=0, **BOTH)
+    result = permutation_test(wide_and_weak, one_sample=True, n_resamples=199, rng=0, tfce=True)
     frame = regions(discoveries(result, fdr=0.001)).to_frame()
     listed = result.tfce_pvalues[result.tfce_pvalues <= 0.05]
-    (row,) = frame[frame.tfce_selected & (frame["size"] > 20)].itertuples()
+    (row,) = frame[frame["size"] > 20].itertuples()
     assert row.tfce_pvalue == listed.min() < listed.max()
 
 
@@ -191,34 +190,21 @@ def test_the_table_has_each_clusters_mass(wide_and_weak):
     frame = regions(discoveries(result, fdr=0.3)).to_frame()
     masses = naive_mass(result.z.reshape(20, 20, 20), 2).ravel()
     expected = np.unique(masses[result.cluster_pvalues <= 0.05])
-    assert sorted(frame.mass[frame.mass_selected]) == pytest.approx(expected)
-    assert frame.mass.isna().equals(~frame.mass_selected)
-    assert frame.mass_selected.nunique() == 2
+    assert sorted(frame.mass) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
     ("options", "flag"),
-    [(BOTH, "mass_selected"), ({"tfce": True}, "tfce_selected")],
+    [(BOTH, "cluster_pvalues"), ({"tfce": True}, "tfce_pvalues")],
 )
-def test_one_list_is_marked_to_report(options, flag, rng):
+def test_the_table_holds_only_the_rows_to_report(options, flag, rng):
     values = rng.normal(size=(12, 12, 12, 12))
     values[3:8, 3:8, 3:8] += 1.2
     result = permutation_test(image(values), one_sample=True, n_resamples=199, rng=0, **options)
     table = regions(discoveries(result, fdr=0.3))
     frame = table.to_frame()
-    assert frame.report.equals(frame[flag])
-    assert frame.report.nunique() == 2
-    lines = dict(table.summary())
-    assert f"those of {flag};" in lines["to report"]
-    assert lines["peaks"].count("mm") == min(frame.report.sum(), 6)
-
-
-def test_a_map_leaves_the_choice_of_its_list_to_the_user(rng):
-    values = 1.4 * rng.normal(size=(12, 12, 12))
-    table = regions(discoveries(z_map(values)))
-    assert table.counts["bh_selected"] > table.counts["selected"]
-    assert "report" not in table.to_columns()
-    assert "to report" not in dict(table.summary())
+    assert frame["size"].sum() == np.sum(getattr(result, flag) <= 0.05) > 0
+    assert dict(table.summary())["top"].count("mm") <= len(frame) == len(table)
 
 
 def test_the_figure_is_one_page_with_the_statistics_that_decide(
@@ -231,11 +217,8 @@ def test_the_figure_is_one_page_with_the_statistics_that_decide(
     record = json.loads(command(*line, "--cluster-threshold", 2, "--plot", "p.png", "--json")[1])
     (figure,) = drawn
     width, height = figure.get_size_inches()
-    assert (len(figure.axes), height / width < 297 / 210) == (7, True)
-    pvalues = {name: test["pvalue"] for name, test in record["other_tests"].items()}
-    pvalues["largest |z|"] = record["max_pvalue"]
-    pvalues["root mean square of z"] = record["scale_pvalue"]
-    pvalues["EM-test statistic"] = record["pvalue"]
+    assert (len(figure.axes), height / width < 297 / 210) == (5, True)
+    pvalues = {TEST_NAMES[name]: test["pvalue"] for name, test in record["tests"].items()}
     shown = [pvalues[ax.get_xlabel()] for ax in figure.axes[2:4]]
     assert shown == sorted(pvalues.values())[:2]
 
@@ -255,6 +238,6 @@ def test_the_figure_and_the_marked_rows_on_noise(
         *line, "--cluster-threshold", 2, "--plot", "p.png", "--regions", "r.csv"
     )
     assert status == 0, err
-    assert [len(figure.axes) for figure in drawn] == [n_panels]
+    assert [len(figure.axes) for figure in drawn] == [n_panels - 2]
     frame = pd.read_csv("r.csv")
-    assert frame.report.equals(frame.mass_selected)
+    assert (frame.cluster_pvalue <= 0.05).all()

@@ -72,29 +72,9 @@ def test_every_labelling_is_counted_once(name):
 )
 def test_a_small_design_is_told_what_an_exact_test_needs(n, design, words):
     result = permutation_test(X[:, :n], **design)
-    assert words in result.conclusion
+    assert result.route == "model"
     at_its_level = permutation_test(X[:, :n], **design, significance=result.smallest_pvalue)
     assert at_its_level.model_pvalue == result.model_pvalue
-
-
-@pytest.mark.parametrize(
-    ("name", "words"),
-    [
-        ("unbalanced", "the groups differ, assuming that the samples are"),
-        ("pairs", "the groups differ, assuming that the pairs are"),
-        ("blocks", "the groups differ within blocks, assuming"),
-        ("even trait", "go with the trait, assuming"),
-        ("one sample", "a mean other than 0, assuming"),
-        ("covariate", "differ, beyond the covariates"),
-    ],
-)
-def test_the_conclusion_names_what_was_tested(name, words, rng):
-    twice = {key: value * 2 for key, value in DESIGNS[name].items()}
-    if name == "pairs":
-        twice["pairs"] = list("abcabcdefdef")
-    x = rng.normal(size=(120, 12))
-    conclusion = permutation_test(x, **twice, n_resamples=99, rng=0).conclusion
-    assert (words in conclusion, "cautions" in conclusion) == (True, False)
 
 
 @pytest.mark.parametrize(

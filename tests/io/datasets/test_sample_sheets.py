@@ -36,13 +36,13 @@ def test_a_nuisance_is_never_taken_unasked(permute):
     record = permute(sheet, "--compare", "WT", "KO")
     assert (record["group_column"], record["groups"]) == ("genotype", {"WT": 4, "KO": 4})
     assert permute(sheet, "--compare", "F", "M")["group_column"] == "Sex"
-    assert permute({"sex": SEX})["cautions"] == []
+    assert permute({"sex": SEX})["notes"] == []
 
 
 def test_a_choice_among_several_lists_the_rest(permute):
     record = permute({"diet": TWO, "genotype": THREE})
     assert record["group_column"] == "diet"
-    assert "'genotype' ('HET', 'KO', 'WT')" in record["cautions"][0]
+    assert "'genotype' ('HET', 'KO', 'WT')" in record["notes"][0]
 
 
 def test_compare_gives_the_second_minus_the_first(permute):

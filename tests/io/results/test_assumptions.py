@@ -19,8 +19,9 @@ def read(columns, **options):
     [
         ({"z": Z}, "unknown", "normal"),
         ({"officer": [f"o{i}" for i in range(400)], "z": Z}, "unknown", "normal"),
-        ({"row": [f"rs{i}" for i in range(400)], "z": Z}, "correlated", "normal"),
-        ({"CHR": 1, "BP": np.arange(400), "z": Z}, "correlated", "normal"),
+        ({"row": [f"rs{i}" for i in range(400)], "z": Z}, "correlated", "heavy"),
+        ({"CHR": 1, "BP": np.arange(400), "z": Z}, "correlated", "heavy"),
+        ({"CHR": 1, "BP": np.arange(400), "MAF": 0.3, "N": 9000, "z": Z}, "correlated", "normal"),
         ({"logFC": Z, "AveExpr": 5.0, "P.Value": P}, "correlated", "normal"),
         ({"logFC": Z, "logCPM": 5.0, "F": Z * Z, "PValue": P}, "correlated", "normal"),
         ({"logFC": Z, "logCPM": 5.0, "LR": Z * Z, "PValue": P}, "correlated", "heavy"),

@@ -1,14 +1,11 @@
 """Scores that the reader can only assume to be z."""
 
 import json
-import re
 
-import nibabel
 import numpy as np
 import pytest
 from scipy import stats
 
-import emtest
 from tests.io.tables import BETA, IDS, SE, P, Z, read, table
 
 NOISE = stats.t.ppf((np.arange(1000) + 0.5) / 1000, 3)
@@ -21,7 +18,7 @@ def codes(findings):
 @pytest.mark.parametrize(
     ("columns", "options", "doubted"),
     [
-        ({"score": Z}, {}, True),
+        ({"score": Z}, {}, False),
         ({"score": Z}, {"z": "score"}, False),
         ({"score": Z}, {"df": 8}, False),
         ({"z": Z}, {}, False),
@@ -43,27 +40,17 @@ def test_doubt_stays_until_something_shows_z(columns, options, doubted):
     assert ("maybe_t" in codes(found.findings)) == doubted
 
 
-def test_it_is_reported_only_if_a_test_rejects():
-    wrong = emtest.evidence(read(table({"score": NOISE})))
-    assert "maybe_t" in codes(wrong.findings)
-    assert wrong.conclusion.endswith("Read the cautions first.")
-    quiet = emtest.evidence(read(table({"score": emtest.z_from_t(NOISE, 3)})))
-    assert (quiet.verdict, quiet.findings) == ("none", [])
-
-
-@pytest.mark.parametrize("name", ["t.txt", "t.csv", "t.npy", "t.nii"])
-def test_both_cures_work(name, command, tmp_path):
-    np.savetxt(tmp_path / "t.txt", NOISE)
-    (tmp_path / "t.csv").write_text(table({"id": [f"g{i}" for i in range(1000)], "x1": NOISE}))
-    np.save(tmp_path / "t.npy", NOISE)
-    nibabel.save(nibabel.Nifti1Image(NOISE.reshape(10, 10, 10), np.eye(4)), tmp_path / "t.nii")
+def test_a_yes_is_withheld_until_the_degrees_of_freedom_are_given(command, tmp_path):
+    (tmp_path / "t.csv").write_text(table({"estimate": NOISE / 4, "se": np.full(NOISE.size, 0.25)}))
 
     def run(*options):
-        report = json.loads(command("run", tmp_path / name, "--json", *options)[1])
-        advice = [found["advice"] for found in report["diagnostics"] if found["code"] == "maybe_t"]
-        return report["verdict"], advice
+        record = json.loads(command("run", "t.csv", "--json", *options)[1])
+        return record["verdict"], codes_of(record)
 
-    verdict, (advice,) = run()
-    assert verdict == "signal"
+    def codes_of(record):
+        return [each["code"] for each in record["findings"]]
+
+    assert run() == ("unreliable", ["maybe_t"])
     assert run("--df", "3") == ("none", [])
-    assert run(*re.search(r"--z \d+", advice)[0].split()) == ("signal", [])
+    assert run("--df", "inf") == ("signal", [])
+    assert run("--accept", "maybe_t") == ("signal", ["maybe_t"])

@@ -75,7 +75,7 @@ def test_rows_without_a_result_are_counted(columns, reason):
 def test_what_the_user_meant(columns):
     found = read(table(columns))
     np.testing.assert_allclose(found.z, Z, atol=1e-8)
-    unconfirmed = list(columns)[-1] in ("x", "all_inv_var_meta_sebeta", "se")
+    unconfirmed = list(columns)[-1] in ("all_inv_var_meta_sebeta", "se")
     assert [finding.code for finding in found.findings] == ["maybe_t"] * unconfirmed
 
 

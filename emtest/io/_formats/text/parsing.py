@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import LineError
 from emtest.io._common.number_parsing import MISSING_AS_WRITTEN, is_number
 from emtest.io._common.table import Block, Row, Wanted
@@ -103,7 +102,7 @@ def _parse_slowly(data: bytes, dialect: Dialect, wanted: Wanted) -> Block:
     for number, cells, comment in rows:
         is_data = not comment and not repeats_header(cells, dialect.names)
         if is_data and (len(cells) < dialect.width or not is_blank(cells[dialect.width :])):
-            cure = f"correct the line, or pass {option('--separator')}"
+            cure = "correct the line, or pass `separator=`"
             if number == len(lines) and not data.endswith((b"\n", b"\r")):
                 cure = "the file seems to be truncated, so copy it again"
             found = f"there are {len(cells)} field(s), but other rows have {dialect.width}"

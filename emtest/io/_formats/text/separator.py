@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterator
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import LineError, ReadError, TooWideError
 from emtest.io._common.number_parsing import is_number
 from emtest.io._formats.format_options import Format
@@ -35,8 +34,7 @@ def _given_separator(text: str) -> str:
     separator = _SPELLED.get(text.lower(), text)
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
         raise ReadError(
-            f"{option('--separator')} must be one character, or tab, comma, semicolon or space, "
-            f"not {text!r}"
+            f"`separator=` must be one character, or tab, comma, semicolon or space, not {text!r}"
         )
     return separator
 
@@ -137,9 +135,7 @@ def _find_separator(head: bytes, options: Format) -> str:
 def settle_separator(head: bytes, options: Format) -> tuple[bytes, str]:
     """The first lines without any hint for Excel, and the separator."""
     if b"\0" in head:
-        raise ReadError(
-            f"the file holds zero bytes, so it is damaged or needs another {option('--encoding')}"
-        )
+        raise ReadError("the file holds zero bytes, so it is damaged or needs another `encoding=`")
     if not head.strip():
         raise ReadError("the file is empty; check the step that wrote it")
     separator = options.separator

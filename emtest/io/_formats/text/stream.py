@@ -5,7 +5,6 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError
 from emtest.io._formats.source import Source
 
@@ -22,10 +21,7 @@ _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
 def legacy_note() -> str:
-    return (
-        f"The text is not UTF-8, so it is read as Windows-1252; {option('--encoding')} changes "
-        "that."
-    )
+    return "The text is not UTF-8, so it is read as Windows-1252; `encoding=` changes that."
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -48,7 +44,7 @@ def _decoded(source: Source, encoding: str | None) -> tuple[Any, str | None]:
         if b"\0" in head or len(head.translate(None, _CONTROLS)) < 0.98 * len(head):
             raise ReadError(
                 "this is a binary file, and not a table of text, Parquet, .npy, NIfTI or .xlsx; "
-                f"export it as one of those, or pass {option('--encoding')} if it is text"
+                "export it as one of those, or pass `encoding=` if it is text"
             )
         if b"\r" not in head or b"\n" in head:
             return source.stream, None
@@ -86,8 +82,7 @@ def pieces(source: Source, encoding: str | None) -> Iterator[bytes]:
         source.check_end()
     except UnicodeError:
         raise ReadError(
-            f"the file is truncated, or is not in {stream.encoding}; pass the right "
-            f"{option('--encoding')}"
+            f"the file is truncated, or is not in {stream.encoding}; pass the right `encoding=`"
         ) from None
 
 

@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
-from emtest.analysis._advice import option
 from emtest.io._common.errors import ReadError, listed, shown
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
@@ -68,12 +67,12 @@ def _choose_sheet(load_sheet: Callable[[str], Any], names: list[str], options: F
     tops = {name: _lines(load_sheet(name), _ROWS_FOR_CHOICE)[0] for name in names}
     filled = [name for name in names if tops[name]]
     if not filled:
-        raise ReadError(f"the visible sheets are empty; name a hidden one with {option('--sheet')}")
+        raise ReadError("the visible sheets are empty; name a hidden one with `sheet=`")
     cells = {name: (cell for line in tops[name][:-9] for cell in line.cells) for name in filled}
     tables = [n for n in filled if any(options.is_name(c.strip()) for c in cells[n])] or filled
     if len(tables) > 1:
         raise ReadError(
-            f"several sheets could be meant: {listed(tables)}; choose one with {option('--sheet')}"
+            f"several sheets could be meant: {listed(tables)}; choose one with `sheet=`"
         )
     return str(tables[0])
 
