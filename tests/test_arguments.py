@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -44,6 +45,7 @@ DESIGN = {
     "reference": ({"groups": None, "formula": "~ C(a)", "samples": {"a": GROUPS}}, {"a": 1}),
     "subjects": np.arange(8) // 2,
     "hidden_factors": 1,
+    "match": ({"x": pd.DataFrame(X), "groups": pd.Series(GROUPS)[::-1]}, "order"),
     "accept": ({"x": np.rint(50 * X**2)}, "counts"),
 }
 POWER = EM | SEEDED | {"significance": 0.3, "test": "mlrt_normal", "critical": "simulated"}
@@ -202,6 +204,7 @@ CASES[emtest.io.read_dataset] = (
             "mask": np.ones(1),
             "header_line": 0,
             "factors": ["age"],
+            "match": "order",
             "where": {"arm": "u"},
             "missing": 0,
             "formula": "~ arm",

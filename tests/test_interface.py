@@ -20,7 +20,7 @@ def test_the_stub_declares_what_the_package_exports():
         assert getattr(importlib.import_module(module), name) is getattr(emtest, name)
 
 
-INPUTS = {"BetaMixture", "Genome", "Mixture", "NullDistribution", "Voxels", "ZScores"}
+INPUTS = {"BetaMixture", "Dataset", "Genome", "Mixture", "NullDistribution", "Voxels", "ZScores"}
 
 
 @pytest.mark.parametrize("name", [name for name in RECORDS if name.split(".")[-1] not in INPUTS])

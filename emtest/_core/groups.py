@@ -79,6 +79,8 @@ def _changes(labels: Any) -> Array:
 
 def coded(labels: Any, name: str) -> Coded:
     """Of a sequence, or a NumPy, pandas, Polars or Arrow column. Ordered categories keep theirs."""
+    if hasattr(labels, "iloc") and str(labels.dtype).startswith("dictionary"):
+        labels = labels.array.__arrow_array__()
     if hasattr(labels, "to_pylist"):
         labels = labels.to_pandas()
     if not hasattr(labels, "dtype"):  # NumPy would turn numbers and NaN among text into text

@@ -193,7 +193,10 @@ def _scores_of(sample: Any, n: int) -> Any:
 
 
 def _dataset(old: State) -> State:
-    return {"voxels": _voxels(old.get("_voxels")), "sheet": {}, "matched": ""} | old
+    new = {"voxels": _voxels(old.get("_voxels")), "sheet": {}, "matched": ""} | old
+    if "samples" in old["design"]:  # its rows are in the order of the matrix
+        new["design"] = old["design"] | {"match": "order"}
+    return new
 
 
 def _regions(old: State) -> State:

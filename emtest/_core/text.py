@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import islice
 from textwrap import TextWrapper
 from typing import Any
 
 _WIDEST = 100
+_LONGEST_SHOWN = 40
 
 
 def format_pvalue(log10_pvalue: float) -> str:
@@ -54,3 +56,13 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.rjust, line, widths)).rstrip() for line in lines)
+
+
+def shown(text: str) -> str:
+    """A user's text, safe for a one-line message."""
+    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+
+
+def listed(texts: Iterable[str], most: int = 12) -> str:
+    first = list(islice(texts, most + 1))
+    return ", ".join(map(shown, first[:most])) + (", ..." if len(first) > most else "")

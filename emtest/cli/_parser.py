@@ -215,6 +215,8 @@ def _add_permute(parser: argparse.ArgumentParser) -> None:
     add("--pair-column COLUMN", "use the paired t, and swap within pairs")
     add("--block-column COLUMN", "shuffle only within these blocks")
     add("--subject-column COLUMN", "the donors, where some have several samples")
+    pairing = "order pairs the sheet's rows with the samples by position (default: name)"
+    add("--match", pairing, choices=("name", "order"))
     hidden = "adjust for K factors that no sheet records; without K, as many as stand out"
     add("--hidden-factors K", hidden, nargs="?", const="auto", default=0)
     add("--factor-table OUT", "write those factors, with a row for each sample")

@@ -17,7 +17,7 @@ from emtest.io import Dataset, read_dataset
 _READING = (
     *("group_column", "trait_column", "pair_column", "block_column", "subject_column"),
     *("covariates", "factors", "formula", "term", "compare", "one_sample"),
-    *("counts", "min_count", "missing", "sample_columns"),
+    *("counts", "min_count", "missing", "sample_columns", "match"),
 )
 _OF_CLUSTERS = ("cluster_mass", "tfce")
 _TESTING = (
@@ -81,7 +81,7 @@ def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None
     result = emtest.permutation_test(data, **data.design, rng=options.seed, **how)
     report.title += f": {result.tested}"
     report.record |= data.to_dict() | {"seed": options.seed}
-    report.notes += data.notes + data.cautions
+    report.notes += data.notes
     sections.add_answer(report, result, options)
     found, _ = sections.add_list(report, result, Outputs.of(options), options)
     left_out = data.left_out | ({"no t statistic": result.n_omitted} if result.n_omitted else {})

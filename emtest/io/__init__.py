@@ -4,7 +4,7 @@ from emtest._core.extras import require as _require
 
 _require("pyarrow", "cli", "reading files")
 
-from emtest.analysis._design.data_matrix import Dataset  # noqa: E402
+from emtest.analysis._design.dataset import Dataset  # noqa: E402
 from emtest.io._common.errors import ReadError, UnsignedError  # noqa: E402
 from emtest.io._merge import merge_zscores  # noqa: E402
 from emtest.io._read import read_zscores, read_zscores_by  # noqa: E402

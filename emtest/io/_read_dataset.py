@@ -1,134 +1,93 @@
 """Open a data matrix and its sample sheet."""
 
-import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any, Literal
-
-import pyarrow as pa
 
 from emtest._core.settings import check_option
 from emtest.analysis._design.counts import LEAST_MEAN_COUNT
-from emtest.analysis._design.data_matrix import Dataset
-from emtest.analysis._design.image_matrix import read_subjects, subjects_of
-from emtest.analysis._design.spellings import (
-    by_given_pattern,
-    names_in_sheet,
-    sheet_columns,
-    spelling,
-)
+from emtest.analysis._design.dataset import Dataset, of_images
+from emtest.analysis._design.image_matrix import subjects_of
+from emtest.analysis._design.matching import MatchError, spelling
+from emtest.analysis._design.options import DesignOptions
 from emtest.analysis._scores.masks import is_image
-from emtest.analysis._scores.voxels import voxel_labels
 from emtest.io._common.conditions import conditions
+from emtest.io._common.errors import ReadError
 from emtest.io._common.number_parsing import is_missing
-from emtest.io._datasets.dataset import dataset_of
-from emtest.io._datasets.groups import names_groups
-from emtest.io._datasets.image_matching import match_subjects
-from emtest.io._datasets.matrix import Matrix, note_unused, read_matrix
-from emtest.io._datasets.sheet import Sheet
-from emtest.io._datasets.sheet_design import Choices, SheetDesign, read_design
-from emtest.io._datasets.sheet_matching import (
-    matching_errors,
-    named_by_several_columns,
+from emtest.io._common.table import Row
+from emtest.io._datasets.matrix import (
+    note_unused,
+    prepared,
+    read_matrix,
     refuse_transposed,
+    sample_names,
 )
+from emtest.io._datasets.sheet import Sheet
+from emtest.io._datasets.sheet_design import names_groups, read_design
 from emtest.io._formats.format_options import Format
 from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
 from emtest.io._formats.opening import naming, open_table, read_rows
 from emtest.io._formats.volumes import load_mask
 
 
-def _check(choices: Choices, groups: Any, counts: bool) -> None:
-    in_formula = {
-        "--group-column": choices.group,
-        "--trait-column": choices.trait,
-        "--one-sample": choices.one_sample,
-        "--covariates": choices.covariates,
-    }
-    for flag, value in in_formula.items():
-        if value and choices.formula is not None:
-            raise ValueError(
-                f"`formula=` names every term, so drop it, or `{flag[2:].replace('-', '_')}=`"
-            )
-    for flag, part in (("--term", choices.term), ("--reference", choices.reference)):
-        if part and choices.formula is None:
-            raise ValueError(
-                f"`{flag[2:].replace('-', '_')}=` names a part of `formula=`; give that, or drop it"
-            )
-    if choices.compare and (choices.one_sample or choices.trait):
-        raise ValueError(
-            "`compare=` names groups, so drop it, or `one_sample=True` or `trait_column=`"
-        )
-    if counts and choices.one_sample:
-        raise ValueError(
-            "`counts=True` and `one_sample=True` do not go together: log counts are not changes"
-        )
-    if groups is None and choices != Choices(one_sample=True):
-        raise ValueError(
-            "`groups=` must name the sample sheet; only a plain `one_sample=True` needs none"
-        )
+def _matched(
+    file: Any,
+    rows: list[Row],
+    names: Row,
+    are_images: bool,
+    where: Any,
+    options: DesignOptions,
+    compare: Sequence[str] | None,
+    factors: Sequence[str],
+) -> tuple[list[int], dict[str, Any]]:
+    """The places of the samples to read, and what the sheet says of them."""
+    with naming(file):
+        try:
+            sheet = Sheet(rows, names, are_images, options.match)
+            sheet.keep_where(conditions(where))
+            described = read_design(sheet, options, compare, factors)
+        except MatchError as error:
+            raise ReadError(str(error)) from None
+    return [place for place in sheet.places if place is not None], described
 
 
-@matching_errors()
-def _read(
-    matrix: Any, sheet: Any, options: Format, choices: Choices, pattern: str | None
-) -> Matrix:
-    form = Format(names_groups, encoding=options.encoding)
-    rows = [] if sheet is None else read_rows(sheet, form)
-    cells = {cell for column in sheet_columns(rows) for cell in column if not is_missing(cell)}
-    with open_table(matrix, options._replace(is_name=lambda c: spelling(c) in cells)) as table:
-        if sheet is None:
-            return read_matrix(table, None)
+def _read_matrix(
+    file: Any, form: Format, rows: list[Row], pattern: str | None, match: str, matched: Any
+) -> Dataset:
+    columns = [set(map(spelling, cells)) for cells in zip_longest(*rows[::-1], fillvalue="")]
+    distinct = [cells for cells in columns if 2 * len(cells) > len(rows) + 1] or columns
+    known = {cell for cells in distinct for cell in cells if not is_missing(cell)}
+    with open_table(file, form._replace(is_name=lambda cell: spelling(cell) in known)) as table:
+        if not rows:
+            return replace(read_matrix(table, None), design={"one_sample": True})
         refuse_transposed(table, rows)
-        written = [spelling(name) for name in table.names]
-        names = written if pattern is None else by_given_pattern(written, pattern)
-        table.names = names_in_sheet(names, rows)
-        renamed = [(a, b) for a, b in zip(written, table.names, strict=True) if b and a != b]
-        for column, name in renamed[:1]:
-            example = f"{column!r} is the sample {name!r}"
-            table.notes.append(f"The columns are not named just as in the sheet: {example}.")
-        together = None
-        if len(cells.intersection(table.names[1:])) < 2:
-            together = named_by_several_columns(table.names, rows)
-        with naming(sheet), matching_errors():
-            found = Sheet(rows if together is None else together[0], table.names)
-            found.refuse_rivals(names)
-            design = read_design(found, choices)
-        design.matched = f"by {found.label(found.name_column) if together is None else together[1]}"
-        return read_matrix(table, design)
+        places, described = matched(sample_names(table, pattern, match))
+        data = read_matrix(table, places)
+    renamed = [(a, b) for a, b in zip(data.samples, described["samples"], strict=True) if a != b]
+    for column, name in renamed[:1]:
+        note = f"The columns are not named just as in the sheet: {column!r} is the sample {name!r}."
+        described["notes"].append(note)
+    return replace(data, **described | {"notes": described["notes"] + data.notes})
 
 
-@matching_errors()
-def _read_images(files: list[Any], sheet: Any, mask: Any, choices: Choices) -> Matrix:
+def _read_images(files: list[Any], mask: Any, matched: Any) -> Dataset:
     images = []
     for file in files:
         with naming(file):
             images.append(file if is_image(file) else image_from_path(file))
     subjects = subjects_of(images)
-    names = [spelling(subject.name) for subject in subjects]
+    names = [subject.name for subject in subjects]
     if len(set(names)) < len(names):
         raise ValueError("an image is given twice; give each subject's once")
-    design = SheetDesign(names)
-    notes = []
-    if sheet is not None:
-        rows = read_rows(sheet, Format(names_groups))
-        are_volumes = len(images) == 1 or not images[0].get_filename()
-        with naming(sheet), matching_errors():
-            match = match_subjects(names, rows, os.path.dirname(str(sheet)), are_volumes)
-            found = Sheet(match.rows, match.names)
-            found.refuse_rivals(names)
-            design = read_design(found, choices)
-        names = match.names
-        design.matched = match.how
-        design.cautions += match.cautions
-        notes = [f"The sheet is matched to the images {match.how}.", *design.notes]
-    unused = [name for name in names if name not in design.samples]
-    notes += note_unused(unused, "image")
-    used = [s._replace(name=n) for s, n in zip(subjects, names, strict=True) if n not in unused]
+    described: dict[str, Any] = {"design": {"one_sample": True}}
+    if matched is not None:
+        places, described = matched(names)
+        subjects = [subjects[place] for place in places]
+        described["notes"].append(f"The sheet is matched to the images {described['matched']}.")
+        described["notes"] += note_unused(sorted({*names} - {*described["samples"]}), "image")
     with image_errors():
-        read = read_subjects(used, load_mask(mask), None)
-    ids = pa.chunked_array([voxel_labels(read.voxels)], pa.string())
-    samples = [subject.name for subject in used]
-    return Matrix(read.values, ids, samples, design, notes, read.left_out, read.voxels)
+        return replace(of_images(subjects, load_mask(mask), None), **described)
 
 
 def read_dataset(
@@ -158,6 +117,7 @@ def read_dataset(
     term: str | None = None,
     subject_column: str | None = None,
     reference: Mapping[str, Any] | None = None,
+    match: Literal["name", "order"] = "name",
 ) -> Dataset:
     """Read a matrix of features by samples, and the design in its sample sheet.
 
@@ -195,6 +155,8 @@ def read_dataset(
         The sheet's column of subjects, where some have several samples.
     reference : dict, optional
         The first level of some of the formula's factors.
+    match : {"name", "order"}
+        "order" pairs the sheet's rows with the samples by position, whatever their names.
 
     Returns
     -------
@@ -214,37 +176,53 @@ def read_dataset(
     >>> dataset.samples, dataset.levels, dataset.design
     (['s1', 's2', 's3'], ['a', 'b'], {'groups': [0, 0, 1]})
     """
-    choices = Choices(
-        group=group_column,
-        block=block_column,
-        compare=compare,
+    has_groups = formula is None and trait_column is None and not one_sample
+    options = DesignOptions(
+        groups=(group_column or "") if has_groups else group_column,
         trait=trait_column,
-        pair=pair_column,
-        covariates=tuple(covariates),
         one_sample=one_sample,
-        factors=tuple(factors),
-        where=conditions(where),
+        covariates=[*covariates, *(factors if formula is None else ())] or None,
+        pairs=pair_column,
+        blocks=block_column,
+        subjects=subject_column,
         formula=formula,
+        samples=None if formula is None else groups or "",
         term=term,
-        subject=subject_column,
+        compare=None if has_groups else compare,
         reference=reference or None,
+        match=match,
     )
-    _check(choices, groups, counts)
+    files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
+    are_images = all(is_image(file) or names_an_image(file) for file in files)
+    if groups is None and (options.per_sample() or where or sample_columns or match != "name"):
+        raise ValueError(
+            "`groups=` must name the sample sheet; only a plain `one_sample=True` needs none"
+        )
+    if are_images and (counts or sample_columns is not None):
+        raise ValueError(
+            "`counts=True` and `sample_columns=` are for a matrix, not images; drop it"
+        )
+    if not are_images and (len(files) != 1 or mask is not None):
+        raise ValueError("several files, and `mask=`, are for NIfTI images; give one matrix alone")
+    if counts and one_sample:
+        raise ValueError(
+            "`counts=True` and `one_sample=True` do not go together: log counts are not changes"
+        )
     if min_count is not None and not counts:
         raise ValueError("`min_count=` filters raw counts; add `counts=True`, or drop it")
     if missing is not None:
         missing = check_option("missing", missing)
     if counts:
         min_count = LEAST_MEAN_COUNT if min_count is None else check_option("min_count", min_count)
-    files = list(matrix) if isinstance(matrix, list | tuple) else [matrix]
-    are_images = all(is_image(file) or names_an_image(file) for file in files)
-    if sample_columns is not None and (are_images or groups is None):
-        raise ValueError("`sample_columns=` matches a matrix to a sample sheet; drop it")
+
+    rows = [] if groups is None else read_rows(groups, Format(names_groups, encoding=encoding))
+
+    def matched(names: Row) -> tuple[list[int], dict[str, Any]]:
+        return _matched(groups, rows, names, are_images, where, options, compare, factors)
+
     if are_images:
-        read = _read_images(files, groups, mask, choices)
-    elif len(files) != 1 or mask is not None:
-        raise ValueError("several files, and `mask=`, are for NIfTI images; give one matrix alone")
+        data = _read_images(files, mask, matched if rows else None)
     else:
         form = Format(bool, separator, encoding, decimal, sheet, header_line)
-        read = _read(files[0], groups, form, choices, sample_columns)
-    return dataset_of(read, one_sample, min_count, missing)
+        data = _read_matrix(files[0], form, rows, sample_columns, match, matched)
+    return prepared(data, min_count, missing)

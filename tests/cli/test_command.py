@@ -226,7 +226,7 @@ def test_permute_matches_samples_by_name(command, study, header):
     expected = emtest.permutation_test(x, [0] * 5 + [1] * 5)
     assert record["statistic"] == pytest.approx(expected.statistic)
     assert (record["overall_pvalue"], record["n_resamples"]) == (expected.overall_pvalue, 251)
-    assert "'length'" in record["notes"][0]
+    assert "'length'" in record["notes"][-1]
     np.testing.assert_allclose(pd.read_csv("d.csv", index_col=0).z, expected.z)
     assert json.loads(command(*base, "--block-column", "3")[1])["n_resamples"] == 31
 

@@ -77,21 +77,22 @@ def test_a_sheet_names_the_files_or_follows_their_order(command, subjects):
         list(map(nibabel.load, files)), GROUPS, n_resamples=9
     ).statistic
     sheets = {
-        "names": pd.DataFrame({"subject": [f"sub-{i}" for i in range(12)], "group": GROUPS})[::-1],
-        "files' names": pd.DataFrame({"file": [Path(f).name for f in files], "group": GROUPS})[
+        "by 'subject'": pd.DataFrame({"subject": [f"sub-{i}" for i in range(12)], "group": GROUPS})[
             ::-1
         ],
-        "in order": pd.DataFrame({"age": 7 + 3 * np.arange(12), "group": GROUPS}),
+        "by 'file'": pd.DataFrame({"file": [Path(f).name for f in files], "group": GROUPS})[::-1],
+        "by position": pd.DataFrame({"age": 7 + 3 * np.arange(12), "group": GROUPS}),
     }
     for how, sheet in sheets.items():
         sheet.to_csv("data/sheet.csv", index=False)
-        record = permute(command, *files, "--groups", "data/sheet.csv")
+        match = "order" if how == "by position" else "name"
+        record = permute(command, *files, "--groups", "data/sheet.csv", "--match", match)
         assert (record["statistic"], how in record["notes"][0]) == (pytest.approx(expected), True)
     assert permute(command, "all.nii", "--groups", "data/sheet.csv")["statistic"] == pytest.approx(
         expected
     )
     sheet[:-1].to_csv("short.csv", index=False)
-    assert "11 rows, for 12 images" in permute(command, "all.nii", "--groups", "short.csv")
+    assert "11 rows for 12 samples" in permute(command, "all.nii", "--groups", "short.csv")
 
 
 def test_masks_and_grids(command, subjects):

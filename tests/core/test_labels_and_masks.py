@@ -32,7 +32,7 @@ def test_groups_and_blocks_follow_the_columns(frame):
 def test_labels_that_do_not_match_are_refused(frame):
     x, groups = frame
     for wrong in (groups.rename({"s3": "t3"}), groups.reset_index(drop=True)[::-1]):
-        with pytest.raises(ValueError, match="labels of groups"):
+        with pytest.raises(ValueError, match=r"groups: .*(lacks|row numbers)"):
             emtest.z_from_groups(x, wrong)
 
 

@@ -58,6 +58,7 @@ RUNS = {
     "hidden_factors": f"{GROUPS} --hidden-factors --factor-table out_factors.csv",
     "small": f"{GROUPS} --where pilot=yes --moderated",
     "trait": f"permute matrix.csv {MATRIX} --trait-column age",
+    "in_order": f"{GROUPS} --match order",
     "sample_columns": f"permute proteins.csv {MATRIX} --group-column group --sample-columns LFQ_*",
     "missing": f"permute gaps.csv {MATRIX} --group-column group --missing -99 --welch",
     "counts": f"permute counts.csv {MATRIX} --group-column group --counts --min-count 5",

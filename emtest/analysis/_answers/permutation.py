@@ -38,10 +38,11 @@ from emtest.analysis._checks.unused_columns import (
     leading_components,
     strong_hidden_factors,
 )
-from emtest.analysis._design.data_matrix import DataMatrix, data_matrix
+from emtest.analysis._design.dataset import Dataset, as_dataset
 from emtest.analysis._design.description import describe
 from emtest.analysis._design.design import Design, build_design
 from emtest.analysis._design.options import DesignOptions
+from emtest.analysis._design.variables import described
 from emtest.analysis._fdr.least_true import shuffled_slope
 from emtest.analysis._fdr.null import Null
 from emtest.analysis._fdr.simes import log10_simes
@@ -78,7 +79,7 @@ _PVALUE_COLUMNS = {MASS: "cluster_pvalue", TFCE: "tfce_pvalue"}
 class Plan(NamedTuple):
     """What is settled before any score is computed."""
 
-    matrix: DataMatrix
+    matrix: Dataset
     options: DesignOptions
     design: Design
     labellings: Labellings
@@ -229,14 +230,14 @@ def _faults(
 ) -> list[Finding]:
     matrix, design = plan.matrix, plan.design
     ordered = Ranked.of(z)
-    findings = [*wrong_values(matrix.values), chosen_rows(ordered, design.uses_f)]
+    findings = [*wrong_values(matrix.x), chosen_rows(ordered, design.uses_f)]
     could_adjust = plan.route == "shuffles" and design.equal_var and matrix.voxels is None
     if is_yes:
         findings.append(_off_centre(plan, ordered, listed))
     elif could_adjust and not plan.options.hidden_factors:  # its further tests could cost a yes
         findings.append(strong_hidden_factors(design))
     as_listed = replace(design, moderated=design.moderated or plan.route == "model")
-    sheet_faults = check_sheet(matrix, as_listed, plan.options, components)
+    sheet_faults = check_sheet(matrix.sheet, as_listed, components)
     return present(findings) + check_samples(matrix, design) + sheet_faults
 
 
@@ -278,7 +279,7 @@ def _answer(
         findings += present([absorbed_signal(adjustment) if adjustment and is_yes else None])
     findings += present([lone_unit(matrix, design), _too_few(plan, shuffles["smallest_pvalue"])])
     decision, findings = rule.after_findings(decision, rule.with_accepted(findings, accepted or ()))
-    described = describe(matrix, design, plan.route == "model")
+    description = describe(matrix, design, plan.route == "model")
     return PermutationResult(
         verdict=decision.verdict,
         condition=decision.condition,
@@ -290,11 +291,11 @@ def _answer(
         model_pvalue=model_pvalue,
         tests=shuffled.tests,
         shuffles=shuffles,
-        design=described | {"hidden_factors": adjustment.to_dict() if adjustment else None},
+        design=description | {"hidden_factors": adjustment.to_dict() if adjustment else None},
         features={
             "z": for_each_feature(matrix, shuffled.z),
             "fwer_pvalues": for_each_feature(matrix, shuffled.columns["fwer_pvalue"]),
-            "left_out": matrix.voxels_left_out,
+            "left_out": {} if matrix.voxels is None else matrix.left_out,
         },
         factors=for_each_sample(*adjustment.factors[:2], matrix, design) if adjustment else None,
         components=for_each_sample(components.vectors, components.shares, matrix, design),
@@ -336,6 +337,7 @@ def permutation_test(
     hidden_factors: int | Literal["auto"] = 0,
     cluster_threshold: float | None = None,
     tfce: bool = False,
+    match: Literal["name", "order"] = "name",
 ) -> PermutationResult:
     """Test whether a design's term has an effect on any feature, however they are correlated.
 
@@ -348,7 +350,7 @@ def permutation_test(
     Parameters
     ----------
     x, groups, equal_var, trait, one_sample, covariates, pairs, moderated, mask, formula, term,
-    compare, reference, subjects
+    compare, reference, subjects, match
         As in `z_from_groups`. Features without a z-score are left out, with a warning.
     n_resamples : int
         The number of shuffles. If there are no more labellings than that, each is used once.
@@ -411,26 +413,10 @@ def permutation_test(
     n_resamples = check_option("n_resamples", n_resamples)
     null = check_option("null", null)
     accepted = rule.accepted_codes(accept)
-    options = DesignOptions(
-        groups=groups,
-        trait=trait,
-        one_sample=one_sample,
-        covariates=covariates,
-        pairs=pairs,
-        blocks=blocks,
-        equal_var=equal_var,
-        moderated=moderated,
-        formula=formula,
-        samples=samples,
-        term=term,
-        compare=compare,
-        reference=reference,
-        subjects=subjects,
-        hidden_factors=hidden_factors,
-    )
-    matrix = data_matrix(x, mask, progress)
+    options = DesignOptions.among(locals())
+    matrix, options = described(as_dataset(x, mask, progress), options)
     check_cluster_options(cluster_threshold, bool(tfce), matrix.voxels)
-    design, findings = allowing_for_variances(matrix, build_design(matrix, options), options)
+    design, findings = allowing_for_variances(build_design(matrix, options), options)
     check_recentre(recentre, design)
     labellings = Labellings(design, n_resamples, draw_entropy(rng))
     route = rule.choose_route(labellings.floor)

@@ -13,9 +13,10 @@ from emtest._core.types import Array, Floats
 from emtest.analysis import _rule as rule
 from emtest.analysis._answers.adjustment import shuffled_scale_pvalue, weigh_adjustment
 from emtest.analysis._checks.matrix_faults import allowing_for_variances, wrong_values
-from emtest.analysis._design.data_matrix import DataMatrix, data_matrix
+from emtest.analysis._design.dataset import Dataset, as_dataset
 from emtest.analysis._design.design import Design, build_design
 from emtest.analysis._design.options import DesignOptions
+from emtest.analysis._design.variables import described
 from emtest.analysis._models.estimates import estimate
 from emtest.analysis._models.hidden_factors import (
     Count,
@@ -30,20 +31,20 @@ from emtest.analysis._scores.zscores import ZScores
 _FEATURES_SHOWN = 10
 
 
-def _filtered_rows(matrix: DataMatrix) -> Array:
-    return is_filtered(matrix.values[:, 0])
+def _filtered_rows(matrix: Dataset) -> Array:
+    return is_filtered(matrix.x[:, 0])
 
 
-def for_each_feature(matrix: DataMatrix, values: Floats) -> Any:
+def for_each_feature(matrix: Dataset, values: Floats) -> Any:
     """As a user gets them: a Series for a DataFrame, and with the filtered rows still marked."""
-    return with_index(np.where(_filtered_rows(matrix), FILTERED, values), matrix.feature_index)
+    return with_index(np.where(_filtered_rows(matrix), FILTERED, values), matrix.ids)
 
 
-def _warn_of_absent_features(matrix: DataMatrix, design: Design) -> None:
+def _warn_of_absent_features(matrix: Dataset, design: Design) -> None:
     """A feature that one group lacks has no score, though it may be the study's clearest hit."""
     if design.tested != "groups" or not np.isnan(design.x).any():
         return
-    counts = [np.sum(~np.isnan(matrix.values[:, group]), axis=1) for group in design.group_samples]
+    counts = [np.sum(~np.isnan(matrix.x[:, group]), axis=1) for group in design.group_samples]
     fewer = np.minimum(*counts)
     more = np.maximum(*counts)
     rows = np.flatnonzero((fewer == 0) & (more > 1))
@@ -58,7 +59,7 @@ def _warn_of_absent_features(matrix: DataMatrix, design: Design) -> None:
     )
 
 
-def warn_of_special_features(matrix: DataMatrix, design: Design, z: Floats) -> None:
+def warn_of_special_features(matrix: Dataset, design: Design, z: Floats) -> None:
     _warn_of_absent_features(matrix, design)
     gaps = np.isnan(design.x).any(axis=1)
     undefined = np.isnan(z) & ~_filtered_rows(matrix)  # `log_counts` has reported those
@@ -74,7 +75,7 @@ def warn_of_special_features(matrix: DataMatrix, design: Design, z: Floats) -> N
             warn(f"{which.sum()} of {which.size} features {first} {treatment}", DataWarning)
 
 
-def _adjusted(plain: Floats, matrix: DataMatrix, design: Design, count: Count) -> Floats:
+def _adjusted(plain: Floats, matrix: Dataset, design: Design, count: Count) -> Floats:
     check_count(count, design)
     factors = find_factors(design, count, may_be_normalised(matrix, design))
     z = adjusted_estimates(design, factors).z()
@@ -113,6 +114,7 @@ def z_from_groups(
     subjects: ArrayLike | None = None,
     hidden_factors: int | Literal["auto"] = 0,
     accept: Iterable[str] | str = (),
+    match: Literal["name", "order"] = "name",
 ) -> Any:
     """Each feature's least-squares t for one term of a design, as the z-score Φ⁻¹(F_df(t)).
 
@@ -149,9 +151,9 @@ def z_from_groups(
         Such as ``"~ batch + sex * day"``, in place of `groups`, `trait` and `covariates`. Text
         and categories are factors, as is a column within ``C()``. It needs the extra `formula`.
     samples : DataFrame or dict of columns, optional
-        The formula's columns, with a row for each sample. Rows are matched to x's columns by their
-        names, in the index or in one or several columns; by position only if there are none. An
-        argument that is a column of this table follows its rows.
+        The formula's columns, with a row for each sample. If x names its samples, so must this
+        table, in its index or in one or several columns. An argument that is one of its columns
+        follows its rows.
     term : str, optional
         The formula's term to test, such as ``"sex:day"``. The default is the last one written.
     compare : pair of levels, optional
@@ -167,6 +169,8 @@ def z_from_groups(
     accept : sequence of str
         A matrix that looks like raw counts or intensities, or like one with a code for missing
         values, is refused unless this has "counts", "unlogged" or "coded_missing".
+    match : {"name", "order"}
+        "order" pairs every argument with x's columns by position, whatever the labels say.
 
     Returns
     -------
@@ -179,7 +183,7 @@ def z_from_groups(
     DataWarning
         If a feature has missing values: it uses its other samples. If a feature is constant
         within both groups, or has too few values: its z is NaN, so test with nan_policy="omit".
-        If a sample lacks a covariate or its trait: it is left out.
+        If a sample lacks a covariate, its trait or every value: it is left out.
 
     See Also
     --------
@@ -193,30 +197,14 @@ def z_from_groups(
     >>> print(emtest.z_from_groups(x, ["a", "a", "a", "b", "b", "b"]).round(3))
     [ 3.117 -1.063]
     """
-    options = DesignOptions(
-        groups=groups,
-        trait=trait,
-        one_sample=one_sample,
-        covariates=covariates,
-        pairs=pairs,
-        blocks=blocks,
-        equal_var=equal_var,
-        moderated=moderated,
-        formula=formula,
-        samples=samples,
-        term=term,
-        compare=compare,
-        reference=reference,
-        subjects=subjects,
-        hidden_factors=hidden_factors,
-    )
+    options = DesignOptions.among(locals())
     if samples is not None and formula is None:
         raise ValueError("samples holds the columns of a formula; give formula, or drop samples")
-    matrix = data_matrix(x, mask)
-    for fault in rule.with_accepted(wrong_values(matrix.values), rule.accepted_codes(accept)):
+    matrix, options = described(as_dataset(x, mask), options)
+    for fault in rule.with_accepted(wrong_values(matrix.x), rule.accepted_codes(accept)):
         if not fault.accepted:
             raise ValueError(f'{fault} If you have looked into it, pass `accept="{fault.code}"`.')
-    design, _ = allowing_for_variances(matrix, build_design(matrix, options), options)
+    design, _ = allowing_for_variances(build_design(matrix, options), options)
     z = estimate(design).z()
     if hidden_factors:
         z = _adjusted(z, matrix, design, hidden_factors)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from emtest._core.types import Array, Floats
 from emtest.analysis._checks.swapped_labels import units_with_other_group
 from emtest.analysis._design.counts import are_small_as_counts
-from emtest.analysis._design.data_matrix import DataMatrix, some_rows
+from emtest.analysis._design.dataset import Dataset, sample_name, some_rows
 from emtest.analysis._design.design import Design
 from emtest.analysis._design.options import DesignOptions
 from emtest.analysis._findings import Finding, finding, present
@@ -99,14 +100,13 @@ def _variance_ratio(squares: Floats, df: Floats, is_own: Array) -> float:
     return ratio if np.log(ratio) > _RATIO_ERRORS * error else 1.0
 
 
-def _noisy_small_group(matrix: DataMatrix, design: Design) -> dict[str, Any] | None:
+def _noisy_small_group(design: Design) -> dict[str, Any] | None:
     """The pooled t understates the error of a group that is both smaller and noisier."""
     if design.flips or design.n_units != design.x.shape[1]:
         return None
     firsts = [samples[0] for samples in design.unit_samples]
     groups = [np.isin(firsts, samples) for samples in design.group_samples]
-    names = matrix.group_names(design.levels, design.group_samples)
-    for name, is_own in zip(names, groups, strict=True):
+    for name, is_own in zip(design.levels, groups, strict=True):
         size = int(is_own.sum())
         imbalance = max(map(np.count_nonzero, groups)) / max(size, 1)
         if size < 2 or imbalance < (_UNBALANCED if size > 2 else _UNBALANCED_PAIR):
@@ -120,11 +120,9 @@ def _noisy_small_group(matrix: DataMatrix, design: Design) -> dict[str, Any] | N
     return None
 
 
-def allowing_for_variances(
-    matrix: DataMatrix, design: Design, options: DesignOptions
-) -> tuple[Design, list[Finding]]:
+def allowing_for_variances(design: Design, options: DesignOptions) -> tuple[Design, list[Finding]]:
     """With Welch's t, where that is needed and the design has one."""
-    facts = _noisy_small_group(matrix, design) if design.equal_var else None
+    facts = _noisy_small_group(design) if design.equal_var else None
     if facts is None:
         return design, []
     is_free = options.equal_var is None and not (options.moderated or options.hidden_factors)
@@ -144,9 +142,9 @@ def _distances_to_neighbours(rows: Floats, rank: int) -> Floats:
     return np.sqrt(np.maximum(np.sort(distances, axis=1)[:, rank - 1], 0))
 
 
-def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
+def _failed_samples(matrix: Dataset, design: Design) -> Finding | None:
     """One wild sample inflates every feature's variance, and so hides signal."""
-    rows = some_rows(matrix.values)
+    rows = some_rows(matrix.x)
     count = rows.shape[1]
     # A sample's neighbours are in its own group, so a lone one has none.
     rank = min(_FARTHEST_NEIGHBOUR, count // 4, min(design.group_sizes, default=count) - 1)
@@ -157,11 +155,11 @@ def _failed_samples(matrix: DataMatrix, design: Design) -> Finding | None:
     far = np.flatnonzero((distances > _FAR * np.median(distances)) | is_flat)
     if not far.size or 2 * far.size >= count:
         return None
-    shown = ", ".join(map(matrix.sample_name, far[:_SAMPLES_SHOWN]))
+    shown = ", ".join(map(partial(sample_name, matrix), far[:_SAMPLES_SHOWN]))
     return finding("outlier", count=far.size, names=shown)
 
 
-def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
+def lone_unit(matrix: Dataset, design: Design) -> Finding | None:
     """Without that unit, the term could hardly be tested at all."""
     of_term = np.sum(design.term_directions() ** 2, axis=0)
     left_by_basis = 1 - np.sum(design.basis**2, axis=1)
@@ -169,33 +167,33 @@ def lone_unit(matrix: DataMatrix, design: Design) -> Finding | None:
     if not rows.size:
         return None
     samples = design.unit_samples[design.units.owner[rows[0]]]
-    name = ", ".join(map(matrix.sample_name, samples[:_SAMPLES_SHOWN]))
+    name = ", ".join(map(partial(sample_name, matrix), samples[:_SAMPLES_SHOWN]))
     return finding("lone_sample", unit=design.unit, name=name)
 
 
-def _copied_samples(matrix: DataMatrix, design: Design) -> Finding | None:
-    if len(matrix.values) < _FEWEST_ROWS:
+def _copied_samples(matrix: Dataset, design: Design) -> Finding | None:
+    if len(matrix.x) < _FEWEST_ROWS:
         return None
     alike = defaultdict(list)
-    rows = matrix.values[:: 1 + len(matrix.values) // _FEWEST_ROWS_FOR_DISTANCES]
+    rows = matrix.x[:: 1 + len(matrix.x) // _FEWEST_ROWS_FOR_DISTANCES]
     for sample in design.samples:
         alike[np.nan_to_num(rows[:, sample]).tobytes()].append(sample)
     copies = []
     for samples in (each for each in alike.values() if len(each) > 1):
         firsts: dict[bytes, int] = {}
         for sample in samples:
-            first = firsts.setdefault(np.nan_to_num(matrix.values[:, sample]).tobytes(), sample)
+            first = firsts.setdefault(np.nan_to_num(matrix.x[:, sample]).tobytes(), sample)
             if first != sample:
-                copies.append(f"{matrix.sample_name(first)} and {matrix.sample_name(sample)}")
+                copies.append(f"{sample_name(matrix, first)} and {sample_name(matrix, sample)}")
     return finding("copied", copies="; ".join(copies[:_COPIES_SHOWN])) if copies else None
 
 
-def _swapped_labels(matrix: DataMatrix, design: Design) -> Finding | None:
+def _swapped_labels(matrix: Dataset, design: Design) -> Finding | None:
     units = units_with_other_group(design)
-    names = [matrix.sample_name(design.unit_samples[unit][0]) for unit in units[:_SAMPLES_SHOWN]]
+    names = [sample_name(matrix, design.unit_samples[unit][0]) for unit in units[:_SAMPLES_SHOWN]]
     return finding("swapped", count=units.size, names=", ".join(names)) if names else None
 
 
-def check_samples(matrix: DataMatrix, design: Design) -> list[Finding]:
+def check_samples(matrix: Dataset, design: Design) -> list[Finding]:
     checks = (_copied_samples, _failed_samples, _swapped_labels)
     return present(check(matrix, design) for check in checks)

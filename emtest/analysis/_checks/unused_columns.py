@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,12 +10,9 @@ from scipy import special
 from emtest._core.settings import DEFAULT_FDR
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.basis import centred, orthonormal, unexplained
-from emtest.analysis._design.data_matrix import DataMatrix
 from emtest.analysis._design.design import Design
-from emtest.analysis._design.formula_syntax import formula_columns
-from emtest.analysis._design.options import DesignOptions
 from emtest.analysis._design.sheet_names import names_a_batch, names_a_factor, names_subjects
-from emtest.analysis._design.variables import Variables, indicators, members, varies_within
+from emtest.analysis._design.variables import Variable, indicators, members, varies_within
 from emtest.analysis._fdr.rates import plain_bh
 from emtest.analysis._findings import Finding, finding, present
 from emtest.analysis._models.components import Spectrum, spectrum, standardised
@@ -42,17 +39,15 @@ class _Column(NamedTuple):
     codes: Array | None
 
 
-def _columns(sheet: Mapping[Any, Any], design: Design, variables: Variables) -> Iterator[_Column]:
+def _columns(sheet: Mapping[str, Variable], design: Design) -> Iterator[_Column]:
     """Those that say something of the units."""
     firsts = np.array([samples[0] for samples in design.unit_samples])
-    for name, cells in sheet.items():
-        try:
-            values, levels = variables.numbers_or_codes(cells, "samples")
-        except (TypeError, ValueError):  # such as free text among numbers
+    for name, variable in sheet.items():
+        if not variable.is_factor and not np.isfinite(np.array(variable.levels, float)).all():
             continue
-        codes = None if levels is None else values
-        if levels is None and names_a_factor(str(name)) and not np.any(values % 1):
-            codes = np.unique(values, return_inverse=True)[1]
+        values = variable.codes if variable.is_factor else variable.numbers()
+        are_labels = variable.is_factor or (names_a_factor(name) and not np.any(values % 1))
+        codes = variable.codes if are_labels else None
         if codes is not None and np.unique(codes).size > _MOST_LEVELS:
             columns = np.empty((codes.size, 0))
         else:
@@ -62,7 +57,7 @@ def _columns(sheet: Mapping[Any, Any], design: Design, variables: Variables) -> 
         columns = np.where(is_known, columns, typical)
         of_units = design.units.values(columns.T).T
         of_units = of_units if design.units.flips else centred(of_units)
-        yield _Column(str(name), of_units, None if codes is None else codes[firsts])
+        yield _Column(name, of_units, None if codes is None else codes[firsts])
 
 
 def _model(design: Design) -> Floats:
@@ -156,14 +151,9 @@ def strong_hidden_factors(design: Design) -> Finding | None:
 
 
 def check_sheet(
-    matrix: DataMatrix, design: Design, options: DesignOptions, components: Spectrum
+    sheet: Mapping[str, Variable], design: Design, components: Spectrum
 ) -> list[Finding]:
-    variables = Variables(matrix, options.per_sample())
-    used = [getattr(values, "name", None) for values in (options.groups, options.trait)]
-    if options.formula is not None:
-        used += formula_columns(options.formula)
-    sheet = {k: v for k, v in (matrix.sheet | variables.sheet()).items() if k not in used}
-    columns = list(_columns(sheet, design, variables))
+    columns = list(_columns(sheet, design))
     findings = []
     for column in columns:
         subjects = _repeated_subjects(column, design)

@@ -13,7 +13,7 @@ from emtest._core.filtered import FILTERED
 from emtest._core.inputs import as_floats
 from emtest._core.settings import check_option
 from emtest._core.types import Array, Floats
-from emtest.analysis._design.data_matrix import sample_names, some_rows
+from emtest.analysis._design.dataset import column_names, some_rows
 from emtest.analysis._scores.frames import labelled_like
 
 _OFFSET = 0.5  # with it, the mean logarithm of a Poisson count does not lean with the depth
@@ -26,7 +26,7 @@ _HTSEQ = "no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"
 SUMMARY_ROWS = f"^((__)?({_HTSEQ})|N_(unmapped|multimapping|noFeature|ambiguous))$"
 
 
-def _check(counts: Floats, samples: Sequence[Any] | None) -> None:
+def _check(counts: Floats, samples: Sequence[Any]) -> None:
     if counts.ndim != 2 or np.any(counts < 0) or np.isinf(counts).any():
         raise ValueError("counts must be a matrix of finite values, none negative; are these logs?")
     if not np.any(counts > _LARGEST_LOG) and np.any(np.abs(counts - np.rint(counts)) > 0):
@@ -36,7 +36,7 @@ def _check(counts: Floats, samples: Sequence[Any] | None) -> None:
         )
     empty = np.flatnonzero(np.nansum(counts, axis=0) == 0)
     if empty.size:
-        name = f"in column {empty[0] + 1}" if samples is None else repr(samples[empty[0]])
+        name = repr(samples[empty[0]]) if samples else f"in column {empty[0] + 1}"
         raise ValueError(f"the sample {name} has no counts; drop it")
 
 
@@ -56,9 +56,7 @@ def are_small_as_counts(rows: Floats) -> bool:
     return bool(np.quantile(rows[rows > 0], 0.01) < _SMALLEST_INTENSITY)
 
 
-def normalised(
-    counts: Floats, min_count: float, samples: Sequence[Any] | None
-) -> tuple[Floats, Array]:
+def normalised(counts: Floats, min_count: float, samples: Sequence[Any]) -> tuple[Floats, Array]:
     """The log counts per million of the features that have enough counts, and which those are."""
     _check(counts, samples)
     totals = np.nansum(counts, axis=0)
@@ -117,7 +115,7 @@ def log_counts(x: ArrayLike, *, min_count: float = LEAST_MEAN_COUNT) -> Any:
         summary = np.array([bool(re.match(SUMMARY_ROWS, str(name))) for name in ids], dtype=bool)
         if summary.any():
             counts = np.where(summary[:, None], np.nan, counts)
-    values, kept = normalised(counts, check_option("min_count", min_count), sample_names(x))
+    values, kept = normalised(counts, check_option("min_count", min_count), column_names(x))
     if not kept.all():
         which = f"{np.sum(~kept)} of {kept.size} features"
         warn(f"{which} have too few counts or are summary rows, and are NaN", DataWarning)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from emtest.analysis._design.data_matrix import DataMatrix
+from emtest.analysis._design.dataset import Dataset
 from emtest.analysis._design.design import Design
 
 
@@ -24,22 +24,22 @@ def _statistic(design: Design, is_moderated: bool) -> str:
     return " ".join([*words, "F" if design.uses_f else "t"])
 
 
-def describe(matrix: DataMatrix, design: Design, by_model: bool) -> dict[str, Any]:
-    groups = list(matrix.group_names(design.levels, design.group_samples))
+def describe(matrix: Dataset, design: Design, by_model: bool) -> dict[str, Any]:
+    groups = list(design.levels)
     blocks = [f"{len(design.blocks)} blocks"] if len(design.blocks) > 1 else []
     return {
         "term": design.term,
         "term_df": design.term_df,
-        "column": matrix.sheet_tested,
-        "contrast": _contrast(design, groups, matrix.sheet_tested),
+        "column": matrix.tested,
+        "contrast": _contrast(design, groups, matrix.tested),
         "groups": dict(zip(groups, design.group_sizes, strict=True)),
-        "at": list(dict.fromkeys(at for each in design.interactions.values() for at in each)),
+        "at": design.at,
         "adjusted_for": [*design.units.covariates, *blocks],
         "unit": design.unit,
         "n_units": design.n_units,
         "within_units": design.units.is_within,
         "n_samples": design.n_samples,
-        "n_samples_omitted": matrix.values.shape[1] - design.n_samples,
-        "matched": design.matched,
+        "n_samples_omitted": matrix.x.shape[1] - design.n_samples,
+        "matched": matrix.matched,
         "scores_from": _statistic(design, design.moderated or by_model),
     }

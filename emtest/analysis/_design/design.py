@@ -8,16 +8,16 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
 from emtest.analysis._design import units as steps
 from emtest.analysis._design.basis import centred, checked_basis, orthonormal, unexplained
-from emtest.analysis._design.data_matrix import DataMatrix
+from emtest.analysis._design.dataset import Dataset
 from emtest.analysis._design.formula import Terms, terms_of
+from emtest.analysis._design.gaps import mend_gaps
 from emtest.analysis._design.options import DesignOptions
 from emtest.analysis._design.subjects import by_subjects
 from emtest.analysis._design.units import Unit, Units
-from emtest.analysis._design.variables import Variables, indicators, members, varies_within
+from emtest.analysis._design.variables import Variable, indicators, members, varies_within
 
 Tested: TypeAlias = Literal["groups", "trait", "mean", "term"]
 
@@ -45,12 +45,10 @@ class Design:
     basis: Floats
     has_covariates: bool
     direction: str  # what a positive coefficient of a formula's term means
-    interactions: dict[str, list[str]]  # those that hold the term, and where each has it tested
-    dropped: tuple[str, ...]  # the formula's terms that are left out
+    at: list[str]  # the levels of other factors at which the term is tested
     blocks: list[Array]  # of units
     flips: bool
     units: Units
-    matched: str  # how the samples were matched to what describes them
     group_samples: tuple[Array, ...]  # each group's, if there are groups
     equal_var: bool
     moderated: bool
@@ -148,8 +146,8 @@ class Design:
         return second
 
 
-def _two_groups(groups: Any, variables: Variables) -> tuple[Array, tuple[Any, ...]]:
-    levels, codes = variables.labels(groups, "groups")
+def _two_groups(groups: Variable) -> tuple[Array, tuple[Any, ...]]:
+    codes, levels = groups.labels(), groups.levels
     if len(levels) != 2:
         shown = [repr(level) for level in levels[:_LABELS_SHOWN]]
         if len(levels) > _LABELS_SHOWN:
@@ -161,40 +159,46 @@ def _two_groups(groups: Any, variables: Variables) -> tuple[Array, tuple[Any, ..
     return codes, tuple(levels)
 
 
-def _terms(options: DesignOptions, variables: Variables) -> Terms:
+def _absent_samples(x: Floats) -> Array:
+    """Those that have no value, in a matrix that has some."""
+    is_absent: Any = np.isnan(x[:1]).any(axis=0)
+    is_absent[is_absent] = np.isnan(x[:, is_absent]).all(axis=0)
+    return np.asarray(is_absent & ~is_absent.all())
+
+
+def _terms(options: DesignOptions, is_absent: Array) -> Terms:
     if options.formula is not None:
-        return terms_of(options, options.formula, variables)
+        return terms_of(options, options.formula, is_absent)
     levels: tuple[Any, ...] = ()
-    codes = np.full(variables.n_samples, -1)
+    codes = np.full(is_absent.size, -1)
     if options.one_sample:
-        tested = np.ones(variables.n_samples)
+        tested = np.ones(is_absent.size)
     elif options.trait is not None:
-        tested = variables.numbers(options.trait, "trait")
+        tested = options.trait.numbers()
     else:
-        codes, levels = _two_groups(options.groups, variables)
+        codes, levels = _two_groups(options.groups)
         tested = codes.astype(float)
-    return Terms("", tested[:, None], levels, codes, variables.covariates(options.covariates))
+    covariates = {name: each.columns() for name, each in (options.covariates or {}).items()}
+    return Terms("", np.where(is_absent, np.nan, tested)[:, None], levels, codes, covariates)
 
 
-def _units(terms: Terms, tested: Tested, options: DesignOptions, variables: Variables) -> Units:
+def _units(terms: Terms, tested: Tested, options: DesignOptions, data: Dataset) -> Units:
     """What the independent units are, and among which of them labels may move."""
-    block = np.zeros(variables.n_samples, np.int64)
-    if options.blocks is not None:
-        _, block = variables.labels(options.blocks, "blocks")
-    columns = list(np.arange(variables.n_samples)[:, None])
+    n_samples = data.x.shape[1]
+    block = np.zeros(n_samples, np.int64) if options.blocks is None else options.blocks.labels()
+    columns = list(np.arange(n_samples)[:, None])
     samples = units = Units("sample", columns, terms.tested, terms.others, block)
     if options.subjects is not None:
-        _, codes = variables.labels(options.subjects, "subjects")
-        units = by_subjects(samples, terms, codes, variables)
+        units = by_subjects(samples, terms, options.subjects.labels(), data)
     if not (options.one_sample or units.is_within) and options.pairs is None:
         units = steps.with_matching_as_blocks(units)
     if units.kind == "subject":
         return units
     has_two_groups = tested == "groups" and terms.is_compared is None
-    pairs = steps.pair_codes(units, has_two_groups, options, variables)
+    pairs = steps.pair_codes(units, has_two_groups, options, data)
     if pairs is not None:
         units = steps.differences(units, pairs)
-    return steps.complete_units(units, samples, variables)
+    return steps.complete_units(units, samples, data)
 
 
 def _block_means(units: Units) -> Array:
@@ -253,25 +257,40 @@ def _estimable(columns: Floats, basis: Floats, name: str) -> Floats:
         return columns[:, 0]
     directions = unexplained(columns, basis)
     if directions.shape[1] < columns.shape[1]:
-        warn(
-            f"only {directions.shape[1]} of the {columns.shape[1]} coefficients of {name} can be "
-            "told from the rest of the design, so only those are tested",
-            DataWarning,
+        raise ValueError(
+            f"{name} cannot be estimated as stated: only {directions.shape[1]} of its "
+            f"{columns.shape[1]} coefficients can be told from the rest of the design. Test two "
+            "levels with `compare=`, drop the samples of a level that stands alone, or write * in "
+            "place of :"
         )
-    if directions.shape[1] > 1:
-        return directions.T.copy()
-    return columns[:, np.abs(directions[:, 0] @ columns).argmax()]
+    return directions.T.copy()
+
+
+def _values(x: Floats, units: Units, terms: Terms, adjusted_for: dict[str, Floats]) -> Floats:
+    """Features by the rows of the regression."""
+    values = units.values(x)
+    subjects = units.samples if units.kind == "subject" else []
+    varying = [name for name in units.covariates if varies_within(terms.others[name], subjects)]
+    if varying:
+        is_used = np.isin(np.arange(x.shape[1]), np.concatenate(subjects))
+        columns = np.column_stack([terms.others[name] for name in varying])
+        columns[is_used] = centred(columns[is_used])
+        intercept = [] if units.flips or not np.ptp(units.tested) else [np.ones(len(units.tested))]
+        others = [each for name, each in adjusted_for.items() if name not in varying]
+        constant = orthonormal([*intercept, *others], len(units.tested))
+        mend_gaps(values, x, units, columns, constant, units.tested / np.abs(units.tested).max())
+    return values
 
 
 def _group_samples(terms: Terms, used: Array) -> tuple[Array, ...]:
     return tuple(used[terms.codes[used] == code] for code in range(len(terms.levels)))
 
 
-def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
-    variables = Variables(matrix, options.per_sample())
-    terms = _terms(options, variables)
+def build_design(matrix: Dataset, options: DesignOptions) -> Design:
+    """Both are as `described` gives them."""
+    terms = _terms(options, _absent_samples(matrix.x))
     tested = _kind_of_term(options, terms)
-    units = _units(terms, tested, options, variables)
+    units = _units(terms, tested, options, matrix)
     flips = bool(options.one_sample) or units.flips
 
     # What is tested, and what is adjusted for.
@@ -288,8 +307,9 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
     n_means = 0 if flips else _block_means(unblocked).max() + 1
     # The t of differences allows for unequal variances as it is.
     equal_var = not options.is_welch or (units.flips and tested == "groups")
+    kept = [at for name, at in terms.containing.items() if name in units.covariates]
     design = Design(
-        x=units.values(matrix.values),
+        x=_values(matrix.x, units, terms, adjusted_for),
         tested=tested,
         term=terms.name,
         regressor=_estimable(coefficients, basis, name),
@@ -298,14 +318,10 @@ def build_design(matrix: DataMatrix, options: DesignOptions) -> Design:
         basis=basis,
         has_covariates=bool(basis.shape[1] > n_means),
         direction=terms.direction,
-        interactions={
-            name: at for name, at in terms.containing.items() if name in units.covariates
-        },
-        dropped=tuple(name for name in terms.others if name not in units.covariates),
+        at=list(dict.fromkeys([*terms.chosen, *(at for each in kept for at in each)])),
         blocks=_shuffled_within(units, terms),
         flips=flips,
         units=units,
-        matched=variables.matched,
         group_samples=_group_samples(terms, np.sort(np.concatenate(units.samples))),
         equal_var=equal_var,
         moderated=bool(options.moderated),

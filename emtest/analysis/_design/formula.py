@@ -12,7 +12,6 @@ from emtest._core.text import nearest
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.formula_syntax import (
     columns_of,
-    formula_columns,
     formulaic,
     parse,
     parts,
@@ -20,7 +19,7 @@ from emtest.analysis._design.formula_syntax import (
     title,
 )
 from emtest.analysis._design.options import DesignOptions
-from emtest.analysis._design.variables import Variables, indicators, varies_within
+from emtest.analysis._design.variables import Variable, indicators, varies_within
 
 
 class Contrast(NamedTuple):
@@ -32,7 +31,10 @@ class Contrast(NamedTuple):
 
 
 class Model(NamedTuple):
-    """A formula's terms, and the sheet's columns that they use."""
+    """A formula's terms, and the sheet's columns that they use.
+
+    A factor with levels is a category in `frame` under its own expression, such as C(day).
+    """
 
     terms: list[Any]
     tested: Any
@@ -45,6 +47,7 @@ class Terms(NamedTuple):
 
     `levels` are those of a tested factor, and `codes` gives each sample's, or -1. `containing` are
     the interactions that the term is part of, each with the levels at which it has the term tested.
+    Of those levels, `chosen` has the ones that the user asked for, each with its samples.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Terms(NamedTuple):
     codes: Array
     others: dict[str, Floats]
     containing: Mapping[str, list[str]] = {}
+    chosen: Mapping[str, Array] = {}
     direction: str = ""
     is_compared: Array | None = None  # for a contrast, whether a sample has one of its levels
     model: Model | None = None
@@ -78,34 +82,30 @@ def _tested_term(terms: list[Any], name: str | None) -> Any:
     )
 
 
-def _frame(formula: str, sheet: Mapping[Any, Any], variables: Variables) -> Any:
+def _frame(terms: list[Any], sheet: Mapping[str, Variable], is_absent: Array) -> Any:
     """Only the columns that the formula names, so that no other name can be taken for code."""
     pandas = require("pandas", "formula", "a formula")
-    columns = {}
-    for name in formula_columns(formula):
-        if name not in sheet:
-            raise ValueError(
-                f"the formula names {name!r}{nearest(name, sheet)}, but the samples have only "
-                f"{', '.join(map(repr, sheet))}; put a name with spaces between backticks"
-            )
-        values, levels = variables.numbers_or_codes(sheet[name], f"the column {name!r}")
-        columns[name] = values if levels is None else pandas.Categorical.from_codes(values, levels)
-    frame = pandas.DataFrame(columns)
-    complete = frame.notna().all(axis=1)
+    complete = ~is_absent & np.all([each.codes >= 0 for each in sheet.values()], axis=0)
     if not complete.any():
         raise ValueError("no sample has every column of the formula; drop the empty one")
-    frame.loc[~complete] = np.nan  # a level that only such samples have is no level
-    for name in frame.select_dtypes("category"):
-        frame[name] = frame[name].cat.remove_unused_categories()
-    return frame
+
+    def as_factor(variable: Variable) -> Any:  # a level that only other samples have is no level
+        codes = np.where(complete, variable.codes, -1)
+        return pandas.Categorical.from_codes(codes, variable.levels).remove_unused_categories()
+
+    columns = {
+        name: as_factor(each) if each.is_factor else np.where(complete, each.numbers(), np.nan)
+        for name, each in sheet.items()
+    }
+    for factor in (factor for term in terms for factor in term.factors):
+        if (name := plain_name(factor)) not in (None, factor.expr):
+            columns[factor.expr] = as_factor(sheet[str(name)])
+    return pandas.DataFrame(columns, range(complete.size))
 
 
 def _categories(factor: Any, frame: Any) -> Any:
     """Of a factor that has levels; else None."""
-    name = plain_name(factor)
-    if name is None or (frame[name].dtype != "category" and factor.eval_method.value == "lookup"):
-        return None
-    return frame[name].astype("category").cat
+    return getattr(frame.get(factor.expr), "cat", None)
 
 
 def _levels_by_column(terms: list[Any], frame: Any) -> dict[str, list[Any]]:
@@ -167,13 +167,16 @@ def _references(reference: Mapping[str, Any], model: Model) -> dict[str, Any]:
     return firsts
 
 
-def _with_references(frame: Any, firsts: dict[str, Any]) -> Any:
-    frame = frame.copy()
-    for column, first in firsts.items():
-        factor = frame[column].astype("category").cat
-        rest = [level for level in factor.categories if level != first]
-        frame[column] = factor.reorder_categories([first, *rest])
-    return frame
+def _with_references(model: Model, firsts: dict[str, Any]) -> Model:
+    """A column that is also used as a number stays one there."""
+    frame = model.frame.copy()
+    for factor in (factor for term in model.terms for factor in term.factors):
+        categories = _categories(factor, frame)
+        if categories is not None and plain_name(factor) in firsts:
+            first = firsts[str(plain_name(factor))]
+            rest = [level for level in categories.categories if level != first]
+            frame[factor.expr] = categories.reorder_categories([first, *rest])
+    return model._replace(frame=frame)
 
 
 def _refuse_too_wide(terms: list[Any], frame: Any) -> None:
@@ -192,7 +195,11 @@ def _columns(terms: list[Any], frame: Any) -> dict[Any, Floats]:
     _refuse_too_wide(terms, frame)
     complete = frame.notna().all(axis=1).to_numpy()
     library = formulaic()
-    formula = library.Formula(["1", *terms])
+
+    def looked_up(factor: Any) -> Any:
+        return type(factor)(factor.expr, eval_method="lookup") if factor.expr in frame else factor
+
+    formula = library.Formula(["1", *(type(t)(map(looked_up, t.factors)) for t in terms)])
     try:
         with np.errstate(all="ignore"):
             model = formula.get_model_matrix(
@@ -227,6 +234,11 @@ def _split_by_contrast(columns: Floats, model: Model) -> tuple[Floats, Floats]:
             f"compare needs the terms within {title(model.tested)!r} too; write * in place of :"
         )
     is_tested = np.any(columns[(labels == second).to_numpy()], axis=0)
+    if is_tested.sum() * (labels.nunique() - 1) < columns.shape[1]:
+        raise ValueError(
+            f"{title(model.tested)!r} cannot be estimated as stated, as {second!r} has no samples "
+            "at some level of another of its factors; keep the levels that have both"
+        )
     return columns[:, is_tested], columns[:, ~is_tested]
 
 
@@ -238,7 +250,10 @@ def _at_reference(factor: Any, frame: Any) -> str:
 
 
 def _direction(model: Model) -> str:
-    """What a positive coefficient means, for a term that has only one."""
+    """What a positive coefficient means, for a term that has only one.
+
+    Its column is then the product of one step in each factor: from the first level to the second.
+    """
     words = []
     for factor in model.tested.factors:
         categories = _categories(factor, model.frame)
@@ -246,6 +261,8 @@ def _direction(model: Model) -> str:
             words.append(f"a rise in {factor.expr}")
             continue
         levels = categories.categories.tolist()
+        if len(levels) == 1:
+            raise ValueError(f"there is no variation in {factor.expr!r} among the samples")
         if model.contrast is not None and model.contrast.column == plain_name(factor):
             levels = [model.contrast.first, model.contrast.second]
         words.append(f"{levels[-1]!r} minus {levels[0]!r}")
@@ -265,9 +282,9 @@ def _levels(model: Model) -> tuple[tuple[Any, ...], Array]:
     return tuple(levels), codes
 
 
-def _model(options: DesignOptions, formula: str, variables: Variables) -> Model:
+def _model(options: DesignOptions, formula: str, is_absent: Array) -> Model:
     terms, has_intercept = parse(formula)
-    frame = _frame(formula, variables.sheet(), variables)
+    frame = _frame(terms, options.samples, is_absent)
     # A mean for each level of a factor, as in ~ 0 + group, is the same model as a baseline.
     has_means = any(all(_categories(f, frame) is not None for f in each.factors) for each in terms)
     if not (has_intercept or has_means):
@@ -275,17 +292,18 @@ def _model(options: DesignOptions, formula: str, variables: Variables) -> Model:
     tested = _tested_term(terms, options.term)
     contrast = None if options.compare is None else _contrast(options.compare, tested, frame)
     model = Model(terms, tested, frame, contrast)
-    firsts = _references(options.reference or {}, model)
-    return model._replace(frame=_with_references(frame, firsts))
+    return _with_references(model, _references(options.reference or {}, model))
 
 
-def terms_of(options: DesignOptions, formula: str, variables: Variables) -> Terms:
-    model = _model(options, formula, variables)
+def terms_of(options: DesignOptions, formula: str, is_absent: Array) -> Terms:
+    """`is_absent` marks the samples that have no values."""
+    model = _model(options, formula, is_absent)
     terms, tested, frame, contrast = model
     columns = _columns(terms, frame)
     own, rest = _split_by_contrast(columns[tested], model)
     others = {f"the other levels of {title(tested)!r}": rest} if rest.size else {}
     containing = {}
+    chosen = {}
     for term in terms:
         if term is tested:
             continue
@@ -296,6 +314,10 @@ def terms_of(options: DesignOptions, formula: str, variables: Variables) -> Term
         if parts(term) > parts(tested):
             partners = [f for f in term.factors if (plain_name(f) or f.expr) not in parts(tested)]
             containing[name] = [_at_reference(factor, frame) for factor in partners]
+            for factor in partners:
+                levels = _categories(factor, frame)
+                if levels is not None and plain_name(factor) in (options.reference or {}):
+                    chosen[_at_reference(factor, frame)] = levels.codes.to_numpy() == 0
     is_compared = None if contrast is None else frame[contrast.column].isin(contrast[1:]).to_numpy()
     return Terms(
         title(tested),
@@ -303,6 +325,7 @@ def terms_of(options: DesignOptions, formula: str, variables: Variables) -> Term
         *_levels(model),
         others,
         containing,
+        chosen,
         _direction(model),
         is_compared,
         model,

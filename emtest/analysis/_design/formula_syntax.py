@@ -2,9 +2,11 @@
 
 import ast
 import re
+from collections.abc import Collection
 from typing import Any
 
 from emtest._core.extras import require
+from emtest._core.text import nearest
 
 _FUNCTIONS = ("C", "I", "log", "log2", "log10", "exp", "sqrt", "scale", "center", "poly", "bs")
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.unaryop)
@@ -56,7 +58,8 @@ def _names_in(expression: str) -> list[str]:
     if not all(map(_is_allowed, nodes)):
         raise ValueError(
             f"the formula has {expression!r}, but takes only columns, arithmetic within I(), and "
-            f"{', '.join(_FUNCTIONS)}; add that as a column of the sheet"
+            f"{', '.join(_FUNCTIONS)}; put a name with points between backticks, or add that "
+            "as a column of the sheet"
         )
     degrees = [degree for node in nodes for degree in _degrees(node)]
     if len(degrees) > 4 or not all(map(_is_modest, degrees)):
@@ -123,10 +126,17 @@ def columns_of(factor: Any) -> list[str]:
     return _names_in(factor.expr) if name is None else [name]
 
 
-def formula_columns(formula: str) -> list[str]:
-    """The sheet's columns that it names."""
+def formula_columns(formula: str, known: Collection[str] | None = None) -> list[str]:
+    """The sheet's columns that it names. They must be among those `known`, if any are."""
     factors = (factor for term in parse(formula)[0] for factor in term.factors)
-    return list(dict.fromkeys(name for factor in factors for name in columns_of(factor)))
+    names = list(dict.fromkeys(name for factor in factors for name in columns_of(factor)))
+    for name in names:
+        if known is not None and name not in known:
+            raise ValueError(
+                f"the formula names {name!r}{nearest(name, known)}, but the samples have only "
+                f"{', '.join(map(repr, known))}; put a name with spaces between backticks"
+            )
+    return names
 
 
 def parts(term: Any) -> frozenset[str]:

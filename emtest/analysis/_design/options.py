@@ -1,14 +1,15 @@
 """The arguments that describe a design, and the pairs of them that are refused."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
 
-from emtest._core.settings import check_option
+from emtest._core.settings import check_choice, check_option
 
 _TESTED = ("groups", "trait", "one_sample", "formula")
+_PER_SAMPLE = ("groups", "trait", "covariates", "pairs", "blocks", "subjects", "samples")
 # An option, those that it does not go with, and why. Every other pair must work.
 _EXCLUSIONS = (
     (
@@ -33,7 +34,7 @@ def _named(argument: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class DesignOptions:
-    """As the user gave them."""
+    """The one description of a design, for Python and for the command."""
 
     groups: Any = None
     trait: Any = None
@@ -50,6 +51,12 @@ class DesignOptions:
     reference: Mapping[str, Any] | None = None
     subjects: Any = None
     hidden_factors: int | Literal["auto"] = 0
+    match: Literal["name", "order"] = "name"
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "DesignOptions":
+        """From all the arguments of a function that takes them."""
+        return cls(**{each.name: arguments[each.name] for each in fields(cls)})
 
     def __post_init__(self) -> None:
         given = self._given()
@@ -61,12 +68,13 @@ class DesignOptions:
             raise ValueError("a formula needs samples, a table with a row for each sample")
         for name in ("term", "compare", "reference"):
             if self.formula is None and getattr(self, name) is not None:
-                raise ValueError(f"{name} names a part of a formula; give formula, or drop {name}")
+                raise ValueError(f"`{name}=` names a part of `formula=`; give that, or drop it")
         if self.compare is not None and np.shape(self.compare) != (2,):
             raise ValueError(f"compare must be two levels, as ('d0', 'd8'), not {self.compare!r}")
         if not isinstance(self.reference, Mapping | None):
             raise TypeError(f"reference must be a dict, as {{'day': 'd0'}}, not {self.reference!r}")
         check_option("hidden_factors", self.hidden_factors)
+        check_choice("match", self.match, ("name", "order"))
         for name, rivals, reason in _EXCLUSIONS:
             for rival in rivals:
                 if name in given and rival in given:
@@ -81,15 +89,7 @@ class DesignOptions:
 
     def per_sample(self) -> dict[str, Any]:
         """Those that were given, of the options that have a value for each sample."""
-        values = {
-            "groups": self.groups,
-            "trait": self.trait,
-            "covariates": self.covariates,
-            "pairs": self.pairs,
-            "blocks": self.blocks,
-            "subjects": self.subjects,
-            "samples": self.samples,
-        }
+        values = {name: getattr(self, name) for name in _PER_SAMPLE}
         return {name: value for name, value in values.items() if value is not None}
 
     def _given(self) -> set[str]:

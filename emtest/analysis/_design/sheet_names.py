@@ -12,6 +12,7 @@ _FACTORS = (
     f"{_BATCHES}|{_SUBJECTS}"
 )
 _ENDING = "(e?s|id|no|num|number|type)?"
+_ENDS_IN_ID = re.compile(r".*(ID|[a-z]Id|[\W_][Ii]d)")  # as RID and study_id do, but not lipid
 
 
 def _in_words(name: str) -> str:
@@ -36,8 +37,16 @@ def names_subjects(name: str) -> bool:
 
 
 def names_samples(name: str) -> bool:
-    words = "sample|specimen|array|file|filename|image|scan|volume|barcode|id|name"
-    return bool(re.fullmatch(rf"({words}) ?(s|id|no|num|number|name|label)?", _in_words(name)))
+    """Whether a column is named as one of identifiers is."""
+    words = f"sample|specimen|array|file|filename|image|scan|barcode|id|name|subj?|{_SUBJECTS}"
+    is_usual = re.fullmatch(
+        rf"({words}) ?(s|id|no|nr|num|number|name|label|code)?", _in_words(name)
+    )
+    return bool(is_usual or _ENDS_IN_ID.fullmatch(name))
+
+
+def names_volumes(name: str) -> bool:
+    return bool(re.fullmatch("(vol|volume|frame) ?(id|no|nr|num|number|index)?", _in_words(name)))
 
 
 def names_a_counter(name: str) -> bool:

@@ -6,15 +6,17 @@ design's columns, which leaves a regression with a few rows for each subject.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.basis import centred, orthonormal, unexplained
+from emtest.analysis._design.dataset import Dataset, sample_name
 from emtest.analysis._design.formula import Terms, WithinSubjects, within_subjects
 from emtest.analysis._design.units import OwnFit, Units, complete_units, lacks_a_value
-from emtest.analysis._design.variables import Variables, members, varies_within
+from emtest.analysis._design.variables import members, varies_within
 
 _NAMES_SHOWN = 5
 _BITS = 40  # of a weighted column that are kept; rounding must not pass for variation
@@ -38,9 +40,27 @@ def _reduced(samples: Units, subjects: list[Array], fits: list[OwnFit]) -> Units
     return Units("subject", subjects, tested, covariates, block, fits)
 
 
-def _between(samples: Units, terms: Terms, subjects: list[Array]) -> Units:
-    """In a subject's mean, an interaction with what varies would stand for the term itself."""
+def _warn_of_lacking(subjects: list[Array], is_kept: list[Any], data: Dataset, what: str) -> None:
+    lacking = [rows[0] for rows, kept in zip(subjects, is_kept, strict=True) if not kept]
+    if lacking:
+        names = ", ".join(sample_name(data, row) for row in lacking[:_NAMES_SHOWN])
+        warn(
+            f"{len(lacking)} of {len(subjects)} subjects are left out, as their own samples do not "
+            f"show {what} (those of {names}{', ...' if lacking[_NAMES_SHOWN:] else ''})",
+            DataWarning,
+        )
+
+
+def _between(samples: Units, terms: Terms, subjects: list[Array], data: Dataset) -> Units:
+    """In a subject's mean, an interaction with what varies would stand for the term itself.
+
+    Where the user chose a level of that, the mean is of the samples at that level.
+    """
     dropped = [name for name in terms.containing if varies_within(terms.others[name], subjects)]
+    for level, is_at_level in terms.chosen.items():
+        if varies_within(is_at_level.astype(float), subjects):
+            _warn_of_lacking(subjects, [is_at_level[rows].any() for rows in subjects], data, level)
+            subjects = [rows[is_at_level[rows]] for rows in subjects if is_at_level[rows].any()]
     covariates = {name: v for name, v in samples.covariates.items() if name not in dropped}
     fits = [OwnFit(np.ones((rows.size, 1)), np.empty((rows.size, 0))) for rows in subjects]
     units = _reduced(replace(samples, covariates=covariates), subjects, fits)
@@ -78,23 +98,14 @@ def _have_own_means(units: Units) -> bool:
     return not unexplained(means, orthonormal(list(units.covariates.values()), count)).size
 
 
-def _within(
-    samples: Units, within: WithinSubjects, subjects: list[Array], variables: Variables
-) -> Units:
+def _within(samples: Units, within: WithinSubjects, subjects: list[Array], data: Dataset) -> Units:
     fits = _own_fits(within, subjects)
-    lacking = [rows[0] for rows, fit in zip(subjects, fits, strict=True) if fit is None]
-    if len(lacking) == len(subjects):
+    if all(fit is None for fit in fits):
         raise ValueError(
             "the term varies within subjects, but no subject's own samples show all of it; test "
             "two of its levels with `compare=`, or drop an interaction"
         )
-    if lacking:
-        names = ", ".join(map(variables.sample, lacking[:_NAMES_SHOWN]))
-        warn(
-            f"{len(lacking)} of {len(subjects)} subjects are left out, as their own samples do not "
-            f"show the term (those of {names}{', ...' if lacking[_NAMES_SHOWN:] else ''})",
-            DataWarning,
-        )
+    _warn_of_lacking(subjects, [fit is not None for fit in fits], data, "the term")
     kept = [rows for rows, fit in zip(subjects, fits, strict=True) if fit is not None]
     units = _reduced(samples, kept, [fit for fit in fits if fit is not None])
     if not within.is_whole and _have_own_means(units):
@@ -103,7 +114,7 @@ def _within(
     return replace(units, is_within=True, flips=True, block=np.zeros_like(units.block))
 
 
-def by_subjects(samples: Units, terms: Terms, codes: Array, variables: Variables) -> Units:
+def by_subjects(samples: Units, terms: Terms, codes: Array, data: Dataset) -> Units:
     """The subjects as units. Plain pairs stay samples, with their subjects as blocks."""
     subjects = members(codes)
     if varies_within(samples.block, subjects):
@@ -120,9 +131,9 @@ def by_subjects(samples: Units, terms: Terms, codes: Array, variables: Variables
         if is_plain and all(r.size == 2 and np.ptp(samples.tested[r]) != 0 for r in subjects):
             return replace(samples, block=codes)
 
-    complete_units(samples, samples, variables)  # for its warning
+    complete_units(samples, samples, data)  # for its warning
     complete = ~lacks_a_value(samples)
     subjects = [rows[complete[rows]] for rows in subjects if complete[rows].any()]
     if within is None:
-        return _between(samples, terms, subjects)
-    return _within(samples, within, subjects, variables)
+        return _between(samples, terms, subjects, data)
+    return _within(samples, within, subjects, data)

@@ -7,8 +7,9 @@ import numpy as np
 
 from emtest._core.alerts import DataWarning, warn
 from emtest._core.types import Array, Floats
+from emtest.analysis._design.dataset import Dataset, sample_name
 from emtest.analysis._design.options import DesignOptions
-from emtest.analysis._design.variables import Variables, members, varies_within
+from emtest.analysis._design.variables import members, varies_within
 
 Unit: TypeAlias = Literal["sample", "pair", "subject"]
 
@@ -139,23 +140,23 @@ def _is_pair(samples: Units, rows: Array, has_groups: bool) -> bool:
 
 
 def pair_codes(
-    samples: Units, has_groups: bool, options: DesignOptions, variables: Variables
+    samples: Units, has_groups: bool, options: DesignOptions, data: Dataset
 ) -> Array | None:
     """Each sample's pair, whether the pairs were given as such or are the blocks."""
     if options.pairs is None:
         blocks = members(samples.block)
         are_pairs = len(blocks) > 1 and all(_is_pair(samples, rows, has_groups) for rows in blocks)
         return samples.block if are_pairs and samples.kind == "sample" else None
-    names, codes = variables.labels(options.pairs, "pairs")
-    for name, rows in zip(names, members(codes), strict=True):
+    codes = options.pairs.labels()
+    for name, rows in zip(options.pairs.levels, members(codes), strict=True):
         if not _is_pair(samples, rows, has_groups):
-            has = " and ".join(map(variables.sample, rows[:_SAMPLES_SHOWN]))
+            has = " and ".join(sample_name(data, row) for row in rows[:_SAMPLES_SHOWN])
             needs = "one sample of each group" if has_groups else "two samples"
             where = "" if options.blocks is None else " in one block"
             raise ValueError(
                 f"the pair {name!r} has {has}, but needs {needs}{where}; match or drop them"
             )
-    return codes
+    return np.asarray(codes)
 
 
 def differences(samples: Units, codes: Array) -> Units:
@@ -176,16 +177,16 @@ def lacks_a_value(units: Units) -> Array:
     return np.isnan(np.column_stack([units.tested, *units.covariates.values()])).any(axis=1)
 
 
-def complete_units(units: Units, samples: Units, variables: Variables) -> Units:
+def complete_units(units: Units, samples: Units, data: Dataset) -> Units:
     complete = units.take(np.flatnonzero(~lacks_a_value(units)))
     if not complete.samples:
         raise ValueError("no sample has its trait and every covariate; drop the empty column")
-    n_left_out = variables.n_samples - sum(each.size for each in complete.samples)
+    n_left_out = len(samples.samples) - sum(each.size for each in complete.samples)
     if n_left_out:
-        first = variables.sample(int(lacks_a_value(samples).argmax()))
+        first = sample_name(data, int(lacks_a_value(samples).argmax()))
         warn(
-            f"{n_left_out} of {variables.n_samples} samples are left out for a missing covariate "
-            f"or trait (the first is {first})",
+            f"{n_left_out} of {len(samples.samples)} samples are left out for a missing covariate "
+            f"or trait, or for having no values (the first is {first})",
             DataWarning,
         )
     return complete

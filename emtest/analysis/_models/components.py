@@ -9,7 +9,7 @@ from scipy import linalg
 from emtest._core.results import Record
 from emtest._core.stored import public
 from emtest._core.types import Array, Floats
-from emtest.analysis._design.data_matrix import DataMatrix
+from emtest.analysis._design.dataset import Dataset
 from emtest.analysis._design.design import Design
 from emtest.analysis._models.regression import adjusted_rows, row_slices, sum_of_products
 from emtest.analysis._scores.frames import as_frame
@@ -57,17 +57,16 @@ class Components(Record):
 
 
 def for_each_sample(
-    values: Floats, explained: Floats, matrix: DataMatrix, design: Design
+    values: Floats, explained: Floats, matrix: Dataset, design: Design
 ) -> Components:
     """From a row for each column of the design's matrix."""
-    count = matrix.values.shape[1]
+    count = matrix.x.shape[1]
     of_samples = design.units.spread(values, count)
     groups = np.full(count, "", dtype=object)
-    levels = matrix.group_names(design.levels, design.group_samples)
-    for level, samples in zip(levels, design.group_samples, strict=True):
+    for level, samples in zip(design.levels, design.group_samples, strict=True):
         groups[samples] = str(level)
     unit = "sample" if design.units.is_within else design.unit
-    names = range(1, count + 1) if matrix.samples is None else matrix.samples
+    names = matrix.samples or range(1, count + 1)
     return Components(
         values=of_samples,
         explained=explained,

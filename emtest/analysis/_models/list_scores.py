@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._design.data_matrix import DataMatrix
+from emtest.analysis._design.dataset import Dataset
 from emtest.analysis._design.design import Design
 from emtest.analysis._models.estimates import Estimates
 from emtest.analysis._models.recentring import shift_of_bulk
@@ -14,7 +14,7 @@ from emtest.analysis._models.sphericity import corrected
 from emtest.analysis._scores.zscores import ZScores
 
 
-def may_be_normalised(matrix: DataMatrix, design: Design) -> bool:
+def may_be_normalised(matrix: Dataset, design: Design) -> bool:
     return matrix.voxels is None and design.tested != "mean"
 
 
@@ -26,13 +26,13 @@ def check_recentre(recentre: bool | None, design: Design) -> None:
         )
 
 
-def _means_and_counts(matrix: DataMatrix, design: Design) -> tuple[Floats, Array]:
+def _means_and_counts(matrix: Dataset, design: Design) -> tuple[Floats, Array]:
     """Of each feature's values in the samples that are used."""
     samples = design.samples
-    means = np.empty(len(matrix.values))
-    counts = np.empty(len(matrix.values), np.int64)
+    means = np.empty(len(matrix.x))
+    counts = np.empty(len(matrix.x), np.int64)
     for rows in row_slices(design):
-        values = matrix.values[rows][:, samples]
+        values = matrix.x[rows][:, samples]
         counts[rows] = np.sum(~np.isnan(values), axis=1)
         means[rows] = np.nansum(values / np.maximum(counts[rows, None], 1), axis=1)
     return np.where(counts > 0, means, np.nan), counts
@@ -47,7 +47,7 @@ class Listed(NamedTuple):
 
 
 def scores_for_the_list(
-    matrix: DataMatrix,
+    matrix: Dataset,
     design: Design,
     estimates: Estimates,
     recentre: bool | None,

@@ -6,7 +6,7 @@ seems to. The shuffles allow for that by themselves, but the model and the list 
 
 import numpy as np
 
-from emtest.analysis._design.data_matrix import some_rows
+from emtest.analysis._design.dataset import some_rows
 from emtest.analysis._design.design import Design
 from emtest.analysis._design.variables import members
 from emtest.analysis._models.estimates import Estimates

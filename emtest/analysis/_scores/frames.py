@@ -18,17 +18,9 @@ def as_index(labels: Any) -> Any:
     return sys.modules["pandas"].Index(np.asarray(labels))
 
 
-def category_order(labels: Any) -> list[Any] | None:
-    """The categories of an ordered pandas Categorical or a Polars Enum."""
-    dtype: Any = getattr(labels, "dtype", None)
-    if getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum":
-        return list(dtype.categories)
-    return None
-
-
 def with_index(values: Any, index: Any) -> Any:
-    """A Series, if there is an index."""
-    if index is None:
+    """A Series, if those labels are a pandas index."""
+    if not is_index(index):
         return values
     return sys.modules["pandas"].Series(values, index)
 
@@ -44,4 +36,6 @@ def labelled_like(x: Any, values: Any) -> Any:
         return type(x)(values, index=x.index, columns=x.columns)
     if hasattr(type(x), "lazy"):  # Polars
         return type(x)(values, x.columns, orient="row")
+    if hasattr(type(x), "to_pydict"):  # Arrow
+        return type(x).from_arrays(list(values.T), x.column_names)
     return values

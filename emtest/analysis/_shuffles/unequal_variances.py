@@ -3,7 +3,7 @@
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest.analysis._design.data_matrix import some_rows
+from emtest.analysis._design.dataset import some_rows
 from emtest.analysis._design.design import Design
 from emtest.analysis._models.two_groups import compare_groups
 from emtest.analysis._shuffles.labellings import Labellings

@@ -1,11 +1,8 @@
 """What can go wrong with a file."""
 
 from collections.abc import Iterable
-from itertools import islice
 
-from emtest._core.text import nearest
-
-_LONGEST_SHOWN = 40
+from emtest._core.text import nearest, shown
 
 
 class ReadError(ValueError):
@@ -34,18 +31,8 @@ class LineError(RowError):
     """A `RowError` that counts lines, because the block could not be split into rows."""
 
 
-def shown(text: str) -> str:
-    """Text from a file, safe for a one-line message."""
-    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
-
-
 def with_nearest(name: str, known: Iterable[str]) -> str:
     return shown(name) + nearest(name, filter(None, known))
-
-
-def listed(texts: Iterable[str], most: int = 12) -> str:
-    first = list(islice(texts, most + 1))
-    return ", ".join(map(shown, first[:most])) + (", ..." if len(first) > most else "")
 
 
 def damaged(what: str, error: Exception) -> ReadError:

@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emtest._core.text import shown
 from emtest._core.types import Array, Floats
-from emtest.io._common.errors import RowError, shown
+from emtest.io._common.errors import RowError
 
 MARKS = ",.' \u2019\u00a0\u2009\u202f"
 _GROUPED = re.compile(rf"-?[1-9]\d{{0,2}}(?P<mark>[{MARKS}])\d{{3}}((?P=mark)\d{{3}})*", re.ASCII)

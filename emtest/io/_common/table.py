@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 
 from emtest._core.parallel import Outcome, count_workers, map_in_order
 from emtest._core.progress import Progress
+from emtest._core.text import listed, shown
 from emtest._core.types import Array, Floats
-from emtest.io._common.errors import LineError, ReadError, RowError, listed, shown, with_nearest
+from emtest.io._common.errors import LineError, ReadError, RowError, with_nearest
 from emtest.io._common.number_parsing import (
     is_missing,
     missing_cells,

@@ -1,35 +1,27 @@
 """Read the columns of a matrix of features by samples that a design uses."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from emtest._core.text import listed
 from emtest._core.types import Floats
-from emtest.analysis._design.spellings import spelling
-from emtest.io._common.errors import ReadError, RowError, listed
+from emtest.analysis._design.counts import SUMMARY_ROWS, normalised, without_zero_intensities
+from emtest.analysis._design.dataset import Dataset
+from emtest.analysis._design.matching import spelling
+from emtest.io._common.errors import ReadError, RowError
 from emtest.io._common.kinds import block_ids, finish_ids, id_columns, measurement_columns
 from emtest.io._common.names import names_a_number
-from emtest.io._common.table import Block, Table
-from emtest.io._datasets.sheet_design import SheetDesign
+from emtest.io._common.table import Block, Row, Table
 
 _ROWS_TO_JUDGE = 50  # with fewer, a sample may well have no negative value
 _SIGNED_SHARE = 0.2  # of negative values, in a column that plainly has both signs
-
-
-class Matrix(NamedTuple):
-    """`samples` names the columns of `x`."""
-
-    x: Floats
-    ids: Any
-    samples: list[str]
-    design: SheetDesign
-    notes: list[str]
-    left_out: Mapping[str, int] = {}  # the voxels of images
-    voxels: Any = None
 
 
 def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floats, Any]:
@@ -76,29 +68,86 @@ def _check_all_are_samples(x: Floats, names: list[str]) -> None:
             )
 
 
-def note_unused(names: list[str], kind: str) -> list[str]:
-    note = f"Left out {len(names)} {kind}(s) that the design does not use: {listed(names, 4)}."
-    return [note] if names else []
-
-
-def read_matrix(table: Table, design: SheetDesign | None) -> Matrix:
-    """Without a design, every column of measurements is a sample."""
-    names = [spelling(name) or str(c + 1) for c, name in enumerate(table.names)]
-    wanted = set(design.samples) if design else set()
-    columns = [c for c, name in enumerate(names) if name in wanted and table.names[c]]
-    others = [c for c in measurement_columns(table, set(columns)) if c >= table.annotations]
-    columns, others = (columns, others) if columns else (others, [])
-    samples = [names[c] for c in columns]
-    repeated = [name for name, count in Counter(samples).items() if count > 1]
-    if repeated:
-        raise ReadError(f"the header has {listed(repeated)} more than once; rename them")
+def _measurements(table: Table) -> list[int]:
+    columns = [c for c in measurement_columns(table) if c >= table.annotations]
     if not columns:
         raise ReadError("no column holds numbers; check `separator=` and `header_line=`")
-    ids = id_columns(table, columns)
-    x, features = _read_values(table, columns, ids)
-    if design is None:
+    return columns
+
+
+def sample_names(table: Table, pattern: str | None, match: str) -> Row:
+    """The name of each column that may be a sample, and "" for the others."""
+    names = [spelling(name) for name in table.names]
+    if pattern is not None:
+        prefix, star, suffix = pattern.partition("*")
+        fits = [re.fullmatch(f"{re.escape(prefix)}(.+){re.escape(suffix)}", n) for n in names]
+        if not star or not any(fits):
+            raise ReadError(
+                f"`sample_columns={pattern!r}` fits no column of {listed(names)}; "
+                "write * in place of the sample's name"
+            )
+        return [fit[1] if fit else "" for fit in fits]
+    if match == "order":
+        columns = set(_measurements(table))
+        return [(name or str(c + 1)) * (c in columns) for c, name in enumerate(names)]
+    return names
+
+
+def refuse_transposed(table: Table, sheet: list[Row]) -> None:
+    cells = {cell.strip() for row in sheet for cell in row}
+    if len(table.names) > 1 and len(cells.intersection(table.names[1:])) < 2:
+        down = sorted(cells.intersection(table.cells(0)) - {""})
+        if len(down) > 1 and 2 * len(down) >= min(len(sheet) - 1, len(table.rows)):
+            raise ReadError(
+                f"the matrix is transposed: the samples {listed(down, 3)} are its rows; save "
+                "it with a row for each feature and a column for each sample"
+            )
+
+
+def note_unused(names: Row, kind: str) -> list[str]:
+    note = f"Left out {len(names)} {kind}(s) that the design does not use: {listed(names, 4)}"
+    return [note if note.endswith(".") else f"{note}."] if names else []
+
+
+def read_matrix(table: Table, columns: list[int] | None) -> Dataset:
+    """Without `columns`, each column of measurements is a sample."""
+    names = [spelling(name) or str(c + 1) for c, name in enumerate(table.names)]
+    used = _measurements(table) if columns is None else columns
+    samples = [names[c] for c in used]
+    ids = id_columns(table, used)
+    x, features = _read_values(table, used, ids)
+    notes = [*table.notes, *table.notes_of_rows]
+    if columns is None:
+        if repeated := [name for name, count in Counter(samples).items() if count > 1]:
+            raise ReadError(f"the header has {listed(repeated)} more than once; rename them")
         _check_all_are_samples(x, samples)
-        design = SheetDesign(samples, notes=[f"Took as samples the columns {listed(samples)}."])
-    notes = [*table.notes, *table.notes_of_rows, *design.notes]
-    notes += note_unused([names[c] for c in others if c not in ids], "column")
-    return Matrix(x, features, samples, design, notes)
+        notes.append(f"Took as samples the columns {listed(samples)}.")
+    others = set(measurement_columns(table, {*used, *ids})) - set(range(table.annotations))
+    notes += note_unused([names[c] for c in sorted(others)], "column")
+    return Dataset(x=x, ids=features, samples=samples, notes=notes)
+
+
+def prepared(data: Dataset, min_count: float | None, missing: float | None) -> Dataset:
+    """`min_count` is None unless the matrix holds raw counts. `missing` is a code for no value."""
+    x, notes = data.x, list(data.notes)
+    ids = pa.chunked_array([data.ids], pa.string()) if data.voxels else data.ids
+    if missing is not None:
+        is_code = x == missing
+        x[is_code] = np.nan
+        notes.append(f"{is_code.sum():,} value(s) of {missing:g} are taken as missing.")
+    x, note = without_zero_intensities(x)
+    notes += [note] if note else []
+    summary = np.asarray(pc.match_substring_regex(ids, SUMMARY_ROWS))
+    left_out = {**data.left_out, "a summary row of HTSeq or STAR": int(summary.sum())}
+    if summary.any():
+        x = x[~summary]
+        ids = ids.filter(~summary)
+    if min_count is not None:
+        x, kept = normalised(x, min_count, data.samples)
+        ids = ids.filter(kept)
+        left_out["too few counts"] = int(np.sum(~kept))
+        notes.append(
+            f"Counts of mean {min_count:g} or more are normalised by median ratios, and logged."
+        )
+    left_out = {reason: count for reason, count in left_out.items() if count}
+    return replace(data, x=x, ids=ids, left_out=left_out, notes=notes)

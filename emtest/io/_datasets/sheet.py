@@ -1,96 +1,113 @@
-"""A sample sheet: a row for each sample, found by the names in the matrix's header."""
+"""A sample sheet as a file has it: its header, its rows' samples, and its columns' values."""
 
-import unicodedata
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
+from typing import Any
 
-from emtest.analysis._design.matching import Column, refuse_rival_columns
-from emtest.analysis._design.spellings import spelling
-from emtest.io._common.errors import ReadError, listed, shown, with_nearest
-from emtest.io._common.number_parsing import canonical, holds_units, is_number, is_unlabelled
+from emtest._core.text import listed, shown
+from emtest.analysis._design.matching import Column, bare, in_order, match_rows, spelling
+from emtest.analysis._design.sheet_names import names_a_factor, names_samples
+from emtest.io._common.errors import ReadError
+from emtest.io._common.number_parsing import canonical, is_number, is_unlabelled, tidy
 from emtest.io._common.table import Columns, Row
 
-
-def _is_named(rows: list[Row], column: int) -> bool:
-    if len(rows[0]) < len(rows[-1]):  # R leaves out the name of its row numbers
-        return column > 0
-    return column < len(rows[0]) and bool(rows[0][column])
+_ROWS_JUDGED = 100
 
 
-def _counts_up(rows: list[Row], column: int) -> bool:
-    numbers = [int(row[column]) for row in rows if column < len(row) and row[column].isdecimal()]
-    return bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+def _shape(cell: str) -> str:
+    return "0" if is_number(cell) else re.sub(r"\d+", "0", cell)
 
 
-def _column_of_names(rows: list[Row], known: set[str]) -> int:
-    """Where samples are numbered, the sheet's row numbers match them as well as their names do."""
-    hits = {i for row in rows for i, cell in enumerate(row) if cell in known}
-    if not known:
-        raise ReadError(
-            f"the matrix has no header with its names, such as {shown(rows[-1][0])}; write the "
-            "samples' names alike in both files"
-        )
-    if not hits:
-        raise ReadError(
-            f"none of its names, such as {with_nearest(rows[-1][0], known)}, is a column of the "
-            "matrix, whose header has "
-            f"{listed(sorted(known), 5)}; the matrix needs a row a feature and a column a sample"
-        )
-    distinct = {i: len({row[i] for row in rows if i < len(row)} & known) for i in hits}
-    return max(hits, key=lambda i: (distinct[i], _is_named(rows, i), not _counts_up(rows, i), -i))
-
-
-def _first_sample(rows: list[Row], column: int, known: set[str], corner: str) -> int:
+def _header(rows: list[Row], samples: Row) -> int:
+    """The header's place, or -1. Unlike a sample's row, it shares nothing with the others."""
     width = len(rows[-1])
-    hits = [i for i, row in enumerate(rows) if len(row) >= width > column and row[column] in known]
-    if not hits:
-        raise ReadError(f"the last row has {width} field(s), and others have more; correct it")
-    first = hits[0]
-    later = {cell for row in rows[hits[0] + 1 :] for cell in row}
-    # A header may start as the matrix's does. Unlike a sample, it shares no label or number.
-    labels = [cell for i, cell in enumerate(rows[first]) if i != column]
-    named = rows[first][column] == corner and not (first and len(rows[first - 1]) >= width - 1)
-    if named and hits[1:] and not any(c in later or is_number(c) for c in labels):
-        first = hits[1]
-    others = {cell for row in rows[first:] for i, cell in enumerate(row) if i != column and cell}
-    # A sample that the matrix lacks shares its label with others, and a header does not.
-    while first and len(rows[first - 1]) == width and others & set(rows[first - 1]):
-        first -= 1
-    return first
+    known = set(map(bare, samples)) - {""}
+
+    def names_a_column(row: Row) -> bool:
+        return any(names_samples(cell) and not re.search(r"\d", cell) for cell in row)
+
+    def is_sample(place: int) -> bool:
+        row, later = rows[place], rows[place + 1 : place + _ROWS_JUDGED]
+        if len(row) != width or names_a_column(row) or not row[0]:
+            return False
+        shapes = {each for other in later for each in enumerate(map(_shape, other)) if each[1]}
+        return bool(known & set(map(bare, row)) or shapes & set(enumerate(map(_shape, row))))
+
+    first = next(filter(is_sample, range(min(len(rows), _ROWS_JUDGED))), 1)
+    above = [place for place in range(first) if width - 1 <= len(rows[place]) <= width]
+    merits = {place: (names_a_column(rows[place]), sum(map(bool, rows[place]))) for place in above}
+    return max(above, key=merits.__getitem__, default=-1)
+
+
+def _without_thousands(cells: Row, label: str) -> Row:
+    """1,200 is a thousand beside 850, and a decimal beside 0,85. Alone, it could be either."""
+    hundreds = any(re.fullmatch(r"\d{3}", cell) for cell in cells)
+    for mark in ",. '":
+        pattern = re.compile(rf"-?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+([.,]\d+)?")
+        marked = [cell for cell in cells if mark in cell]
+        could_be_decimals = all(map(is_number, marked))
+        if not marked or not all(map(pattern.fullmatch, marked)):
+            continue
+        if mark == "." and could_be_decimals and not hundreds:
+            continue
+        if could_be_decimals and (mark == "." or not hundreds):
+            raise ReadError(
+                f"in {label}, {shown(marked[0])} could be a decimal or a thousand; write thousands "
+                "without a mark, or decimals with other than three places"
+            )
+        return [cell.replace(mark, "") for cell in cells]
+    return cells
 
 
 class Sheet(Columns):
-    """`rows` holds every row, in one `spelling`, and `written` the same as the file has them."""
+    """The rows are in the order of the matrix. Each has one of `samples`, and one of `places`.
 
-    def __init__(self, written: list[Row], matrix_names: Row) -> None:
+    That is its column of the matrix, or None. `name_columns` are those that name the samples.
+    """
+
+    def __init__(self, written: list[Row], names: Row, are_images: bool, match: str) -> None:
+        """`names` are the matrix's. With `match="order"`, a blank one is no sample."""
         rows = [[spelling(cell) for cell in row] for row in written]
-        self.known = {spelling(name) for name in matrix_names if name}
-        self.name_column = _column_of_names(rows, self.known)
-        first = _first_sample(rows, self.name_column, self.known, spelling(matrix_names[0]))
+        place = _header(rows, names if are_images else names[1:])
         width = len(rows[-1])
-        above = first - 1
-        if above > 0 and holds_units(rows[above], range(len(rows[above]))):
-            above -= 1
-        names = rows[above] if first and len(rows[above]) >= width - 1 else []
-        super().__init__([""] * (width - len(names)) + names[:width], rows[first:])
-        self.written = written[first:]
+        header = rows[place] if place >= 0 else []
+        super().__init__([""] * (width - len(header)) + header, rows[place + 1 :])
+        if not self.rows:
+            raise ReadError("it has no rows; give it one for each sample")
         for row in self.rows:
             if len(row) != width:
                 raise ReadError(
                     f"the row of {shown(row[0])} has {len(row)} field(s), and not {width}"
                 )
-        self.samples = self.cells(self.name_column)
-        repeated = [name for name, count in Counter(self.samples).items() if count > 1]
-        if repeated:
-            raise ReadError(f"it lists {listed(repeated)} more than once; keep one row a sample")
-
-    def refuse_rivals(self, matrix_names: Row) -> None:
-        """The names are the matrix's own, before they are spelled as the sheet's are."""
         columns = [Column(name, self.cells(number)) for number, name in enumerate(self.names)]
-        refuse_rival_columns(matrix_names, columns)
+        if match == "order":
+            named = [place for place, name in enumerate(names) if name]
+            found = in_order(len(named), len(self.rows))
+            found = found._replace(rows=dict(zip(named, found.rows, strict=True)))
+        else:
+            found = match_rows(names, columns, are_images)
+        self.matched = f"by {found.label}"
+        self.name_columns = [columns.index(each) for each in found.columns]
+        self.spare = [name for place, name in enumerate(names) if place not in found.rows]
+        self.notes: list[str] = []
+        place_of = {row: place for place, row in found.rows.items()}
+        order = sorted(range(len(self.rows)), key=lambda row: place_of.get(row, len(names)))
+        own = found.row_names()
+        keeps_names = are_images or len(found.columns) != 1
+        self.samples = [
+            names[place_of[row]] if keeps_names and row in place_of else own[row] for row in order
+        ]
+        self.places = [place_of.get(row) for row in order]
+        self.rows = [self.rows[row] for row in order]
 
-    def keep(self, where: Mapping[str | int, Sequence[str]]) -> None:
+    def keep(self, flags: Sequence[bool]) -> None:
+        self.rows = list(compress(self.rows, flags))
+        self.samples = list(compress(self.samples, flags))
+        self.places = list(compress(self.places, flags))
+
+    def keep_where(self, where: Mapping[str | int, Sequence[str]]) -> None:
         """Only the rows that have one of those values in each of those columns."""
         for name, values in where.items():
             column = self.find(name, "`where=`")
@@ -102,34 +119,49 @@ class Sheet(Columns):
                     f"`where=`: no sample has {self.label(column)} = {listed(unknown)}; "
                     f"choose among {listed(sorted(set(cells)))}"
                 )
-            kept = [cell in wanted for cell in cells]
-            self.rows = list(compress(self.rows, kept))
-            self.written = list(compress(self.written, kept))
-            self.samples = list(compress(self.samples, kept))
+            self.keep([cell in wanted for cell in cells])
 
-    def labels(
-        self, column: int, apart: tuple[str, ...] = ()
-    ) -> tuple[list[str | None], list[str]]:
-        """Each sample's label, and notes. Labels that differ only in case are merged.
+    def _merged(self, column: int, apart: Sequence[str]) -> Row:
+        """Labels that differ only in case are one, and a missing one is "".
 
         That is not done if it would join two of `apart`, or leave one label, as with AA and aa.
         """
-        cells = [None if is_unlabelled(cell) else cell for cell in self.cells(column)]
+        cells = ["" if is_unlabelled(cell) else cell for cell in self.cells(column)]
         counts = Counter(filter(None, cells))
         commonest = {label.casefold(): label for label, _ in reversed(counts.most_common())}
         if len(commonest) > 1 and len({label.casefold() for label in apart}) == len(set(apart)):
-            cells = [cell and commonest[cell.casefold()] for cell in cells]
-        variants: dict[str, set[str]] = {}
-        for label, row in zip(cells, self.written, strict=True):
-            if label is not None:
-                variants.setdefault(label, set()).add(unicodedata.normalize("NFKC", row[column]))
-        notes = [
-            f"In {self.label(column)}, {listed(sorted(texts))} differ only in case or padding, and "
-            f"are all read as {shown(label)}."
-            for label, texts in variants.items()
-            if len(texts) > 1
-        ]
-        return cells, notes
+            return [cell and commonest[cell.casefold()] for cell in cells]
+        return cells
 
-    def levels(self, column: int, apart: tuple[str, ...] = ()) -> list[str]:
-        return sorted(set(filter(None, self.labels(column, apart)[0])))
+    def levels(self, column: int, apart: Sequence[str] = ()) -> Row:
+        return sorted(set(self._merged(column, apart)) - {""})
+
+    def labels(self, column: int, apart: Sequence[str] = ()) -> Row:
+        """Each sample's, with a note on those that are merged."""
+        labels = self._merged(column, apart)
+        changed = {a: b for a, b in zip(self.cells(column), labels, strict=True) if b and a != b}
+        for cell, label in changed.items():
+            self.notes.append(f"In {self.label(column)}, {shown(cell)} is read as {shown(label)}.")
+        return labels
+
+    def values(self, column: int, kind: str = "") -> list[Any]:
+        """Numbers or labels, and None. `kind` is "number", "factor", or "" to judge."""
+        labels = self.labels(column)
+        codes = [re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", cell) for cell in labels]
+        are_codes = not any(is_number(cell) and not cell.isdecimal() for cell in codes)
+        if kind == "factor" or (are_codes and not kind and names_a_factor(self.names[column])):
+            return [code or None for code in codes]
+        cells = _without_thousands(labels, self.label(column))
+        words = [row for row, cell in enumerate(cells) if cell and not is_number(cell)]
+        if not words:
+            return [float(tidy(cell).replace(",", ".")) if cell else None for cell in cells]
+        # Among many different numbers, a word is a slip, and not one more level.
+        numbers = list(filter(is_number, cells))
+        if kind or (len(words) <= len(numbers) and len(set(numbers)) > 2):
+            other_cure = "" if kind else ", or name it in `factors=`"
+            raise ReadError(
+                f"{self.label(column)} is {shown(cells[words[0]])} for "
+                f"{shown(self.samples[words[0]])}, which is not a number; correct it, or write "
+                f"NA{other_cure}"
+            )
+        return [cell or None for cell in cells]

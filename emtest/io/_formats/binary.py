@@ -153,7 +153,7 @@ def _from_pandas(frame: Any) -> Any:
             return pa.array(values.astype(str).to_numpy(object), mask=np.asarray(values.isna()))
 
     index = frame.index
-    numbered = index.names == [None] and index.dtype.kind in "iu"
+    numbered = index.names == [None] and np.array_equal(index, range(len(index)))
     columns = [index.get_level_values(level) for level in range(0 if numbered else index.nlevels)]
     columns += [values for _, values in frame.items()]
     names = [column.name for column in columns]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from emtest._core.text import listed
 from emtest.analysis._findings import Finding, finding
 from emtest.analysis._scores.genome import (
     Genome,
@@ -19,7 +20,7 @@ from emtest.analysis._scores.genome import (
 )
 from emtest.analysis._scores.voxels import some_voxels
 from emtest.analysis._scores.zscores import ZScores
-from emtest.io._common.errors import ReadError, listed
+from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import id_columns
 from emtest.io._common.number_parsing import canonical
 from emtest.io._common.table import Table

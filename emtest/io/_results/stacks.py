@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emtest._core.text import listed, shown
 from emtest._core.types import Array
 from emtest.analysis._findings import Finding, finding
-from emtest.io._common.errors import ReadError, listed, shown
+from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise, role_of
 from emtest.io._common.number_parsing import canonical, holds_numbers, is_missing

@@ -129,8 +129,8 @@ def test_matrices_of_other_kinds(counts):
             permutation_test(x, groups)
     with pytest.raises(ValueError, match="logarithms already"):
         log_counts(np.log2(counts + 1))
-    with pytest.raises(ValueError, match=r"lacks 'a' \(did you mean 'A'"):
-        permutation_test(counts, GROUPS.rename({"a": "A"}))
+    with pytest.raises(ValueError, match="lacks 'a'"):
+        permutation_test(counts, GROUPS.rename({"a": "z"}))
 
 
 @pytest.mark.parametrize("distort", [lambda values: 2**values, lambda values: 0 * values])

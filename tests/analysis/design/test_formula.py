@@ -308,5 +308,5 @@ def test_the_command_takes_all_of_it(x, command):
     )
     assert record["statistic"] == pytest.approx(expected.statistic)
     np.testing.assert_allclose(pd.read_csv("f.csv", index_col=0), expected.factors, atol=1e-9)
-    assert "drop it, or --covariates" in command(*line, "--covariates", "age")[2]
+    assert "--formula and --covariates do not go" in command(*line, "--covariates", "age")[2]
     assert "add --hidden-factors" in command(*line, "--factor-table", "f.csv")[2]

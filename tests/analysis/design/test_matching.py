@@ -5,6 +5,8 @@ import io
 import nibabel
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -73,6 +75,72 @@ def test_two_columns_that_match_differently_are_refused(scores_of):
         scores_of(numbered, SHEET.assign(sample=range(1, 13)))
 
 
+FORMS = {
+    "pandas": lambda x: x,
+    "Polars": lambda x: pl.DataFrame(x.to_numpy(), list(x), orient="row"),
+    "Arrow": lambda x: pa.table(list(x.to_numpy().T), list(x)),
+    "Arrow's log counts": lambda x: emtest.log_counts(FORMS["Arrow"](np.rint(2 ** (x + 9)))),
+}
+EIGHT = np.random.default_rng(0).normal(size=(300, 8))
+EIGHT[:100, 4:] += 5
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("column", "cell", "is_matched"),
+    [
+        ("s{}", "s{}", True),
+        ("00{}", "{}", True),
+        ("X{}a", "{}A", True),
+        ("run{0}/s{0}.bam", "s{}", True),
+        ("lib{0}_S{0}_L001", "lib{}", False),
+        ("GSM10{}", "SRR10{}", False),
+    ],
+)
+def test_a_reversed_sheet_is_matched_by_name_or_refused(form, column, cell, is_matched):
+    x = FORMS[form](pd.DataFrame(EIGHT, columns=[column.format(i) for i in range(1, 9)]))
+    sheet = {"sample": [cell.format(i) for i in range(8, 0, -1)], "group": list("bbbbaaaa")}
+
+    def mean_z(**options):
+        return np.mean(emtest.z_from_groups(x, formula="~ group", samples=sheet, **options)[:100])
+
+    assert mean_z(match="order") < -2
+    if is_matched:
+        assert mean_z() > 2
+    else:
+        with pytest.raises(ValueError, match=f"'{column.format(1)}'.*'{cell.format(8)}'.*order"):
+            mean_z()
+
+
+def test_a_repeated_column_or_a_sheet_without_names_is_refused():
+    with pytest.raises(ValueError, match="the matrix has 'wt1_A' more than once"):
+        in_python(X.rename(columns={"wt1_B": "wt1_A"}), SHEET)
+    with pytest.raises(ValueError, match="no column of their names"):
+        in_python(X, SHEET[["group", "batch"]])
+
+
+def test_a_bare_argument_beside_a_reordered_sheet_must_be_one_of_its_columns():
+    sheet = pl.from_pandas(SHEET[::-1])
+
+    def scores(blocks):
+        return emtest.z_from_groups(X, formula="~ group", samples=sheet, blocks=blocks)
+
+    for blocks in (sheet["batch"], SHEET.batch.tolist()):
+        np.testing.assert_allclose(scores(blocks), EXPECTED)
+    with pytest.raises(ValueError, match="blocks has no labels"):
+        scores(sheet["batch"].str.to_uppercase())
+
+
+def test_images_in_python_are_matched_by_their_files(tmp_path, rng):
+    for number in range(1, 9):
+        image = nibabel.Nifti1Image(rng.normal(size=(4, 4, 4)) + 9 * (number > 4), np.eye(4))
+        nibabel.save(image, tmp_path / f"sub-0{number}.nii")
+    images = [nibabel.load(path) for path in sorted(tmp_path.glob("*.nii"))]
+    sheet = pd.DataFrame({"subject": range(8, 0, -1), "group": list("bbbbaaaa")})
+    assert emtest.z_from_groups(images, formula="~ group", samples=sheet).min() > 2
+    assert emtest.z_from_groups(images, sheet.set_index("subject").group).min() > 2
+
+
 def test_a_mistyped_name_is_shown():
     sheet = SHEET[["sample", "group", "batch"]].replace("ko2_B", "ko2_Bb")
     with pytest.raises(ValueError, match=r"lacks 'ko2_B' \(did you mean 'ko2_Bb'"):
@@ -85,7 +153,7 @@ def test_the_result_says_how_the_samples_were_matched():
 
     assert matched(X, SHEET[::-1]) == "by 'sample' of samples"
     assert matched(X, SHEET.drop(columns="sample")) == "by 'line' and 'day' of samples"
-    assert matched(X, SHEET[["group"]]) == matched(X.to_numpy(), SHEET) == "by position"
+    assert matched(X.to_numpy(), SHEET) == "by position"
 
 
 @pytest.mark.parametrize(("first", "second"), [("pre", "post"), ("2", "1")])

@@ -61,7 +61,7 @@ def test_sign_flips_with_a_covariate():
 @pytest.mark.parametrize("missing", [None, np.nan, pd.NA])
 def test_a_sample_without_a_covariate_takes_its_pair_along(missing):
     sites, pairs = [missing, *"abbaabbab"], np.arange(10) // 2
-    with pytest.warns(emtest.DataWarning, match="2 of 10 samples.*'s0'"):
+    with pytest.warns(emtest.DataWarning, match="2 of 10 samples.*column 1"):
         z = z_from_groups(X, pd.Series(GROUPS, NAMES), pairs=pairs, covariates={"site": sites})
     expected = z_from_groups(X[:, 2:], GROUPS[2:], pairs=pairs[2:], covariates=sites[2:])
     np.testing.assert_allclose(z, expected)
@@ -78,9 +78,14 @@ def test_an_ordered_category_gives_the_sign():
         (FRAME.T, {"groups": pd.Series(GROUPS, NAMES)}, ValueError, "x is transposed"),
         (FRAME.T, {"groups": pd.Series(GROUPS)}, ValueError, "x is transposed"),
         (X.T, {"groups": pd.Series(GROUPS, NAMES)}, ValueError, "x is transposed"),
-        (FRAME, {"groups": pd.Series(GROUPS, [*"abcdefghi", "g1"])}, ValueError, "do not match"),
+        (
+            FRAME,
+            {"groups": pd.Series(GROUPS, [*"abcdefghi", "g1"])},
+            ValueError,
+            "lacks|do not match",
+        ),
         (X, {"trait": [*"123456789", "10"]}, TypeError, "holds text"),
-        (X, {"trait": [*AGE[1:], np.inf]}, ValueError, "infinite for column 10"),
+        (X, {"trait": [*AGE[1:], np.inf]}, ValueError, "infinite at index 9"),
         (X, {"groups": GROUPS, "covariates": [*AGE[1:], "old"]}, TypeError, "column 1 mixes"),
         (X, {"groups": GROUPS, "covariates": np.ones((10, 2, 2))}, ValueError, "a row for each"),
         (X, {"groups": [*GROUPS[1:], "b"]}, TypeError, "mixes kinds"),

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from emtest import permutation_test, z_from_groups
-from emtest.analysis._design.data_matrix import DataMatrix
+from emtest.analysis._design.dataset import Dataset
 from emtest.analysis._design.design import build_design
 from emtest.analysis._design.options import DesignOptions
+from emtest.analysis._design.variables import described
 from emtest.analysis._shuffles.labellings import Labellings
 
 X = np.random.default_rng(0).normal(size=(120, 6))
@@ -44,7 +45,7 @@ def as_set(rows):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_every_labelling_is_counted_once(name):
-    design = build_design(DataMatrix(X), DesignOptions(**DESIGNS[name]))
+    design = build_design(*described(Dataset(x=X), DesignOptions(**DESIGNS[name])))
     true, places = design.adjust(design.regressor), range(design.regressor.size)
     orders = map(np.array, itertools.permutations(places))
     rows = [true[order] for order in orders if all(set(order[b]) == set(b) for b in design.blocks)]

@@ -136,8 +136,8 @@ def test_other_names_of_identifiers(subjects, name):
 @pytest.mark.parametrize("name", ["Proband", "lipid", ""])
 def test_the_images_numbers_under_an_unknown_name_are_not_passed_over(subjects, name):
     mixed = [12, 1, 7, 3, 9, 5, 2, 8, 4, 10, 6, 11]
-    for images, cure in ((subjects, "subject"), ("all.nii.gz", "volume")):
-        with pytest.raises(ReadError, match=f"holds the images' numbers.*name it '{cure}'"):
+    for images, cure in ((subjects, "sample"), ("all.nii.gz", "volume")):
+        with pytest.raises(ReadError, match=f"column '{cure}'"):
             second_group(images, [f"{name},group"], str, mixed)
         assert second_group(images, [f"{cure},group"], str, mixed) == [*range(7, 13)]
     assert second_group("all.nii.gz", [f"{name},group"], str, range(1, 13)) == [*range(7, 13)]
@@ -145,13 +145,16 @@ def test_the_images_numbers_under_an_unknown_name_are_not_passed_over(subjects, 
 
 def test_subjects_that_match_no_file_are_refused(subjects):
     for label in (lambda n: 100 + n, lambda n: "abcdefghijklm"[n] * 3):
-        with pytest.raises(ReadError, match="subjects in 'subject'"):
+        with pytest.raises(ReadError, match=r"do not match the samples.*in 'subject'"):
             second_group(subjects, ["subject,group"], label, range(1, 13))
 
 
-def test_order_serves_only_without_identifiers_and_is_doubted(subjects):
-    study = read_dataset(subjects, io.BytesIO(b"group\n" + b"a\n" * 6 + b"b\n" * 6))
-    assert "scrambled" in study.cautions[0]
+def test_files_are_paired_in_order_only_when_asked(subjects):
+    sheet = b"group\n" + b"a\n" * 6 + b"b\n" * 6
+    with pytest.raises(ReadError, match=r"no column of their names.*--match order"):
+        read_dataset(subjects, io.BytesIO(sheet))
+    study = read_dataset(subjects, io.BytesIO(sheet), match="order")
+    assert (study.samples, study.design) == (subjects, {"groups": [0] * 6 + [1] * 6})
 
 
 def test_the_volumes_of_one_file(subjects):

@@ -12,7 +12,8 @@ from contextlib import suppress
 from xml.etree import ElementTree
 
 from emtest._core.extras import require
-from emtest.io._common.errors import ReadError, shown
+from emtest._core.text import shown
+from emtest.io._common.errors import ReadError
 
 _SPARSE_CELLS = 2_000_000  # a mostly empty grid of this size takes 64 MB
 _ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"

@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
-from emtest.io._common.errors import ReadError, listed, shown
+from emtest._core.text import listed, shown
+from emtest.io._common.errors import ReadError
 from emtest.io._common.sampling import Lowest, hash_rows
 from emtest.io._common.table import Block, Row, Table, Wanted, preview_size
 from emtest.io._formats.format_options import Format
