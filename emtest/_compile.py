@@ -1,7 +1,6 @@
 """Fill the cache for every kernel."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 from emtest._core.progress import Progress
 from emtest.fast._internal import ENTRIES
@@ -36,8 +35,6 @@ def compile_kernels(*, progress: bool | None = None) -> int:
     True
     """
     import_module("emtest.fast")
-    if find_spec("pyarrow") is not None:  # the reader's kernels serve only with it
-        import_module("emtest.io._formats.text.plain")
     with Progress("compiling", len(ENTRIES), progress) as bar:
         for done, each in enumerate(ENTRIES, start=1):
             if not each.compile():

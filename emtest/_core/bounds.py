@@ -10,6 +10,9 @@ LARGEST = {
     "by": 1000,
     "window": 10**10,
     "covariate levels": 1000,
+    "columns": 200_000,
+    "line bytes": 1 << 24,
     "workbook bytes": 1 << 30,
+    "workbook cells": 30_000_000,
     "volume bytes": 1 << 31,
 }

@@ -5,7 +5,7 @@ from types import ModuleType
 
 _EXTRAS = {
     "plot": "matplotlib",
-    "cli": "matplotlib pyarrow python-calamine rich xlrd formulaic",
+    "cli": "matplotlib pandas pyarrow python-calamine xopen formulaic",
     "formula": "formulaic",
     "nifti": "nibabel",
     "pandas": "pandas",

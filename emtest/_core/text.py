@@ -7,7 +7,7 @@ from itertools import islice
 from textwrap import TextWrapper
 from typing import Any
 
-_WIDEST = 100
+WIDEST = 100
 _LONGEST_SHOWN = 40
 
 
@@ -37,12 +37,14 @@ def nearest(name: Any, known: Any) -> str:
     return f" (did you mean {names[close[0]]!r}?)" if close else ""
 
 
-def format_fields(title: str, fields: Iterable[tuple[str, object]]) -> str:
+def format_fields(title: str, fields: Iterable[tuple[str, object]], columns: int = WIDEST) -> str:
     """A title above aligned `name  value` lines."""
     pairs = list(fields)
     width = max(len(name) for name, _ in pairs) + 2
     indent = "\n" + " " * (width + 2)
-    wrapper = TextWrapper(_WIDEST - width - 2, break_long_words=False, break_on_hyphens=False)
+    wrapper = TextWrapper(
+        max(columns - width - 2, 40), break_long_words=False, break_on_hyphens=False
+    )
     lines = []
     for name, value in pairs:
         parts = str(value).split("\n")

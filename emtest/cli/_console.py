@@ -4,23 +4,20 @@ import json
 import math
 import shutil
 import sys
-import textwrap
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from emtest import EmtestWarning, MissingExtraError
-from emtest._core.text import printable
+from emtest._core.text import WIDEST, format_fields, printable
 from emtest.cli._flags import with_flags
 
 BAD_INPUT = 2
 USER_ERRORS = (ValueError, OSError, MemoryError, MissingExtraError)
 
-_WIDEST = 100
 _SHORT = 10  # lines
-_STYLES = {"answer": "bold", "note": "yellow"}
 
 
 def complain(error: BaseException, about: str = "") -> None:
@@ -66,17 +63,6 @@ def print_json(record: dict[str, Any]) -> None:
     print(json.dumps(_for_json(record), allow_nan=False), flush=True)
 
 
-def _print_styled(lines: list[tuple[str, str]]) -> None:
-    if sys.stdout.isatty():
-        with suppress(ImportError):
-            from rich.console import Console
-
-            for text, style in lines:
-                Console().out(text, style=style, highlight=False)
-            return
-    print("\n".join(text for text, _ in lines), flush=True)
-
-
 @dataclass
 class Report:
     """One analysis, both as lines of text and as a JSON record."""
@@ -91,21 +77,11 @@ class Report:
     def add(self, name: str, text: object) -> None:
         self.lines.append((name, str(text)))
 
-    def _styled(self, lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
-        columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else _WIDEST
-        indent = max(len(name) for name, _ in lines) + 4
-        width = max(min(columns, _WIDEST) - indent, 40)
-        styled = [(printable(self.title), "bold")]
-        for name, text in lines:
-            parts = (text if name == "top" else with_flags(text)).split("\n")
-            if len(parts) == 1:  # a table keeps its own lines
-                parts = textwrap.wrap(
-                    parts[0], width, break_long_words=False, break_on_hyphens=False
-                )
-            for place, part in enumerate(parts):
-                label = "" if place else f"  {name}"
-                styled.append((label.ljust(indent) + printable(part), _STYLES.get(name, "")))
-        return styled
+    def _text(self, lines: list[tuple[str, str]]) -> str:
+        columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else WIDEST
+        fields = [(name, text if name == "top" else with_flags(text)) for name, text in lines]
+        text = format_fields(printable(self.title), fields, min(columns, WIDEST))
+        return "\n".join(map(printable, text.split("\n")))
 
     def show(self, as_json: bool, warned: list[str]) -> None:
         notes = [*self.notes, *warned]
@@ -119,7 +95,7 @@ class Report:
             shown = [("note", note) for note in notes[:count]]
             if count < len(notes):
                 shown.append(("note", f"--verbose shows {len(notes) - count} more"))
-            styled = self._styled(lines + shown)
-            if len(styled) <= _SHORT or not self.is_short:
+            text = self._text(lines + shown)
+            if text.count("\n") < _SHORT or not self.is_short:
                 break
-        _print_styled(styled)
+        print(text, flush=True)

@@ -1,21 +1,18 @@
 """The plots and tables that the command writes."""
 
 import argparse
-import csv
-import gzip
 import importlib.util
-import io
 import os
 import textwrap
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from emtest import MissingExtraError
-from emtest.cli._console import printable
-from emtest.cli._files import written_together, written_whole
+from emtest._core.text import printable
+from emtest.cli._files import written_whole
 
 Panel: TypeAlias = Callable[..., object]
 
@@ -26,7 +23,6 @@ _PANEL_HEIGHT = 3.6
 _STRIP_HEIGHT = 2.3
 _TITLE_HEIGHT = 0.8
 _LETTERS_AN_INCH = 10
-_ROWS_AT_ONCE = 1 << 16
 _SEPARATORS = {"": ",", "csv": ",", "tsv": "\t", "txt": "\t", "tab": "\t", "parquet": ""}
 
 
@@ -44,10 +40,10 @@ def map_paths(prefix: str) -> dict[str, str]:
 
 
 def save_images(images: dict[str, Any]) -> None:
-    """By their paths. All are written, or none."""
-    with written_together(list(images)) as files:
-        for file, image in zip(files, images.values(), strict=True):
-            file.write(gzip.compress(image.to_bytes(), 6, mtime=0))
+    """By their paths. None takes its place before all are whole."""
+    with ExitStack() as stack:
+        for path, image in images.items():
+            image.to_filename(stack.enter_context(written_whole(path)))
 
 
 class Outputs(NamedTuple):
@@ -107,14 +103,31 @@ def save_plot(
             draw(ax=figure.add_subplot(places[0, place]))
     title = printable(textwrap.shorten(title, int(width * _LETTERS_AN_INCH), placeholder=" ..."))
     figure.suptitle(f"{title}\n{headline}".strip(), parse_math=False)
-    with written_whole(path) as file:
-        figure.savefig(file, format=_suffix(path), dpi=300)
+    with written_whole(path) as draft:
+        figure.savefig(draft, format=_suffix(path), dpi=300)
+
+
+def _write_text(table: Any, draft: str, separator: str) -> None:
+    """Quoted only where it must be, as PLINK reads no quotes. PyArrow quotes all text, or none."""
+    import pyarrow as pa
+    from pyarrow import csv
+    from xopen import xopen
+
+    style: dict[str, Any] = {"delimiter": separator, "quoting_style": "none"}
+    try:
+        with xopen(draft, "wb", threads=0) as file:
+            file.write(separator.join(table.column_names).encode() + b"\n")
+            csv.write_csv(table, file, csv.WriteOptions(include_header=False, **style))
+    except pa.ArrowInvalid:
+        as_text = table.cast(pa.schema(dict.fromkeys(table.column_names, pa.string())))
+        as_text.to_pandas().to_csv(draft, sep=separator, index=False, lineterminator="\n")
 
 
 def save_table(path: str, columns: dict[str, Any]) -> None:
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow import parquet
+    from xopen import xopen
 
     separator = _SEPARATORS[_table_suffix(path)]
     arrays = {}
@@ -124,33 +137,9 @@ def save_table(path: str, columns: dict[str, Any]) -> None:
             # A spreadsheet would run such a cell as a formula; the apostrophe marks it as text.
             array = pc.replace_substring_regex(array, r"^([=+\-@\t\r])", r"'\1")
         arrays[name] = array
-    table = pa.table(arrays)
-    zipped = path.lower().endswith(".gz")
-    with (
-        written_whole(path) as file,
-        gzip.GzipFile("", "wb", 6, file) if zipped else nullcontext(file) as out,
-    ):
-        if not separator:
-            parquet.write_table(table, out)
-            return
-        out.write(separator.join(table.column_names).encode() + b"\n")
-        for batch in table.to_batches(_ROWS_AT_ONCE):
-            out.write(_as_text(batch, separator))
-
-
-def _as_text(batch: Any, separator: str) -> bytes:
-    """Quoted only where it must be, as PLINK reads no quotes. PyArrow quotes all text, or none."""
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    with suppress(pa.ArrowInvalid):
-        style: dict[str, Any] = {"delimiter": separator, "quoting_style": "none"}
-        options = arrow_csv.WriteOptions(include_header=False, **style)
-        written = io.BytesIO()
-        arrow_csv.write_csv(batch, written, options)
-        return written.getvalue()
-    columns = (column.cast(pa.string()).to_pylist() for column in batch.columns)
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    writer.writerows(zip(*columns, strict=True))
-    return text.getvalue().encode()
+    with written_whole(path) as draft:
+        if separator:
+            _write_text(pa.table(arrays), draft, separator)
+        else:
+            with xopen(draft, "wb", threads=0) as file:
+                parquet.write_table(pa.table(arrays), file)

@@ -5,30 +5,19 @@ import os
 import re
 import shutil
 import sys
-import threading
+import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 _LONGEST_LABEL = 100
-_unfinished: dict[str, BinaryIO] = {}
-_starting = threading.Lock()
-
-
-def _discard_unfinished() -> None:
-    for path, file in list(_unfinished.items()):
-        with suppress(OSError):
-            file.close()  # Windows cannot remove a file that is open
-        with suppress(OSError):
-            os.remove(path)
-    _unfinished.clear()
+_drafts: set[str] = set()
 
 
 def abandon_outputs() -> None:
-    """For a process that is about to end: no draft is left, and none can be started."""
-    _starting.acquire(timeout=0.5)
-    _discard_unfinished()
+    """For a process that is about to end."""
+    for folder in list(_drafts):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def expand_wildcards(names: Sequence[str]) -> list[str]:
@@ -84,38 +73,18 @@ def outputs_for(pattern: str | None, inputs: Sequence[str]) -> list[str | None]:
     return labelled_outputs(pattern, names)
 
 
-def _put_in_place(draft: str, target: str) -> None:
-    if os.path.exists(target):
-        shutil.copymode(target, draft)
-    os.replace(draft, target)
-
-
 @contextmanager
-def written_together(paths: Sequence[str]) -> Iterator[list[BinaryIO]]:
-    """Drafts of these files. They take their places once all of them are whole."""
-    targets = [os.path.realpath(path) for path in paths]
-    drafts = [
-        os.path.join(os.path.dirname(target), f".emtest-{os.urandom(8).hex()}.part")
-        for target in targets
-    ]
+def written_whole(path: str) -> Iterator[str]:
+    """The path of a draft, with the same name. It takes the file's place once it is whole."""
+    target = os.path.realpath(path)
     try:
-        with ExitStack() as stack:
-            with _starting:
-                for draft in drafts:
-                    _unfinished[draft] = stack.enter_context(open(draft, "xb"))
-            yield [_unfinished[draft] for draft in drafts]
-        with _starting:  # so that Ctrl-C cannot come between two of them
-            for draft, target in zip(drafts, targets, strict=True):
-                _put_in_place(draft, target)
+        with tempfile.TemporaryDirectory(prefix=".emtest-", dir=os.path.dirname(target)) as folder:
+            _drafts.add(folder)
+            draft = os.path.join(folder, os.path.basename(path))
+            Path(draft).touch()
+            yield draft
+            if os.path.exists(target):
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
     except OSError as error:
-        names = " and ".join(paths)
-        were = "was" if len(paths) == 1 else "were"
-        raise OSError(f"{names} {were} not written: {error.strerror or error}") from None
-    finally:
-        _discard_unfinished()
-
-
-@contextmanager
-def written_whole(path: str) -> Iterator[BinaryIO]:
-    with written_together([path]) as (file,):
-        yield file
+        raise OSError(f"{path} was not written: {error.strerror or error}") from None

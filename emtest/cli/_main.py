@@ -3,16 +3,15 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import signal
-import socket
 import sys
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
-from emtest.cli._encodings import spell_out_what_streams_lack
 from emtest.cli._files import abandon_outputs
 
 _INTERRUPTED = 130
@@ -20,27 +19,12 @@ _PIPE_CLOSED = 141
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
-def _quit_on_signal(wakeup: socket.socket) -> None:
-    """Python's own handlers wait for a kernel to return, and an import or LLVM can swallow them."""
-    with wakeup:
-        while received := wakeup.recv(1):
-            if received[0] in _STOPS:
-                abandon_outputs()
-                if os.isatty(2):
-                    os.write(2, b"\n")
-                os._exit(128 + received[0])
-
-
-def _watch_signals(undo: ExitStack) -> None:
-    wakeup, alarm = socket.socketpair()
-    undo.enter_context(alarm).setblocking(False)  # closing it ends the watcher
-    undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(alarm.fileno()))
-    threading.Thread(target=_quit_on_signal, args=(wakeup,), daemon=True).start()
-    for number in _STOPS:
-        found = signal.getsignal(number)
-        if found not in (signal.SIG_IGN, None):
-            signal.signal(number, lambda *_: threading.Event().wait())  # for the watcher to end it
-            undo.callback(signal.signal, number, found)
+def _quit(number: int, _: object) -> None:
+    """At once: an exception would wait for the threads, and an import or LLVM can swallow it."""
+    abandon_outputs()
+    if os.isatty(2):
+        os.write(2, b"\n")
+    os._exit(128 + number)
 
 
 def _take_over_process(undo: ExitStack) -> None:
@@ -48,9 +32,11 @@ def _take_over_process(undo: ExitStack) -> None:
     undo.callback(gc.set_threshold, *gc.get_threshold())
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    if threading.current_thread() is threading.main_thread():
-        _watch_signals(undo)
-    spell_out_what_streams_lack()
+    for number in _STOPS if threading.current_thread() is threading.main_thread() else ():
+        if signal.getsignal(number) not in (signal.SIG_IGN, None):
+            undo.callback(signal.signal, number, signal.signal(number, _quit))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _dispatch(arguments: Sequence[str] | None) -> int:

@@ -89,7 +89,7 @@ def _analyse(report: Report, data: Dataset, options: argparse.Namespace) -> None
     report.add("data", f"{result.n:,} features; {wording.rows(data.rows, result.n, left_out)}")
     if options.factor_table and result.factors is not None:
         save_table(options.factor_table, result.factors.to_columns())
-        report.record["hidden_factors"] = report.record["hidden_factors"] | {
+        report.record["hidden_factors"] = result.design["hidden_factors"] | {
             "file": options.factor_table
         }
         report.written.append(options.factor_table)

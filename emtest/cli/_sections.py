@@ -35,7 +35,8 @@ def conditions(options: argparse.Namespace) -> dict[str | int, list[str]]:
 def add_answer(
     report: Report, result: Evidence | PermutationResult, options: argparse.Namespace
 ) -> None:
-    report.record |= result.to_dict()
+    if options.json:  # it has the estimate, which a report of noise does not need
+        report.record |= result.to_dict()
     report.lines += result.summary(verbose=options.verbose)
     report.is_short = not (options.verbose or result.findings)
     if getattr(options, "no_diagnostics", False):

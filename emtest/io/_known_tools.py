@@ -16,7 +16,7 @@ NAMES = {
     "sign": "nes enrichmentscore normalizedenrichmentscore",
     "odds_ratio": "or oddsratio hr hazardratio rr riskratio relativerisk foldchange",
     "se": "se stderr stderror standarderror sebeta betase lfcse logorse selogor slopese betastderr "
-    "sei vi varbeta samplingvariance",
+    "sei vi varbeta betavar samplingvariance variance",
     "p": "p pvalue pvalues pval pvals prz prt rawp pwald pvalnominal",
     "neg_log10_p": "log10p log10pvalue log10pval neglog10p neglog10pvalue neglog10pval mlog10p "
     "minuslog10p mlogp lp",
@@ -54,6 +54,8 @@ _LOWER = "lower|low|lo|l|lb|ll|lwr|cimin|[xq]?(00)?25"  # the last is 2.5% or 0.
 _UPPER = "upper|high|hi|up|u|r|ub|ul|upr|cimax|[xq]?0?975"
 LOWER_BOUND = re.compile(f"{_OF_INTERVAL}({_LOWER}){_OF_INTERVAL}")
 UPPER_BOUND = re.compile(f"{_OF_INTERVAL}({_UPPER}){_OF_INTERVAL}")
+# MAGeCK's p-values for the two directions, also as R renames them.
+ONE_SIDED = re.compile(r"(neg|pos)(\|p-value|\.p\.value)", re.IGNORECASE)
 # Words that tell a tool's final p-value (1) from its uncorrected or preliminary ones.
 STAGES = {
     **dict.fromkeys(["gc", "genomiccontrol", "spa", "firth", "final", "boltlmm", "sca"], 1),

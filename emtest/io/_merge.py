@@ -11,9 +11,9 @@ import pyarrow as pa
 from emtest._core.types import Array
 from emtest.analysis._findings import Finding, present
 from emtest.analysis._scores.genome import Genome, Variants, genome_of, independent_blocks
-from emtest.analysis._scores.zscores import STRONGEST, ZScores, labels_of
-from emtest.io._common.sampling import hash_rows, mixed
-from emtest.io._results.messages import one_chromosome
+from emtest.analysis._scores.zscores import ZScores, labels_of
+from emtest.io._common.hashing import count_repeats, hash_rows, mixed
+from emtest.io._results.messages import ONE_CHROMOSOME
 from emtest.io._results.stacks import repeats_finding
 
 _RUN = 6  # so many scores in a row tell a case apart, even if they have one decimal
@@ -38,33 +38,18 @@ def _check_apart(genomes: list[Genome]) -> None:
 
 
 def _all_labels(table: ZScores) -> Any:
-    """As one Arrow array of text; None if they were not kept."""
+    """As an Arrow column of text; None if they were not kept."""
     labels = labels_of(table)
     if labels is None or isinstance(labels, Mapping):
         return None
-    if isinstance(labels, pa.ChunkedArray):
-        return labels.combine_chunks()
-    return pa.array(labels).cast(pa.string())
-
-
-def _strongest_labels(table: ZScores) -> Mapping[int, Any]:
-    labels = labels_of(table)
-    if labels is None or isinstance(labels, Mapping):
-        return labels or {}
-    strongest = np.argsort(-np.abs(table.z), kind="stable")[:STRONGEST]
-    return {index: labels[index] for index in strongest.tolist()}
+    return labels if isinstance(labels, pa.ChunkedArray) else pa.chunked_array([labels]).cast("str")
 
 
 def _joined_labels(tables: list[ZScores]) -> Any:
     parts = [_all_labels(table) for table in tables]
-    if all(part is not None for part in parts):
-        return pa.concat_arrays(parts)
-    labels: dict[int, str] = {}
-    start = 0
-    for table in tables:
-        labels |= {start + i: str(label) for i, label in _strongest_labels(table).items()}
-        start += len(table)
-    return labels
+    if any(part is None for part in parts):
+        return None
+    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
 
 
 def _are_row_numbers(labels: Any, rows: int) -> bool:
@@ -88,16 +73,13 @@ def _hashes_of_cases(tables: list[ZScores]) -> list[Array]:
             context = np.zeros(len(table), np.uint64)
             for step in range(1, _RUN):
                 context = mixed(context, np.roll(bits, -step))
-        hashes.append(np.sort(mixed(context, bits)[table.z != 0]))
+        hashes.append(mixed(context, bits)[table.z != 0])
     return hashes
 
 
 def _repeats_across(tables: list[ZScores]) -> Finding | None:
-    def count_repeats(ordered: Array) -> int:
-        return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
-
     hashes = _hashes_of_cases(tables)
-    in_all = count_repeats(np.sort(np.concatenate(hashes)))
+    in_all = count_repeats(np.concatenate(hashes))
     within_files = sum(map(count_repeats, hashes))
     share = (in_all - within_files) / max(sum(map(len, tables)), 1)
     return repeats_finding(share, "a row of another file")
@@ -105,7 +87,7 @@ def _repeats_across(tables: list[ZScores]) -> Finding | None:
 
 def _joined_notes(tables: list[ZScores]) -> tuple[str, ...]:
     notes = Counter(note for table in tables for note in table.notes)
-    del notes[one_chromosome()]  # its advice has been taken
+    del notes[ONE_CHROMOSOME]  # its advice has been taken
     return tuple(f"In {count} of {len(tables)} files: {note}" for note, count in notes.items())
 
 
@@ -179,7 +161,7 @@ def merge_zscores(tables: Iterable[ZScores]) -> ZScores:
     return replace(
         most_cautious,
         z=z,
-        ids=pa.chunked_array([labels]) if has_ids else None,
+        ids=labels if has_ids else None,
         findings=tuple({finding.code: finding for finding in findings}.values()),
         effect=np.concatenate(effects) if len(effects) == len(tables) else None,
         blocks=blocks,

@@ -5,12 +5,14 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
+import pyarrow as pa
+
 from emtest._core.settings import check_option, check_positive
 from emtest.analysis._scores.zscores import ZScores
-from emtest.io._common.conditions import conditions
-from emtest.io._common.names import names_a_number
-from emtest.io._formats.format_options import Format
-from emtest.io._formats.opening import open_table
+from emtest.io._common.names import names_a_number, usual_type
+from emtest.io._common.table import conditions
+from emtest.io._formats.source import Format
+from emtest.io._formats.tables import naming, read_table
 from emtest.io._results.naming import option_for
 from emtest.io._results.read import Options, sets_of_scores
 
@@ -44,7 +46,6 @@ def _read(
     ids: bool | Column,
     term: str | None,
     allow_unsigned: bool,
-    progress: bool | None,
     where: Mapping[str | int, Any] | None,
     pooled: bool,
     min_maf: float | None,
@@ -74,11 +75,16 @@ def _read(
         by=by,
         pooled=pooled,
         allow_unsigned=allow_unsigned,
-        progress=progress,
         min_maf=None if min_maf is None else check_option("min_maf", min_maf),
     )
-    with open_table(file, Format(is_name, selective=True, **of_format)) as table:
-        return sets_of_scores(table, options)
+
+    def type_of(name: str) -> str | None:
+        return None if name == ids else "double" if name.lower() in spelled else usual_type(name)
+
+    with naming(file):
+        sets = sets_of_scores(read_table(file, Format(is_name, type_of, **of_format)), options)
+    pa.default_memory_pool().release_unused()  # or the table's memory is kept for the whole run
+    return sets
 
 
 def read_zscores(

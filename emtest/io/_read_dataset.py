@@ -12,10 +12,9 @@ from emtest.analysis._design.image_matrix import subjects_of
 from emtest.analysis._design.matching import MatchError, spelling
 from emtest.analysis._design.options import DesignOptions
 from emtest.analysis._scores.masks import is_image
-from emtest.io._common.conditions import conditions
+from emtest.io._common.cells import is_missing
 from emtest.io._common.errors import ReadError
-from emtest.io._common.number_parsing import is_missing
-from emtest.io._common.table import Row
+from emtest.io._common.table import Row, conditions
 from emtest.io._datasets.matrix import (
     note_unused,
     prepared,
@@ -25,10 +24,9 @@ from emtest.io._datasets.matrix import (
 )
 from emtest.io._datasets.sheet import Sheet
 from emtest.io._datasets.sheet_design import names_groups, read_design
-from emtest.io._formats.format_options import Format
-from emtest.io._formats.nifti import image_errors, image_from_path, names_an_image
-from emtest.io._formats.opening import naming, open_table, read_rows
-from emtest.io._formats.volumes import load_mask
+from emtest.io._formats.images import image_errors, image_from_path, load_mask, names_an_image
+from emtest.io._formats.source import Format
+from emtest.io._formats.tables import naming, read_rows, read_table
 
 
 def _matched(
@@ -58,7 +56,8 @@ def _read_matrix(
     columns = [set(map(spelling, cells)) for cells in zip_longest(*rows[::-1], fillvalue="")]
     distinct = [cells for cells in columns if 2 * len(cells) > len(rows) + 1] or columns
     known = {cell for cells in distinct for cell in cells if not is_missing(cell)}
-    with open_table(file, form._replace(is_name=lambda cell: spelling(cell) in known)) as table:
+    with naming(file):
+        table = read_table(file, form._replace(is_name=lambda cell: spelling(cell) in known))
         if not rows:
             return replace(read_matrix(table, None), design={"one_sample": True})
         refuse_transposed(table, rows)
@@ -223,6 +222,13 @@ def read_dataset(
     if are_images:
         data = _read_images(files, mask, matched if rows else None)
     else:
-        form = Format(bool, separator, encoding, decimal, sheet, header_line)
+        form = Format(
+            bool,
+            separator=separator,
+            encoding=encoding,
+            decimal=decimal,
+            sheet=sheet,
+            header_line=header_line,
+        )
         data = _read_matrix(files[0], form, rows, sample_columns, match, matched)
     return prepared(data, min_count, missing)

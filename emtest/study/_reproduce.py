@@ -137,7 +137,7 @@ def _table_2(count: int, entropy: Entropy, runner: Runner) -> Comparison:
         rates[experiment.n] += map(limiting_rate, found, [_LEVEL] * len(found), experiment.tests)
     others = [f"{name} {width}" for width in _paper.OTHER_WIDTHS for name in _SHORT_NAMES[3:]]
     return _compare_percentages(
-        "Table 2: size (%) at the 5% level, with σ = 1 unless given",
+        "Table 2: size (%) at the 5% level, with sigma = 1 unless given",
         [f"n = {n}" for n in rates],
         [*_SHORT_NAMES, *others],
         list(rates.values()),
@@ -164,7 +164,10 @@ def _table_3(count: int, entropy: Entropy, runner: Runner) -> Comparison:
     ]
     return _compare_percentages(
         f"Table 3: power (%) at n = {_paper.POWER_SIZE}",
-        [f"α {alpha:.2f}, σ₂² {variance}, μ {mu}" for alpha, variance, mu in _paper.TABLE_3],
+        [
+            f"alpha {alpha:.2f}, sigma2² {variance}, mu {mu}"
+            for alpha, variance, mu in _paper.TABLE_3
+        ],
         _SHORT_NAMES,
         rates,
         list(_paper.TABLE_3.values()),

@@ -174,19 +174,15 @@ def test_a_closed_pipe_and_ctrl_c_end_quietly():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_ctrl_c_does_not_wait_for_a_kernel_and_leaves_no_draft(tmp_path):
+def test_ctrl_c_does_not_wait_for_the_threads_and_leaves_no_draft(tmp_path):
     script = """
-import sys, numba, emtest.cli, emtest.cli._demo as demo
+import concurrent.futures, pathlib, sys, time, emtest.cli, emtest.cli._demo as demo
 from emtest.cli._files import written_whole
-@numba.njit("f8(f8)", nogil=True)
-def spin(x):
-    while x > 0:
-        x = 3.9 * x * (1 - x)
-    return x
 def execute(options):
-    with written_whole("out.csv"):
+    with written_whole("out.csv") as draft, concurrent.futures.ThreadPoolExecutor() as pool:
+        pathlib.Path(draft).write_text("half")
         print(flush=True)
-        spin(0.3)
+        pool.submit(time.sleep, 999).result()
 demo.execute, sys.argv[1:] = execute, ["demo"]
 emtest.cli.main()
 """
@@ -291,6 +287,5 @@ signal.signal(signal.SIGTERM, lambda *_: print("mine"))
 sys.argv[1:] = ["run", "absent.csv"]
 emtest.cli.main()
 signal.raise_signal(signal.SIGTERM)
-print(signal.set_wakeup_fd(-1))
 """
-    assert python("-c", script).split() == ["mine", "-1"]
+    assert python("-c", script).split() == ["mine"]

@@ -92,8 +92,9 @@ def test_what_unpacks_to_too_much_is_refused(monkeypatch):
 
 def test_the_docs_give_every_limit():
     section = (ROOT / "docs" / "command.md").read_text("utf-8").partition("## Limits")[2]
-    stated = re.findall(r"\| ([\d,]+)( GiB)? \|$", section, re.MULTILINE)
-    assert [int(n.replace(",", "")) << 30 * bool(unit) for n, unit in stated] == [*LARGEST.values()]
+    stated = re.findall(r"\| ([\d,]+) ?([MG]iB)? \|$", section, re.MULTILINE)
+    shifts = {"": 0, "MiB": 20, "GiB": 30}
+    assert [int(n.replace(",", "")) << shifts[unit] for n, unit in stated] == [*LARGEST.values()]
 
 
 @pytest.mark.parametrize(

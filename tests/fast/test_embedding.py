@@ -85,9 +85,8 @@ def test_a_read_only_install_with_no_home(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-@pytest.mark.parametrize("kernels", ["fast/_kernels", "io/_formats/text/kernels"])
-def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch, kernels):
-    folder = ROOT / "emtest" / kernels
+def test_the_cache_key_covers_all_that_the_kernels_import(monkeypatch):
+    folder = ROOT / "emtest" / "fast" / "_kernels"
     sources = [path.read_text("utf-8") for path in folder.glob("*.py")]
     modules = set(re.findall(r"from (emtest[\w.]+) import", "".join(sources)))
     assert "emtest._core.types" in modules
@@ -159,7 +158,9 @@ print(main(["demo"]), main(["run", "z.csv"]))
 """
     *report, complaint, statuses = python("-c", script).splitlines()
     assert "simulated" in report[0]
-    assert complaint.endswith("pip install matplotlib pyarrow python-calamine rich xlrd formulaic")
+    assert complaint.endswith(
+        "pip install matplotlib pandas pyarrow python-calamine xopen formulaic"
+    )
     assert statuses == "0 2"
 
 

@@ -31,3 +31,9 @@ def read(content, **options):
     return read_zscores(
         io.BytesIO(content.encode() if isinstance(content, str) else content), **options
     )
+
+
+def in_pieces(monkeypatch):
+    """Read and convert a short table in many parts, as a long one is."""
+    monkeypatch.setattr("emtest.io._formats.text._piece_size", lambda *_: 1000)
+    monkeypatch.setattr("emtest.io._common.table.ROWS_AT_ONCE", 70)

@@ -1,6 +1,6 @@
 import pytest
 
-from emtest.io._common.number_parsing import thousands_mark
+from emtest.io._common.cells import thousands_mark
 
 
 @pytest.mark.parametrize(

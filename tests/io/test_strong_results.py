@@ -139,9 +139,11 @@ def rows_of(values):
     return [f"p{i}\t" + "\t".join(map(str, row)) for i, row in enumerate(values)]
 
 
-def test_rows_that_lost_their_empty_last_fields_are_read():
+def test_rows_that_lost_their_empty_last_fields_are_refused():
     rows = [row + "\tnote" * (i % 3) for i, row in enumerate(rows_of(VALUES))]
-    np.testing.assert_array_equal(matrix("id\ta\tb\tc\td\tsite\tplace", *rows).x, VALUES)
+    for body in (rows, rows_of(VALUES)):
+        with pytest.raises(emtest.io.ReadError, match=r"[57] field\(s\), but .*rows have"):
+            matrix("id\ta\tb\tc\td\tsite\tplace", *body)
 
 
 @pytest.mark.parametrize("units", ["\tmg/L\tmg/L\tmg/L\tmg/L", "unit\tx\tx\tx\tx", "\t-\t-\t-\t-"])

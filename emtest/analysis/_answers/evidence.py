@@ -13,6 +13,7 @@ from scipy import linalg
 
 from emtest._core.alerts import SmallSampleWarning
 from emtest._core.blocks import FEWEST_BLOCKS, block_result
+from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_null, check_proportion
 from emtest._core.types import Numbers
 from emtest.analysis import _rule as rule
@@ -20,9 +21,8 @@ from emtest.analysis._answers.results import Evidence
 from emtest.analysis._checks import causes
 from emtest.analysis._checks.score_shapes import shape_findings, shifted_bulk
 from emtest.analysis._fdr.null import Null, default_null, heavy_width, least_width
-from emtest.analysis._fdr.simes import HEAVY_DF, log10_simes
+from emtest.analysis._fdr.simes import heavy_to_normal, log10_simes
 from emtest.analysis._findings import Finding, joined
-from emtest.analysis._scores.conversions import t_to_z
 from emtest.analysis._scores.engine import block_t, run_test
 from emtest.analysis._scores.ranked import NORMAL_QUARTILE, is_off_scale
 from emtest.analysis._scores.zscores import (
@@ -35,6 +35,8 @@ from emtest.analysis._scores.zscores import (
     signs_are_arbitrary,
 )
 from emtest.fast._internal import is_out_of_memory
+
+_SCORES_AT_ONCE = 1 << 15
 
 
 def _root_mean_square(scores: ZScores) -> float:
@@ -56,7 +58,7 @@ def _simes_tests(scores: ZScores, null: Null) -> dict[str, float]:
     return found
 
 
-def _block_test(scores: ZScores | None) -> tuple[dict[str, float], int]:
+def _block_test(scores: ZScores | None, workers: int | None) -> tuple[dict[str, float], int]:
     """log10 of the p-value, if there are enough blocks, and their number."""
     if scores is None or scores.blocks is None:
         return {}, 0
@@ -64,8 +66,14 @@ def _block_test(scores: ZScores | None) -> tuple[dict[str, float], int]:
     largest = ranked(scores).largest
     if scores.tails == "heavy":
         # The test takes heavy tails for signal, so map a heavy null of any width to a normal one.
-        z = t_to_z(z / heavy_width(ranked(scores)), np.full(z.size, float(HEAVY_DF)))
-        largest = float(np.nanmax(np.abs(z)))
+        width = heavy_width(ranked(scores))
+        z = z / width
+
+        def convert(start: int) -> None:
+            z[start : start + _SCORES_AT_ONCE] = heavy_to_normal(z[start : start + _SCORES_AT_ONCE])
+
+        list(map_in_order(convert, range(0, z.size, _SCORES_AT_ONCE), count_workers(workers)))
+        largest = float(heavy_to_normal(np.array([largest / width]))[0])
     statistic, n_blocks = block_t(z, scores.blocks, largest)
     if n_blocks < FEWEST_BLOCKS:
         return {}, n_blocks
@@ -125,7 +133,7 @@ def weigh(
     common = deciding(scores)
     if scores.rare is not None and common is not None and scores.dependence != "correlated":
         deciding_em = test(common.z, workers)
-    block, n_blocks = _block_test(common)
+    block, n_blocks = _block_test(common, workers)
     log10_em = 0.0 if common is None else deciding_em.log10_pvalue
     log10_pvalues = {"em": log10_em} | _simes_tests(scores, null) | block
 

@@ -53,7 +53,7 @@ def without_zero_intensities(x: Floats) -> tuple[Floats, str]:
 
 
 def are_small_as_counts(rows: Floats) -> bool:
-    return bool(np.quantile(rows[rows > 0], 0.01) < _SMALLEST_INTENSITY)
+    return bool(np.sum((rows > 0) & (rows < _SMALLEST_INTENSITY)) > 0.01 * np.sum(rows > 0))
 
 
 def normalised(counts: Floats, min_count: float, samples: Sequence[Any]) -> tuple[Floats, Array]:

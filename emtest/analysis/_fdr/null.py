@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Floats
-from emtest.analysis._fdr.simes import HEAVY_DF
+from emtest.analysis._fdr.simes import HEAVY_DF, heavy_tail
 from emtest.analysis._scores.ranked import NORMAL_QUARTILE, Ranked, is_off_scale
 from emtest.analysis._scores.zscores import ZScores, ranked, signs_are_arbitrary
 from emtest.analysis._share import Windows, central_fit, windows_of
@@ -53,7 +53,7 @@ class Normal(NamedTuple):
     def pvalues_at(self, distances: Floats) -> Floats:
         with np.errstate(over="ignore"):
             x = distances / -self.sd
-        tail = special.stdtr(HEAVY_DF, x) if self.heavy else special.ndtr(x)
+        tail = heavy_tail(-x) if self.heavy else special.ndtr(x)
         return tail if self.one_sided else 2 * tail
 
     def pvalues(self, z: Floats) -> Floats:

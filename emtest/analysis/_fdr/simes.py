@@ -17,10 +17,30 @@ _STRETCHES = (SHORT_SAMPLE, 512, 16, 1)
 _ROUNDING = 1e-15
 
 
+def heavy_tail(x: Floats) -> Floats:
+    """P(t > x), which for these degrees of freedom is a polynomial in the sine below."""
+    x = np.clip(x, -1e150, 1e150)
+    squares = HEAVY_DF + x * x
+    sine = np.abs(x) / np.sqrt(squares)
+    rest = HEAVY_DF / squares / (1 + sine)  # 1 - sine, with all its digits
+    tail = (
+        (rest * rest) ** 2 * rest * (128 + sine * (325 + sine * (345 + sine * (175 + 35 * sine))))
+    )
+    return np.where(x < 0, 1 - tail / 256, tail / 256)
+
+
+def heavy_to_normal(x: Floats) -> Floats:
+    """The normal scores with the same p-values."""
+    z = -special.ndtri(heavy_tail(np.abs(x)))
+    far = np.flatnonzero(np.abs(x) > _POWER_TAIL)
+    z[far] = -special.ndtri_exp(_log_tail(np.abs(x[far]), "heavy"))
+    return np.copysign(z, x)
+
+
 def _log_tail(size: Floats, tails: str) -> Floats:
     if tails == "normal":
         return special.log_ndtr(-size)
-    near = np.log(special.stdtr(HEAVY_DF, -np.minimum(size, _POWER_TAIL)))
+    near = np.log(heavy_tail(np.minimum(size, _POWER_TAIL)))
     return near - HEAVY_DF * np.log(np.maximum(size / _POWER_TAIL, 1))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Array, Floats
+from emtest.analysis._design.variables import members
 from emtest.analysis._fdr.cutoffs import cutoffs_at
 from emtest.analysis._fdr.null import tools_null
 from emtest.analysis._fdr.rates import Rates
@@ -50,15 +51,20 @@ class Windows:
             windows = self._window_of[variants]
             shares = np.bincount(windows, minlength=self._sizes.size) / np.maximum(self._sizes, 1)
             possible = pvalues <= most * shares[windows]
+            if possible.all():
+                break
             variants = variants[possible]
             pvalues = pvalues[possible]
-        order = np.lexsort((-np.abs(self._z[variants]), pvalues, self._window_of[variants]))
-        variants = variants[order]
-        windows = self._window_of[variants]
-        _, firsts, counts = np.unique(windows, return_index=True, return_counts=True)
-        ranks = np.arange(variants.size) - np.repeat(firsts, counts) + 1
-        ratios = pvalues[order] * self._sizes[windows] / ranks
-        return variants[firsts], np.minimum.reduceat(ratios, firsts)
+        leads, least = [], []
+        for rows in members(self._window_of[variants]):
+            own = pvalues[rows]
+            best = variants[rows[own == own.min()]]
+            leads.append(best[np.abs(self._z[best]).argmax()])
+            ratios = (
+                np.sort(own) * self._sizes[self._window_of[best[0]]] / np.arange(1, own.size + 1)
+            )
+            least.append(ratios.min())
+        return np.array(leads, dtype=np.int64), np.array(least)
 
     def _owners(self, leads: Array, z: Floats) -> Array:
         """For windows in order: each joins a stronger neighbour whose lead is near its own."""
@@ -120,10 +126,13 @@ class Windows:
         if leads.size:  # Bonferroni's p-value bounds Simes's, so few variants need a look
             bounds = rates.pvalues(self._z[leads]) * self._sizes[windows] * (1 + 1e-9)
             most = float(np.fmin(bounds, 1).max())
-            tested = np.flatnonzero(rates.cutoffs_at_pvalue(most).selects(self._z))
-            tested = tested[np.isin(self._window_of[tested], windows)]
-            best, pvalues = self._simes(tested, rates.pvalues(self._z[tested]), most)
-            of_window[self._window_of[best]] = pvalues
+            is_wanted = np.isin(np.arange(self._sizes.size), windows)[self._window_of]
+            tested = np.flatnonzero(rates.cutoffs_at_pvalue(most).selects(self._z) & is_wanted)
+            for rows in members(self._window_of[tested]):
+                best, pvalues = self._simes(
+                    tested[rows], rates.pvalues(self._z[tested[rows]]), most
+                )
+                of_window[self._window_of[best]] = pvalues
         return self._joined(leads, of_window[windows], z)
 
     def select(self, rates: Rates | None, fdr: float) -> Loci:

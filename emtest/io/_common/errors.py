@@ -15,27 +15,11 @@ class UnsignedError(ReadError):
     """The file has p-values, but nothing that gives them signs."""
 
 
-class TooWideError(ReadError):
-    """The table is past the limit on columns."""
-
-
-class RowError(Exception):
-    """A fault at a row of a block. The table turns it into a `ReadError` that names the line."""
-
-    def __init__(self, row: int, problem: str) -> None:
-        self.row = row
-        self.problem = problem
-
-
-class LineError(RowError):
-    """A `RowError` that counts lines, because the block could not be split into rows."""
-
-
 def with_nearest(name: str, known: Iterable[str]) -> str:
     return shown(name) + nearest(name, filter(None, known))
 
 
-def damaged(what: str, error: Exception) -> ReadError:
+def damaged(what: str, error: BaseException) -> ReadError:
     cause = (str(error) or type(error).__name__).splitlines()[0]
     problem = "cannot be read" if getattr(error, "errno", 0) else "is truncated or damaged"
     return ReadError(f"{what} {problem} ({cause}); copy or download it again")

@@ -11,6 +11,7 @@ from emtest.io._known_tools import FALSE_FRIENDS, NAMES, STAGES
 PVALUE_ROLES = ("p", "neg_log10_p", "ln_p", "log_p")
 NUMERIC_ROLES = tuple(NAMES)[: tuple(NAMES).index("df") + 1]
 _ROLES = {name: role for role, names in NAMES.items() for name in names.split()}
+_WHOLE_ROLES = ("position", "allele_count", "sample_size", "cases", "controls")
 _LONGEST_NAME = 200
 _MOST_WORDS = 12
 # Beside one of these, a known word names something else, such as a bound or another test.
@@ -97,3 +98,10 @@ def _staged(role: str, words: list[str]) -> Meaning:
         if stage:
             return Meaning(role, "".join(words[:start] + words[stop:]), stage)
     return Meaning(role, "".join(words))
+
+
+def usual_type(name: str) -> str:
+    """That of a column of this name, as `compact` takes it."""
+    if role_of(name) in _WHOLE_ROLES:
+        return "int32"
+    return "double" if role_of(name) == "frequency" or meanings(name) else "labels"

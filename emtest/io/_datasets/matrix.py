@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from dataclasses import replace
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,35 +14,22 @@ from emtest._core.types import Floats
 from emtest.analysis._design.counts import SUMMARY_ROWS, normalised, without_zero_intensities
 from emtest.analysis._design.dataset import Dataset
 from emtest.analysis._design.matching import spelling
-from emtest.io._common.errors import ReadError, RowError
-from emtest.io._common.kinds import block_ids, finish_ids, id_columns, measurement_columns
+from emtest.io._common.errors import ReadError
+from emtest.io._common.kinds import id_columns, identifiers, measurement_columns
 from emtest.io._common.names import names_a_number
-from emtest.io._common.table import Block, Row, Table
+from emtest.io._common.table import Row, Table
 
 _ROWS_TO_JUDGE = 50  # with fewer, a sample may well have no negative value
 _SIGNED_SHARE = 0.2  # of negative values, in a column that plainly has both signs
 
 
-def _read_values(table: Table, columns: list[int], ids: list[int]) -> tuple[Floats, Any]:
-    wanted = table.want(columns, ids, whole=columns, as_matrix=True)
-
-    def convert(block: Block) -> tuple[Floats, Any]:
-        values = block.matrix
-        if values is None:
-            values = np.column_stack([table.numbers(block, wanted, column) for column in columns])
-        for row, place in np.argwhere(np.isinf(values))[:1]:
-            cure = "if it is the logarithm of 0, add a constant first, or write NA"
-            raise RowError(row, f"{table.label(columns[place])} is infinite; {cure}")
-        return values, block_ids(block, ids, np.arange(len(values)))
-
-    parts = []
-    names = []
-    rows = 0
-    for values, found in table.map(convert, wanted, None):
-        parts.append(values)
-        names.append(finish_ids(found, rows))
-        rows += len(values)
-    return np.concatenate(parts), pa.chunked_array(names, pa.string())
+def _values(table: Table, columns: list[int]) -> Floats:
+    table.settle_marks(columns, may_be_whole=True)
+    values = table.matrix(columns)
+    for row, place in np.argwhere(np.isinf(values))[:1]:
+        cure = "if it is the logarithm of 0, add a constant first, or write NA"
+        raise table.fault(row, f"{table.label(columns[place])} is infinite; {cure}")
+    return values
 
 
 def _check_all_are_samples(x: Floats, names: list[str]) -> None:
@@ -97,7 +83,7 @@ def refuse_transposed(table: Table, sheet: list[Row]) -> None:
     cells = {cell.strip() for row in sheet for cell in row}
     if len(table.names) > 1 and len(cells.intersection(table.names[1:])) < 2:
         down = sorted(cells.intersection(table.cells(0)) - {""})
-        if len(down) > 1 and 2 * len(down) >= min(len(sheet) - 1, len(table.rows)):
+        if len(down) > 1 and 2 * len(down) >= min(len(sheet) - 1, len(table)):
             raise ReadError(
                 f"the matrix is transposed: the samples {listed(down, 3)} are its rows; save "
                 "it with a row for each feature and a column for each sample"
@@ -115,8 +101,8 @@ def read_matrix(table: Table, columns: list[int] | None) -> Dataset:
     used = _measurements(table) if columns is None else columns
     samples = [names[c] for c in used]
     ids = id_columns(table, used)
-    x, features = _read_values(table, used, ids)
-    notes = [*table.notes, *table.notes_of_rows]
+    x = _values(table, used)
+    notes = [*table.notes, *table.notes_on_marks(used)]
     if columns is None:
         if repeated := [name for name, count in Counter(samples).items() if count > 1]:
             raise ReadError(f"the header has {listed(repeated)} more than once; rename them")
@@ -124,7 +110,7 @@ def read_matrix(table: Table, columns: list[int] | None) -> Dataset:
         notes.append(f"Took as samples the columns {listed(samples)}.")
     others = set(measurement_columns(table, {*used, *ids})) - set(range(table.annotations))
     notes += note_unused([names[c] for c in sorted(others)], "column")
-    return Dataset(x=x, ids=features, samples=samples, notes=notes)
+    return Dataset(x=x, ids=identifiers(table, ids), samples=samples, notes=notes)
 
 
 def prepared(data: Dataset, min_count: float | None, missing: float | None) -> Dataset:

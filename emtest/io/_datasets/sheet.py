@@ -1,6 +1,7 @@
 """A sample sheet as a file has it: its header, its rows' samples, and its columns' values."""
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import compress
@@ -9,8 +10,8 @@ from typing import Any
 from emtest._core.text import listed, shown
 from emtest.analysis._design.matching import Column, bare, in_order, match_rows, spelling
 from emtest.analysis._design.sheet_names import names_a_factor, names_samples
+from emtest.io._common.cells import canonical, is_number, is_unlabelled, tidy
 from emtest.io._common.errors import ReadError
-from emtest.io._common.number_parsing import canonical, is_number, is_unlabelled, tidy
 from emtest.io._common.table import Columns, Row
 
 _ROWS_JUDGED = 100
@@ -20,9 +21,8 @@ def _shape(cell: str) -> str:
     return "0" if is_number(cell) else re.sub(r"\d+", "0", cell)
 
 
-def _header(rows: list[Row], samples: Row) -> int:
+def _header(rows: list[Row], width: int, samples: Row) -> int:
     """The header's place, or -1. Unlike a sample's row, it shares nothing with the others."""
-    width = len(rows[-1])
     known = set(map(bare, samples)) - {""}
 
     def names_a_column(row: Row) -> bool:
@@ -70,10 +70,11 @@ class Sheet(Columns):
     def __init__(self, written: list[Row], names: Row, are_images: bool, match: str) -> None:
         """`names` are the matrix's. With `match="order"`, a blank one is no sample."""
         rows = [[spelling(cell) for cell in row] for row in written]
-        place = _header(rows, names if are_images else names[1:])
-        width = len(rows[-1])
+        width = statistics.mode(map(len, reversed(rows)))
+        place = _header(rows, width, names if are_images else names[1:])
         header = rows[place] if place >= 0 else []
-        super().__init__([""] * (width - len(header)) + header, rows[place + 1 :])
+        self.names = [""] * (width - len(header)) + header
+        self.rows = rows[place + 1 :]
         if not self.rows:
             raise ReadError("it has no rows; give it one for each sample")
         for row in self.rows:
@@ -101,6 +102,9 @@ class Sheet(Columns):
         ]
         self.places = [place_of.get(row) for row in order]
         self.rows = [self.rows[row] for row in order]
+
+    def cells(self, column: int) -> Row:
+        return [row[column] for row in self.rows]
 
     def keep(self, flags: Sequence[bool]) -> None:
         self.rows = list(compress(self.rows, flags))

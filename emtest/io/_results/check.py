@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,9 +11,9 @@ from emtest._core.types import Floats
 from emtest.analysis._findings import Finding, finding, present
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import normalise
-from emtest.io._common.table import Columns, preview_size
+from emtest.io._common.table import Table
 from emtest.io._known_tools import BEST_ROW_COLUMNS, SHRINKAGE_COLUMNS, THRESHOLD_COLUMNS
-from emtest.io._results.convert import Reading, Signed
+from emtest.io._results.convert import Reading, Signed, convert
 from emtest.io._results.messages import formula
 from emtest.io._results.naming import Roles
 from emtest.io._results.preview import Preview, rank_correlation
@@ -29,16 +28,10 @@ _CORRELATION_ERRORS = 3.5  # standard errors, which chance passes once in 4,000 
 # A test against a threshold leaves small effects less of their Wald statistic than this, and less
 # than that much of what it leaves large ones. A t with 3 df or more keeps more.
 _SHRUNK_RATIO = 0.8
-_SHRUNK_BESIDE_LARGE = 0.85
+_SHRUNK_BESIDE_LARGE = 0.9
 _LEAST_GAP = 0.02  # of the median effect; a smaller gap is where an optimiser stalled
+_BLANK_SHARE = 0.01
 _FLAT_SHARE = 0.05  # of the rows; rounding alone makes fewer t exactly 0
-
-
-class OwnRows(NamedTuple):
-    """All the scores of one set of results, and their effects if those were kept."""
-
-    z: Floats
-    effects: Floats | None
 
 
 def _one_direction(reading: Reading, z: Floats) -> Finding | None:
@@ -52,10 +45,11 @@ def _one_direction(reading: Reading, z: Floats) -> Finding | None:
 def _effect_gap(effects: Floats, z: Floats) -> float:
     """The size below which there is no effect, if that cannot be chance; else 0."""
     known = np.isfinite(effects + z)
+    n_blank = np.sum(np.isnan(effects) & ~np.isnan(z))  # these rows may be the ones near 0
     sizes = np.abs(effects[known])
     z = np.abs(z[known])
     least = sizes.min(initial=math.inf)
-    if not known.any() or least < _LEAST_GAP * np.median(sizes):
+    if not known.any() or least < _LEAST_GAP * np.median(sizes) or n_blank > _BLANK_SHARE * z.size:
         return 0.0
     # With no gap, as many effects lie just below the smallest as just above it.
     if least == 0 or np.unique(sizes[sizes < 2 * least]).size < _FEWEST:
@@ -82,16 +76,16 @@ def _is_signed_fold_change(name: str) -> bool:
     return "fold" in name.lower() and "log" not in name.lower()
 
 
-def _filtered(preview: Preview, effect: Signed | None, judged: OwnRows) -> Finding | None:
+def _filtered(preview: Preview, effect: Signed | None, sizes: Floats) -> Finding | None:
     table = preview.table
     for column, name in enumerate(table.names):
         if normalise(name) in BEST_ROW_COLUMNS:
             return finding("filtered/best", column=table.label(column))
-    if effect is None or judged.effects is None:
+    if effect is None:
         return None
     if effect.role == "effect" and _is_signed_fold_change(table.names[effect.column]):
         return None
-    gap = _effect_gap(judged.effects, judged.z)
+    gap = _effect_gap(preview.scores(effect), sizes)
     if not gap:
         return None
     return finding("filtered", effect=formula(table, effect), gap=gap)
@@ -119,7 +113,7 @@ def _leaning(z: Floats) -> Finding | None:
     return finding("pile" if share > _PILED_SHARE + 2 * error else "narrow/pvalues", share=share)
 
 
-def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
+def _maybe_t(table: Table, statistic: Signed, chosen: Collection[str]) -> Finding | None:
     """No name, p-value or option says that this is z. Its shape cannot: t looks like signal."""
     if statistic.df is not None or "df" in statistic.columns or "z" in chosen:
         return None
@@ -130,7 +124,7 @@ def _maybe_t(table: Columns, statistic: Signed, chosen: Collection[str]) -> Find
     return finding("maybe_t", score=formula(table, statistic))
 
 
-def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Finding | None:
+def _shrunken(table: Table, statistic: Signed, chosen: Collection[str]) -> Finding | None:
     marked = [c for c, n in enumerate(table.names) if SHRINKAGE_COLUMNS.fullmatch(normalise(n))]
     overruled = "effect" in chosen and statistic.column not in marked
     if statistic.se is None or not marked or overruled:
@@ -138,7 +132,7 @@ def _shrunken(table: Columns, statistic: Signed, chosen: Collection[str]) -> Fin
     return finding("shrunken", column=table.label(marked[0]), score=formula(table, statistic))
 
 
-def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
+def refuse_declared(table: Table, chosen: Collection[str]) -> None:
     if table.declared and not table.declared.column and not chosen:
         raise ReadError(
             f"the header says that the values are of the kind {table.declared.words!r}, which "
@@ -147,7 +141,7 @@ def refuse_declared(table: Columns, chosen: Collection[str]) -> None:
         )
 
 
-def _against_header(table: Columns, reading: Reading) -> Finding | None:
+def _against_header(table: Table, reading: Reading) -> Finding | None:
     declared = table.declared
     statistic = reading.statistic
     if declared is None or statistic is None or reading.uses_pvalues:
@@ -165,21 +159,16 @@ def column_findings(
     roles: Roles,
     effect: Signed | None,
     chosen: Collection[str],
-    own: OwnRows,
+    all_z: Floats,
 ) -> list[Finding]:
     """`chosen` holds the roles whose columns the user named."""
     table = preview.table
     z = preview.scores(reading)
     effect = effect if effect and effect.role != "sign" else None  # that is never near 0
-    # The preview may hold few rows of one set among many, so a set is judged by its own.
-    judged = OwnRows(z, None if effect is None else preview.scores(effect))
-    if own.effects is not None and np.count_nonzero(~np.isnan(z)) < own.z.size:
-        some = slice(None, None, 1 + own.z.size // preview_size(len(table.names)))
-        judged = OwnRows(own.z[some], own.effects[some])
     findings = [
-        _filtered(preview, effect, judged),
+        _filtered(preview, effect, convert(reading, preview.cells, {})[1]),
         _against_header(table, reading),
-        _one_direction(reading, own.z),
+        _one_direction(reading, all_z),
     ]
     if reading.statistic is not None and not reading.pvalues:
         findings += [check(table, reading.statistic, chosen) for check in (_maybe_t, _shrunken)]
@@ -187,9 +176,7 @@ def column_findings(
         bare = reading.uses_pvalues
         bare &= not {"se", "t", "z", "statistic", "chi_square"} & set(roles)
         bare &= "logcpm" not in map(normalise, table.names)  # edgeR's exact test is discrete
-        findings.append(
-            _thresholded(preview, effect, roles, z) or (_leaning(judged.z) if bare else None)
-        )
+        findings.append(_thresholded(preview, effect, roles, z) or (_leaning(z) if bare else None))
     return present(findings)
 
 

@@ -48,8 +48,7 @@ def _first_with_signs(request: Request, named: NamedColumns) -> ColumnSet:
     for found in _candidates(request, named):
         if found is not None and found.reading is not None and found.reading.signed:
             return found
-    hopeful = naming.name_columns(request.preview.table, hopeful=True)
-    return read_column_set(request, hopeful, "")
+    return read_column_set(request, named, "")
 
 
 def _candidates(request: Request, named: NamedColumns) -> Iterator[ColumnSet | None]:

@@ -6,12 +6,14 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy import special
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._scores.conversions import SMALLEST_PVALUE, size_from_neg_log10, t_to_z
-from emtest.io._common.errors import RowError
-from emtest.io._common.number_parsing import decimal_parts
+from emtest.io._common.cells import decimal_parts
+from emtest.io._common.table import Table
 
 Marks = dict[str, Array]  # masks of the rows that got special treatment, by its name
 
@@ -27,17 +29,35 @@ _HALF_A_PLACE = 0.51  # with a margin for a second rounding
 class Cells(NamedTuple):
     """Some rows, by column number. Unless `strict`, a faulty cell is missing and no error."""
 
-    read: Callable[[int, bool], Floats]
-    written: Callable[[int, Array], list[str]]  # the text of the rows that a mask picks
-    label: Callable[[int], str]
-    strict: bool = True
+    table: Table
+    strict: bool
+    known: dict[tuple[int, bool], Floats]  # the columns that have been parsed
+
+    @classmethod
+    def of(cls, table: Table, strict: bool = True) -> "Cells":
+        return cls(table, strict, {})
 
     @property
     def lenient(self) -> "Cells":
         return self._replace(strict=False)
 
     def numbers(self, column: int) -> Floats:
-        return self.read(column, self.strict)
+        if (column, True) not in self.known and (column, self.strict) not in self.known:
+            self.known[column, self.strict] = self.table.numbers(column, self.strict)
+        return np.asarray(self.known.get((column, True), self.known.get((column, False))))
+
+    def written(self, column: int, flags: Array) -> list[str]:
+        return list(
+            self.table.columns[column].filter(pa.array(flags)).cast(pa.string()).to_pylist()
+        )
+
+    def are_bounds(self, column: int) -> Array:
+        """Where a p-value is written as <.001."""
+        if self.table.is_typed(column):
+            return np.zeros(len(self.table), dtype=bool)
+        return np.asarray(
+            pc.match_substring_regex(self.table.text(column), "[<≤]").fill_null(False)
+        )
 
     def checked(self, column: int, is_bad: Callable[[Floats], Array], rule: str) -> Floats:
         values = self.numbers(column)
@@ -47,7 +67,7 @@ class Cells(NamedTuple):
         if not self.strict:
             return np.where(bad, np.nan, values)
         row = int(bad.argmax())
-        raise RowError(row, f"{self.label(column)} is {values[row]:g}, but {rule}")
+        raise self.table.fault(row, f"{self.table.label(column)} is {values[row]:g}, but {rule}")
 
 
 class Interval(NamedTuple):
@@ -177,9 +197,12 @@ class PValues(NamedTuple):
             half = _HALF_A_PLACE * 10.0**-self.decimals
         else:
             half = _HALF_A_PLACE * 10 ** (np.floor(np.log10(values)) + 1 - (self.digits or 0))
-        top = 1 if self.role == "p" else math.inf
-        ends = [self._sizes_of(np.clip(values + step, 0, top)) for step in (-half, half)]
-        close[rows] = (np.minimum(*ends) <= others[rows]) & (others[rows] <= np.maximum(*ends))
+        if self.role == "p":
+            theirs = special.erfc(others[rows] / math.sqrt(2))
+        else:
+            theirs = -(special.log_ndtr(-others[rows]) + math.log(2))
+            theirs /= math.log(10) if self.role == "neg_log10_p" else 1
+        close[rows] = (np.abs(theirs - values) <= half) & (half > 0)
         return close
 
 
@@ -219,14 +242,11 @@ class Reading(NamedTuple):
         return columns | (self.signs[0].columns if self.signs else {})
 
     @property
-    def columns(self) -> tuple[set[int], set[int]]:
-        """Those that every row needs, and those that only some do."""
-        sides = [{each.column, each.opposite} for each in self.pvalues]
-        signs = [{each.column} for each in self.signs]
-        always = set[int | None]().union(*sides[:1], *signs[:1])
-        always |= set(self.statistic.columns.values() if self.statistic else ())
-        seldom = set[int | None]().union(*sides, *signs) - always
-        return {c for c in always if c is not None}, {c for c in seldom if c is not None}
+    def columns(self) -> list[int]:
+        columns = [column for each in self.pvalues for column in (each.column, each.opposite)]
+        columns += [each.column for each in self.signs]
+        columns += self.statistic.columns.values() if self.statistic else ()
+        return sorted({column for column in columns if column is not None})
 
 
 def _sizes(reading: Reading, cells: Cells) -> Floats:
@@ -273,7 +293,8 @@ def _from_statistic(reading: Reading, cells: Cells, marks: Marks) -> tuple[Float
     if reading.pvalues:
         sizes = _sizes(reading, cells.lenient)
         own = np.abs(z)
-        marks["disagree"] = _differ(sizes, own)
+        beyond = cells.are_bounds(reading.pvalues[0].column) & (own > sizes)
+        marks["disagree"] = _differ(sizes, own) & ~beyond
         marks["unconfirmed"] = (marks["disagree"] & (own > sizes)) | (np.isnan(sizes) & (own > 0))
     return z, z
 
@@ -289,8 +310,10 @@ def _with_statistic(reading: Reading, cells: Cells, sizes: Floats, marks: Marks)
     differ = _differ(sizes, own)
     if differ.any() or reading.trust == Trust.DIGITS:
         taken = pvalues.allows(cells, sizes, own)
-    marks["disagree"] = differ & ~taken
+    beyond = cells.are_bounds(pvalues.column) & (own > sizes)
+    marks["disagree"] = differ & ~taken & ~beyond
     taken &= (reading.trust == Trust.DIGITS) | (zero & (reading.trust == Trust.ZEROS))
+    taken |= beyond & (reading.trust >= Trust.ZEROS)
     if zero.any():
         least = _UNDERFLOW_SIZE if pvalues.decimals is None else -special.ndtri(2 * pvalues.zero)
         taken |= zero & (own >= least) & (reading.trust >= Trust.ZEROS)
@@ -311,6 +334,7 @@ def convert(reading: Reading, cells: Cells, marks: Marks) -> tuple[Floats, Float
         sizes = given = _sizes(reading, cells)
         if reading.statistic is not None:
             sizes = _with_statistic(reading, cells, sizes, marks)
+        marks["bound"] = cells.are_bounds(reading.pvalues[0].column) & (sizes == given)
         untested = _zero_filled(reading, cells, given, marks.pop("degenerate", None))
         if untested.any():
             untested &= ~np.isnan(cells.lenient.numbers(reading.signs[0].column))

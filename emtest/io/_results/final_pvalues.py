@@ -6,8 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
+from emtest._core.types import Array, Floats
 from emtest.io._common.errors import ReadError
 from emtest.io._common.names import PVALUE_ROLES, Meaning, role_of
+from emtest.io._known_tools import ONE_SIDED
 from emtest.io._results.convert import PValues, Signed
 from emtest.io._results.naming import option_for
 from emtest.io._results.preview import Preview, median, rank_correlation
@@ -17,7 +19,10 @@ SAME_SCORE = 0.02  # a difference of two scores that is only rounding
 _FAR_BETTER = 4  # times; a misfit that much smaller settles which form p-values have
 _FEWEST_FAULTS = 3  # with fewer values outside 0 to 1, or a smaller share, those are typing errors
 _FAULT_SHARE = 0.02
-_OPPOSITE = -0.5  # the rank correlation of the two one-sided p-values of a test
+_COMPLEMENT = 0.05  # how far from 1 the sum of the two one-sided p-values of a test may lie
+_NEAR_ONE = 0.9
+_FEWEST_HITS = 11
+_FEWEST_VALUES = 3  # distinct ones; fewer are a flag
 _FEWEST_TO_COMPARE = 50
 # Adjusted p-values have a median |z| below the first, where their statistic's is above the second.
 _ADJUSTED_SIZE = 0.3
@@ -70,28 +75,49 @@ def _direction(affix: str) -> tuple[int, str]:
     return 0, affix
 
 
-def _lean(preview: Preview, pvalues: PValues, sign: Signed) -> int:
+def _strongest(sizes: Floats) -> Array:
+    return np.argsort(-sizes)[: max(_FEWEST_HITS, sizes.size // 200)]
+
+
+def _lean(sizes: Floats, effects: Floats) -> int:
     """1 or -1 if the least p-values belong to effects of that sign; 0 if to both."""
-    sizes = preview.sizes(pvalues)
-    strongest = sign.values(preview.cells)[np.argsort(-sizes)[: sizes.size // 10]]
-    if strongest.size < _FEWEST_FAULTS:
-        return 0
+    strongest = effects[_strongest(sizes)]
     return int(np.mean(strongest > 0) > 1 - _MIXED) - int(np.mean(strongest < 0) > 1 - _MIXED)
 
 
 def are_opposite(
     preview: Preview, a: PValues, b: PValues, names: dict[int, Meaning], signs: list[Signed]
 ) -> bool:
-    """Whether these are the two one-sided p-values of a test."""
+    """Whether these are a test's p-values for its two directions.
+
+    Two models' two-sided p-values may have such names, but one's being small does not make the
+    other near 1.
+    """
     if a.role != b.role:
         return False
-    if rank_correlation(preview.sizes(a), preview.sizes(b)) < _OPPOSITE:
+    if all(ONE_SIDED.fullmatch(preview.table.names[each.column]) for each in (a, b)):
         return True
-    if signs and preview.sizes(a).size >= _FEWEST_TO_COMPARE:
-        return _lean(preview, a, signs[0]) * _lean(preview, b, signs[0]) == -1
-    first, stem = _direction(names[a.column].affix)
-    second, other_stem = _direction(names[b.column].affix)
-    return first * second == -1 and stem == other_stem
+    first, second = preview.sizes(a), preview.sizes(b)
+    known = ~np.isnan(first + second)
+    first, second = first[known], second[known]
+    if min(np.unique(first).size, np.unique(second).size) < _FEWEST_VALUES:
+        return False
+    pvalues = 2 * special.ndtr(-first), 2 * special.ndtr(-second)
+    are_complements = median(np.abs(pvalues[0] + pvalues[1] - 1)) < _COMPLEMENT
+    beside_hits = (
+        np.median(pvalues[0][_strongest(second)]),
+        np.median(pvalues[1][_strongest(first)]),
+    )
+    is_long = first.size >= _FEWEST_TO_COMPARE
+    if are_complements or (is_long and max(beside_hits) > _NEAR_ONE and min(beside_hits) > _MIXED):
+        return True
+    (up, stem), (down, other_stem) = (_direction(names[each.column].affix) for each in (a, b))
+    if up * down != -1 or stem != other_stem:
+        return False
+    if not is_long or min(np.mean(each > _NEAR_ONE) for each in pvalues) > 2 * (1 - _NEAR_ONE):
+        return True
+    effects = [sign.values(preview.cells)[known] for sign in signs[:1]]
+    return any(_lean(first, each) * _lean(second, each) == -1 for each in effects)
 
 
 def _one_sided_pair(

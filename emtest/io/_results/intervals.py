@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from emtest.io._common.errors import ReadError
+from emtest.io._common.kinds import has_numbers
 from emtest.io._common.names import normalise
 from emtest.io._known_tools import LOWER_BOUND, UPPER_BOUND
 from emtest.io._results.convert import Interval, Signed
-from emtest.io._results.naming import has_numbers
 from emtest.io._results.preview import Preview, median
 
 _USUAL_LEVEL = 95

@@ -4,18 +4,15 @@ from collections import Counter
 
 from emtest.io._common.errors import ReadError, UnsignedError
 from emtest.io._common.kinds import measurement_columns
-from emtest.io._common.table import Columns
+from emtest.io._common.table import Columns, Table
 from emtest.io._results.convert import Reading, Signed, Trust
 from emtest.io._results.naming import Roles, option_for
 
 _FORMS = {"p": "p-values", "neg_log10_p": "log10 p-values", "ln_p": "ln p-values"}
-
-
-def one_chromosome() -> str:
-    return (
-        "This is one chromosome. If a scan is in several files, test them as one with "
-        "`emtest.io.merge_zscores`."
-    )
+ONE_CHROMOSOME = (
+    "This is one chromosome. If a scan is in several files, test them as one with "
+    "`emtest.io.merge_zscores`."
+)
 
 
 def no_positions(labels: str) -> str:
@@ -25,7 +22,7 @@ def no_positions(labels: str) -> str:
     )
 
 
-def _candidates(table: Columns) -> str:
+def _candidates(table: Table) -> str:
     columns = measurement_columns(table)
     if not columns:
         settings = "`separator=` and `header_line=`"
@@ -34,7 +31,7 @@ def _candidates(table: Columns) -> str:
     return f"The columns of numbers are {', '.join(labels)}"
 
 
-def refusal(table: Columns, roles: Roles, df: float | None) -> ReadError:
+def refusal(table: Table, roles: Roles, df: float | None) -> ReadError:
     z, t, p = "`z=`", "`t=`", "`p=`"
     with_df = f"{t} with `df=`"
     not_scores = {
@@ -107,6 +104,7 @@ def treatments(
         zero = "half of the least other one, as they seem to be counted from shuffles"
     texts = {
         "zero": f"p-value(s) are exactly 0, and are taken as {zero}",
+        "bound": "p-value(s) are bounds such as <.001, and are taken at that bound",
         "replaced": f"p-value(s) are exactly 0, so their size comes from {own}",
         "zero_sign": "effect(s) are blank or rounded to 0 though p < 1; they take + and - in turn",
         "signless": "row(s) have a p-value but no sign, and are left out",
@@ -129,7 +127,7 @@ def ambiguity(table: Columns, readings: list[Reading]) -> ReadError:
     )
 
 
-def unsigned(table: Columns, reading: Reading) -> UnsignedError:
+def unsigned(table: Table, reading: Reading) -> UnsignedError:
     return UnsignedError(
         f"the p-values in {table.label(reading.pvalues[0].column)} are unsigned, and the EM-test "
         f"needs signs; name a signed column with `effect=`, or run the Beta tests, "

@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from emtest.io._common.kinds import has_values, named
+from emtest.io._common.kinds import has_numbers, named
 from emtest.io._common.names import PVALUE_ROLES, Meaning, meanings, normalise, role_of
-from emtest.io._common.number_parsing import is_grouped, is_number
-from emtest.io._common.table import Columns, preview_size
+from emtest.io._common.table import Columns, Table
 
 Roles: TypeAlias = dict[str, list[int]]  # the columns of each role that has any
 
-_NEARLY_FULL = 0.9  # a sample of rows that is so full was probably cut from a longer table
 
 EFFECTS = ("effect", "odds_ratio")
 SIGNS = ("z", *EFFECTS, "t", "statistic", "sign")  # in order of preference
@@ -36,10 +34,6 @@ def option_for(role: str, label: str | None = None) -> str:
     return f"`{aliases.get(role, role)}={'' if label is None else label}`"
 
 
-def has_numbers(table: Columns, column: int) -> bool:
-    return any(is_number(row[column]) or is_grouped(row[column]) for row in table.rows)
-
-
 def is_decoy(table: Columns, column: int) -> bool:
     """Whether a column has a known name, but by its neighbours holds something else."""
     name = normalise(table.names[column])
@@ -49,18 +43,14 @@ def is_decoy(table: Columns, column: int) -> bool:
     return name == "b" and (not named(table, "se") or len(named(table, "effect")) > 1)
 
 
-def name_columns(table: Columns, hopeful: bool = False) -> NamedColumns:
-    """With `hopeful`, also those that may have numbers outside the sample, or hold faults."""
-    partial = len(table.rows) >= _NEARLY_FULL * preview_size(len(table.names))
+def name_columns(table: Table) -> NamedColumns:
     analyses: dict[str, Roles] = {"": {}}
     pvalues = {}
     seen = set()
     for column, name in enumerate(table.names):
         for meaning in [] if is_decoy(table, column) else meanings(name):
-            possible = partial or has_values(table, column)
-            late = (hopeful and possible and not meaning.affix) or (partial and meaning.stage > 0)
             content = meaning.role, meaning.affix, meaning.stage, *table.cells(column)
-            if content in seen or not (late or has_numbers(table, column)):
+            if content in seen or not has_numbers(table, column):
                 continue  # a repeated column is no rival
             seen.add(content)
             if meaning.role in PVALUE_ROLES:

@@ -1,16 +1,15 @@
-"""The numbers in a table's sample of rows, by which its columns are judged."""
-
-from functools import cache
+"""How a table's columns of numbers go together, which shows what they hold."""
 
 import numpy as np
-import pyarrow as pa
 
 from emtest._core.types import Array, Floats
 from emtest.analysis._scores.ranked import NORMAL_QUARTILE
-from emtest.io._common.number_parsing import decimal_parts, parse_numbers
-from emtest.io._common.table import Table
+from emtest.io._common.cells import decimal_parts
+from emtest.io._common.table import Table, spread_rows
 from emtest.io._results.convert import Cells, PValues, Reading, Signed, Trust, convert
 
+_MOST_ROWS = 20_000  # more would not sharpen a correlation that is only compared with a bound
+_CELLS_FOR_DIGITS = 1000
 _TELLING_SIZE = 1.5  # nearer to 0, t and z differ too little to tell
 _FEWEST_PAIRS = 10
 _MOST_DIGITS = 7  # more say nothing past single precision
@@ -39,19 +38,12 @@ def median(values: Floats) -> float:
 
 
 class Preview:
-    def __init__(self, table: Table, tested: Array) -> None:
+    def __init__(self, table: Table, tested: Array | None = None) -> None:
         self.table = table
-        self._tested = tested
-        self.numbers = cache(self._numbers)
-        self.cells = Cells(lambda c, _: self.numbers(c), self.written, table.label, strict=False)
-
-    def written(self, column: int, mask: Array | None = None) -> list[str]:
-        cells = np.array(self.table.cells(column), dtype=object)[self._tested]
-        return list(cells if mask is None else cells[mask])
-
-    def _numbers(self, column: int) -> Floats:
-        comma = self.table.want([column]).numbers[column]
-        return parse_numbers(pa.array(self.written(column), pa.string()), comma, "", strict=False)
+        rows = spread_rows(np.ones(len(table), bool) if tested is None else tested, _MOST_ROWS)
+        self.sample = table.part(0, len(table)) if rows.all() else table.only(rows)
+        self.cells = Cells.of(self.sample, strict=False)
+        self.numbers = self.cells.numbers
 
     def scores(self, source: Reading | Signed) -> Floats:
         if isinstance(source, Signed):
@@ -76,7 +68,9 @@ class Preview:
     def with_precision(self, pvalues: PValues) -> PValues:
         values = np.abs(self.numbers(pvalues.column))
         known = (values > 0) & np.isfinite(values)
-        parts = [decimal_parts(cell) for cell in self.written(pvalues.column, known)]
+        order = np.flatnonzero(known)[np.argsort(values[known])]
+        known[np.delete(order, np.s_[:: 1 + order.size // _CELLS_FOR_DIGITS])] = False
+        parts = [decimal_parts(cell) for cell in self.cells.written(pvalues.column, known)]
         if not parts or pvalues.opposite is not None:
             return pvalues
         powers = np.array([power for _, power in parts])
@@ -92,7 +86,7 @@ class Preview:
     def trust(self, statistic: Signed, pvalues: PValues) -> Trust:
         own = np.abs(self.scores(statistic))
         sizes = self.sizes(pvalues)
-        known = np.isfinite(own + sizes)
+        known = np.isfinite(own + sizes) & ~self.cells.are_bounds(pvalues.column)
         telling = known & (sizes > _TELLING_SIZE)
         if not telling.any() or pvalues.opposite is not None:
             return Trust.NONE

@@ -4,19 +4,26 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+from emtest._core.text import listed
 from emtest._core.types import Array
+from emtest.io._common.cells import canonical, widened
+from emtest.io._common.errors import ReadError
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise
-from emtest.io._common.number_parsing import canonical
-from emtest.io._common.table import Columns
+from emtest.io._common.table import Table
 from emtest.io._known_tools import GENETIC_COLUMNS, GENETIC_MODEL, STATUS_COLUMNS
 
 
-def encoded(text: Any) -> tuple[list[str], Array]:
-    """The values of an Arrow string array, and each row's place among them."""
-    codes = text.fill_null("").dictionary_encode()
-    return list(map(canonical, codes.dictionary.to_pylist())), np.asarray(codes.indices)
+def encoded(column: Any) -> tuple[list[str], Array]:
+    """The values of an Arrow column, and each row's place among them."""
+    codes = widened(column).dictionary_encode().combine_chunks()
+    values = list(map(canonical, codes.dictionary.cast(pa.string()).to_pylist()))
+    values += [canonical(None)] * bool(codes.null_count)
+    places = {value: place for place, value in enumerate(dict.fromkeys(values))}
+    numbers = np.array([places[value] for value in values], np.min_scalar_type(len(places)))
+    return list(places), numbers[codes.indices.fill_null(-1)]
 
 
 class Rule(NamedTuple):
@@ -34,7 +41,7 @@ class Rule(NamedTuple):
         return is_listed == self.keep
 
 
-def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]:
+def _term_rule(table: Table, term: str | None, taken: list[int]) -> list[Rule]:
     """In PLINK's and REGENIE's tables, one value of TEST marks a variant's own row."""
     columns = named(table, "term")
     if term is not None:
@@ -43,7 +50,7 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
     elif not columns or columns[0] in taken:
         return []
     else:
-        values = {cell.strip().upper() for cell in table.cells(columns[0])}
+        values = {value.upper() for value in encoded(table.columns[columns[0]])[0]}
         models = set(filter(GENETIC_MODEL.fullmatch, values))
         if not models and not GENETIC_COLUMNS & set(map(normalise, table.names)):
             return []
@@ -53,7 +60,7 @@ def _term_rule(table: Columns, term: str | None, taken: list[int]) -> list[Rule]
 
 
 def find_rules(
-    table: Columns, where: Mapping[str | int, Sequence[str]], term: str | None, by: int | None
+    table: Table, where: Mapping[str | int, Sequence[str]], term: str | None, by: list[int]
 ) -> tuple[Rule, ...]:
     wanted: dict[int, set[str]] = {}
     for name, values in where.items():
@@ -63,7 +70,7 @@ def find_rules(
         Rule(column, frozenset(values), reasons[column], "`where=`", from_user=True)
         for column, values in wanted.items()
     ]
-    taken = [*wanted, *([] if by is None else [by])]
+    taken = [*wanted, *by]
     rules += _term_rule(table, term, taken)
     names = [normalise(name) for name in table.names]
     for column, name in enumerate(names):
@@ -74,9 +81,20 @@ def find_rules(
     return tuple(rules)
 
 
-def kept_in_sample(table: Columns, rules: Sequence[Rule]) -> Array:
-    kept = np.ones(len(table.rows), dtype=bool)
-    for rule in rules:
-        verdicts = {cell: rule.keeps(canonical(cell)) for cell in set(table.cells(rule.column))}
-        kept &= [verdicts[cell] for cell in table.cells(rule.column)]
-    return kept
+def broken_rules(table: Table, rules: Sequence[Rule]) -> tuple[Array, list[str]]:
+    """For each row, the number from 1 of the first rule that leaves it out, or 0; and notes."""
+    broken = np.zeros(len(table), np.uint8)
+    notes = []
+    for number, rule in enumerate(rules, start=1):
+        values, places = encoded(table.columns[rule.column])
+        fails = ~np.array(list(map(rule.keeps, values)))[places] & (broken == 0)
+        broken[fails] = number
+        if rule.option and broken.all():
+            raise ReadError(
+                f"no row has {table.label(rule.column)} = {listed(sorted(rule.values))}; "
+                f"choose among {listed(sorted(values))} with {rule.option}"
+            )
+        if rule.option and not rule.from_user and fails.any():
+            others = listed(sorted(value for value in values if not rule.keeps(value)), 5)
+            notes.append(f"Left out the rows with TEST = {others}; `term=` chooses.")
+    return broken, notes

@@ -11,13 +11,14 @@ import numpy as np
 from emtest._core.text import listed, shown
 from emtest._core.types import Array
 from emtest.analysis._findings import Finding, finding
+from emtest.io._common.cells import canonical, holds_numbers, is_missing, missing_cells
 from emtest.io._common.errors import ReadError
+from emtest.io._common.hashing import count_repeats, hash_rows, mixed
 from emtest.io._common.kinds import named
 from emtest.io._common.names import normalise, role_of
-from emtest.io._common.number_parsing import canonical, holds_numbers, is_missing
-from emtest.io._common.sampling import mixed
-from emtest.io._common.table import Columns
+from emtest.io._common.table import Table
 from emtest.io._known_tools import VARIANT_NAMES
+from emtest.io._results.rows import encoded
 
 # Several values in such a column are several analyses, whatever the identifiers.
 _ALWAYS = re.compile(
@@ -40,6 +41,7 @@ _MANY_REPEATS = 0.01  # of the rows; fewer hardly move a test
 _PROOF_WITH_NAME = (0.05, 0.2)
 _PROOF_WITHOUT_NAME = (0.3, 0.01)
 _FEWEST_REPEATS = 5
+_FEWEST_SCORES = 100  # distinct ones, for whole rows to repeat by more than chance
 _MOST_ROWS = 300_000  # of a longer table, the rows of a share of the identifiers are compared
 
 
@@ -48,6 +50,11 @@ class Keys(NamedTuple):
 
     ids: tuple[tuple[int, ...], ...] = ()
     suspects: tuple[int, ...] = ()
+    others: tuple[int, ...] = ()  # without identifiers, these show whether a whole row repeats
+
+    @property
+    def columns(self) -> set[int]:
+        return set().union(*self.ids, self.suspects, self.others)
 
 
 def _is_telling(name: str) -> bool:
@@ -55,23 +62,22 @@ def _is_telling(name: str) -> bool:
 
 
 def _is_suspect(name: str, levels: Counter[str]) -> bool:
-    if not 1 < len(levels) <= levels.total() / 4 or role_of(name) == "chromosome":
+    if not 0 < len(levels) <= levels.total() / 4 or role_of(name) == "chromosome":
         return False
-    if _is_telling(name):
-        return True
+    if _is_telling(name) or len(levels) == 1:  # its other values may be too rare to be seen here
+        return _is_telling(name)
     balanced = max(levels.values()) <= 2 * min(levels.values()) + 20
     return balanced and not all(map(_ALLELES.fullmatch, levels))
 
 
-def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
-    """`rows` marks the sample's rows that count, and `taken` are columns with another use."""
+def find_keys(table: Table, taken: Sequence[int], pooled: bool) -> Keys:
+    """`taken` are columns with another use."""
     ids: list[tuple[int, ...]] = []
     suspects = []
-    sample = [row for row, kept in zip(table.rows, rows, strict=True) if kept]
     for column, name in enumerate(table.names):
-        cells = [row[column] for row in sample]
+        cells = table.cells(column)
         distinct = set(cells)
-        if column in taken or normalise(name) in _AXES or len(distinct) < 2:
+        if column in taken or normalise(name) in _AXES:
             continue
         levels = Counter[str]()
         for cell, count in Counter(cells).items() if 3 * len(distinct) < len(cells) else ():
@@ -87,16 +93,13 @@ def find_keys(table: Columns, rows: Array, taken: Sequence[int]) -> Keys:
     if position:
         ids.insert(1, (*named(table, "chromosome")[:1], *position))
     suspects.sort(key=lambda column: not _is_telling(table.names[column]))
-    return Keys(tuple(ids[:_MOST_KEYS]), tuple(suspects[:_MOST_SUSPECTS]))
-
-
-def _repeats(hashes: Array) -> int:
-    ordered = np.sort(hashes)
-    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
+    others = range(0 if ids or len(table.names) <= 2 else len(table.names))
+    suspects = [] if pooled else suspects[:_MOST_SUSPECTS]
+    return Keys(tuple(ids[:_MOST_KEYS]), tuple(suspects), tuple(others))
 
 
 def _telling_columns(
-    table: Columns, ids: Array, z: Array, levels: Mapping[int, Array]
+    table: Table, ids: Array, z: Array, levels: Mapping[int, Array]
 ) -> tuple[int, ...]:
     """The one or two columns within whose values the identifiers no longer repeat."""
     some = (ids != BLANK) & (ids <= np.uint64(min(2**64 * _MOST_ROWS // ids.size, 2**64 - 1)))
@@ -106,7 +109,7 @@ def _telling_columns(
     distinct = np.flatnonzero(some)[np.unique(rows, return_index=True)[1]]
     ids = ids[distinct]
     remains = {}
-    repeats = _repeats(ids)
+    repeats = count_repeats(ids)
     for columns in [*combinations(levels, 1), *combinations(levels, 2)]:
         keys = ids
         for column in columns:
@@ -115,29 +118,34 @@ def _telling_columns(
         least, most = _PROOF_WITH_NAME if telling else _PROOF_WITHOUT_NAME
         if repeats < max(least * ids.size, _FEWEST_REPEATS):
             continue
-        n_left = _repeats(keys)
+        n_left = count_repeats(keys)
         if n_left <= most * repeats:
             remains[columns] = n_left
     return min(remains, key=remains.__getitem__, default=())
 
 
-def _names_variants(table: Columns, key: tuple[int, ...]) -> bool:
+def _names_variants(table: Table, key: tuple[int, ...]) -> bool:
     name = table.names[key[-1]]
     return role_of(name) == "position" or bool(re.fullmatch(VARIANT_NAMES, normalise(name)))
 
 
 def _are_unique(ids: Array) -> bool:
     known = ids[ids != BLANK]
-    return 2 * known.size > ids.size and _repeats(known) < _PROOF_WITH_NAME[0] * known.size
+    return 2 * known.size > ids.size and count_repeats(known) < _PROOF_WITH_NAME[0] * known.size
 
 
-def refuse_stacks(
-    table: Columns, ids: Mapping[tuple[int, ...], Array], z: Array, levels: Mapping[int, Array]
-) -> None:
-    """`ids` and `levels` hold a hash of each row's cells in the columns of `Keys`."""
+def _hashes(table: Table, key: tuple[int, ...]) -> Array:
+    columns = [table.columns[column] for column in key]
+    return np.where(missing_cells(columns[-1]), BLANK, hash_rows(columns, len(table)))
+
+
+def refuse_stacks(table: Table, kept: Array, z: Array, keys: Keys) -> None:
+    """`kept` marks the rows that have the scores `z`."""
+    levels = {c: hash_rows([table.columns[c]], len(table))[kept] for c in keys.suspects}
     levels = {column: values for column, values in levels.items() if np.any(values != values[:1])}
     if not levels:
         return
+    ids = {key: _hashes(table, key)[kept] for key in keys.ids}
     found: list[tuple[int, ...]]
     found = [(c,) for c in levels if _ALWAYS.fullmatch(normalise(table.names[c]))]
     are_unique = any(_names_variants(table, key) and _are_unique(ids[key]) for key in ids)
@@ -150,7 +158,7 @@ def refuse_stacks(
     columns = next(filter(None, found), None)
     if columns:
         first = table.title(columns[0])
-        values = sorted(set(map(canonical, table.cells(columns[0]))), key=lambda v: (v == "NA", v))
+        values = sorted(encoded(table.columns[columns[0]])[0], key=lambda v: (v == "NA", v))
         labels = " and ".join(map(table.label, columns))
         keeping = f"`where={{{shown(first)}: {shown(values[0])}}}`"
         each = f"`emtest.io.read_zscores_by(by={shown(first)})`"
@@ -161,19 +169,25 @@ def refuse_stacks(
         )
 
 
-def share_repeated(table: Columns, ids: Sequence[Array], z: Array) -> float:
+def share_repeated(table: Table, kept: Array, z: Array, keys: Keys) -> float:
     """The share of rows that repeat an identifier and its score, or else every cell."""
+    if not (keys.ids or keys.others):
+        return 0.0
+    if z.size > _MOST_ROWS:  # a repeat has the same score, so some of the scores stand for all
+        is_judged = z.view(np.uint16)[1::4] % np.uint16(min(4 * z.size // _MOST_ROWS, 1021)) == 0
+        kept = kept.copy()
+        kept[kept] = is_judged
+        z = z[is_judged]
+    table = table if kept.all() else table.only(kept)
     shares = [0.0]
-    for hashes in ids:
+    for hashes in (_hashes(table, key) for key in keys.ids):
         known = (z != 0) & (hashes != BLANK)
-        repeats = _repeats(mixed(hashes[known], z[known].view(np.uint64)))
+        repeats = count_repeats(mixed(hashes[known], z[known]))
         # An identifier has one score. An annotation has several, of which rounded ones may tie.
-        if known.sum() - _repeats(hashes[known]) >= 0.9 * (known.sum() - repeats):
+        if known.sum() - count_repeats(hashes[known]) >= 0.9 * (known.sum() - repeats):
             shares.append(repeats / max(z.size, 1))
-    if not ids and len(table.names) > 2:
-        full = [tuple(row) for row in table.rows if sum(not is_missing(cell) for cell in row) > 2]
-        share = 1 - len(set(full)) / max(len(full), 1)
-        shares.append(share if full and len(set(full)) > 100 else 0.0)
+    if keys.others and np.unique(z).size > _FEWEST_SCORES:
+        shares.append(count_repeats(hash_rows(table.columns, z.size)[z != 0]) / z.size)
     return max(shares)
 
 

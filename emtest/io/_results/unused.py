@@ -91,7 +91,7 @@ def refuse_rivals(
 ) -> None:
     """`rivals` are the columns whose names say that they belong to this analysis."""
     sizes = np.abs(preview.scores(reading))
-    used = set().union(*reading.columns)
+    used = reading.columns
     for column, name in rivals.items():
         if column in used or name.stage < 0 or name.role == "log_p":
             continue
@@ -113,7 +113,7 @@ def refuse_rivals(
 def unused_pvalues(preview: Preview, reading: Reading, named: NamedColumns) -> list[PValues]:
     """Every column, of any name, that may hold p-values other than those of the scores."""
     sizes = np.abs(preview.scores(reading))
-    used = set().union(*reading.columns)
+    used = reading.columns
     found = [PValues(name.role, column) for column, name in named.pvalues.items()]
     found += [PValues("p", column) for column in _unnamed_pvalues(preview, reading, sizes)]
     return [

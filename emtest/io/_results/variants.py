@@ -8,16 +8,15 @@ import numpy as np
 import pyarrow.compute as pc
 
 from emtest._core.types import Array, Floats
-from emtest.analysis._scores.genome import as_positions, chromosome_name
+from emtest.analysis._scores.genome import Variants, as_positions, chromosome_name
 from emtest.analysis._scores.zscores import RARE_COUNT
+from emtest.io._common.cells import to_floats
 from emtest.io._common.errors import ReadError
-from emtest.io._common.kinds import has_values, named_with_affix
+from emtest.io._common.kinds import has_numbers, has_values, named_with_affix
 from emtest.io._common.names import normalise
-from emtest.io._common.number_parsing import to_floats
-from emtest.io._common.table import Block, Columns
+from emtest.io._common.table import Table
 from emtest.io._known_tools import SAMPLE_SIZE_BESIDE
 from emtest.io._results.convert import Cells
-from emtest.io._results.naming import has_numbers
 from emtest.io._results.preview import Preview
 from emtest.io._results.rows import encoded
 
@@ -52,33 +51,23 @@ class VariantColumns(NamedTuple):
     se: int | None = None  # it shows the frequency where no column gives that
 
     @property
-    def texts(self) -> list[int]:
-        return [column for column in (self.chromosome, self.identifier) if column is not None]
-
-    @property
     def whole_numbers(self) -> list[int]:
         columns = self.position, self.allele_count, *self.sizes
         return [column for column in columns if column is not None]
 
-    @property
-    def numbers(self) -> set[int]:
-        return {*self.whole_numbers, *(c for c in (self.frequency, self.se) if c is not None)}
-
-    def coordinates(self, block: Block, cells: Cells) -> tuple[list[str], Array, Array] | None:
-        """A part of a `Genome`."""
+    def coordinates(self, cells: Cells) -> Variants | None:
         if self.identifier is not None:
-            text = pc.ascii_trim_whitespace(block.text(self.identifier))
+            text = pc.ascii_trim_whitespace(cells.table.text(self.identifier))
             parts = pc.extract_regex(text, _LOCATED)
             text = pc.struct_field(parts, 0)
             positions = to_floats(pc.struct_field(parts, 1))
         elif self.chromosome is not None and self.position is not None:
-            text = block.text(self.chromosome)
+            text = cells.table.columns[self.chromosome]
             positions = cells.numbers(self.position) * self.unit
         else:
             return None
         names, places = encoded(text)
-        places = places.astype(np.min_scalar_type(len(names)))
-        return list(map(chromosome_name, names)), places, as_positions(positions)
+        return Variants(list(map(chromosome_name, names)), places, as_positions(positions))
 
     def _alleles(self, cells: Cells) -> Floats:
         parts = [cells.numbers(column) for column in self.sizes]
@@ -123,7 +112,7 @@ class VariantColumns(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._minor_frequencies(cells) < self.min_maf * (1 - 1e-9)
 
-    def notes(self, table: Columns, rare: Array | None, n_uncounted: int) -> list[str]:
+    def notes(self, table: Table, rare: Array | None, n_uncounted: int) -> list[str]:
         if self.se is not None and rare is not None:
             labels = " and ".join(map(table.label, [self.se, *self.sizes]))
             return [
@@ -173,7 +162,7 @@ def _located_by_name(preview: Preview) -> int | None:
     return None
 
 
-def _first(table: Columns, role: str, affix: str) -> int | None:
+def _first(table: Table, role: str, affix: str) -> int | None:
     usable = has_values if role == "chromosome" else has_numbers
     columns = named_with_affix(table, role, affix)
     return next((column for column in columns if usable(table, column)), None)
@@ -190,14 +179,15 @@ def _places(preview: Preview, affix: str, chosen: Mapping[str, int]) -> VariantC
         return VariantColumns(identifier=_located_by_name(preview))
     if "position" in chosen and not has_numbers(table, position):
         raise ReadError(f"`position=`: {table.label(position)} holds no numbers; name another")
-    values = np.nan_to_num(preview.numbers(position))
+    table.settle_marks([position], may_be_whole=True)
+    values = np.nan_to_num(preview.sample.numbers(position))
     in_megabases = values.max(initial=0) < _LONGEST_IN_MEGABASES and np.any(values % 1)
-    if in_megabases and not table.want([position], whole=[position]).thousands:
+    if in_megabases:
         return VariantColumns(chromosome, position, 1e6)
     return VariantColumns(chromosome, position)
 
 
-def _sizes(table: Columns, affix: str) -> tuple[int, ...]:
+def _sizes(table: Table, affix: str) -> tuple[int, ...]:
     total = _first(table, "sample_size", affix)
     names = [normalise(name) for name in table.names]
     for name, beside in SAMPLE_SIZE_BESIDE.items():
@@ -226,6 +216,8 @@ def variant_columns(
             frequency = None
     count = _first(table, "allele_count", affix)
     sizes = _sizes(table, affix)
+    for column in [*sizes, *([] if count is None else [count])]:
+        table.settle_marks([column], may_be_whole=True)
     if min_maf is not None and frequency is None and (count is None or not sizes):
         raise ReadError("`min_maf=` needs a column of allele frequencies, named like MAF or A1FREQ")
     has_counts = count is not None or (sizes and frequency is not None)

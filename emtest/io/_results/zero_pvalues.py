@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from emtest._core.types import Array, Floats
-from emtest.io._common.number_parsing import decimal_parts
+from emtest.io._common.cells import decimal_parts
 from emtest.io._results.convert import PValues
 from emtest.io._results.preview import Preview
 
@@ -48,7 +48,7 @@ def _are_fractions(preview: Preview, pvalues: PValues, least_of_all: float) -> b
         return False
     if pvalues.decimals is not None:
         return _skips_places(distinct * 10.0**pvalues.decimals, distinct[0] * values.size)
-    texts = preview.written(pvalues.column, positive)
+    texts = preview.cells.written(pvalues.column, positive)
     most_shuffles = _LARGEST_LEAST_COUNT / min(distinct[0], least_of_all)
     return all(
         _is_a_fraction(value, texts[first], most_shuffles)

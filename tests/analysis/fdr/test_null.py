@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import emtest
 from emtest import discoveries
-from emtest.analysis._fdr import null
+from emtest.analysis._fdr import null, simes
 from emtest.analysis._scores.ranked import Ranked
 from tests.analysis.test_rule import NOISE, table
 from tests.helpers import quantiles
@@ -125,3 +125,11 @@ def test_the_width_is_one_standard_error_past_the_widest_plausible_peak(
     monkeypatch.setattr(null, "_profile", two_peaks)
     assert fitted_null(quantiles(30_000)).sd == pytest.approx(expected, abs=0.004)
     assert fitted_null(quantiles(30_000) + 1).sd == pytest.approx(expected, abs=0.004)
+
+
+def test_the_heavy_tail_is_that_of_t():
+    x = np.r_[np.linspace(-9, 9, 61), 50, 1e5, 1e20, np.inf, -np.inf, np.nan]
+    np.testing.assert_allclose(simes.heavy_tail(x), stats.t.sf(x, simes.HEAVY_DF), rtol=1e-13)
+    x = np.r_[x[:-3], -1e200]
+    expected = emtest.z_from_t(x, simes.HEAVY_DF)
+    np.testing.assert_allclose(simes.heavy_to_normal(x), expected, rtol=1e-12, atol=1e-15)

@@ -155,13 +155,12 @@ def test_the_command_writes_every_map_or_none(wide_and_weak, command, monkeypatc
     with monkeypatch.context() as patch:
         calls = []
 
-        def fail_at_last(self):
+        def fail_at_last(self, path):
             calls.append(self)
             if len(calls) == 6:
                 raise OSError(28, "No space left on device")
-            return b"whole"
 
-        patch.setattr(nibabel.Nifti1Image, "to_bytes", fail_at_last)
+        patch.setattr(nibabel.Nifti1Image, "to_filename", fail_at_last)
         assert (command(*line)[0], os.listdir()) == (2, ["all.nii"])
     record = json.loads(command(*line, "--regions", "r.csv", "--plot", "p.svg", "--json")[1])
     frame = pd.read_csv("r.csv")

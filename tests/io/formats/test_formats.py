@@ -15,8 +15,8 @@ import pyarrow as pa
 import pytest
 
 from emtest.io import ReadError, read_zscores
-from emtest.io._formats.source import _BGZF_END
-from tests.io.tables import BETA, IDS, P, Z, read, table
+from emtest.io._formats.source import BGZIP_END
+from tests.io.tables import BETA, IDS, P, Z, in_pieces, read, table
 
 CSV = table({"gene": IDS, "mean": 5.5, "z": Z}, ",")
 GERMAN = CSV.replace(",", ";").replace(".", ",")
@@ -26,10 +26,10 @@ COLUMN = table({"z": Z})
 def bgzip(data):
     def member(part):
         packed = zlib.compress(part, wbits=-15)
-        head = _BGZF_END[:16] + struct.pack("<H", len(packed) + 25)
+        head = BGZIP_END[:16] + struct.pack("<H", len(packed) + 25)
         return head + packed + struct.pack("<II", zlib.crc32(part), len(part))
 
-    return b"".join(member(line) for line in data.splitlines(keepends=True)) + _BGZF_END
+    return b"".join(member(line) for line in data.splitlines(keepends=True)) + BGZIP_END
 
 
 def saved(write):
@@ -58,8 +58,10 @@ PARQUET = saved(pd.DataFrame({"z": Z, "tags": [[1]] * 200}, index=IDS).to_parque
 NPY = saved(lambda file: np.save(file, Z))
 
 VARIANTS = {
-    **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    "cp1252": CSV.replace("g", "é").replace("-", "–").encode("cp1252"),
+    "byte-order mark": CSV.encode("utf-8-sig"),
+    "identifiers that turn into numbers": table(
+        {"school": [*IDS[:20], *map(str, range(180))], "x": Z}
+    ),
     "CRLF": CSV.replace("\n", "\r\n"),
     "CR": CSV.replace("\n", "\r"),
     "doubled line ends": CSV.replace("\n", "\r\r\n"),
@@ -87,6 +89,7 @@ VARIANTS = {
     "total row": CSV + "Total,1100,41.5\n",
     "xlsx total row": workbook(results=[*SHEET, [None, "Total", 41.5]]),
     "R header": CSV.replace("gene,", ""),
+    "R header, and a separator ends each line": CSV.replace("gene,", "").replace("\n", ",\n"),
     "quoted line break": CSV.replace("g7,", '"g7, a\n""long"" name",'),
     "quote within a field": CSV.replace("g7,", 'g7 5",'),
     "semicolons in text": CSV.replace(",5.5", ";GO:1;2,5.5"),
@@ -104,12 +107,10 @@ VARIANTS = {
 }
 
 
-@pytest.fixture(params=["one piece", "many pieces", "long"])
+@pytest.fixture(params=["one piece", "many pieces"])
 def _pieces(request, monkeypatch):
-    if request.param == "long":
-        monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 0)
-    if request.param != "one piece":
-        monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 293)
+    if request.param == "many pieces":
+        in_pieces(monkeypatch)
 
 
 @pytest.mark.usefixtures("_pieces")
@@ -158,7 +159,10 @@ def test_missing_values_are_counted(word):
         (CSV[:-10], "line 201.*truncated"),
         (gzip.compress(CSV.encode())[:-30], "truncated"),
         (bgzip(CSV.encode())[:-28], "truncated"),
-        (CSV.encode("utf-16")[:-1], "truncated"),
+        (VARIANTS["zstd"][:-30], "truncated"),
+        (VARIANTS["xz"][:-30], "truncated"),
+        (VARIANTS["gzip"][:900] + bytes(99) + VARIANTS["gzip"][999:], "damaged|--encoding|line"),
+        (at_row(VARIANTS["aligned"], 150, " x  1\n"), "line 151: there are 2 field"),
         (PARQUET[:-30], "truncated"),
         (NPY[:-30], "truncated"),
         (VARIANTS["xlsx"][:-300], "not a whole"),
@@ -170,6 +174,7 @@ def test_missing_values_are_counted(word):
         (b"", "empty"),
         (" \n\n", "empty"),
         ("gene,z\n", "no rows"),
+        (",baseMean,log2FoldChange,pvalue\n", "no rows"),
         (np.random.default_rng(0).bytes(5000), "binary"),
     ],
     ids=lambda value: value if len(value) < 45 and isinstance(value, str) else "",
@@ -178,6 +183,33 @@ def test_faults(content, message):
     with pytest.raises(ReadError, match=message) as caught:
         read(content)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.usefixtures("_pieces")
+@pytest.mark.parametrize("row", [0, 199])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("é", "cp1252"),
+        ("ген", "cp1251"),
+        ("遺伝子", "shift_jis"),
+        ("é", "utf-16"),
+        ("é", "utf-16-be"),
+    ],
+)
+def test_another_encoding_is_refused_until_it_is_named(name, encoding, row):
+    content = CSV.replace(f"g{row},", f"{name},").encode(encoding)
+    with pytest.raises(ReadError, match="--encoding"):
+        read(content)
+    found = read(content, encoding=encoding, ids=True)
+    np.testing.assert_array_equal(found.z, Z)
+    assert found.ids[row].as_py() == name
+
+
+def test_the_content_tells_the_compression_whatever_the_name(tmp_path):
+    for name, content in (("plain.csv.gz", CSV.encode()), ("packed.csv", VARIANTS["gzip"])):
+        (tmp_path / name).write_bytes(content)
+        np.testing.assert_array_equal(read_zscores(tmp_path / name).z, Z)
 
 
 def test_skipped_lines_are_reported():
@@ -191,8 +223,7 @@ def test_skipped_lines_are_reported():
 def test_a_parquet_column_of_lists():
     content = saved(pd.DataFrame({"tags": [[1]] * 200, "z": Z}).to_parquet)
     assert read(content, ids=True).ids[0].as_py() == "1"
-    with pytest.raises(ReadError, match="neither numbers nor text"):
-        read(content, z="tags")
+    assert read(content, z="tags").left_out == {"missing value": 200}
 
 
 def test_the_limits():

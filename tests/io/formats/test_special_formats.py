@@ -1,8 +1,6 @@
 """Volumes, GWAS-VCF, and workbooks with hidden sheets or stray cells."""
 
 import io
-import struct
-import zipfile
 
 import nibabel
 import numpy as np
@@ -87,18 +85,16 @@ def book_with(*far_cells):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("cell", ["XFD1048576", "B5000", "ZZ7", "AB1"])
-def test_a_stray_cell_and_a_hidden_sheet_are_passed_over(cell):
-    found = read(book_with(cell))
-    np.testing.assert_array_equal(found.z, Z)
-    assert (found.rows, cell in found.notes[1]) == (200, True)
+@pytest.mark.parametrize("cell", ["ZZ7", "AB1"])
+def test_a_stray_cell_beside_the_table_and_a_hidden_sheet_are_passed_over(cell):
+    np.testing.assert_array_equal(read(book_with(cell)).z, Z)
 
 
-def test_a_far_block_of_cells_is_refused_by_name():
-    content = book_with(*(f"{column}{row}" for column in ("XFC", "XFD") for row in (90000, 90001)))
-    with pytest.raises(ReadError, match="XFD90001"):
-        read(content)
-    np.testing.assert_array_equal(read(content, sheet="old").z, -Z)
+@pytest.mark.parametrize("cell", ["XFD1048576", "B5000"])
+def test_a_stray_cell_far_below_is_refused(cell):
+    with pytest.raises(ReadError, match="delete the cells that lie far"):
+        read(book_with(cell))
+    np.testing.assert_array_equal(read(book_with(cell), sheet="old").z, -Z)
 
 
 def xls_with(row, column):
@@ -112,83 +108,8 @@ def xls_with(row, column):
     return file.getvalue()
 
 
-def ods_with(row, column):
-    def cell(value):
-        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
-        text = f"<text:p>{value}</text:p>"
-        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
-
-    rows = [("gene", "z"), *zip(IDS, Z.tolist(), strict=True)]
-    body = "".join(f"<table:table-row>{cell(a)}{cell(b)}</table:table-row>" for a, b in rows)
-    body += (
-        f'<table:table-row table:number-rows-repeated="{row - len(rows) - 1}"><table:table-cell/>'
-        "</table:table-row><table:table-row>"
-        f'<table:table-cell table:number-columns-repeated="{column - 1}"/>{cell(7)}'
-        "</table:table-row>"
-    )
-    spaces = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text")
-    )
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        archive.writestr("META-INF/manifest.xml", "<manifest/>")
-        archive.writestr(
-            "content.xml",
-            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
-            f'<table:table table:name="genes">{body}</table:table>'
-            "</office:spreadsheet></office:body></office:document-content>",
-        )
-    return file.getvalue()
-
-
-def xlsb_with(row, column, cut=None):
-    def short(number):
-        return bytes([number]) if number < 128 else bytes([number % 128 + 128, number // 128])
-
-    def record(kind, body=b""):
-        return short(kind) + short(len(body)) + body
-
-    def text(value):
-        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
-
-    def cell(place, value):
-        kind, body = (6, text(value)) if isinstance(value, str) else (5, struct.pack("<d", value))
-        return record(kind, struct.pack("<II", place, 0) + body)
-
-    def line(place, *cells):
-        return record(0, struct.pack("<I21x", place)) + b"".join(cells)
-
-    rows = [("gene", "z"), *zip(["g" * 200, *IDS[1:]], Z.tolist(), strict=True)]
-    body = b"".join(line(i, cell(0, name), cell(1, z)) for i, (name, z) in enumerate(rows))
-    body += line(row - 1, cell(column - 1, 7))
-    body += line(10**6, record(1, struct.pack("<II", 16000, 0)))  # formatted, but blank
-    sheet = record(129) + record(148, bytes(16)) + record(145) + body + record(146) + record(130)
-    listing = record(156, struct.pack("<II", 0, 1) + text("rId1") + text("genes"))
-    link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr("xl/workbook.bin", listing + record(144) + record(132))
-        archive.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{link}</Relationships>")
-        archive.writestr("xl/worksheets/sheet1.bin", sheet[:cut])
-    return file.getvalue()
-
-
-@pytest.mark.parametrize("book", [xls_with, ods_with, xlsb_with])
-def test_a_stray_cell_in_the_other_kinds_of_workbook(book):
-    found = read(book(5000, 2))
-    np.testing.assert_array_equal(found.z, Z)
-    assert (found.rows, "B5000" in found.notes[1]) == (200, True)
-    with pytest.raises(ReadError, match="IV65536"):
-        read(book(65536, 256))
-
-
-@pytest.mark.parametrize("size", [300, 3000, 9000])
-def test_a_cut_xls_is_refused(size):
-    with pytest.raises(ReadError, match="not a whole"):
-        read(xls_with(5000, 2)[:size])
-
-
-@pytest.mark.parametrize("size", [1, 30, 3000, 9000])
-def test_a_cut_xlsb_sheet_is_refused(size):
-    with pytest.raises(ReadError, match="truncated or damaged"):
-        read(xlsb_with(5000, 2, cut=size))
+def test_an_xls_workbook():
+    np.testing.assert_array_equal(read(xls_with(5, 9)).z, Z)
+    for size in (300, 3000, 9000):
+        with pytest.raises(ReadError, match="not a whole"):
+            read(xls_with(5, 9)[:size])

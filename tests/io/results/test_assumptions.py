@@ -42,15 +42,9 @@ def test_labels_and_effects_reach_the_list():
     np.testing.assert_allclose(frame.effect, Z / 5, atol=1e-4)
 
 
-def test_a_long_table_names_its_strongest_rows_without_keeping_all(monkeypatch):
-    columns = {"gene": [f"g{i}" for i in range(400)], "z": Z.round(1)}
-    expected = emtest.discoveries(read(columns)).summary()
-    monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 0)
-    monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 300)
-    found = emtest.discoveries(read(columns))
-    assert found.summary() == expected
-    with pytest.raises(ValueError, match="ids=True"):
-        found.to_frame()
+def test_the_arms_of_experiments_are_no_variants():
+    assert read({"variant": ["A", "B"] * 200, "z": Z}, pooled=True).dependence == "unknown"
+    assert read({"variant": [f"v{i}" for i in range(400)], "z": Z}).cases == "variants"
 
 
 def test_a_filtered_table_gets_no_list_from_the_library_either():

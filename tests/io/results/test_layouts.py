@@ -44,7 +44,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if name.startswith("inputs")])
 def test_the_sample_files(name):
-    result = emtest.em_test(read_zscores(SAMPLES / name))
+    result = emtest.em_test(read_zscores(SAMPLES / name, encoding="cp1252"))
     assert result.n == EXPECTED[name]["n"]
     assert result.statistic == pytest.approx(EXPECTED[name]["statistic"], abs=1e-4)
 

@@ -3,13 +3,11 @@
 import re
 
 import numpy as np
-import pyarrow as pa
 import pytest
-from pyarrow import parquet
 from scipy import stats
 
 import emtest
-from emtest.io import ReadError, read_zscores
+from emtest.io import ReadError
 from tests.io.tables import BETA, IDS, SE, P, T, Z, read, table
 
 TOP = abs(Z) > 2.6
@@ -67,9 +65,7 @@ def test_layouts(name):
     assert set(codes(found)) <= {"no_frequencies"}
 
 
-@pytest.mark.parametrize("held", [100, 1 << 24])
-def test_a_few_corrected_rows_of_a_long_file(held, rng, monkeypatch):
-    monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", held)
+def test_a_few_corrected_rows_of_a_long_file(rng):
     z = rng.normal(size=30_000)
     wald = np.where(abs(z) > 3.7, 3 * z, z)
     content = table({"beta": wald / 8, "se": 0.125, "p": 2 * stats.norm.sf(abs(z))}, style=".6g")
@@ -127,8 +123,10 @@ def test_rows_filled_with_zeros_are_left_out(columns):
     assert (found.left_out, found.notes[1:]) == ({"not tested, and filled with zeros": 7}, ())
 
 
-@pytest.mark.parametrize("separator", ["\t", ",", "  "])
-@pytest.mark.parametrize("row_names", [False, True])
+@pytest.mark.parametrize(
+    ("separator", "row_names"),
+    [("\t", False), ("\t", True), (",", False), (" ", True), ("  ", False)],
+)
 def test_a_repeated_header_is_skipped(separator, row_names):
     content = table({"gene": IDS, "logFC": BETA, "PValue": P}, separator)
     content = content.removeprefix("gene" + separator) if row_names else content
@@ -164,23 +162,76 @@ def test_shrunken_effects_are_no_scores(marker):
     assert (result.verdict, "shrunken" in result.conclusion) == ("unreliable", True)
 
 
-def test_parquet_reads_only_the_columns_that_it_needs(tmp_path, rng, monkeypatch):
-    n, asked, honest = 5000, set(), parquet.ParquetFile.iter_batches
-    columns = {"gene": [f"g{i}" for i in range(n)], "z": rng.normal(size=n), "arm": ["a"] * n}
-    columns |= {f"extra{i}": rng.random(n) for i in range(9)}
-    parquet.write_table(pa.table(columns), tmp_path / "t.parquet")
-
-    def recorded(file, size, columns):
-        asked.update(columns)
-        return honest(file, size, columns=columns)
-
-    monkeypatch.setattr(parquet.ParquetFile, "iter_batches", recorded)
-    np.testing.assert_array_equal(read_zscores(tmp_path / "t.parquet").z, columns["z"])
-    assert asked == {"gene", "z", "arm"}
-
-
 def test_a_failed_final_test_is_not_filled_from_a_preliminary_one():
     final = text(P * 0.9, blank=np.arange(P.size) < 5)
     found = read(table({"id": IDS, "BETA": BETA, "P_SPA": final, "P_noSPA": P}))
     assert found.left_out == {"missing value": 5}
     np.testing.assert_allclose(abs(found.z), stats.norm.isf(0.45 * P[5:]), rtol=1e-5)
+
+
+def screen(rng, n_down, n_up):
+    """As in a CRISPR screen: away from the hits, the two p-values are unrelated."""
+    down, up, lfc = rng.random(2000), rng.random(2000), rng.normal(0, 0.3, 2000)
+    down[:n_down], up[:n_down], lfc[:n_down] = 1e-7, rng.uniform(0.99, 1, n_down), -4
+    up[2000 - n_up :], down[2000 - n_up :], lfc[2000 - n_up :] = 1e-7, rng.uniform(0.99, 1, n_up), 4
+    return down, up, lfc
+
+
+@pytest.mark.parametrize("hits", [(20, 40), (30, 0), (0, 30)])
+@pytest.mark.parametrize("form", ["{}|p-value", "{}.p.value", "p_{}"])
+@pytest.mark.parametrize("has_effects", [True, False])
+def test_a_pvalue_for_each_direction_keeps_the_hits_of_both(form, hits, has_effects, rng):
+    down, up, lfc = screen(rng, *hits)
+    columns = {form.format("neg"): down, form.format("pos"): up}
+    columns |= {
+        form.replace("p-value", "lfc")
+        .replace("p.value", "lfc")
+        .replace("p_", "lfc_")
+        .format(side): lfc
+        for side in ("neg", "pos")
+        if has_effects
+    }
+    z = read(table({"id": [f"g{i}" for i in range(2000)]} | columns)).z
+    assert (np.sum(z < -5), np.sum(z > 5)) == hits
+
+
+@pytest.mark.parametrize("names", [("p_over65", "p_under65"), ("p_model1", "p_model2")])
+def test_two_models_or_a_flag_are_no_pair_of_directions(names, rng):
+    for other in (rng.random(P.size), P**0.7):
+        with pytest.raises(ReadError, match="could each be the final p-value"):
+            read(table({"id": IDS, names[0]: P, names[1]: other}), allow_unsigned=True)
+    flagged = {"id": IDS, "beta": BETA, "p": P, "p_significant": (P < 0.2).astype(int)}
+    np.testing.assert_allclose(read(table(flagged)).z, Z)
+
+
+@pytest.mark.parametrize("forms", [("<.001", "{}"), ("p < 0.001", "p = {}"), ("≤0,001", "{}")])
+def test_a_bound_is_a_pvalue_of_at_most_that_size(forms):
+    z = np.r_[Z[abs(Z) < 3], 4, -6, 9]
+    cells = [forms[1].format(f"{p:.3f}") for p in 2 * stats.norm.sf(abs(z[:-3]))] + [forms[0]] * 3
+    cells = [cell.replace(".", ",") for cell in cells] if "," in forms[0] else cells
+    found = read(table({"beta": z / 8, "p": cells}))
+    np.testing.assert_allclose(found.z[-3:], np.sign(z[-3:]) * stats.norm.isf(0.0005))
+    assert "3 p-value(s) are bounds" in " ".join(found.notes)
+    np.testing.assert_allclose(read(table({"beta": z / 8, "se": 0.125, "p": cells})).z, z)
+
+
+def test_a_column_of_variances_gives_the_errors():
+    np.testing.assert_allclose(read(table({"effect": BETA, "variance": SE**2}), df=np.inf).z, Z)
+
+
+def test_blank_fold_changes_are_no_filter():
+    changes = text(Z, blank=abs(Z) < 0.5)
+    found = read(table({"gene": IDS, "scores": Z, "logfoldchanges": changes, "pvals": P}))
+    assert (len(found), codes(found)) == (200, [])
+
+
+def test_a_long_table_is_judged_as_a_short_one_is(rng):
+    z = rng.normal(size=150_000)
+    final = np.full(z.size, "NA", dtype=object)
+    final[-1] = "1e-400"
+    columns = {"id": np.arange(z.size).astype(str), "beta": z, "P": 2 * stats.norm.sf(abs(z))}
+    found = read(table(columns | {"P_SPA": final}))
+    np.testing.assert_allclose(abs(found.z), np.r_[abs(z[:-1]), 42.826406], rtol=1e-6)
+    assert emtest.discoveries(found).to_frame().id.iloc[-1] == "149999"
+    header, body = table({"gene": columns["id"], "z": z}).split("\n", 1)
+    assert codes(read(f"{header}\n{body}{body}")) == ["repeats"]

@@ -170,9 +170,8 @@ def outcome(content):
 @given(
     st.sampled_from(["one-sided", "t", "rounded", "late"]),
     st.integers(0, 2**32),
-    st.sampled_from([100, 1 << 24]),
 )
-def test_the_order_of_the_rows_never_matters(kind, seed, held):
+def test_the_order_of_the_rows_never_matters(kind, seed):
     rng = np.random.default_rng(seed)
     z, se = np.sort(rng.normal(size=3200)), rng.uniform(0.01, 0.1, 3200)
     columns = {
@@ -183,39 +182,9 @@ def test_the_order_of_the_rows_never_matters(kind, seed, held):
     }[kind]
     header, *rows = table(columns, style=".4g").splitlines(keepends=True)
     orders = rows, rng.permutation(rows), [rows[i] for i in np.argsort(abs(z))]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", held)
-        patch.setattr("emtest.io._formats.text.stream._PIECE", 9000)
-        first, *others = (outcome(header + "".join(order)) for order in orders)
+    first, *others = (outcome(header + "".join(order)) for order in orders)
     assert others == [first, first]
     assert ("one-sided" in first) == (kind == "one-sided")
-
-
-@pytest.fixture
-def opened(monkeypatch):
-    """An entry for each time that a file is read. Every file counts as long."""
-    monkeypatch.setattr("emtest.io._formats.text.delimited._HELD_IN_MEMORY", 100)
-    monkeypatch.setattr("emtest.io._formats.text.stream._PIECE", 500)
-    entries, honest = [], emtest.io._formats.source._uncompressed
-    monkeypatch.setattr(
-        "emtest.io._formats.source._uncompressed", lambda *a: entries.append(1) or honest(*a)
-    )
-    return entries
-
-
-def test_a_long_scan_is_read_once_though_its_hits_come_late(opened, tmp_path):
-    z = np.random.default_rng(0).normal(size=3000)
-    z[-300:] = np.linspace(4, 5.5, 300)
-    pvalues = 2 * stats.norm.sf(abs(z))
-    (tmp_path / "t").write_text(table({"beta": z / 50, "se": 0.02, "p": pvalues}, style=".8g"))
-    np.testing.assert_allclose(read_zscores(tmp_path / "t").z, z, rtol=1e-6)
-    assert len(opened) == 1
-
-
-def test_a_long_file_is_read_once_for_all_its_sets(opened, tmp_path):
-    (tmp_path / "t").write_text(table(stacked("term")))
-    np.testing.assert_array_equal(read_zscores_by(tmp_path / "t", "term")["a"].z, Z)
-    assert len(opened) == 1
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])

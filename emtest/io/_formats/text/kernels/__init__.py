@@ -1,1 +1,0 @@
-"""The compiled code that scans the bytes of a long text."""
