@@ -76,11 +76,11 @@ def read_sheet(source: Source, form: Format) -> tuple[str, list[Line]]:
     """The name and the rows of the sheet that is meant."""
     calamine = require("python_calamine", "cli", "reading workbooks")
     try:
-        book = calamine.CalamineWorkbook.from_filelike(_contents(source), load_merged_cells=False)
+        book = calamine.CalamineWorkbook.from_filelike(_contents(source))
         visible = calamine.SheetVisibleEnum.Visible
         names = [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible]
         names = names if form.sheet is None else [_chosen_sheet(book, form.sheet)]
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in names}
     except (calamine.CalamineError, zipfile.BadZipFile) as error:
         cause = str(error).splitlines()[0]
         raise ReadError(
