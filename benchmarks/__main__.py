@@ -15,6 +15,7 @@ _TABLES = ("sizes", "batches", "rivals")
 _TARGETS = (
     "single",
     "batch",
+    "shapes",
     "corners",
     "conclusions",
     "permutation",

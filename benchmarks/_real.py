@@ -29,8 +29,8 @@ def result_tables(tables: Path) -> Iterator[Target]:
         times.append(best_times(sklearn_fit(z), partial(emtest.em_test, z), seconds=0.3))
     times.sort(key=lambda pair: pair[0] / pair[1])
     what = f"{len(times)} true tables: scikit-learn / em_test"
-    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=70)
-    yield ratio(f"{what}, worst", *times[0], at_least=40)
+    yield ratio(f"{what}, median", *times[len(times) // 2], at_least=80)
+    yield ratio(f"{what}, worst", *times[0], at_least=45)
     longest = max(tables.glob("true.*.deseq2.csv"), key=os.path.getsize)
     first, warm, _ = start_up_times(str(longest))
     yield ratio("a DESeq2 table: the first run / a warm one", first, warm, at_most=2.5)
@@ -90,7 +90,7 @@ def shuffles(data: Path) -> Iterator[Target]:
             ),
             partial(test, x, groups),
         )
-    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=1.3)
+    yield ratio("1,999 sign flips of 30 images: MNE / emtest", *flips, at_least=2)
     yield ratio("9,999 shuffles of leukemia: nilearn / emtest", *labels, at_least=1.5)
 
 

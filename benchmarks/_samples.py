@@ -17,7 +17,9 @@ MODELS = {
     "5% signal": emtest.Mixture(0.05, mu=2, sigma2=1.5),
     "narrow": emtest.Mixture(0.1, mu=2, sigma2=0.004),
     "police model": emtest.Mixture(*POLICE_FIT),
+    "dense": emtest.Mixture(0.7, mu=3),
 }
+_OUTLIERS = {"one hit": 120, "one outlier": 1e6}
 
 
 def sample(kind: str, size: int | tuple[int, int]) -> Floats:
@@ -31,9 +33,13 @@ def sample(kind: str, size: int | tuple[int, int]) -> Floats:
     if kind == "smooth field":  # a sample lies along the last axis
         field = ndimage.gaussian_filter1d(rng.standard_normal(size), 150, mode="wrap")
         return np.asarray(field / field.std() + 0.3 * rng.standard_normal(size))
-    if kind == "one outlier":
+    if kind == "Laplace":
+        return rng.laplace(size=size)
+    if kind == "both signs":
+        return rng.standard_normal(size) + rng.choice([-3, 0, 3], size, p=[0.1, 0.8, 0.1])
+    if kind in _OUTLIERS:  # in each sample along the last axis
         z = rng.standard_normal(size)
-        z[z.size // 3] = 1e6
+        z[..., z.shape[-1] // 3] = _OUTLIERS[kind]
         return z
     return MODELS[kind].rvs(size, rng)
 

@@ -85,7 +85,7 @@ def single() -> Iterator[Target]:
     emtest.em_test(z[0])
     peer, fast = best_times(_fit_each(z), lambda: list(map(emtest.em_test, z)), seconds=3)
     yield ratio("n = 2,749: scikit-learn / emtest", peer / len(z), fast / len(z), at_least=75)
-    kinds = ("null", "5% signal", "Cauchy", "one outlier", "narrow")
+    kinds = ("null", "5% signal", "heavy tails", "Cauchy", "one hit", "one outlier", "narrow")
     tests = {kind: partial(emtest.em_test, sample(kind, 10**7)) for kind in kinds}
     total, *times = best_times(partial(np.sum, sample("null", 10**7)), *tests.values(), seconds=5)
     for kind, seconds in zip(kinds[:2], times, strict=False):
@@ -103,6 +103,15 @@ def batch() -> Iterator[Target]:
     what = "10,000 x 500: scikit-learn / emtest, a sample"
     yield ratio(what, peer / _PEER_SAMPLES, two / len(z), at_least=150)
     yield ratio("10,000 x 500: one worker / two", one, two, at_least=1.7)
+
+
+def shapes() -> Iterator[Target]:
+    kinds = ("heavy tails", "Laplace", "Cauchy", "dense", "both signs", "one hit", "one outlier")
+    for count, n in (1000, 500), (250, 2000), (50, 10_000):
+        batches = (sample(kind, (count, n)) for kind in ("null", *kinds))
+        null, *times = best_times(*(partial(emtest.em_test, z, axis=1) for z in batches))
+        for kind, seconds in zip(kinds, times, strict=True):
+            yield ratio(f"{count:,} x {n:,}: {kind} / null", seconds, null, at_most=5)
 
 
 def corners() -> Iterator[Target]:

@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from copy import copy
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,10 @@ from scipy import special
 
 import emtest
 from benchmarks._measure import Work, best_times, quickest_runs, run_python, warm_up
-from benchmarks._samples import sample
+from benchmarks._samples import correlated_matrix, sample
 from benchmarks._targets import ARROW_READING, LEAST_IMPORTS, write_gwas
 from emtest._core.text import format_table
+from emtest.analysis._shuffles import t_table
 from emtest.fast import _solver, _summary
 from emtest.fast._kernels.report import PASSES, VISITS
 
@@ -51,6 +53,12 @@ def _cases() -> dict[str, Work]:
         "a_n = 1": partial(em, sample("null", (500, 50)), a_n=1),
         "narrow 1e6": partial(em, sample("narrow", 10**6)),
         "heavy tails": partial(em, sample("heavy tails", 7000)),
+        "heavy-tailed batch": partial(em, sample("heavy tails", (2000, 50))),
+        "Cauchy batch": partial(em, sample("Cauchy", (500, 50))),
+        "one hit in 1e6": partial(em, sample("one hit", 10**6)),
+        "499 shuffles": partial(
+            emtest.permutation_test, *correlated_matrix(), n_resamples=499, rng=0, workers=1
+        ),
         "skewed bulk": partial(em, sample("skewed bulk", 7000)),
         "smooth field": partial(em, sample("smooth field", (8, 76_000)), axis=1),
         "mlrt_normal": partial(emtest.fast.mlrt_normal, police),
@@ -59,7 +67,7 @@ def _cases() -> dict[str, Work]:
 
 
 @contextmanager
-def _around_kernels(wrapper: Callable[..., None]) -> Iterator[None]:
+def _around_kernels(wrapper: Callable[..., Any]) -> Iterator[None]:
     with ExitStack() as stack:
         for module, name in (
             (_solver, "fit_smooth"),
@@ -67,6 +75,7 @@ def _around_kernels(wrapper: Callable[..., None]) -> Iterator[None]:
             (_solver, "fit_free"),
             (_solver, "fit_beta"),
             (_summary, "accumulate"),
+            (t_table, "look_up"),
         ):
             wrapped = partial(wrapper, name, getattr(module, name))
             stack.enter_context(patch.object(module, name, wrapped))
@@ -76,10 +85,10 @@ def _around_kernels(wrapper: Callable[..., None]) -> Iterator[None]:
 def planted_slowdown() -> Any:
     """Each kernel does its work several times over, for the same result."""
 
-    def wasteful(name: str, kernel: Callable[..., None], *arguments: Any) -> None:
+    def wasteful(name: str, kernel: Callable[..., Any], *arguments: Any) -> Any:
         for _ in range(_PLANTED_REPEATS - 1):
-            kernel(*arguments[:-1], arguments[-1].copy())
-        kernel(*arguments)
+            kernel(*arguments[:-1], copy(arguments[-1]))
+        return kernel(*arguments)
 
     return _around_kernels(wasteful)
 
@@ -87,14 +96,17 @@ def planted_slowdown() -> Any:
 def count_work(planted: bool = False) -> dict[str, float]:
     counts: Counter[str] = Counter()
 
-    def counting(name: str, kernel: Callable[..., None], *arguments: Any) -> None:
-        before = arguments[-1].copy()
-        kernel(*arguments)
-        if name == "accumulate":
+    def counting(name: str, kernel: Callable[..., Any], *arguments: Any) -> Any:
+        before = copy(arguments[-1])
+        outcome = kernel(*arguments)
+        if name == "look_up":
+            counts[f"{case}: scores converted"] += arguments[0].size
+        elif name == "accumulate":
             counts[f"{case}: values read"] += arguments[0].size
         else:
             counts[f"{case}: solver passes"] += int((arguments[-1] - before)[:, PASSES].sum())
             counts[f"{case}: points visited"] += int((arguments[-1] - before)[:, VISITS].sum())
+        return outcome
 
     with _around_kernels(counting), planted_slowdown() if planted else ExitStack():
         for case, work in _cases().items():  # noqa: B007  (`counting` reads it)

@@ -77,6 +77,56 @@ def _bump(rng: np.random.Generator, n: int) -> Floats:
     return rng.normal(rng.normal(0, 1.3), rng.uniform(0.01, 0.4), count)
 
 
+def _heavy(rng: np.random.Generator, n: int) -> Floats:
+    """From Cauchy's tails to Laplace's and past both; half are lopsided, or off centre."""
+    if rng.random() < 0.5:
+        z = rng.standard_t(np.exp(rng.uniform(-0.5, 1.7)), n)
+    else:
+        z = rng.laplace(size=n)
+        z *= np.abs(z) ** rng.uniform(-0.4, 0.8)
+    if rng.random() < 0.5:
+        return z
+    return z * np.where(z > 0, np.exp(rng.normal(0, 0.5)), 1) + rng.normal(0, rng.uniform(0, 2))
+
+
+def _dense(rng: np.random.Generator, n: int) -> Floats:
+    sigma2 = np.exp(rng.uniform(-0.7, 1.3))
+    return emtest.Mixture(rng.uniform(0.3, 0.99), rng.normal(0, 4), 1, sigma2).rvs(n, rng)
+
+
+def _both_signs(rng: np.random.Generator, n: int) -> Floats:
+    """Half have mirror images for effects, so that two peaks nearly tie."""
+    sides = [0, 0] if rng.random() < 0.5 else [0, 1]
+    shares, means, widths = np.exp(rng.uniform([-5, 0.3, -0.4], [0.5, 2.3, 1], (2, 3)))[sides].T
+    return _components(rng, n, [1, *shares], [0, -means[0], means[1]], [1, *widths])
+
+
+def _effects(rng: np.random.Generator, n: int) -> Floats:
+    """As in real tables: noise, and a share of effects with long tails."""
+    effects = _heavy(rng, n) * np.exp(rng.uniform(-1, 2))
+    return rng.normal(size=n) + effects * (rng.random(n) < rng.random())
+
+
+def _hits(rng: np.random.Generator, count: int) -> Floats:
+    return rng.choice([-1, 1], count) * 4 * 10 ** rng.exponential(0.7, count)
+
+
+def _combined(rng: np.random.Generator, n: int) -> Floats:
+    """One of the broad shapes, with a part of it replaced by hits, a bump or another shape."""
+    broad = _heavy, _dense, _both_signs, _effects
+    z = broad[rng.integers(4)](rng, n)
+    count = round(n * 10 ** rng.uniform(-2.5, -0.3))
+    part = (
+        _hits(rng, int(rng.integers(1, 6))),
+        _bump(rng, n) * np.exp(rng.uniform(0, 2.5)),
+        broad[rng.integers(4)](rng, count) * np.exp(rng.normal()) + rng.normal(0, 3),
+    )[rng.integers(3)]
+    z[: part.size] = part
+    if rng.random() < 0.25:
+        z[-1:] = _hits(rng, 1)
+    return z
+
+
 SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "null": lambda rng, n: rng.normal(size=n),
     "shifted": lambda rng, n: _mixture(rng, n, 1),
@@ -97,9 +147,15 @@ SHAPES: dict[str, Callable[[np.random.Generator, int], Floats]] = {
     "twin peaks": _twin_peaks,
     "random mixture": _random_mixture,
     "mild mixture": _mild_mixture,
+    "heavy": _heavy,
+    "dense": _dense,
+    "both signs": _both_signs,
+    "effects": _effects,
+    "one hit": lambda rng, n: _with(rng, n, _hits(rng, 1)),
+    "combined": _combined,
 }
-# The starts matter only on samples that pass for smooth, so those come up most.
-_SCHEDULE = [*SHAPES, *["null", "mild mixture"] * 4]
+# The starts are most at risk near the borders of their strategies, so those shapes come up most.
+_SCHEDULE = [*SHAPES, *["null", "mild mixture", "combined"] * 2, "mild mixture", "combined"]
 _SIZES = (10, 20_000)
 
 

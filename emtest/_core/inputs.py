@@ -4,8 +4,7 @@ import decimal
 import math
 import numbers
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,8 +81,7 @@ def as_floats(values: Any, name: str) -> Floats:
     return np.where(values.mask, np.nan, array) if np.ma.is_masked(values) else array
 
 
-@dataclass(frozen=True)
-class Samples:
+class Samples(NamedTuple):
     """The input seen as one sample a row. `shape` is that of each field of the result."""
 
     rows: Array
@@ -129,6 +127,11 @@ def check_axis(shape: tuple[int, ...], axis: Any) -> int:
     return int(axis)
 
 
+def _as_rows(values: Array, axis: int) -> Array:
+    last = values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)
+    return last.reshape(-1, values.shape[axis])
+
+
 def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     z = with_masks(z)
@@ -139,13 +142,9 @@ def as_samples(z: Any, axis: int | None, nan_policy: str) -> Samples:
         axis = 0
     axis = check_axis(array.shape, axis)
 
-    def as_rows(values: Array) -> Array:
-        last = values if axis == values.ndim - 1 else np.moveaxis(values, axis, -1)
-        return last.reshape(-1, array.shape[axis])
-
     shape = array.shape[:axis] + array.shape[axis + 1 :]
-    row_mask = None if mask is None else as_rows(mask.reshape(array.shape))
-    return Samples(as_rows(array), row_mask, shape, axis, nan_policy)
+    row_mask = None if mask is None else _as_rows(mask.reshape(array.shape), axis)
+    return Samples(_as_rows(array, axis), row_mask, shape, axis, nan_policy)
 
 
 class Census:
@@ -286,7 +285,7 @@ def one_sample(z: Any, nan_policy: str) -> Floats:
 
 def warn_if_small(n: Array) -> None:
     """`n` counts the values of each sample that was tested."""
-    if np.count_nonzero(n < SMALLEST_STUDIED):
+    if min(n.tolist(), default=math.inf) < SMALLEST_STUDIED:
         warn(
             f"n = {n.min()} is below {SMALLEST_STUDIED}, the smallest size for which the "
             "paper checks the limiting distribution; emtest.monte_carlo_test gives an exact "

@@ -22,9 +22,7 @@ class _Model(Stored):
     @classmethod
     def _fitted(cls, *values: PerSample) -> Self:
         """Skip the checks: a fit is NaN under nan_policy='propagate'."""
-        model = object.__new__(cls)
-        model.__dict__.update(zip(cls.__match_args__, values, strict=True))
-        return model
+        return cls._of(dict(zip(cls.__match_args__, values, strict=True)))
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -247,7 +247,7 @@ class Fits(NamedTuple):
 
 
 def warn_if_unconverged(converged: Array) -> None:
-    if np.count_nonzero(converged) < converged.size:
+    if not all(converged.tolist()):
         count = converged.size
         which = f" on {(~converged).sum()} of {count} samples" if count > 1 else ""
         warn(
@@ -277,11 +277,11 @@ def shaped(values: Array, shape: tuple[int, ...]) -> PerSample:
 
 
 def _common_fields(
-    fits: Fits, final: Floats, model: type[Fit], tail: Tail, layout: Layout
+    test: str, fits: Fits, final: Floats, model: type[Fit], tail: Tail, layout: Layout
 ) -> dict[str, Any]:
     shape = layout.shape
     sizes = fits.n
-    if np.count_nonzero(fits.untestable):
+    if any(fits.untestable.tolist()):
         warn_of_untestable(fits.untestable, layout)
         sizes = sizes[~fits.untestable]
     warn_if_small(sizes)
@@ -289,6 +289,7 @@ def _common_fields(
     *parameters, statistic = final.T.reshape(final.shape[1], *shape) if shape else final[0].tolist()
     pvalue, log_pvalue = tail(statistic) if shape else map(float, tail(statistic))
     return {
+        "test": test,
         "statistic": statistic,
         "pvalue": pvalue,
         "log10_pvalue": log_pvalue / math.log(10),
@@ -311,27 +312,29 @@ def em_result(
     """
     shape = layout.shape
     steps = fits.steps.reshape(shape + fits.steps.shape[1:])
-    steps.flags.writeable = False
-    final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best[0], -1]
-    return EMTestResult(
-        test="em",
-        **_common_fields(fits, final, Mixture, tail, layout),
+    steps.setflags(write=False)
+    final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best.item(), -1]
+    certified = fits.converged & ~np.isnan(fits.sigma0) if certify else np.zeros(best.size, bool)
+    trace = {
+        "alpha": steps[..., ALPHA],
+        "mu": steps[..., MU],
+        "sigma1": steps[..., SIGMA1],
+        "sigma2": steps[..., SIGMA2],
+        "statistic": steps[..., STATISTIC],
+    }
+    values = _common_fields("em", fits, final, Mixture, tail, layout)
+    values.update(
         alphas=settings.alphas,
         k=settings.k,
         a_n=shaped(fits.penalty, shape),
-        trace=Trace(
-            alpha=steps[..., ALPHA],
-            mu=steps[..., MU],
-            sigma1=steps[..., SIGMA1],
-            sigma2=steps[..., SIGMA2],
-            statistic=steps[..., STATISTIC],
-        ),
-        certified=shaped(fits.converged & ~np.isnan(fits.sigma0) & certify, shape),
+        trace=Trace._of(trace),
+        certified=shaped(certified, shape),
     )
+    return EMTestResult._of(values)
 
 
 def rival_result(
     test: str, model: type[Fit], fits: Fits, tail: Tail, layout: Layout
 ) -> HomogeneityResult[Fit]:
     final = fits.only_steps
-    return HomogeneityResult(test=test, **_common_fields(fits, final, model, tail, layout))
+    return HomogeneityResult(**_common_fields(test, fits, final, model, tail, layout))

@@ -37,14 +37,17 @@ class Settings(NamedTuple):
         return 5 * len(self.alphas) * self.k
 
 
+_DEFAULTS = Settings()
+
+
 def check_settings(alphas: Any, k: Any, a_n: Any) -> Settings:
+    if alphas is DEFAULT_ALPHAS and k is DEFAULT_K and a_n is None:
+        return _DEFAULTS
     a_n = None if a_n is None else check_penalty("a_n", a_n)
     return Settings(check_alphas(alphas), check_count("k", k), a_n)
 
 
 def check_alphas(alphas: Any) -> tuple[float, ...]:
-    if alphas is DEFAULT_ALPHAS:
-        return DEFAULT_ALPHAS
     if isinstance(alphas, np.ndarray):
         alphas = alphas.tolist()
     several = isinstance(alphas, Iterable) and not isinstance(alphas, str)
@@ -82,7 +85,7 @@ def check_penalty(name: str, value: Any) -> float:
 
 def check_count(name: str, value: Any, minimum: int = 1, limit: str = "") -> int:
     """`limit` is a key of LARGEST; the default is the name, if that is one."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, not {value}")
@@ -92,7 +95,7 @@ def check_count(name: str, value: Any, minimum: int = 1, limit: str = "") -> int
 
 
 def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
@@ -148,5 +151,5 @@ def penalty_weights(a_n: float | None, n: Array) -> Floats:
     """The a_n in force for samples of the sizes `n`."""
     if a_n is not None:
         return np.full(n.shape, a_n)
-    sizes = max(n.item(), 1.0) if n.size == 1 else np.maximum(n, 1.0)  # a scalar is quicker
-    return np.array(np.exp(1.747 - 843.681 / sizes) + 1.4, ndmin=1)
+    formula = [math.exp(1.747 - 843.681 / (size or 1)) + 1.4 for size in n.tolist()]
+    return np.array(formula)

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from types import MappingProxyType, ModuleType
-from typing import Any, ClassVar, SupportsIndex, TypeAlias, TypeVar
+from typing import Any, ClassVar, Self, SupportsIndex, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -43,6 +43,13 @@ class Stored:
 
     # Cached properties that a pickle holds too, as a later release might compute them otherwise.
     _computed: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def _of(cls, values: State) -> Self:
+        """With no checks, and several times quicker than a frozen dataclass's constructor."""
+        made = object.__new__(cls)
+        made.__dict__.update(values)
+        return made
 
     @property
     def retired(self) -> Mapping[str, Any]:

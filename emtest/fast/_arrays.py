@@ -8,7 +8,7 @@ import numpy as np
 
 from emtest._core.groups import Groups
 from emtest._core.inputs import Census, Samples, as_samples, take_census
-from emtest._core.parallel import map_in_order
+from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.types import Array
 from emtest.fast._kernels.report import UNTESTABLE
 from emtest.fast._solver import (
@@ -113,10 +113,11 @@ def join(job: Job, solutions: list[Solution]) -> Solution:
     return Solution(steps, np.concatenate([part.reports for part in parts]))
 
 
-def _solve_short_rows(job: Job, samples: Samples, sizes: Array, workers: int) -> Solution:
+def _solve_short_rows(job: Job, samples: Samples, sizes: Array, workers: int | None) -> Solution:
     count, length = samples.rows.shape
     if count == 1:
         return solve_rows(job, samples.block(slice(None)), sizes)
+    workers = count_workers(workers)
     height = max(1, min(_VALUES_A_TASK // length, _MOST_ROWS_A_TASK, max(count // workers, 4)))
 
     def solve_block(rows: slice) -> Solution:
@@ -125,10 +126,11 @@ def _solve_short_rows(job: Job, samples: Samples, sizes: Array, workers: int) ->
     return join(job, list(map_in_order(solve_block, _parts(count, height), workers)))
 
 
-def solve_samples(job: Job, samples: Samples, workers: int) -> tuple[Solution, Array]:
+def solve_samples(job: Job, samples: Samples, workers: int | None) -> tuple[Solution, Array]:
     """The fits, and each sample's number of values that are not missing."""
     count, length = samples.rows.shape
     if length > (LONGEST_RAW if count == 1 else _LONGEST_IN_BATCH) and job.kind != BETA:
+        workers = count_workers(workers)
         across_rows = length < 4 * _PART and count > 1
         solve = partial(_solve_long_row, job, samples, 1 if across_rows else workers)
         outcomes = list(map_in_order(solve, range(count), workers if across_rows else 1))

@@ -1,11 +1,13 @@
 """The EM-test."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emtest._core.axes import along_one_axis, layout_of
+from emtest._core.constants import STATISTIC
 from emtest._core.groups import grouped
 from emtest._core.inputs import as_samples, take_census
 from emtest._core.limit import null_distribution
@@ -14,13 +16,18 @@ from emtest._core.settings import DEFAULT_ALPHAS, DEFAULT_K, Settings, check_fla
 from emtest._core.types import Array, Floats, NanPolicy, Numbers
 from emtest.fast._fitting import fit
 from emtest.fast._kernels.normal import FIXED_ALPHA
-from emtest.fast._solver import Job, Search
+from emtest.fast._kernels.report import SIGMA0
+from emtest.fast._solver import Job, Search, is_trusted, solve_runs
 
 _RECORDED_AT_ONCE = 1 << 20
 
 
+@lru_cache
 def em_job(settings: Settings, search: Search = "checked") -> Job:
     return Job(FIXED_ALPHA, settings.a_n, settings.alphas, settings.k, search)
+
+
+_limit_for = lru_cache(null_distribution)
 
 
 def em_test(
@@ -112,7 +119,7 @@ def em_test(
     fits, shape = fit(job, samples, along, nan_policy, workers)
     layout = layout_of(z, axis, shape, keepdims) if groups is None else groups.layout
     winner = fits.final_statistics.argmax(axis=1)
-    tail = null_distribution(settings.alphas)._tail
+    tail = _limit_for(settings.alphas)._tail
     return em_result(fits, winner, settings, tail, layout, certify)
 
 
@@ -121,11 +128,10 @@ def em_statistics(
     settings: Settings,
     nan_policy: str = "omit",
     workers: int | None = 1,
-    search: Search = "checked",
 ) -> tuple[Floats, Floats, Array]:
     """Each row's statistic, sigma0 and convergence, without warnings."""
     height = max(1, _RECORDED_AT_ONCE // settings.trace_size)
-    job = em_job(settings, search)
+    job = em_job(settings)
     parts = []
     for start in range(0, len(rows), height):
         block = rows[start : start + height]
@@ -135,3 +141,12 @@ def em_statistics(
         parts.append((fits.final_statistics.max(axis=1), fits.sigma0, fits.converged))
     statistics, sigma0, converged = map(np.concatenate, zip(*parts, strict=True))
     return statistics, sigma0, converged
+
+
+def em_of_summaries(
+    values: Floats, weights: Floats, bounds: Array, sizes: Array, settings: Settings
+) -> tuple[Floats, Floats, Array]:
+    """As `em_statistics`, by the starts alone, for each run of weighted values."""
+    solution = solve_runs(em_job(settings, "starts"), values, bounds, sizes, weights)
+    statistics = solution.steps[:, :, -1, STATISTIC].max(axis=1)
+    return statistics, solution.reports[:, SIGMA0], is_trusted(solution)

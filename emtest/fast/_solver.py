@@ -106,13 +106,13 @@ def solve_runs(
     n = np.asarray(sizes, dtype=np.float64)
     rest = n, penalty_weights(job.penalty, n), np.array(job.alphas), *solution[:2]
     bits, centre, final = resolution
-    strategies = solution.reports[:, STRATEGY]
     certify = job.search == "certified"
-    if certify or centre:
-        strategies[n > 0] = PROOF
+    needs_proof = certify or centre != 0
+    if needs_proof:
+        solution.reports[n > 0, STRATEGY] = PROOF
     else:
-        fit_smooth(values, bounds, weights, bits, job.search != "starts", *rest)
-    if PROOF in strategies:  # most runs never need this kernel, and so never compile it
+        needs_proof = fit_smooth(values, bounds, weights, bits, job.search != "starts", *rest)
+    if needs_proof:  # most runs never need this kernel, and so never compile it
         fit_proved(values, bounds, weights, bits, centre, final, certify, *rest)
     return solution
 

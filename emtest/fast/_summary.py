@@ -39,6 +39,14 @@ def subsample(values: Floats) -> Floats:
     return values[:: max(1, values.size // _SUBSAMPLE)]
 
 
+def empty_tables(count: int, doublings: int, bits: int) -> Floats:
+    """A row of power sums for each of `count` summaries, with one cache line a cell."""
+    size = count * 2 * WIDTH * ((doublings << bits) + 1)
+    spare = np.zeros(size + WIDTH)
+    start = -(spare.ctypes.data // 8) % WIDTH
+    return spare[start : start + size].reshape(count, -1)
+
+
 class Accumulator:
     """Power sums on a grid of 2**bits cells to each doubling."""
 
@@ -49,10 +57,7 @@ class Accumulator:
         self.nans = self.infinities = self.filtered = 0
 
     def _new_table(self) -> Floats:
-        size = 2 * WIDTH * ((_DOUBLINGS << self._bits) + 1)
-        spare = np.zeros(size + WIDTH)
-        start = -(spare.ctypes.data // 8) % WIDTH  # one cache line a cell
-        return spare[start : start + size]
+        return empty_tables(1, _DOUBLINGS, self._bits).ravel()
 
     @property
     def _scale(self) -> float:

@@ -3,10 +3,12 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from benchmarks.search_check import _SCHEDULE, _SIZES, SHAPES, shortfall, simulate
+from benchmarks._samples import sample
+from benchmarks.search_check import SHAPES, shortfall, simulate
 from emtest._core.settings import Settings, check_settings
 from emtest.fast._em import em_job
 from emtest.fast._kernels.report import STRATEGY
@@ -66,8 +68,32 @@ def test_narrow_peaks_hide_no_higher_one(shape, seed, number, options):
 
 def test_two_close_peaks_near_the_null_are_told_apart():
     """A narrow start's first Newton step lands near the wide peak, and yet leads to another."""
-    _, z = simulate(0, 45158, _SCHEDULE, _SIZES)
+    _, z = simulate(0, 45158, ["near outliers"])
     assert shortfall(z, Settings()) <= 1
+
+
+@pytest.mark.parametrize(
+    ("shape", "number"),
+    [("effects", 80217), *(("combined", i) for i in (859, 1795, 74089, 81622, 89186))],
+)
+def test_a_far_value_is_tried_in_either_component(shape, number):
+    assert shortfall(simulate(11, number, [shape])[1], Settings()) <= 1
+
+
+@pytest.mark.parametrize(
+    ("shape", "number"),
+    [("rounded", 48216), *(("combined", i) for i in (2037, 9198, 23430, 47117))],
+)
+def test_either_component_may_take_a_narrow_bulk(shape, number):
+    assert shortfall(simulate(11, number, [shape])[1], Settings()) <= 1
+
+
+@pytest.mark.parametrize("n", [100, 500, 5000])
+@pytest.mark.parametrize(
+    "kind", ["heavy tails", "Laplace", "Cauchy", "dense", "both signs", "one hit", "one outlier"]
+)
+def test_broad_shapes_need_no_proof(kind, n):
+    assert PROOF not in strategies_of(sample(kind, (50, n)), Settings())
 
 
 def test_a_climb_that_stopped_on_a_ridge_is_repeated_with_care(rng):

@@ -16,7 +16,8 @@ from emtest.analysis._scores.voxels import Voxels
 from emtest.analysis._shuffles.cluster_statistics import ClusterStatistics
 from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.shuffled_scores import Relabelled, RelabelledF, relabelled
-from emtest.analysis._shuffles.statistics import Statistics, measure
+from emtest.analysis._shuffles.statistics import UNTESTABLE, Statistics
+from emtest.analysis._shuffles.tally import Tally, scale_of_z
 from emtest.fast._internal import WIDTH
 
 # Labellings are drawn in runs, each from its own random stream. Another length would change the
@@ -46,28 +47,47 @@ class _Shuffler:
     run_length: int
     batch_length: int
 
-    def measure(self, z: Floats, regressors: Floats) -> Statistics:
-        one_sided = self.data.design.uses_f
-        statistics = measure(z, self.settings, one_sided)
+    def _of_scores(self, z: Floats) -> Statistics:
+        tally = Tally(len(z), scale_of_z(self.data.design.uses_f))
+        tally.add(z, z.shape[1])
+        return tally.measure(self.settings)
+
+    def _of_directions(
+        self, data: Relabelled | RelabelledF, directions: Floats, z: Floats | None = None
+    ) -> Statistics:
+        """From the correlations if they will do, and else from `z` or from scores made here."""
+        if not isinstance(data, Relabelled) or data.scale_of_r is None or self.clusters:
+            return self._of_scores(data.scores(directions) if z is None else z)
+        statistics = data.tally(directions, data.scale_of_r).measure(self.settings)
+        past_the_table = np.isinf(statistics.em)
+        if past_the_table.any():
+            z = data.scores(directions[past_the_table]) if z is None else z
+            statistics.put(past_the_table, self._of_scores(z))
+        return statistics
+
+    def measure(self, regressors: Floats, z: Floats | None = None) -> list[Statistics]:
+        """A shuffle that the covariates explain wholly is no design, so it is not counted."""
+        directions, is_testable = self.data.design.directions(regressors)
+        if not is_testable.any():
+            return []
+        regressors, directions = regressors[is_testable], directions[is_testable]
+        clusters = None
         if self.clusters is not None:
-            statistics = statistics._replace(clusters=self.clusters.largest(z))
-        if self.adjusted_data is None:
-            return statistics
-        directions, is_testable = self.adjusted_data.design.directions(regressors)
-        z = self.adjusted_data.scores(directions)
-        z[~is_testable] = np.nan
-        return statistics._replace(adjusted=measure(z, self.settings, one_sided))
+            z = self.data.scores(directions) if z is None else z
+            clusters = self.clusters.largest(z)
+        adjusted = None
+        if self.adjusted_data is not None:
+            own, is_testable = self.adjusted_data.design.directions(regressors)
+            adjusted = self._of_directions(self.adjusted_data, own)
+            adjusted.put(~is_testable, UNTESTABLE)
+        statistics = self._of_directions(self.data, directions, z)
+        return [statistics._replace(adjusted=adjusted, clusters=clusters)]
 
     def __call__(self, numbers: range) -> list[Statistics]:
         outcomes = []
         for batch in _pieces(numbers, self.batch_length):
             runs = _pieces(batch, self.run_length)
-            regressors = np.concatenate([self.labellings.rows(run) for run in runs])
-            # A shuffle that the covariates explain wholly is no design, so it is not counted.
-            directions, is_testable = self.data.design.directions(regressors)
-            if is_testable.any():
-                z = self.data.scores(directions[is_testable])
-                outcomes.append(self.measure(z, regressors[is_testable]))
+            outcomes += self.measure(np.concatenate([self.labellings.rows(run) for run in runs]))
         return outcomes
 
 
@@ -118,7 +138,7 @@ def shuffle(
     numbers = range(labellings.count)
     tasks = (numbers[start : start + task_length] for start in numbers[::task_length])
 
-    parts = [shuffler.measure(z[shuffler.data.varies][None], labellings.true_row())]
+    parts = shuffler.measure(labellings.true_row(), z[shuffler.data.varies][None])
     for _, outcomes in runner.map("permuting", shuffler, tasks, len, labellings.count):
         parts += outcomes
     statistics = Statistics.joined(parts)

@@ -4,6 +4,7 @@ A feature's t depends on a labelling only through its correlation r with the reg
 covariates are taken out of both. Arrays here are features by labellings.
 """
 
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -18,17 +19,23 @@ DOUBTFUL = 1e-4  # a share of a sum of squares so small that subtraction would l
 _NOT_SHOWN = 1e-10  # a regressor's squared length on a feature's samples, that is only rounding
 
 
-class Regressors:
-    """Some labellings as columns, padded to whole vectors, and as panels for `multiply`."""
+class Columns:
+    """Some labellings or features, as the right side of products. Padded to whole vectors."""
 
     def __init__(self, rows: Floats) -> None:
         n_panels = (len(rows) + WIDTH - 1) // WIDTH
         padded = np.resize(rows, (n_panels * WIDTH, rows.shape[1]))
-        self.columns = np.ascontiguousarray(padded.T)
-        self._panels = np.ascontiguousarray(padded.reshape(n_panels, WIDTH, -1).transpose(0, 2, 1))
+        self.count = len(rows)
+        self._panels = np.ascontiguousarray(
+            padded.reshape(n_panels, WIDTH, rows.shape[1]).transpose(0, 2, 1)
+        )
+
+    @cached_property
+    def columns(self) -> Floats:
+        return np.hstack(list(self._panels))
 
     def products_with(self, x: Floats) -> Floats:
-        products = np.empty((len(x), self.columns.shape[1]))
+        products = np.empty((len(x), len(self._panels) * WIDTH))
         multiply(x, self._panels, products)
         return products
 
@@ -68,7 +75,7 @@ class Features:
             self.missing = sparse.csr_array(~adjusted.gaps.present, dtype=np.float64)
             self._leverages = _leverages(adjusted.gaps, self.missing, design.basis)
 
-    def correlations(self, regressors: Regressors) -> Floats:
+    def correlations(self, regressors: Columns) -> Floats:
         r = regressors.products_with(self.unit)
         if self.missing is None:
             return r
@@ -80,7 +87,7 @@ class Features:
         r /= np.sqrt(squared_length, out=squared_length)
         return r
 
-    def explained(self, columns: list[Regressors]) -> tuple[Floats, Floats]:
+    def explained(self, columns: list[Columns]) -> tuple[Floats, Floats]:
         """R² on some orthonormal regressors, and how many of them the feature's samples show."""
         products = [each.products_with(self.unit) for each in columns]
         if self.missing is None:
@@ -117,8 +124,8 @@ class GroupLabels:
     """Some labellings of two groups, as 1 for the second group and 0 for the first."""
 
     def __init__(self, second: Array, blocks: list[Array]) -> None:
-        self.whole = Regressors(second.astype(float))
-        self.by_block = [Regressors(second[:, block].astype(float)) for block in blocks]
+        self.whole = Columns(second.astype(float))
+        self.by_block = [Columns(second[:, block].astype(float)) for block in blocks]
 
 
 class WelchFeatures:

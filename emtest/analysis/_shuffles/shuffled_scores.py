@@ -1,6 +1,8 @@
 """The z-scores of one matrix under many labellings."""
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -11,12 +13,13 @@ from emtest.analysis._models.f_test import f_to_z
 from emtest.analysis._models.moderation import Moderator
 from emtest.analysis._shuffles.correlations import (
     DOUBTFUL,
+    Columns,
     Features,
     GroupLabels,
-    Regressors,
     WelchFeatures,
 )
 from emtest.analysis._shuffles.t_table import TTable, exact_z
+from emtest.analysis._shuffles.tally import Scale, Tally
 
 _WHITENING_AT_ONCE = 1 << 22  # numbers, for the features with missing values
 _ROUNDING = 1e-13  # a share of a sum of squares
@@ -47,6 +50,7 @@ class Relabelled:
         df = np.concatenate([part.df[:, 0] for part in self._parts])
         least_df = _least_usual_df(df)
         most_df = max(design.df, least_df)
+        self.scale_of_r: Scale | None = None
         if design.moderated:
             self._moderator = Moderator(df * self.varies)
             self._table = TTable(least_df, self._moderator.pooled_df, df_varies=True)
@@ -56,6 +60,11 @@ class Relabelled:
         elif design.equal_var:
             has_gaps = any(part.missing is not None for part in self._parts)
             self._table = TTable(least_df, most_df, df_varies=has_gaps)
+            if not has_gaps:  # one function then gives every feature's z
+                reach = self._table.largest_r
+                self.scale_of_r = Scale.of(
+                    self._table.to_z, math.sqrt(most_df), reach, reach, False
+                )
         else:
             self._welch_parts = [WelchFeatures(part, design.blocks) for part in self._parts]
             smaller_share = min(design.regressor.mean(), 1 - design.regressor.mean())
@@ -64,7 +73,7 @@ class Relabelled:
     # Each of the next three gives r and df for each part.
 
     def _ordinary(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
-        batch = Regressors(regressors)
+        batch = Columns(regressors)
         for part in self._parts:
             yield part.correlations(batch), part.df[:1] if part.missing is None else part.df
 
@@ -75,7 +84,7 @@ class Relabelled:
 
     def _moderated(self, regressors: Floats) -> Iterator[tuple[Floats, Floats]]:
         """The prior needs every feature, so the correlations are kept for a second round."""
-        batch = Regressors(regressors)
+        batch = Columns(regressors)
         variances = np.empty((self.varies.size, batch.columns.shape[1]))
         correlations = []
         for part, lengths in zip(self._parts, self._lengths, strict=True):
@@ -105,6 +114,17 @@ class Relabelled:
             refitted = features[~accurate & (labellings == labelling)]
             x = self.design.x[rows][refitted]
             z[labelling, refitted] = ordinary_estimates(x, regressors[labelling], self.design).z()
+
+    @cached_property
+    def _columns(self) -> list[Columns]:
+        return [Columns(part.unit[self.varies[part.rows]]) for part in self._parts]
+
+    def tally(self, regressors: Floats, scale_of_r: Scale) -> Tally:
+        """Of the correlations, which are neither kept nor converted."""
+        tally = Tally(len(regressors), scale_of_r)
+        for features in self._columns:
+            tally.add(features.products_with(regressors), features.count)
+        return tally
 
     def scores(self, regressors: Floats) -> Floats:
         """A row of z-scores for each regressor, which is adjusted and has length 1.
@@ -142,7 +162,7 @@ class RelabelledF:
 
     def scores(self, regressors: Floats) -> Floats:
         """`regressors` is indexed [labelling, coefficient, unit], and orthonormal."""
-        columns = [Regressors(regressors[:, number]) for number in range(regressors.shape[1])]
+        columns = [Columns(regressors[:, number]) for number in range(regressors.shape[1])]
         explained = np.empty((self.varies.size, columns[0].columns.shape[1]))
         has_gaps = any(part.missing is not None for part in self._parts)
         term_df = np.empty(explained.shape if has_gaps else (self.varies.size, 1))

@@ -1,6 +1,6 @@
 """What a permutation test measures on each labelling's scores, and the p-values of that.
 
-A new statistic is a field of `Statistics`, a line of `measure`, and a p-value in `rank_among`.
+A new statistic is a field of `Statistics`, a line of `Tally.measure`, and one of `rank_among`.
 """
 
 import math
@@ -9,10 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emtest._core.inputs import SMALLEST_SAMPLE
-from emtest._core.settings import Settings
-from emtest._core.types import Floats
-from emtest.fast._internal import em_statistics, least_simes_ratios
+from emtest._core.types import Array, Floats
 
 
 def rank_pvalues(
@@ -49,9 +46,18 @@ class Statistics(NamedTuple):
     adjusted: "Statistics | None" = None  # the same, with hidden factors taken out
     clusters: dict[str, Floats] | None = None  # for images: the largest cluster mass, and TFCE
 
+    def put(self, rows: Array, others: "Statistics") -> None:
+        """Overwrite some labellings' own values."""
+        for column, values in zip(self, others, strict=True):
+            if isinstance(column, np.ndarray) and isinstance(values, np.ndarray):
+                column[rows] = values
+
     @classmethod
     def joined(cls, parts: Iterable["Statistics"]) -> "Statistics":
         return cls(*map(_joined, zip(*parts, strict=True)))
+
+
+UNTESTABLE = Statistics(*np.full((5, 1), math.inf))
 
 
 def _joined(parts: tuple[Any, ...]) -> Any:
@@ -62,27 +68,6 @@ def _joined(parts: tuple[Any, ...]) -> Any:
     if isinstance(parts[0], dict):
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return np.concatenate(parts)
-
-
-def measure(z: Floats, settings: Settings, one_sided: bool) -> Statistics:
-    """`z` has a row for each labelling."""
-    highest = z.max(axis=1)
-    largest = np.maximum(highest, -z.min(axis=1))
-    testable = largest > 0
-    if np.isnan(largest).any():  # the slower way is needed only then
-        highest = np.fmax.reduce(z, axis=1)
-        largest = np.fmax.reduce(np.abs(z), axis=1)
-        testable = (np.sum(~np.isnan(z), axis=1) >= SMALLEST_SAMPLE) & (largest > 0)
-    em, sigma0, converged = np.full((3, len(z)), math.inf)
-    if testable.any():
-        tested = z if testable.all() else z[testable]
-        # Any fixed rule keeps the test exact, as the true labelling is one of these rows too.
-        found = em_statistics(tested, settings, search="starts")
-        em[testable], sigma0[testable], converged[testable] = found
-    simes_ratio = np.empty(len(z))
-    least_simes_ratios(z, 1 if one_sided else 2, simes_ratio)
-    largest = np.where(testable, highest if one_sided else largest, math.inf)
-    return Statistics(em, sigma0, converged, largest, simes_ratio)
 
 
 def rank_among(statistics: Statistics) -> dict[str, tuple[Floats, Floats]]:

@@ -7,7 +7,7 @@ from scipy.fft import dctn
 
 from emtest._core.types import Floats
 from emtest.analysis._scores.conversions import t_to_z
-from emtest.fast._internal import look_up
+from emtest.fast._internal import WIDTH, look_up
 
 # The series settles within these numbers of terms for any df of 1 or more.
 _TERMS_IN_R = 64
@@ -15,7 +15,7 @@ _TERMS_IN_DF = 32
 _NEGLIGIBLE = 1e-12
 _LARGEST_SQUARE = 0.9  # the series converges ever more slowly towards 1
 _LARGEST_Z_SQUARED = 40  # few shuffles give a score past that
-_MARGIN = 0.02  # around the range of 1 / df, so that its ends lie inside the table
+_MARGIN = 0.02  # around a range, so that its ends lie inside the table
 
 
 def exact_z(r: Floats, df: Floats) -> Floats:
@@ -36,6 +36,8 @@ class TTable:
             low = (1 - _MARGIN) / most_df
             high = (1 + _MARGIN) / least_df
         largest_square = min(_LARGEST_SQUARE, -math.expm1(-_LARGEST_Z_SQUARED / least_df))
+        self.largest_r = (1 - _MARGIN) * math.sqrt(largest_square)
+        self._most_df = most_df
         self._bounds = np.array([largest_square, low, high])
 
         r = np.sqrt(largest_square * _chebyshev_nodes(_TERMS_IN_R))
@@ -56,3 +58,10 @@ class TTable:
         if df.shape[1] == 1:
             roots = roots.repeat(r.shape[1], axis=1)
         return look_up(r, roots, self._series, self._bounds, z, start)
+
+    def to_z(self, r: Floats) -> Floats:
+        """At the most df. NaN outside the table."""
+        rows = np.resize(r, (-(-r.size // WIDTH), WIDTH))
+        z = np.empty(rows.shape[::-1])
+        self.fill(z, 0, rows, np.array([[self._most_df]]))
+        return z.T.ravel()[: r.size]

@@ -89,7 +89,7 @@ def _add(table: Floats, origin: int, ring: Floats, slot: int, lane: int) -> None
 
 
 @kernel
-def _accumulate(
+def add_to_table(
     values: Floats, weights: Floats, scale: float, offset: float, bits: int, table: Floats
 ) -> None:
     """Add the values to the table. Empty `weights` are all 1."""
@@ -147,7 +147,7 @@ def _place_rule(
 
 
 @kernel
-def _read_table(table: Floats, scale: float, offset: float, bits: int) -> Floats:
+def points_of_table(table: Floats, scale: float, offset: float, bits: int) -> Floats:
     """The table's weighted points, in ascending order."""
     rows = np.empty(table.size // WIDTH, np.int64)
     filled, count = _list_filled(table, rows), plain_int(0)
@@ -177,8 +177,8 @@ def compress(points: Floats, knee: float, bits: int, n: float) -> Floats:
     table = aligned_zeros(2 * WIDTH * ((doublings << bits) + 1))
     # Plain values, with none missing, are added twice as fast without their weights.
     used, weighted = (ones, 0) if ones == n else (size, size)
-    _accumulate(points[X, :used], points[WEIGHT, :weighted], 1 / knee, 1.0, bits, table)
-    return _read_table(table, 1 / knee, 1.0, bits)
+    add_to_table(points[X, :used], points[WEIGHT, :weighted], 1 / knee, 1.0, bits, table)
+    return points_of_table(table, 1 / knee, 1.0, bits)
 
 
 @kernel
@@ -200,9 +200,9 @@ def compress_about(points: Floats, centre: float, knee: float, bits: int, n: flo
 def accumulate(
     values: Floats, weights: Floats, scale: float, offset: float, bits: int, table: Floats
 ) -> None:
-    _accumulate(values, weights, scale, offset, bits, table)
+    add_to_table(values, weights, scale, offset, bits, table)
 
 
 @entry(writes(1), float64, float64, int64)
 def read_table(table: Floats, scale: float, offset: float, bits: int) -> Floats:
-    return _read_table(table, scale, offset, bits)
+    return points_of_table(table, scale, offset, bits)

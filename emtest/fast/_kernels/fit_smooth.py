@@ -11,13 +11,14 @@ from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED, STRATEGY
 from emtest.fast._kernels.shape import find_bumps, standardised
-from emtest.fast._kernels.starts import smooth_starts
+from emtest.fast._kernels.starts import contested_starts, smooth_starts
 from emtest.fast._kernels.strategies import (
     CAREFUL,
     EXTENDED,
     PROOF,
     STANDARD,
-    has_narrow_bump,
+    bulk_width,
+    has_narrow_peak,
     needs_extra_starts,
     strategy_for,
 )
@@ -42,6 +43,7 @@ def _climb(
     penalty: float,
     alphas: Floats,
     strategy: int,
+    bulk: float,
     bumps: Floats,
     steps: Floats,
     report: Floats,
@@ -53,15 +55,18 @@ def _climb(
     bits, summary = RAW, exact.points
     for j in range(alphas.size):
         is_usual = not (extended or needs_extra_starts(n, penalty, alphas[j]))
-        needed = _COARSE_BITS if is_usual else _EXTRA_BITS
+        needed = _COARSE_BITS if is_usual else _EXTRA_BITS + (strategy == CAREFUL)
         if needed != bits:
-            knee = _COARSE_KNEE if is_usual else 1.0
+            knee = _COARSE_KNEE if is_usual else min(1.0, _FINE_KNEE * bulk)
             bits, summary = needed, compress(exact.points, knee, needed, n)
         problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
         if strategy == CAREFUL:
             problem = Problem(*problem[:-1], problem.rough / _CARE)
-        starts = smooth_starts(summary, problem, extended, bumps)
+        starts = smooth_starts(summary, problem, extended, bulk, bumps)
         found = search_normal(summary, exact.points, problem, starts, report)
+        starts = contested_starts(summary, problem, found)
+        if len(starts) and found.faithful:
+            found = search_normal(summary, exact.points, problem, starts, report)
         sound, resolved = record_fit(given, exact, problem, found, steps[j], report)
         if not resolved:
             return False, False
@@ -70,11 +75,11 @@ def _climb(
 
 
 @kernel
-def _to_polish_on(points: Floats, n: float, strategy: int, attempt: int) -> Quadrature:
+def _to_polish_on(points: Floats, n: float, strategy: int, bulk: float, attempt: int) -> Quadrature:
     if attempt == _SUMMARIES or points.shape[1] <= _WORTH_COMPRESSING:
         return quadrature(points, NO_GRID, NO_GRID)
     bits = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG or strategy != STANDARD) + attempt
-    knee = _FINE_KNEE if strategy == STANDARD else 1.0
+    knee = _FINE_KNEE if strategy == STANDARD else min(1.0, _FINE_KNEE * bulk)
     return quadrature(compress(points, knee, bits, n), Grid(1 / knee, 1.0, bits, 0.0), NO_GRID)
 
 
@@ -93,38 +98,43 @@ def fit_smooth(
     alphas: Floats,
     steps: Floats,
     reports: Floats,
-) -> None:
+) -> bool:
     """Fit each row whose size is not 0, or report that it needs the proof, if it may have that.
 
-    A row is values[bounds[i]:bounds[i + 1]]. They are raw values, or one summary with weights.
+    A row is values[bounds[i]:bounds[i + 1]]. They are raw values, or summaries with weights.
+    Returns whether any row needs the proof.
     """
+    needs_proof = False
     for i in range(sizes.size):
         n, penalty, report = sizes[i], penalties[i], reports[i]
         if n == 0:
             continue
-        row = values[bounds[i] : bounds[i + 1]]
-        points, grid, shape = standardised(row, weights, bits, 0.0, n, report)
+        start, end = bounds[i], bounds[i + 1]
+        points, grid, shape = standardised(
+            values[start:end], weights[start:end], bits, 0.0, n, report
+        )
         given = quadrature(points, grid, NO_GRID)
         strategy = strategy_for(n, penalty, alphas, shape)
         if strategy == PROOF and not may_prove:
             strategy = EXTENDED
-        attempt = plain_int(0)
+        attempt, bulk = plain_int(0), bulk_width(n, penalty, shape)
         while strategy != PROOF:
-            exact = _to_polish_on(points, n, strategy, attempt)
+            exact = _to_polish_on(points, n, strategy, bulk, attempt)
             seen = points if n <= _SHORT else exact.points
-            bumps = find_bumps(seen, shape.largest, n, penalty, alphas)
-            if may_prove and has_narrow_bump(bumps):
-                strategy = PROOF
-                break
+            bumps = find_bumps(seen, shape.largest, bulk, n, penalty, alphas)
             if len(bumps):
                 strategy = max(strategy, EXTENDED)
             sound, resolved = _climb(
-                given, exact, n, penalty, alphas, strategy, bumps, steps[i], report
+                given, exact, n, penalty, alphas, strategy, bulk, bumps, steps[i], report
             )
             if not resolved:
                 attempt += 1
+            elif may_prove and has_narrow_peak(bumps, steps[i]):
+                strategy = PROOF
             elif sound or (strategy == CAREFUL and not may_prove):
                 break
             else:
                 strategy = max(strategy + 1, CAREFUL)
         report[STRATEGY] = strategy
+        needs_proof |= strategy == PROOF
+    return needs_proof

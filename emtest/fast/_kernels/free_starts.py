@@ -133,7 +133,7 @@ def free_starts(points: Floats, problem: Problem, grid: Grid, more: Floats) -> F
         for i in range(len(more)):
             count = put(starts, count, theta_of(more, i), ALWAYS)
         for i in range(len(_FREE_ALPHAS) - (problem.kind == EQUAL_VARIANCES)):
-            count = add_standard(starts, count, _FREE_ALPHAS[i], plain_int(EXTENDED_STARTS))
+            count = add_standard(starts, count, _FREE_ALPHAS[i], plain_int(EXTENDED_STARTS), 1.0)
         count = _add_peelings(starts, count, points, running, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, grid)

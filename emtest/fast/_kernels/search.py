@@ -2,7 +2,7 @@
 
 A table of peaks has a row a local maximum: four parameters, the value, and 1 if it converged.
 A table of starts has four parameters and a family. Starts of one family lie along a line, and
-only the best along it are climbed.
+only the best along it are climbed. Those that are `BESIDE_BEST` are offsets from the highest peak.
 """
 
 import math
@@ -18,7 +18,7 @@ from emtest.fast._kernels.report import PASSES, VISITS
 
 VALUE, CONVERGED, PEAK_SIZE = 4, 5, 6
 FAMILY, START_SIZE = 4, 5
-ALWAYS = -1.0
+ALWAYS, BESIDE_BEST = -1.0, -2.0
 _LOCATION, _SPREAD = 1, 3  # the parameters that break ties
 
 _BEST_OF_FAMILY, _SCREENING_STEPS = 3, 2  # the fewest with which the search check passes
@@ -50,6 +50,12 @@ def put(table: Floats, row: int, theta: Four, fifth: float) -> int:
     table[row, 0], table[row, 1], table[row, 2], table[row, 3] = theta
     table[row, VALUE] = fifth
     return row + 1
+
+
+@inline
+def _moved(theta: Four, offsets: Floats, row: int) -> Four:
+    (t0, t1, t2, t3), (d0, d1, d2, d3) = theta, theta_of(offsets, row)
+    return t0 + d0, t1 + d1, t2 + d2, t3 + d3
 
 
 @inline
@@ -206,7 +212,7 @@ def build_search(climb: Callable[..., Any], name: str) -> Callable[..., Found]:
         none, few, steps = plain_int(0), plain_int(_SCREENING_STEPS), plain_int(MOST_STEPS)
         for i in range(total):
             theta, scores[i] = clip(theta_of(starts, i), problem), 0.0
-            if starts[i, FAMILY] != ALWAYS:
+            if starts[i, FAMILY] > ALWAYS:
                 theta, scores[i], _, _ = climb(
                     summary, problem, theta, few, problem.rough, peaks, none, work
                 )
@@ -214,9 +220,13 @@ def build_search(climb: Callable[..., Any], name: str) -> Callable[..., Found]:
 
         count, best = none, -math.inf
         for i in range(total):
-            if starts[i, FAMILY] == ALWAYS or _is_among_best(starts, scores, i):
+            theta = theta_of(peaks, i)
+            if starts[i, FAMILY] == BESIDE_BEST:
+                theta = _moved(theta_of(peaks, winner(peaks, count, problem)), starts, i)
+                theta = clip(theta, problem)
+            if starts[i, FAMILY] <= ALWAYS or _is_among_best(starts, scores, i):
                 theta, value, outcome, _ = climb(
-                    summary, problem, theta_of(peaks, i), steps, problem.rough, peaks, count, work
+                    summary, problem, theta, steps, problem.rough, peaks, count, work
                 )
                 if outcome != KNOWN:
                     peaks[count, CONVERGED] = outcome

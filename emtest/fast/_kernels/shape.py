@@ -119,6 +119,7 @@ def _add_bumps(
     below: Floats,
     bins: int,
     largest: float,
+    bulk: float,
     n: float,
     a: float,
     share: float,
@@ -134,20 +135,26 @@ def _add_bumps(
         left, right = below[i] - below[i - bins], below[i + 2 * bins] - below[i + bins]
         flanks = (left + _HALF_COUNT) * (right + _HALF_COUNT)
         expected = curvature * math.sqrt(flanks)
+        mu = (i + bins / 2 + 0.5) / _BINS_PER_UNIT - _REACH
+        if bulk < 1 and abs(mu) < width:  # the bulk itself, which has starts of its own
+            continue
         if inside > expected and (inside - expected) * (inside - expected) > price * expected:
             expected = max(expected, _background(below, i, bins, flanks, n))
             gain = inside * math.log(inside / expected) - (inside - expected)
             if gain > _PRICE_SHARE * price and inside - expected > excess_needed(expected, share):
-                bumps[count, 0] = (i + bins / 2 + 0.5) / _BINS_PER_UNIT - _REACH
+                bumps[count, 0] = mu
                 bumps[count, 1] = width / _SIGMAS_A_STRETCH
+                bumps[count, 2] = gain
                 count = min(count + 1, MOST_BUMPS)
     return count
 
 
 @kernel
-def find_bumps(points: Floats, largest: float, n: float, a: float, alphas: Floats) -> Floats:
-    """A row (mu, sigma) for each stretch with enough extra values to pay for a narrow component."""
-    bumps = np.empty((MOST_BUMPS + 1, 2))
+def find_bumps(
+    points: Floats, largest: float, bulk: float, n: float, a: float, alphas: Floats
+) -> Floats:
+    """A row (mu, sigma, gain) for each stretch whose extra values may pay for a component."""
+    bumps = np.empty((MOST_BUMPS + 1, 3))
     count = plain_int(0)
     alpha, below = STANDARD_ALPHAS[0], aligned_zeros(plain_int(2 * _REACH * _BINS_PER_UNIT + 2))
     for j in range(alphas.size):
@@ -156,5 +163,5 @@ def find_bumps(points: Floats, largest: float, n: float, a: float, alphas: Float
     covered, reach = needs_extra_starts(n, a, STANDARD_ALPHAS[0]), min(largest, SMOOTH_REACH)
     for bins in _STRETCHES:
         if not (covered and bins == _STRETCHES[-1]):  # the extra starts are as narrow as that
-            count = _add_bumps(bumps, count, below, bins, reach, n, a, alpha * n)
+            count = _add_bumps(bumps, count, below, bins, reach, bulk, n, a, alpha * n)
     return bumps[:count]

@@ -8,8 +8,8 @@ from emtest._core.types import Floats
 from emtest._jit import kernel, plain_int
 from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
-from emtest.fast._kernels.normal import EQUAL_VARIANCES
-from emtest.fast._kernels.search import ALWAYS, START_SIZE, put
+from emtest.fast._kernels.normal import EQUAL_VARIANCES, State, em_step
+from emtest.fast._kernels.search import ALWAYS, BESIDE_BEST, START_SIZE, Found, put, theta_of
 from emtest.fast._kernels.strategies import needs_extra_starts
 
 # (mu, sigma2) of the competitors, in the order in which they are needed.
@@ -25,6 +25,15 @@ _STARTS = np.array(
     ]
 )  # fmt: skip
 _STANDARD_STARTS, EXTENDED_STARTS = 6, 10
+_WIDE = 0.8  # narrower starts are for the bulk, and shrink with it
+_PEAK = 0.15  # of the bulk's width
+# From the best peak, in the log variances: each component in turn gives up its far values.
+_OFFSETS = ((0.0, -0.7), (-1.5, 0.0))
+# A value's squared distance, in a component's variances: the least that is far, and as a share of
+# the component's count, the most for which a peak moves only a little.
+_FAR_SQUARE, _MOST_PULL = 25.0, 1.0
+_CAUTION = 6.0  # overlapping components move more easily than their counts suggest
+_OVERSHOOT = 1.2
 _TAIL, _FAR_TAIL = 2.0, 5.0
 _MIDDLE = 0.6  # the middle one of three peaks lies within this, and the others beyond it
 _MOST_STARTS = len(_STARTS) + 48  # the summary has few cells in the tails, and so few gaps
@@ -42,9 +51,11 @@ def _around(alpha: float, mu: float, sigma: float) -> Four:
 
 
 @kernel
-def add_standard(starts: Floats, count: int, alpha: float, how_many: int) -> int:
+def add_standard(starts: Floats, count: int, alpha: float, how_many: int, bulk: float) -> int:
     for i in range(how_many):
-        count = put(starts, count, _around(alpha, _STARTS[i, 0], _STARTS[i, 1]), ALWAYS)
+        unit = bulk if _STARTS[i, 1] < _WIDE else 1.0
+        theta = _around(alpha, unit * _STARTS[i, 0], unit * _STARTS[i, 1])
+        count = put(starts, count, theta, ALWAYS)
     return count
 
 
@@ -98,13 +109,15 @@ def _add_tail(
 
 
 @kernel
-def smooth_starts(points: Floats, problem: Problem, extended: bool, bumps: Floats) -> Floats:
-    """From a summary in ascending order. `bumps` has a row (mu, sigma) for each bump."""
+def smooth_starts(
+    points: Floats, problem: Problem, extended: bool, bulk: float, bumps: Floats
+) -> Floats:
+    """From a summary in ascending order. `bumps` has a row (mu, sigma, gain) for each bump."""
     starts = np.empty((_MOST_STARTS + len(bumps), START_SIZE))
     is_unusual = needs_extra_starts(problem.n, problem.penalty, problem.alpha)
     how_many = EXTENDED_STARTS if extended else _STANDARD_STARTS
     count = add_standard(
-        starts, plain_int(0), problem.alpha, len(_STARTS) if is_unusual else how_many
+        starts, plain_int(0), problem.alpha, len(_STARTS) if is_unusual else how_many, bulk
     )
     if extended:
         for side in (-1, 0, 1):
@@ -113,6 +126,45 @@ def smooth_starts(points: Floats, problem: Problem, extended: bool, bumps: Float
                 count = _add_tail(starts, count, points, problem, side, _FAR_TAIL)
         # Here the null has only a peak at 0, and the second component all the rest.
         count = _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE)
+        if bulk < 1:
+            count = _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE * bulk)
+            count = put(starts, count, _around(problem.alpha, 0.0, _PEAK * bulk), ALWAYS)
     for i in range(len(bumps)):
         count = put(starts, count, _around(problem.alpha, bumps[i, 0], bumps[i, 1]), ALWAYS)
-    return starts[: _add_outliers(starts, count, points, problem)]
+    count = _add_outliers(starts[: -len(_OFFSETS)], count, points, problem)
+    if extended:
+        for log_v1, log_v2 in _OFFSETS:
+            count = put(starts, count, (0.0, 0.0, log_v1, log_v2), BESIDE_BEST)
+    return starts[:count]
+
+
+@kernel
+def contested_starts(points: Floats, problem: Problem, found: Found) -> Floats:
+    """For each far value that could change components at little cost, a start where it has.
+
+    Such a peak lies too close to the best for other starts. If there is any, the peaks follow.
+    """
+    logit, mu, log_v1, log_v2 = theta_of(found.peaks, found.best)
+    n, a, v1, v2 = problem.n, problem.penalty, math.exp(log_v1), math.exp(log_v2)
+    starts, count = np.empty((_MOST_STARTS + found.size, START_SIZE)), plain_int(0)
+    share = 0.0
+    for i in range(points.shape[1]):
+        x, weight = points[X, i], points[WEIGHT, i]
+        if x * x < _FAR_SQUARE * v1 or (x - mu) * (x - mu) < _FAR_SQUARE * v2:
+            continue
+        share = share or em_step(points, n, a, State(problem.alpha, mu, v1, v2))[1].alpha
+        s2, t2, count2 = x * x / v1, (x - mu) * (x - mu) / v2, share * n + 2 * a
+        pull1, pull2 = weight * s2 / ((1 - share) * n + 2 * a), weight * t2 / count2
+        log_odds, swing = logit + (log_v1 - log_v2 + s2 - t2) / 2, (s2 * pull1 + t2 * pull2) / 4
+        if (
+            max(pull1, pull2) < _MOST_PULL
+            and abs(log_odds) < _CAUTION * swing
+            and count < _MOST_STARTS
+        ):
+            step = math.copysign(_OVERSHOOT, log_odds)
+            moved = mu - step * weight * (x - mu) / count2
+            theta = logit, moved, log_v1 + step * pull1, log_v2 - step * pull2
+            count = put(starts, count, theta, ALWAYS)
+    for i in range(found.size if count else 0):
+        count = put(starts, count, theta_of(found.peaks, i), ALWAYS)
+    return starts[:count]

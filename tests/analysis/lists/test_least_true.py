@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from emtest import discoveries, permutation_test, z_from_groups
-from emtest.fast._internal import least_simes_ratios
+from emtest._core.settings import Settings
+from emtest.analysis._shuffles.tally import Tally, scale_of_z
 
 GROUPS = np.arange(10) // 5
 
@@ -32,17 +33,21 @@ def x(rng):
 
 
 @given(st.integers(0, 999), st.integers(1, 3000), st.floats(0.3, 6), st.sampled_from([0, 1, 9]))
-def test_the_kernel_gives_the_least_ratio(seed, n, width, decimals):
+def test_the_counts_bound_the_least_ratio_closely_from_below(seed, n, width, decimals):
     rng = np.random.default_rng(seed)
     z = (width * rng.normal(size=(3, n + 1))).round(decimals)
     z[:, 1:][rng.random((3, n)) < 0.05] = np.nan
     for sides in (1, 2):
-        found = np.empty(3)
-        least_simes_ratios(z, sides, found)
-        for row, ratio in zip(z, found, strict=True):
+        tally = Tally(3, scale_of_z(one_sided=sides == 1))
+        tally.add(z, n + 1)
+        found = tally.measure(Settings())
+        for row, ratio, largest in zip(z, found.simes_ratio, found.largest, strict=True):
             known = row[~np.isnan(row)]
-            pvalues = sides * stats.norm.sf(abs(known) if sides == 2 else known)
-            assert ratio == pytest.approx(min(least_ratio(pvalues), 0.5 / known.size), rel=1e-10)
+            sizes = abs(known) if sides == 2 else known
+            exact = min(least_ratio(sides * stats.norm.sf(sizes)), 0.5 / known.size)
+            assert ratio <= exact * (1 + 1e-10)
+            assert ratio >= 0.93 * exact or sizes.max() > 7.9
+            assert largest == (sizes.max() if known.size >= 10 and sizes.max() else np.inf)
 
 
 @pytest.mark.parametrize("level", [0.05, 0.2])
@@ -54,7 +59,8 @@ def test_the_bound_is_that_of_its_definition(x, level, rng):
     ratios = sorted(least_ratio(pvalues(second)) for second in combinations(range(10), 5))
     slope = ratios[int(level * 252)]
     result = permutation_test(x, GROUPS, significance=level)
-    assert result.shuffles["slope"] == pytest.approx(slope)
+    assert 0.95 * slope < result.shuffles["slope"] <= slope * (1 + 1e-9)
+    slope = result.shuffles["slope"]
     observed = pvalues(range(5, 10))
     assert result.least_true() == plain_bound(observed, slope) > 20
     for chosen in rng.random((5, 300)) < 0.4:
@@ -134,9 +140,8 @@ def test_with_hidden_factors_the_bound_heeds_the_adjusted_shuffles_too(rng):
 
     adjusted = slope(covariates=component)
     assert adjusted < slope()
-    assert permutation_test(x, GROUPS, hidden_factors=1).shuffles["slope"] == pytest.approx(
-        adjusted
-    )
+    found = permutation_test(x, GROUPS, hidden_factors=1).shuffles["slope"]
+    assert 0.95 * adjusted < found <= adjusted * (1 + 1e-9)
 
 
 def test_where_shuffles_and_the_model_both_decide_the_bound_heeds_both(rng):
