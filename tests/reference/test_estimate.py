@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import emtest
+from benchmarks.search_check import simulate
 from emtest import fast, reference
 from emtest.fast import _summary
 from tests.helpers import any_size, assert_agree, both, quantiles
@@ -193,3 +194,9 @@ def test_the_report_gives_the_estimate_unless_the_scores_are_correlated(command)
 def test_one_shifted_normal_is_all_second_component(module):
     fit = module.estimate_mixture(1.1 + 2 * quantiles(3000), a_n=2).fit
     assert (fit.alpha, fit.mu, fit.sigma2) == pytest.approx((1, 1.1, 2), abs=2e-3)
+
+
+def test_an_interval_of_sigma1_follows_the_bound_on_the_roles():
+    _, z = simulate(31, 2514, ["narrow"], (30, 30_000))
+    found, expected = (limits(each.estimate_mixture(z)) for each in (fast, reference))
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -13,6 +13,8 @@ from emtest.analysis._fdr.simes import log10_simes
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, deciding, ranked
 
+_FEW_STEPS = 100  # among more, a search in order is quicker
+
 
 class BenjaminiHochberg(NamedTuple):
     z: Ranked
@@ -25,7 +27,10 @@ class BenjaminiHochberg(NamedTuple):
         np.minimum.accumulate(adjusted, out=adjusted)
         # Searching among the few places where the q-value changes is far quicker.
         changes = np.flatnonzero(np.r_[True, adjusted[1:] != adjusted[:-1]])
-        steps = np.searchsorted(sizes[changes], self.null.distances(z), "right") - 1
+        distances = self.null.distances(z)
+        order = np.argsort(distances) if changes.size > _FEW_STEPS else slice(None)
+        steps = np.empty(z.size, np.intp)
+        steps[order] = np.searchsorted(sizes[changes], distances[order], "right") - 1
         return np.where(np.isnan(z), np.nan, np.minimum(adjusted[changes], 1)[steps])
 
     def cutoffs(self, fdr: float) -> Cutoffs:

@@ -18,8 +18,6 @@ from emtest.fast._kernels.normal import (
 from emtest.fast._kernels.report import REPORT_SIZE
 from emtest.fast._kernels.search import EXACT, MOST_STEPS, PEAK_SIZE, put, theta_of
 
-NONE_HELD = -1
-
 
 @entry(reads(1), reads(1), int64, float64, float64, float64, reads(2), writes(2), writes(1))
 def fit_estimate(
@@ -42,10 +40,10 @@ def fit_estimate(
 @kernel
 def _holding(limits: Four, held: int, theta: Four) -> Four:
     return (
-        theta[0] if held == 0 else limits[0],
-        theta[1] if held == 1 else limits[1],
-        theta[2] if held == 2 else limits[2],
-        theta[3] if held == 3 else limits[3],
+        theta[0] if held >> 0 & 1 else limits[0],
+        theta[1] if held >> 1 & 1 else limits[1],
+        theta[2] if held >> 2 & 1 else limits[2],
+        theta[3] if held >> 3 & 1 else limits[3],
     )
 
 
@@ -58,11 +56,11 @@ def _moved(theta: Four, by: float) -> Four:
 def climb_holding(
     points: Floats, n: float, penalty: float, keeps_roles: bool, start: Floats, held: int
 ) -> Floats:
-    """The peak above a start, with one parameter held. Both are tables of one row.
+    """The peak above a start, with a bit of `held` set for each parameter that stays.
 
-    A held sigma1 does not fit the box of the ratio. If the roles then swap, the value is -inf.
+    Both are tables of one row. A held sigma1 leaves the box of the ratio, so the roles may swap.
     """
-    by_ratio = keeps_roles and held != LOG_V1
+    by_ratio = keeps_roles and not held >> LOG_V1 & 1
     free = define(plain_int(ESTIMATE if by_ratio else FREE_ALPHA), n, penalty, 0.5)
     theta = theta_of(start, 0)
     theta = clip(_moved(theta, -1.0 * by_ratio * log_mean_square(theta)), free)
@@ -72,7 +70,5 @@ def climb_holding(
     peak, work = np.empty((1, PEAK_SIZE)), np.empty(REPORT_SIZE)
     steps, none = plain_int(MOST_STEPS), plain_int(0)
     theta, value, _, _ = climb_normal(points, problem, theta, steps, EXACT, peak, none, work)
-    if keeps_roles and not by_ratio and theta[LOG_V1] > log_mean_square(theta):
-        value = -np.inf
     put(peak, none, _moved(theta, by_ratio * log_mean_square(theta)), value)
     return peak

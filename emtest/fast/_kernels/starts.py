@@ -132,7 +132,7 @@ def smooth_starts(
     for i in range(len(bumps)):
         count = put(starts, count, _around(problem.alpha, bumps[i, 0], bumps[i, 1]), ALWAYS)
     count = _add_outliers(starts[: -len(_OFFSETS)], count, points, problem)
-    if extended:
+    if extended or is_unusual:
         for log_v1, log_v2 in _OFFSETS:
             count = put(starts, count, (0.0, 0.0, log_v1, log_v2), BESIDE_BEST)
     return starts[:count]
