@@ -73,7 +73,7 @@ def em_test(
         Number of threads; the default uses every core where that pays. The result is the same.
     certify : bool
         Whether branch and bound proves that nothing beats Step 1 by more than 0.001, which sets
-        `certified`. By default only a sample that is not smooth gets that search.
+        `certified`. By default only a hard sample, as with narrow peaks, gets that search.
 
     Returns
     -------

@@ -92,6 +92,10 @@ def test_the_null_of_a_short_sample_may_keep_only_its_own_peak():
     assert shortfall(simulate(21, 82614, ["both signs"], (30, 30_000))[1], Settings()) <= 1
 
 
+def test_a_few_values_in_the_tail_of_a_short_sample_get_a_peak_of_their_own():
+    assert shortfall(simulate(0, 7777, ["mild mixture"])[1], Settings()) <= 1
+
+
 @pytest.mark.parametrize("n", [100, 500, 5000])
 @pytest.mark.parametrize(
     "kind", ["heavy tails", "Laplace", "Cauchy", "dense", "both signs", "one hit", "one outlier"]

@@ -1,4 +1,4 @@
-"""The EM-test by climbs from fixed starts, which settle every smooth sample."""
+"""The EM-test by climbs from fixed starts, which settle every sample without narrow peaks."""
 
 from numba import boolean, int64
 

@@ -2,7 +2,8 @@
 
 A table of peaks has a row a local maximum: four parameters, the value, and 1 if it converged.
 A table of starts has four parameters and a family. Starts of one family lie along a line, and
-only the best along it are climbed. Those that are `BESIDE_BEST` are offsets from the highest peak.
+only the best along it are climbed. Those that are `BESIDE_BEST` are offsets from the highest peak;
+they and all later starts are left out if that is near the null.
 """
 
 import math
@@ -26,6 +27,7 @@ MOST_STEPS = 400  # far more than a climb takes; it only ends a failure
 EXACT = 1e-5  # Newton's method squares this, which leaves the statistic within its tolerance
 _MARGIN, _RELATIVE_MARGIN = 0.3, 1e-3  # a summary is faithful if it errs by a third of these
 _CAPTURE = 0.4  # a Newton step that lands this near a peak, for its length, is converging to it
+_NEAR_THE_NULL = 1.0  # a best peak that gains less has no close rival
 _SHORTEST_STEP, _SAME_PLACE = 1e-10, 1e-6  # rounding, in a step and in a converged parameter
 _STOPPED, _ARRIVED, KNOWN = 0, 1, 2
 
@@ -222,6 +224,8 @@ def build_search(climb: Callable[..., Any], name: str) -> Callable[..., Found]:
         for i in range(total):
             theta = theta_of(peaks, i)
             if starts[i, FAMILY] == BESIDE_BEST:
+                if best < _NEAR_THE_NULL:
+                    break
                 theta = _moved(theta_of(peaks, winner(peaks, count, problem)), starts, i)
                 theta = clip(theta, problem)
             if starts[i, FAMILY] <= ALWAYS or _is_among_best(starts, scores, i):

@@ -25,6 +25,7 @@ _STARTS = np.array(
     ]
 )  # fmt: skip
 _STANDARD_STARTS, EXTENDED_STARTS = 6, 10
+_LUMPY = 1000  # in a shorter sample, a few values can make a peak of their own
 _WIDE = 0.8  # narrower starts are for the bulk, and shrink with it
 _PEAK = 0.15  # of the bulk's width
 # From the best peak, in the log variances: each component in turn gives up its far values.
@@ -131,10 +132,12 @@ def smooth_starts(
             count = put(starts, count, _around(problem.alpha, 0.0, _PEAK * bulk), ALWAYS)
     for i in range(len(bumps)):
         count = put(starts, count, _around(problem.alpha, bumps[i, 0], bumps[i, 1]), ALWAYS)
-    count = _add_outliers(starts[: -len(_OFFSETS)], count, points, problem)
-    if extended or is_unusual:
+    count = _add_outliers(starts[: -len(_OFFSETS) - 2], count, points, problem)
+    if extended or is_unusual or problem.n < _LUMPY:
         for log_v1, log_v2 in _OFFSETS:
             count = put(starts, count, (0.0, 0.0, log_v1, log_v2), BESIDE_BEST)
+        for side in range(-1, -1 if extended else 2, 2):
+            count = _add_tail(starts, count, points, problem, side, _TAIL)
     return starts[:count]
 
 
