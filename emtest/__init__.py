@@ -5,7 +5,7 @@ from pathlib import Path as _Path
 
 from emtest._core.stored import stand_in_for_former_modules as _stand_in_for_former_modules
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 _SUBPACKAGES = ("fast", "io", "reference", "study")
 

@@ -17,7 +17,7 @@ from emtest.cli._parser import build_parser
 from emtest.io._known_tools import NAMES
 from tests.helpers import ROOT, python
 from tests.pinned.inputs import write_inputs
-from tests.pinned.test_runs import RUNS
+from tests.pinned.test_runs import RUNS, WITH_JSON
 
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -81,7 +81,7 @@ def named_in_tables(heading):
 def test_every_json_key_and_output_column_of_the_docs_exists(command, tmp_path):
     write_inputs(tmp_path)
     keys, columns = set(), set()
-    for name in ("limma", "independent", "settings", "scan", "hidden_factors", "images_clusters"):
+    for name in WITH_JSON:
         for line in command(*shlex.split(RUNS[name]), "--json")[1].splitlines():
             json.loads(line, object_hook=keys.update)
         for path in tmp_path.glob("out*.csv"):

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emtest._core.bounds import LARGEST
 from emtest._core.types import Array, Floats
 
 TESTS = ("em", "mlrt_normal", "d_test_normal", "mlrt_beta", "d_test_beta")
@@ -22,6 +21,24 @@ NORMAL_PENALTY = math.log(10)
 BETA_PENALTY = 10.0
 _PENALTIES = (0.001, 10**6)  # with less, the search takes minutes; far more overflows
 _SHORTEST_WINDOW = 1000  # bases; less is a slip for kilobases or megabases
+
+# The largest counts and sizes that a user can give. docs/command.md lists them.
+LARGEST = {
+    "k": 10_000,
+    "alphas": 100,
+    "n_resamples": 10**8,
+    "n": 10**10,
+    "n held in memory": 10**8,
+    "workers": 1024,
+    "by": 1000,
+    "window": 10**10,
+    "covariate levels": 1000,
+    "columns": 200_000,
+    "line bytes": 1 << 24,
+    "workbook bytes": 1 << 30,
+    "workbook cells": 30_000_000,
+    "volume bytes": 1 << 31,
+}
 
 
 class Settings(NamedTuple):

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import importlib
 import io
 import os
 import signal
@@ -10,12 +9,15 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
+from pkgutil import resolve_name
 
+import emtest
 from emtest.cli._console import BAD_INPUT, USER_ERRORS, complain
 from emtest.cli._files import abandon_outputs
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+_OWN_MODULES = {"run": "_run:execute", "permute": "_permute:execute"}
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -44,9 +46,13 @@ def _dispatch(arguments: Sequence[str] | None) -> int:
 
     try:
         options = build_parser().parse_args(arguments)
+        if options.command == "compile":
+            count = emtest.compile_kernels(progress=True)
+            print(f"All {count} kernels are compiled for this machine.")
+            return 0
         # Imported late, so that --help does not wait for Numba.
-        command = importlib.import_module(f"emtest.cli._{options.command}")
-        return int(command.execute(options))
+        name = _OWN_MODULES.get(options.command, f"_simulations:{options.command}")
+        return int(resolve_name(f"emtest.cli.{name}")(options))
     finally:
         sys.stdout.flush()
 

@@ -176,14 +176,14 @@ def test_a_closed_pipe_and_ctrl_c_end_quietly():
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_does_not_wait_for_the_threads_and_leaves_no_draft(tmp_path):
     script = """
-import concurrent.futures, pathlib, sys, time, emtest.cli, emtest.cli._demo as demo
+import concurrent.futures, pathlib, sys, time, emtest.cli, emtest.cli._simulations as simulations
 from emtest.cli._files import written_whole
 def execute(options):
     with written_whole("out.csv") as draft, concurrent.futures.ThreadPoolExecutor() as pool:
         pathlib.Path(draft).write_text("half")
         print(flush=True)
         pool.submit(time.sleep, 999).result()
-demo.execute, sys.argv[1:] = execute, ["demo"]
+simulations.demo, sys.argv[1:] = execute, ["demo"]
 emtest.cli.main()
 """
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
@@ -257,7 +257,7 @@ def test_power_and_sample_size(command):
 
 
 def test_reproduce(command, real_data, monkeypatch):
-    monkeypatch.setattr("emtest.cli._reproduce._QUICK_RESAMPLES", {"1": 250, "2": 20, "3": 20})
+    monkeypatch.setattr("emtest.cli._simulations._QUICK_RESAMPLES", {"1": 250, "2": 20, "3": 20})
     status, out, _ = command("reproduce", real_data / "police.csv", "--quick")
     assert status == 0
     for part in ("Table 1", "Table 2", "(12.8)", "Table 3", "0.159 - 76.775/n", "40.735", "20.148"):

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import emtest
-from emtest._core.bounds import LARGEST
-from emtest._core.settings import check_count, check_positive, check_proportion
+from emtest._core.settings import LARGEST, check_count, check_positive, check_proportion
 from tests.helpers import ROOT
 from tests.io.tables import read, table
 

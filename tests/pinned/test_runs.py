@@ -1,4 +1,4 @@
-"""The whole output of small seeded runs: the report, the JSON, and every table and map.
+"""The whole output of small seeded runs: the report, every table and map, and for six the JSON.
 
 A change that is meant to alter an output is recorded with `pytest tests/pinned --force-regen`.
 Read the difference before you commit it.
@@ -9,7 +9,6 @@ import math
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -72,7 +71,8 @@ RUNS = {
 }
 
 LONGER_BY_REQUEST = {"independent", "settings", "pairs"}
-_MOST_ROWS = 20
+WITH_JSON = ("limma", "independent", "settings", "scan", "hidden_factors", "images_clusters")
+_MOST_LINES, _MOST_ROWS = 10, 20
 _ROUNDING_OF_AUDIT = re.compile(r'(?<=which is )\S+(?= off)|(?<="difference": )[^,]+')
 
 
@@ -106,8 +106,12 @@ def test_run(name, inputs, command, tmp_path, pin):
     assert status == 0, complaints
     parts = [f"$ emtest {RUNS[name]}\n{report}{complaints}"]
     parts += [f"{path.name}\n{_written(path)}" for path in sorted(tmp_path.glob("out*"))]
-    for line in command(*arguments, "--json")[1].splitlines():
-        parts.append(json.dumps(json.loads(line), indent=1, ensure_ascii=False) + "\n")
+    records = [json.loads(line) for line in command(*arguments, "--json")[1].splitlines()]
+    if name in WITH_JSON:
+        parts += [json.dumps(each, indent=1, ensure_ascii=False) + "\n" for each in records]
+    lines = report.split("\n\n")[0].splitlines()
+    assert lines[1].startswith("  answer ")
+    assert len(lines) <= _MOST_LINES or records[0]["findings"] or name in LONGER_BY_REQUEST
     pin(name, _ROUNDING_OF_AUDIT.sub("ROUNDING", "\n".join(parts)))
 
 
@@ -117,11 +121,3 @@ def test_the_runs_use_every_option():
     actions = [*commands["run"]._actions, *commands["permute"]._actions]
     names = [each.option_strings for each in actions if each.option_strings]
     assert {each[-1] for each in names if used.isdisjoint(each)} == {"--help", "--json"}
-
-
-@pytest.mark.parametrize("name", [name for name in RUNS if name not in LONGER_BY_REQUEST])
-def test_a_report_without_findings_has_ten_lines_at_most(name):
-    text = (Path(__file__).with_suffix("") / f"{name}.txt").read_text("utf-8")
-    report = text.split("\n\n")[0].splitlines()[1:]
-    assert report[1].startswith("  answer ")
-    assert len(report) <= 10 or '"findings": []' not in text

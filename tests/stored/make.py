@@ -116,6 +116,9 @@ RESULTS = {
     "estimate": lambda: emtest.estimate_mixture(Z),
     "estimate of noise": lambda: emtest.estimate_mixture(NOISE),
     "reference estimate": lambda: reference.estimate_mixture(Z),
+    "groups": lambda: emtest.em_test(Z, by=np.arange(SIZE) % 2),
+    "share": lambda: emtest.signal_share(Z),
+    "share of groups": lambda: emtest.signal_share(Z, by=np.arange(SIZE) % 2),
     "monte_carlo_test": lambda: emtest.monte_carlo_test(Z, n_resamples=19, rng=0),
     "finding": lambda: emtest.diagnose(abs(Z))[0],
     "power": lambda: emtest.power(emtest.Mixture(0.1, 3), 100, **SIMULATED),
@@ -140,7 +143,8 @@ RESULTS = {
     "evidence without signs": lambda: emtest.evidence(
         table({"p": 2 * stats.norm.sf(abs(Z))}, allow_unsigned=True)
     ),
-    "discoveries": lambda: emtest.discoveries(Z),
+    "discoveries": lambda: emtest.discoveries(emtest.evidence(Z, dependence="independent")),
+    "discoveries without a yes": lambda: emtest.discoveries(Z),
     "discoveries of noise": lambda: emtest.discoveries(NOISE),
     "discoveries of unreliable input": lambda: emtest.discoveries(abs(Z)),
     "discoveries under a given null": lambda: emtest.discoveries(Z, null=(0.1, 1.2), method="bh"),

@@ -19,7 +19,7 @@ from tests.stored.make import RESULTS, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 
-FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in range(1, 6)}
+FILES = {number: Path(__file__).parent / f"format_{number}.pickle.xz" for number in range(1, 7)}
 STORED = {
     number: pickle.loads(lzma.decompress(path.read_bytes())) for number, path in FILES.items()
 }

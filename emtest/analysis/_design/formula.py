@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
+from emtest._core.settings import LARGEST
 from emtest._core.text import nearest
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.formula_syntax import (

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.alignment import aligned, are_row_numbers, index_of, is_pandas
-from emtest._core.bounds import LARGEST
 from emtest._core.groups import coded
 from emtest._core.inputs import as_floats, with_masks
+from emtest._core.settings import LARGEST
 from emtest._core.types import Array, Floats
 from emtest.analysis._design.dataset import Dataset, column_names
 from emtest.analysis._design.formula_syntax import formula_columns

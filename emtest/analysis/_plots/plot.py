@@ -24,8 +24,7 @@ from emtest.analysis._lists.regions import Regions
 from emtest.analysis._lists.regions import regions as find_regions
 from emtest.analysis._plots import histogram as scores
 from emtest.analysis._plots.brain import brain
-from emtest.analysis._plots.manhattan import manhattan
-from emtest.analysis._plots.pvalue_qq import pvalue_qq
+from emtest.analysis._plots.genome_scan import manhattan, pvalue_qq
 from emtest.analysis._plots.resampled_null import resampled_null
 from emtest.analysis._plots.sample_components import samples
 from emtest.analysis._plots.volcano import volcano

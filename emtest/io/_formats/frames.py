@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.lib import format as npy
 
-from emtest._core.bounds import LARGEST
+from emtest._core.settings import LARGEST
 from emtest._core.types import Array
 from emtest.io._common.cells import compact
 from emtest.io._common.errors import ReadError, damaged

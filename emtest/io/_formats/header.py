@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emtest._core.bounds import LARGEST
+from emtest._core.settings import LARGEST
 from emtest._core.types import Array
 from emtest.io._common.cells import (
     SPREADSHEET_ERRORS,

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
-from emtest._core.settings import check_count
+from emtest._core.settings import LARGEST, check_count
 from emtest._core.types import Array
 from emtest.analysis._scores.masks import count_volumes, inside, is_image, read_volume
 from emtest.analysis._scores.voxels import voxel_labels, voxels_of

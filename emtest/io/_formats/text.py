@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from emtest._core.bounds import LARGEST
 from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.progress import Progress
+from emtest._core.settings import LARGEST
 from emtest.io._common.cells import compact
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Row, Table, joined, lines_of

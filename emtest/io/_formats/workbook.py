@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from emtest._core.bounds import LARGEST
 from emtest._core.extras import require
+from emtest._core.settings import LARGEST
 from emtest._core.text import listed, shown
 from emtest.io._common.errors import ReadError
 from emtest.io._common.table import Table

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emtest._core.bounds import LARGEST
+from emtest._core.settings import LARGEST
 from emtest._core.text import listed
 from emtest._core.types import Array
 from emtest.analysis._findings import Finding, finding

@@ -152,3 +152,11 @@ def test_linked_variants_are_no_fault(real_data, rng):
 def test_a_bad_assumption_is_refused(option):
     with pytest.raises(ValueError, match=f"{option} must be one of"):
         evidence(QUANTILES, **{option: "yes"})
+
+
+@pytest.mark.parametrize("facts", [{"dependence": "independent"}, {"blocks": np.arange(4000) % 40}])
+def test_one_sided_scores_have_no_signal_on_the_left(facts):
+    z = emtest.Mixture(0.03, mu=-3).rvs(4000, rng=0)
+    assert emtest.evidence(z, **facts).verdict == "signal"
+    assert emtest.evidence(emtest.ZScores(z, one_sided=True), **facts).verdict == "none"
+    assert emtest.evidence(emtest.ZScores(-z, one_sided=True), **facts).verdict == "signal"

@@ -181,3 +181,10 @@ def test_the_table_keeps_labels_and_the_scores_as_they_were():
     np.testing.assert_allclose(frame.bh_qvalue, stats.false_discovery_control(frame.pvalue))
     assert (frame.bh_qvalue <= 0.1).sum() == found.n_theoretical
     assert f"{z.abs().idxmax()} (" in str(found)
+
+
+def test_a_list_has_the_significance_that_it_used(rng):
+    assert (
+        emtest.discoveries(emtest.evidence(rng.normal(size=200)), significance=0.2).significance
+        == 0.2
+    )

@@ -68,3 +68,16 @@ def test_a_peak_lies_where_an_oblique_affine_puts_it(rng):
     result = permutation_test(nibabel.Nifti1Image(subjects, affine), one_sample=True, rng=0)
     clusters = emtest.regions(discoveries(result, fdr=0.001)).to_frame()
     assert clusters[["x_mm", "y_mm", "z_mm"]].to_numpy().tolist() == [[-6, 31.5, 13.75]]
+
+
+@pytest.mark.parametrize(
+    "default", [{"method": "bh"}, {"null": "theoretical"}, {"significance": 0.05}]
+)
+def test_spelling_out_a_default_changes_no_list(default):
+    """Here the shuffles say yes, and Simes's test does not."""
+    x = np.random.default_rng(0).normal(size=(2000, 20))
+    x[:600, 10:] += 0.45
+    result = permutation_test(x, np.repeat([0, 1], 10), n_resamples=99, rng=0, recentre=False)
+    plain = discoveries(result, fdr=0.5)
+    assert plain.n_selected
+    assert discoveries(result, fdr=0.5, **default).to_dict() == plain.to_dict()

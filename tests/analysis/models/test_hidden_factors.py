@@ -163,3 +163,35 @@ def test_factors_that_absorb_a_dense_effect_get_a_caution(leukemia):
         "absorbed",
         True,
     )
+
+
+def test_automatic_factors_leave_a_dense_true_contrast_its_list(leukemia):
+    plain, auto, given = (
+        permutation_test(*leukemia, hidden_factors=count, n_resamples=99, rng=0)
+        for count in (0, "auto", 20)
+    )
+    n_plain = discoveries(plain).n_selected
+    assert (
+        discoveries(auto).n_selected == auto.design["hidden_factors"]["listed_without"] == n_plain
+    )
+    assert "not adjusted" in dict(auto.summary())["factors"]
+    assert (
+        discoveries(given).n_selected == given.design["hidden_factors"]["listed_with"] < n_plain / 2
+    )
+    with pytest.warns(emtest.ModelWarning, match="not adjusted"):
+        np.testing.assert_array_equal(z_from_groups(*leukemia, hidden_factors="auto"), plain.z)
+
+
+def test_the_cap_on_factors_is_reported_and_a_low_rank_refused(rng):
+    low_rank = rng.normal(size=(600, 5)) * 2.0 ** np.arange(5) @ rng.normal(size=(5, 14))
+    groups = np.arange(14) % 2
+    x = low_rank + 0.1 * rng.normal(size=low_rank.shape)
+    assert permutation_test(x, groups, hidden_factors="auto", n_resamples=39).design[
+        "hidden_factors"
+    ]["capped"]
+    assert not permutation_test(x, groups, hidden_factors=4, n_resamples=39).design[
+        "hidden_factors"
+    ]["capped"]
+    for function in (permutation_test, z_from_groups):
+        with pytest.raises(ValueError, match="too low a rank"):
+            function(low_rank, groups, hidden_factors=6)

@@ -15,7 +15,7 @@ import emtest
 from benchmarks.option_pairs import N_SAMPLES, noisy_study
 from emtest import discoveries, permutation_test, regions
 from emtest.analysis._report import TEST_NAMES
-from tests.fast.test_clusters import naive_mass, naive_tfce
+from tests.fast.test_mass_and_tfce import naive_mass, naive_tfce
 
 pytestmark = pytest.mark.filterwarnings("ignore::emtest.EmtestWarning")
 

@@ -1,9 +1,10 @@
-"""The Manhattan panel."""
+"""The figures of a genome scan: the Manhattan plot, and the QQ plot of -log10 p."""
 
 import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from emtest._core.text import printable
 from emtest._core.types import Array, Floats
@@ -18,6 +19,7 @@ from emtest.analysis._plots.panels import (
     neg_log10_p,
 )
 from emtest.analysis._scores.genome import Genome, variant_slices
+from emtest.analysis._scores.ranked import NORMAL_QUARTILE, Ranked
 
 # One point is drawn for each cell of this grid that holds any.
 _COLUMNS = 1200
@@ -29,6 +31,7 @@ _LONGEST_NAME = 20
 _NAME_WIDTH = 0.07  # as a share of the axis
 _BEND = 7.0  # the |z| of about p = 1e-12
 _LEAST_TOP = 6.0  # the |z| up to which the grid reaches in any case
+_QQ_POINTS = 1000
 
 
 def _height(z: Floats) -> Floats:
@@ -118,3 +121,20 @@ def manhattan(ax: Axes, z: Floats, genome: Genome, loci: Regions | None) -> None
     ax.set_xticks(middles[named], names, size="small", parse_math=False)
     ax.set(xlabel="chromosome", ylabel="-log10 p", xlim=(-0.005 * layout.length, layout.length))
     fit_heights(ax, max(heights.max(), 8) * 1.1)
+
+
+def pvalue_qq(ax: Axes, sizes: Ranked) -> None:
+    n = sizes.n
+    ranks = np.unique(np.rint(np.geomspace(1, n, _QQ_POINTS)).astype(int))
+    expected = -np.log10((ranks - 0.5) / n)
+    observed = neg_log10_p(sizes.values[n - ranks])
+    inflation = sizes.median_square / NORMAL_QUARTILE**2
+    label = f"{n:,} p-values, λ = {inflation:.3f}"
+    ax.plot(expected, observed, ".", color="0.25", markersize=3, label=label)
+    ax.plot(expected, expected, color=NULL, linewidth=1.2, label="expected under the null")
+    # The i-th smallest of n uniform values has the distribution Beta(i, n + 1 - i).
+    band = -np.log10(special.betaincinv(ranks, n + 1 - ranks, [[0.025], [0.975]]))
+    label = "95% band (pointwise, independent tests)"
+    ax.fill_between(expected, *band, color=NULL, alpha=0.18, linewidth=0, label=label)
+    ax.set(xlabel="expected -log10 p", ylabel="observed -log10 p")
+    fit_heights(ax, max(observed.max(), band.max()))
