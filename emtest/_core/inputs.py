@@ -161,11 +161,10 @@ class Census:
         self.infinities = counts[2]
         self.nonzero = np.zeros(n_samples, dtype=bool)
         self.first_nan = self.first_infinity = ""
-        self.clean = False  # known to be all usable, which spares a small test most of the checks
 
     @property
     def n(self) -> Array:
-        return self.length - (self.nans if self.clean else self.nans + self.masked)
+        return self.length - self.nans - self.masked
 
     def _is_wanted(self, nan_policy: str) -> Array:
         """All samples but those whose NaN propagates."""
@@ -181,8 +180,6 @@ class Census:
 
         As in SciPy, a bad sample does not stop a batch, unless `nan_policy` says to raise.
         """
-        if self.clean:
-            return self.nonzero
         if nan_policy == "raise" or not shape:
             self.refuse_faults(nan_policy, shape)
         return self._is_wanted(nan_policy) & ~self.untestable(nan_policy)
@@ -230,12 +227,6 @@ def _blocks(n_rows: int, length: int) -> Iterator[tuple[slice, slice]]:
 def take_census(samples: Samples) -> Census:
     """Read every value once, in bounded memory."""
     census = Census(*samples.rows.shape)
-    complete = True
-    if samples.mask is None and not samples.shape and census.length <= _SCAN_BLOCK:
-        values = samples.rows[0]
-        if values[0] and np.count_nonzero(np.isfinite(values)) == values.size:
-            census.clean = census.nonzero[0] = True
-            return census
 
     def first(found: Array, rows: slice, columns: slice) -> str:
         if not found.any():
@@ -252,7 +243,6 @@ def take_census(samples: Samples) -> Census:
             if np.count_nonzero(census.nonzero[rows]) < len(values):
                 census.nonzero[rows] |= values.any(axis=1)
             continue
-        complete = False
         shown = ~samples.left_out(rows, columns)
         nans = np.isnan(values) & shown
         infinities = np.isinf(values) & shown
@@ -262,7 +252,6 @@ def take_census(samples: Samples) -> Census:
         census.nonzero[rows] |= (finite & shown & (values != 0)).any(axis=1)
         census.first_nan = census.first_nan or first(nans, rows, columns)
         census.first_infinity = census.first_infinity or first(infinities, rows, columns)
-    census.clean = complete and np.count_nonzero(census.nonzero) == census.nonzero.size
     return census
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from emtest._core.alerts import ConvergenceWarning, SmallSampleWarning, warn
 from emtest._core.axes import Layout
-from emtest._core.constants import ALPHA, MU, PROOF_TOLERANCE, SIGMA1, SIGMA2, STATISTIC
+from emtest._core.constants import PROOF_TOLERANCE, STATISTIC
 from emtest._core.extras import require
 from emtest._core.inputs import SMALLEST_SAMPLE, warn_if_small
 from emtest._core.mixture import BetaMixture, Mixture
@@ -205,6 +205,16 @@ class EMTestResult(HomogeneityResult[Mixture]):
     trace: Trace
     certified: FlagOrArray
 
+    if not TYPE_CHECKING:  # a checker would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Trace:
+            """Few callers read the trace, so it is made when one does."""
+            if name != "trace" or "_steps" not in vars(self):
+                return super().__getattribute__(name)
+            self._steps.setflags(write=False)
+            columns = zip(fields(Trace), np.moveaxis(self._steps, -1, 0), strict=True)
+            return vars(self).setdefault(name, Trace(**{each.name: x for each, x in columns}))
+
     def _columns(self) -> dict[str, Any]:
         return super()._columns() | {"certified": self.certified, "a_n": self.a_n}
 
@@ -312,22 +322,14 @@ def em_result(
     """
     shape = layout.shape
     steps = fits.steps.reshape(shape + fits.steps.shape[1:])
-    steps.setflags(write=False)
     final = fits.steps[np.arange(best.size), best, -1] if shape else fits.steps[:, best.item(), -1]
     certified = fits.converged & ~np.isnan(fits.sigma0) if certify else np.zeros(best.size, bool)
-    trace = {
-        "alpha": steps[..., ALPHA],
-        "mu": steps[..., MU],
-        "sigma1": steps[..., SIGMA1],
-        "sigma2": steps[..., SIGMA2],
-        "statistic": steps[..., STATISTIC],
-    }
     values = _common_fields("em", fits, final, Mixture, tail, layout)
     values.update(
         alphas=settings.alphas,
         k=settings.k,
         a_n=shaped(fits.penalty, shape),
-        trace=Trace._of(trace),
+        _steps=steps,
         certified=shaped(certified, shape),
     )
     return EMTestResult._of(values)

@@ -10,7 +10,7 @@ from emtest._core.groups import Groups
 from emtest._core.inputs import Census, Samples, as_samples, take_census
 from emtest._core.parallel import count_workers, map_in_order
 from emtest._core.types import Array
-from emtest.fast._kernels.report import UNTESTABLE
+from emtest.fast._kernels.report import PASSES, UNTESTABLE
 from emtest.fast._solver import (
     BETA,
     REFINEMENTS,
@@ -137,13 +137,18 @@ def solve_samples(job: Job, samples: Samples, workers: int | None) -> tuple[Solu
         sizes = np.array([n for _, n in outcomes], dtype=np.int64)
         return join(job, [solution for solution, _ in outcomes]), sizes
 
+    # The kernels pass over a row with a bad value, and only then is there a census.
+    n = np.array([length] * count, np.int64)
+    first = _solve_short_rows(job, samples, n, workers)
+    if all(first.reports[:, PASSES].tolist()):
+        return first, n
     census = take_census(samples)
-    n = census.n
-    sizes = n if census.clean else n * census.usable(samples.nan_policy, samples.shape)
+    done = first.reports[:, PASSES] > 0
+    sizes = census.n * (census.usable(samples.nan_policy, samples.shape) & ~done)
     solution = _solve_short_rows(job, samples, sizes, workers)
-    if not census.clean:
-        solution.reports[:, UNTESTABLE] = census.untestable(samples.nan_policy)
-    return solution, n
+    solution.steps[done], solution.reports[done] = first.steps[done], first.reports[done]
+    solution.reports[:, UNTESTABLE] = census.untestable(samples.nan_policy)
+    return solution, census.n
 
 
 def solve_groups(job: Job, groups: Groups, nan_policy: str, workers: int) -> Solution:

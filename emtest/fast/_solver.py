@@ -1,6 +1,7 @@
 """Call the kernels: on rows of raw values, or on a summary that is refined until it will do."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,7 +17,15 @@ from emtest.fast._kernels.fit_free import fit_free
 from emtest.fast._kernels.fit_proved import fit_proved
 from emtest.fast._kernels.fit_smooth import fit_smooth
 from emtest.fast._kernels.normal import ESTIMATE, FIXED_ALPHA
-from emtest.fast._kernels.report import ACCURATE, REPORT_SIZE, SIGMA0, SOLVED, STRATEGY, UNRESOLVED
+from emtest.fast._kernels.report import (
+    ACCURATE,
+    PASSES,
+    REPORT_SIZE,
+    SIGMA0,
+    SOLVED,
+    STRATEGY,
+    UNRESOLVED,
+)
 from emtest.fast._kernels.strategies import PROOF
 from emtest.fast._summary import NO_WEIGHTS, Summary
 
@@ -61,6 +70,9 @@ class Solution(NamedTuple):
     landscape: tuple[Floats, ...] = ()  # for an estimate: its points, and its peaks, the best first
 
 
+_as_array = lru_cache(np.array)
+
+
 def blank_solution(job: Job, count: int) -> Solution:
     steps = np.empty((count, len(job.alphas), job.k, _FIELDS[job.kind == BETA]))
     steps.fill(np.nan)
@@ -74,7 +86,7 @@ def solve_rows(
     weights: Floats = NO_WEIGHTS,
     resolution: Resolution = _AS_THEY_ARE,
 ) -> Solution:
-    """`sizes` counts each row's values that are not NaN; 0 skips the row."""
+    """A row is skipped unless it has as many finite values as `sizes` says, and not only zeros."""
     if job.kind in (FIXED_ALPHA, ESTIMATE):
         bounds = np.arange(0, rows.size + 1, rows.shape[1])
         of_test = job if job.kind == FIXED_ALPHA else job._replace(penalty=None)
@@ -104,7 +116,13 @@ def solve_runs(
     """The EM-test of each values[bounds[i]:bounds[i + 1]] whose size is not 0."""
     solution = blank_solution(job, len(sizes))
     n = np.asarray(sizes, dtype=np.float64)
-    rest = n, penalty_weights(job.penalty, n), np.array(job.alphas), *solution[:2]
+    rest = (
+        n,
+        penalty_weights(job.penalty, n),
+        _as_array(job.alphas),
+        solution.steps,
+        solution.reports,
+    )
     bits, centre, final = resolution
     certify = job.search == "certified"
     needs_proof = certify or centre != 0
@@ -123,7 +141,7 @@ def _with_estimate(
     """The paper's test of one sample, which gives its estimate some more starts."""
     (report,) = test.reports
     is_sound = is_trusted(test)[0]
-    if not (is_sound or resolution.final):
+    if not (is_sound or resolution.final) or not report[PASSES]:
         return test
     alpha, *scaled = test.steps[0, :, 0, :STATISTIC].T
     mu, sigma1, sigma2 = np.array(scaled) / report[SIGMA0]

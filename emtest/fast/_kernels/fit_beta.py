@@ -28,7 +28,7 @@ from emtest.fast._kernels.search import (
     put,
     theta_of,
 )
-from emtest.fast._kernels.shape import as_points, standardise
+from emtest.fast._kernels.shape import as_points, can_fit, standardise
 
 _LOG_LOW, _LOG_HIGH = (math.log(bound) for bound in BETA_SHAPE_RANGE)
 _NEAR_UNIFORM = np.log([(1.0, 1.0), (0.5, 1.0), (1.0, 0.5), (2.0, 2.0), (0.5, 0.5), (0.1, 1.0)])
@@ -141,7 +141,7 @@ def _fit(values: Floats, n: float, penalty: float, step: Floats, report: Floats)
 def fit_beta(
     rows: Floats, sizes: Floats, penalties: Floats, steps: Floats, reports: Floats
 ) -> None:
-    """Fit each row whose size is not 0."""
+    """Fit each row that `can_fit` passes."""
     for i in range(rows.shape[0]):
-        if sizes[i]:
+        if can_fit(rows[i], rows[i, :0], sizes[i]):
             _fit(rows[i], sizes[i], penalties[i], steps[i, 0, 0], reports[i])

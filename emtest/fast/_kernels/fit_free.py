@@ -22,7 +22,7 @@ from emtest.fast._kernels.normal import (
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED
 from emtest.fast._kernels.search import START_SIZE, Found, theta_of
-from emtest.fast._kernels.shape import standardised
+from emtest.fast._kernels.shape import can_fit, standardised
 from emtest.fast._kernels.strategies import Shape
 
 _LEAST_BITS = 2  # cells a quarter of sigma0 wide, which wide components do not notice
@@ -93,10 +93,10 @@ def fit_free(
     steps: Floats,
     reports: Floats,
 ) -> None:
-    """The rivals' fit to each row whose size is not 0."""
+    """The rivals' fit to each row that `can_fit` passes."""
     more_starts = np.empty((0, START_SIZE))
     for i in range(rows.shape[0]):
-        if sizes[i]:
+        if can_fit(rows[i], weights, sizes[i]):
             problem = define(plain_int(EQUAL_VARIANCES), sizes[i], penalties[i], 0.5)
             fit_sample(
                 rows[i], weights, bits, centre, problem, more_starts, steps[i, 0], reports[i]

@@ -14,7 +14,7 @@ from emtest.fast._kernels.proof import PEAK_ERROR, TOO_COARSE, TOO_LONG, prove
 from emtest.fast._kernels.record import error_at, record_fit, state_of
 from emtest.fast._kernels.report import ACCURATE, SOLVED, STRATEGY, UNRESOLVED
 from emtest.fast._kernels.search import theta_of
-from emtest.fast._kernels.shape import standardised
+from emtest.fast._kernels.shape import can_fit, standardised
 from emtest.fast._kernels.strategies import PROOF
 
 _MOST_BITS = 12  # as the finest summary of a long sample has
@@ -59,9 +59,9 @@ def fit_proved(
     """Fit each row whose report asks for it. Unless `final`, stop at a too coarse summary."""
     for i in range(sizes.size):
         n, penalty, report = sizes[i], penalties[i], reports[i]
-        if report[STRATEGY] != PROOF:
-            continue
         row = values[bounds[i] : bounds[i + 1]]
+        if report[STRATEGY] != PROOF or not can_fit(row, weights, n):
+            continue
         points, grid, shape = standardised(row, weights, bits, centre, n, report)
         ladder = ladder_of(points, grid, shape.mean, n, penalty)
         given = ladder[-1]

@@ -10,7 +10,7 @@ from emtest.fast._kernels.newton import Problem
 from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED, STRATEGY
-from emtest.fast._kernels.shape import find_bumps, standardised
+from emtest.fast._kernels.shape import can_fit, find_bumps, standardised
 from emtest.fast._kernels.starts import contested_starts, smooth_starts
 from emtest.fast._kernels.strategies import (
     CAREFUL,
@@ -99,7 +99,7 @@ def fit_smooth(
     steps: Floats,
     reports: Floats,
 ) -> bool:
-    """Fit each row whose size is not 0, or report that it needs the proof, if it may have that.
+    """Fit each row that `can_fit` passes, or report that it needs the proof, if it may have that.
 
     A row is values[bounds[i]:bounds[i + 1]]. They are raw values, or summaries with weights.
     Returns whether any row needs the proof.
@@ -107,12 +107,10 @@ def fit_smooth(
     needs_proof = False
     for i in range(sizes.size):
         n, penalty, report = sizes[i], penalties[i], reports[i]
-        if n == 0:
+        row, its_weights = values[bounds[i] : bounds[i + 1]], weights[bounds[i] : bounds[i + 1]]
+        if not can_fit(row, its_weights, n):
             continue
-        start, end = bounds[i], bounds[i + 1]
-        points, grid, shape = standardised(
-            values[start:end], weights[start:end], bits, 0.0, n, report
-        )
+        points, grid, shape = standardised(row, its_weights, bits, 0.0, n, report)
         given = quadrature(points, grid, NO_GRID)
         strategy = strategy_for(n, penalty, alphas, shape)
         if strategy == PROOF and not may_prove:

@@ -37,6 +37,18 @@ _NEGLIGIBLE = 1e-100  # smaller values would lead to slow subnormal numbers
 
 
 @kernel
+def can_fit(values: Floats, weights: Floats, n: float) -> bool:
+    """Whether there is a summary, or n finite values that are not all 0."""
+    if n == 0 or weights.size:
+        return n > 0
+    finite = nonzero = 0
+    for i in range(values.size):
+        finite += abs(values[i]) < math.inf
+        nonzero += abs(values[i]) > 0
+    return finite == n and nonzero > 0
+
+
+@kernel
 def as_points(values: Floats, weights: Floats) -> Floats:
     """A padded copy in which NaN has no weight. Empty `weights` are all 1."""
     points = new_points(plain_int(2), values.size)
