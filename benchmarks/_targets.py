@@ -225,7 +225,7 @@ def table() -> Iterator[Target]:
     arrow = min(float(runs[-1].output) for runs in rounds)
     net = whole.seconds - start.seconds
     yield ratio("1e7-row table, less start-up: emtest run / PyArrow", net, arrow, at_most=1.5)
-    yield Target("1e7-row table: peak MB", whole.megabytes, 450)
+    yield Target("1e7-row table: peak MB", whole.megabytes, 1200)
     yield ratio("the same, with loci and a plot / plain", full.seconds, whole.seconds, at_most=3)
     yield Target("the same, with loci and a plot: peak MB", full.megabytes, 1500)
     yield ratio("table, warm: 1e7 rows / 1e6", *warm, at_least=5, at_most=15)

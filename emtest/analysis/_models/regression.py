@@ -60,11 +60,19 @@ class Gaps(NamedTuple):
 
     def adjust(self, values: Floats, basis: Floats) -> Floats:
         """Each row with the basis taken out on the samples present, and 0 at the others."""
-        values = np.where(self.present, values, 0.0)
+        values = (
+            np.where(self.present, values, 0.0)
+            if self.rows.size
+            else np.array(values, float, order="C")
+        )
+        if not basis.size:
+            return values
         weights = np.einsum("ij,jk->ik", values, basis)
         white = np.einsum("ikl,ik->il", self.whitening, weights[self.rows])
         weights[self.rows] = np.einsum("ikl,il->ik", self.whitening, white)
-        return (values - np.einsum("ik,jk->ij", weights, basis)) * self.present
+        values -= np.einsum("ik,jk->ij", weights, basis)
+        values[self.rows] *= self.present[self.rows]
+        return values
 
 
 class AdjustedRows(NamedTuple):
@@ -79,10 +87,12 @@ class AdjustedRows(NamedTuple):
 def adjusted_rows(x: Floats, design: Design) -> AdjustedRows:
     values, powers = rescaled(x, shift=not design.flips)
     gaps = Gaps.of(values, design.basis)
+    values[gaps.rows] = np.nan_to_num(values[gaps.rows])
     residuals = gaps.adjust(values, design.basis)
-    only_rounding = _ROUNDING * np.nansum(values**2, axis=1)
+    only_rounding = _ROUNDING * sum_of_products(values, values)
     residuals[sum_of_products(residuals, residuals) <= only_rounding] = 0
-    return AdjustedRows(residuals, gaps, gaps.present.sum(axis=1) - gaps.ranks - 1.0, powers)
+    df = np.count_nonzero(gaps.present, axis=1) - gaps.ranks - 1.0
+    return AdjustedRows(residuals, gaps, df, powers)
 
 
 class Regression(NamedTuple):

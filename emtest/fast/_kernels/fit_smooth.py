@@ -31,8 +31,27 @@ _FINE_KNEE = 1.6  # no narrow component fits a sample near the normal, so its ce
 _SHORT = 1000  # the error grows with n, and up to this one bit fewer will do
 _VERY_LONG = 30_000  # and from this one it takes one more
 _WORTH_COMPRESSING = 250  # a fine summary has over 100 points, and takes as long as a few passes
-_SUMMARIES = 2  # each has a bit more than the last; then the given points serve
+_NARROW_BULK = 0.7  # a narrower one takes a bit more too
+_SUMMARIES = 3  # each has a bit more than the last; then the given points serve
 _CARE = 30  # so much nearer to its peak does a careful climb stop
+
+
+@kernel
+def _to_polish_on(points: Floats, n: float, strategy: int, bulk: float, attempt: int) -> Quadrature:
+    if attempt == _SUMMARIES or points.shape[1] <= _WORTH_COMPRESSING:
+        return quadrature(points, NO_GRID, NO_GRID)
+    bits = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG) + attempt
+    bits += strategy != STANDARD and (n <= _SHORT or bulk < _NARROW_BULK)
+    knee = _FINE_KNEE if strategy == STANDARD else min(1.0, _FINE_KNEE * bulk)
+    return quadrature(compress(points, knee, bits, n), Grid(1 / knee, 1.0, bits, 0.0), NO_GRID)
+
+
+@kernel
+def _coarse_grid(strategy: int, bulk: float, is_unusual: bool) -> tuple[float, int]:
+    """The knee and the bits of the summary on which the starts climb."""
+    if strategy == STANDARD:
+        return (1.0, _EXTRA_BITS) if is_unusual else (_COARSE_KNEE, _COARSE_BITS)
+    return _COARSE_KNEE * min(1.0, _FINE_KNEE * bulk), _EXTRA_BITS + (strategy == CAREFUL)
 
 
 @kernel
@@ -47,40 +66,32 @@ def _climb(
     bumps: Floats,
     steps: Floats,
     report: Floats,
-) -> tuple[bool, bool]:
-    """Each alpha's search. Returns whether all were sound, and whether `exact` was fine enough."""
+) -> bool:
+    """Each alpha's search, again on finer points if `exact` falls short. Whether all were sound."""
     report[SOLVED] = report[ACCURATE] = 1
     all_sound = True
-    extended = strategy != STANDARD
-    bits, summary = RAW, exact.points
-    for j in range(alphas.size):
-        is_usual = not (extended or needs_extra_starts(n, penalty, alphas[j]))
-        needed = _COARSE_BITS if is_usual else _EXTRA_BITS + (strategy == CAREFUL)
-        if needed != bits:
-            knee = _COARSE_KNEE if is_usual else min(1.0, _FINE_KNEE * bulk)
-            bits, summary = needed, compress(exact.points, knee, needed, n)
+    grid, summary = (1.0, plain_int(RAW)), exact.points
+    j = attempt = plain_int(0)
+    while j < alphas.size:
+        needed = _coarse_grid(strategy, bulk, needs_extra_starts(n, penalty, alphas[j]))
+        if needed[1] != grid[1]:
+            grid, summary = needed, compress(exact.points, needed[0], needed[1], n)
         problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
         if strategy == CAREFUL:
             problem = Problem(*problem[:-1], problem.rough / _CARE)
-        starts = smooth_starts(summary, problem, extended, bulk, bumps)
+        starts = smooth_starts(summary, problem, strategy != STANDARD, bulk, bumps)
         found = search_normal(summary, exact.points, problem, starts, report)
         starts = contested_starts(summary, problem, found)
         if len(starts) and found.faithful:
             found = search_normal(summary, exact.points, problem, starts, report)
         sound, resolved = record_fit(given, exact, problem, found, steps[j], report)
-        if not resolved:
-            return False, False
-        all_sound &= sound
-    return all_sound, True
-
-
-@kernel
-def _to_polish_on(points: Floats, n: float, strategy: int, bulk: float, attempt: int) -> Quadrature:
-    if attempt == _SUMMARIES or points.shape[1] <= _WORTH_COMPRESSING:
-        return quadrature(points, NO_GRID, NO_GRID)
-    bits = _FINE_BITS - (n <= _SHORT) + (n >= _VERY_LONG or strategy != STANDARD) + attempt
-    knee = _FINE_KNEE if strategy == STANDARD else min(1.0, _FINE_KNEE * bulk)
-    return quadrature(compress(points, knee, bits, n), Grid(1 / knee, 1.0, bits, 0.0), NO_GRID)
+        if resolved:
+            all_sound &= sound
+            j += 1
+        else:
+            attempt += 1
+            exact = _to_polish_on(given.points, n, strategy, bulk, attempt)
+    return all_sound
 
 
 @entry(
@@ -115,19 +126,17 @@ def fit_smooth(
         strategy = strategy_for(n, penalty, alphas, shape)
         if strategy == PROOF and not may_prove:
             strategy = EXTENDED
-        attempt, bulk = plain_int(0), bulk_width(n, penalty, shape)
+        bulk = bulk_width(n, penalty, shape)
         while strategy != PROOF:
-            exact = _to_polish_on(points, n, strategy, bulk, attempt)
+            exact = _to_polish_on(points, n, strategy, bulk, plain_int(0))
             seen = points if n <= _SHORT else exact.points
             bumps = find_bumps(seen, shape.largest, bulk, n, penalty, alphas)
             if len(bumps):
                 strategy = max(strategy, EXTENDED)
-            sound, resolved = _climb(
+            sound = _climb(
                 given, exact, n, penalty, alphas, strategy, bulk, bumps, steps[i], report
             )
-            if not resolved:
-                attempt += 1
-            elif may_prove and has_narrow_peak(bumps, steps[i]):
+            if may_prove and has_narrow_peak(bumps, steps[i]):
                 strategy = PROOF
             elif sound or (strategy == CAREFUL and not may_prove):
                 break
