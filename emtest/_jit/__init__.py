@@ -6,13 +6,14 @@ import sys
 import threading
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from emtest._core.progress import on_terminal
 
@@ -25,14 +26,29 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)
 
 
-def kernel(function: Function) -> Function:
+class _Kernel(CPUDispatcher):
+    """Has no wrapper for Python, which is slow to compile. A test that calls it gets a copy."""
+
+    def __init__(self, function: Any, forceinline: bool) -> None:
+        bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
+        super().__init__(function, {}, {"nopython": True, **_OPTIONS, **bare})
+
+    @cached_property
+    def _for_python(self) -> Any:
+        return numba.njit(**_OPTIONS)(self.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._for_python(*arguments)
+
+
+def kernel(function: Function, forceinline: bool = False) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function, forceinline))
 
 
 def inline(function: Function) -> Function:
     """A `kernel` that is always merged into its caller."""
-    return cast(Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+    return kernel(function, forceinline=True)
 
 
 def reads(ndim: int, dtype: Any = numba.float64) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emtest._core.types import Floats
+from emtest._core.types import Array, Floats
 from emtest.analysis._fdr.cutoffs import Cutoffs, cutoffs_at
 from emtest.analysis._fdr.local_fdr import LocalRates, null_share
 from emtest.analysis._fdr.null import Normal, tools_null
@@ -13,7 +13,13 @@ from emtest.analysis._fdr.simes import log10_simes
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, deciding, ranked
 
-_FEW_STEPS = 100  # among more, a search in order is quicker
+
+def _rough_order(values: Floats) -> Array:
+    """Sorts their leading bits, with each index in place of the rest: far quicker than argsort."""
+    index_bits = (1 << values.size.bit_length()) - 1
+    keys = values.view(np.int64) & ~index_bits | np.arange(values.size)
+    keys.sort()
+    return keys & index_bits
 
 
 class BenjaminiHochberg(NamedTuple):
@@ -25,13 +31,11 @@ class BenjaminiHochberg(NamedTuple):
         adjusted = self.null.pvalues_at(sizes)
         adjusted *= self.z.n / np.arange(self.z.n, 0, -1)
         np.minimum.accumulate(adjusted, out=adjusted)
-        # Searching among the few places where the q-value changes is far quicker.
-        changes = np.flatnonzero(np.r_[True, adjusted[1:] != adjusted[:-1]])
+        # Each distance is among the sizes. In order, each search starts near its end.
         distances = self.null.distances(z)
-        order = np.argsort(distances) if changes.size > _FEW_STEPS else slice(None)
-        steps = np.empty(z.size, np.intp)
-        steps[order] = np.searchsorted(sizes[changes], distances[order], "right") - 1
-        return np.where(np.isnan(z), np.nan, np.minimum(adjusted[changes], 1)[steps])
+        order = _rough_order(distances)
+        distances[order] = np.interp(distances[order], sizes, np.minimum(adjusted, 1, out=adjusted))
+        return distances
 
     def cutoffs(self, fdr: float) -> Cutoffs:
         """The list is the largest that passes its own cutoff, so it is reached from above."""

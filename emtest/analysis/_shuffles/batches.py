@@ -26,8 +26,8 @@ _SCORES_A_RUN = 1 << 18
 _LONGEST_RUN = 64
 # They are tested in batches of whole runs.
 _SCORES_A_BATCH = 1 << 21
-_LONGEST_BATCH = 120
-_FEATURES_AT_ONCE = 384  # at the longest batch, so that their arrays stay in the cache
+_LONGEST_BATCH = 192
+_FEATURES_AT_ONCE = 256  # at the longest batch, so that their arrays stay in the cache
 _MOST_EXECUTOR_TASKS = 128  # each carries the matrix
 
 
