@@ -7,7 +7,7 @@ from emtest._jit import entry, kernel, plain_int, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, RAW, Grid, Quadrature, quadrature
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.newton import Problem
-from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_normal
+from emtest.fast._kernels.normal import FIXED_ALPHA, define, search_fixed
 from emtest.fast._kernels.record import record_fit
 from emtest.fast._kernels.report import ACCURATE, SOLVED, STRATEGY
 from emtest.fast._kernels.shape import can_fit, find_bumps, standardised
@@ -80,10 +80,10 @@ def _climb(
         if strategy == CAREFUL:
             problem = Problem(*problem[:-1], problem.rough / _CARE)
         starts = smooth_starts(summary, problem, strategy != STANDARD, bulk, bumps)
-        found = search_normal(summary, exact.points, problem, starts, report)
+        found = search_fixed(summary, exact.points, problem, starts, report)
         starts = contested_starts(summary, problem, found)
         if len(starts) and found.faithful:
-            found = search_normal(summary, exact.points, problem, starts, report)
+            found = search_fixed(summary, exact.points, problem, starts, report)
         sound, resolved = record_fit(given, exact, problem, found, steps[j], report)
         if resolved:
             all_sound &= sound

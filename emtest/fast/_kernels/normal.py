@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from emtest._core.constants import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Floats
-from emtest._jit import inline, kernel
+from emtest._jit import inline, kernel, plain_int
 from emtest.fast._kernels.lanes import (
     SCRATCH,
     WIDTH,
@@ -147,16 +147,16 @@ def _by_ratio(local: Local, mu: float) -> Local:
     )
 
 
-@kernel
-def objective(points: Floats, problem: Problem, theta: Four) -> Local:
+@inline
+def _objective(points: Floats, problem: Problem, theta: Four, kind: int) -> Local:
     logit, mu, log_v1, log_v2 = theta
-    n, a, tied = problem.n, problem.penalty, problem.kind == EQUAL_VARIANCES
+    n, a, tied = problem.n, problem.penalty, kind == EQUAL_VARIANCES
     alpha, log_alpha, log_rest = 0.5, problem.log_alpha, problem.log_rest
-    if problem.kind != FIXED_ALPHA:
+    if kind != FIXED_ALPHA:
         alpha, log_alpha, log_rest = shares(logit)
     if tied:
         log_v2 = log_v1
-    elif problem.kind == ESTIMATE:
+    elif kind == ESTIMATE:
         log_v1 += log_mean_square(theta)
     precision1, unit = math.exp(-log_v1), math.exp(0.5 * log_v2)
     s = posterior_sums(points, log_rest - log_v1 / 2, log_alpha - log_v2 / 2, mu, precision1, unit)
@@ -178,7 +178,7 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
             (information, s.w + a, n / 2, 1.0),
             unit,
         )
-    prior = 0.0 if problem.kind >= FREE_ALPHA else 1.0  # the weight of the penalty log alpha
+    prior = 0.0 if kind >= FREE_ALPHA else 1.0  # the weight of the penalty log alpha
     information = (n + prior) * alpha * (1 - alpha)
     pull1, pull2 = a * precision1, a / (unit * unit)
     local = Local(
@@ -188,7 +188,21 @@ def objective(points: Floats, problem: Problem, theta: Four) -> Local:
         (information, s.w, s.rest / 2 + a, s.w / 2 + a),
         unit,
     )
-    return _by_ratio(local, mu) if problem.kind == ESTIMATE else local
+    return _by_ratio(local, mu) if kind == ESTIMATE else local
+
+
+@kernel
+def _with_free_alpha(points: Floats, problem: Problem, theta: Four) -> Local:
+    return _objective(points, problem, theta, problem.kind)
+
+
+@kernel
+def _with_fixed_alpha(points: Floats, problem: Problem, theta: Four) -> Local:
+    """With the derivatives in alpha dropped, the compiler leaves out their sums."""
+    value, slopes, bends, metric, unit = _objective(points, problem, theta, plain_int(FIXED_ALPHA))
+    _, _, h11, _, h21, h22, _, h31, h32, h33 = bends
+    bends = (1.0, 0.0, h11, 0.0, h21, h22, 0.0, h31, h32, h33)
+    return Local(value, (0.0, slopes[1], slopes[2], slopes[3]), bends, metric, unit)
 
 
 @kernel
@@ -207,5 +221,7 @@ def em_step(points: Floats, n: float, a: float, state: State) -> tuple[float, St
     )
 
 
-climb_normal = build_climb(objective, "normal")
+climb_normal = build_climb(_with_free_alpha, "normal")
 search_normal = build_search(climb_normal, "normal")
+climb_fixed = build_climb(_with_fixed_alpha, "fixed")
+search_fixed = build_search(climb_fixed, "fixed")

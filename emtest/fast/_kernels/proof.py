@@ -11,7 +11,7 @@ from emtest._jit import inline, kernel, plain_int
 from emtest.fast._kernels.accuracy import Quadrature, allowed_error
 from emtest.fast._kernels.bound import Box, Value, centre_value, halves, upper_bound
 from emtest.fast._kernels.newton import Four, Problem
-from emtest.fast._kernels.normal import LOGIT, climb_normal
+from emtest.fast._kernels.normal import LOGIT, climb_fixed
 from emtest.fast._kernels.report import VISITS
 from emtest.fast._kernels.search import (
     CONVERGED,
@@ -89,7 +89,7 @@ def _climb(
     peaks, count, best, faithful = found
     theta = _centre(box, problem)
     for points, precision in ((ladder[level].points, _ROUGH), (ladder[-1].points, EXACT)):
-        theta, value, outcome, _ = climb_normal(
+        theta, value, outcome, _ = climb_fixed(
             points, problem, theta, plain_int(MOST_STEPS), precision, peaks, count, work
         )
         if outcome == KNOWN:
