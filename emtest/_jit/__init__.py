@@ -6,14 +6,14 @@ import sys
 import threading
 from collections.abc import Callable
 from contextvars import ContextVar
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 
 from emtest._core.progress import on_terminal
 
@@ -22,33 +22,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # `contract` only fuses multiply and add. The other fastmath flags assume that there is no NaN
 # or infinity, or reorder sums, which would break the rounding trick in `exp_negative`.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OF_KERNELS = _OPTIONS | {"no_cfunc_wrapper": True}  # it would only take time to compile
 # Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
 plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)
 
 
-class _Kernel(CPUDispatcher):
-    """Has no wrapper for Python, which is slow to compile. A test that calls it gets a copy."""
-
-    def __init__(self, function: Any, forceinline: bool) -> None:
-        bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
-        super().__init__(function, {}, {"nopython": True, **_OPTIONS, **bare})
-
-    @cached_property
-    def _for_python(self) -> Any:
-        return numba.njit(**_OPTIONS)(self.py_func)
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._for_python(*arguments)
-
-
-def kernel(function: Function, forceinline: bool = False) -> Function:
+def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function, forceinline))
+    return cast(Function, register_jitable(**_OF_KERNELS)(function))
 
 
 def inline(function: Function) -> Function:
     """A `kernel` that is always merged into its caller."""
-    return kernel(function, forceinline=True)
+    return cast(Function, register_jitable(**_OF_KERNELS, forceinline=True)(function))
 
 
 def reads(ndim: int, dtype: Any = numba.float64) -> Any:
