@@ -23,8 +23,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # or infinity, or reorder sums, which would break the rounding trick in `exp_negative`.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _OF_KERNELS = _OPTIONS | {"no_cfunc_wrapper": True}  # it would only take time to compile
-# Numba compiles a callee again for each literal integer that it is passed. This hides the literal.
-plain_int = cast(Callable[[int], int], numba.int64 if not numba.config.DISABLE_JIT else int)
 
 
 def kernel(function: Function) -> Function:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from emtest._core.types import Floats
-from emtest._jit import inline, kernel, plain_int
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.cells import WEIGHT, X, new_points
 from emtest.fast._kernels.lanes import (
     BIAS,
@@ -79,8 +79,8 @@ def _cell_at(distance: float, grid: Grid) -> tuple[float, float]:
 def quadrature(points: Floats, grid: Grid, source: Grid) -> Quadrature:
     """Points that were made on a grid, from raw values or from a summary on the `source` grid."""
     size = 0 if grid.bits == RAW else points.shape[1]
-    found = new_points(plain_int(_ROWS), size)
-    count = plain_int(0)
+    found = new_points(_ROWS, size)
+    count = 0
     for i in range(size):
         away = points[X, i] - grid.centre
         middle, half = _cell_at(abs(away), grid)
@@ -99,7 +99,7 @@ def quadrature(points: Floats, grid: Grid, source: Grid) -> Quadrature:
             found[_SPREAD, count] = half * half + earlier * earlier
             count += 1
         found[_COUNT, count - 1] += points[WEIGHT, i]
-    cells = new_points(plain_int(_ROWS), count)
+    cells = new_points(_ROWS, count)
     for row in range(_ROWS):
         for i in range(count):
             cells[row, i] = found[row, i]

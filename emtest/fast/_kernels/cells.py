@@ -14,7 +14,7 @@ import numpy as np
 from numba import float64, int64
 
 from emtest._core.types import Array, Floats
-from emtest._jit import entry, inline, kernel, plain_int, reads, writes
+from emtest._jit import entry, inline, kernel, reads, writes
 from emtest.fast._kernels.gauss_lanes import ORDER, RULE_SIZE, gauss_rules
 from emtest.fast._kernels.lanes import (
     MANTISSA,
@@ -150,15 +150,15 @@ def _place_rule(
 def points_of_table(table: Floats, scale: float, offset: float, bits: int) -> Floats:
     """The table's weighted points, in ascending order."""
     rows = np.empty(table.size // WIDTH, np.int64)
-    filled, count = _list_filled(table, rows), plain_int(0)
-    points, rules = new_points(plain_int(2), ORDER * filled), scratch(RULE_SIZE)
+    filled, count = _list_filled(table, rows), 0
+    points, rules = new_points(2, ORDER * filled), scratch(RULE_SIZE)
     grid = scale, offset, bits
     for first in range(0, filled, WIDTH):
         lanes = min(WIDTH, filled - first)
         gauss_rules(table, rows, first, lanes, rules)
         for lane in range(lanes):
             count = _place_rule(rows[first + lane], rules, lane, grid, points, count)
-    trimmed = new_points(plain_int(2), count)
+    trimmed = new_points(2, count)
     for i in range(trimmed.shape[1]):
         trimmed[X, i] = points[X, min(i, count - 1)]
         trimmed[WEIGHT, i] = points[WEIGHT, i] if i < count else 0.0
@@ -186,7 +186,7 @@ def compress_about(points: Floats, centre: float, knee: float, bits: int, n: flo
     """`compress`, with the finest cells at a centre."""
     if centre == 0:
         return compress(points, knee, bits, n)
-    moved = new_points(plain_int(2), points.shape[1])
+    moved = new_points(2, points.shape[1])
     for i in range(moved.shape[1]):
         moved[X, i] = points[X, i] - centre
         moved[WEIGHT, i] = points[WEIGHT, i]

@@ -12,7 +12,7 @@ from emtest._core.constants import (
     STATISTIC,
 )
 from emtest._core.types import Floats
-from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, reads, writes
 from emtest.fast._kernels.beta import objective
 from emtest.fast._kernels.cells import WEIGHT, X, compress, new_points
 from emtest.fast._kernels.newton import Four, Problem, propose, usual_roughness
@@ -61,7 +61,7 @@ def log_pvalues(z: float) -> tuple[float, float]:
 
 @kernel
 def _from_logits(logits: Floats) -> Floats:
-    points = new_points(plain_int(_ROWS), logits.shape[1])
+    points = new_points(_ROWS, logits.shape[1])
     for i in range(logits.shape[1]):
         logit = logits[X, i]
         shared = math.log1p(math.exp(-abs(logit)))
@@ -76,7 +76,7 @@ def _starts(logits: Floats, n: float) -> Floats:
     """Near the uniform, and then a component of each width slid along the sorted logits."""
     size = logits.shape[1]
     starts = np.empty((len(_NEAR_UNIFORM) + len(_WIDTHS) * size, START_SIZE))
-    count = plain_int(0)
+    count = 0
     for i in range(len(_NEAR_UNIFORM)):
         log_a, log_b = _NEAR_UNIFORM[i]
         count = put(starts, count, (0.0, log_a, log_b, 0.0), ALWAYS)
@@ -111,7 +111,7 @@ def _sharpened(points: Floats, problem: Problem, theta: Four, report: Floats) ->
 @kernel
 def _fit(values: Floats, n: float, penalty: float, step: Floats, report: Floats) -> None:
     logits = as_points(values, values[:0])
-    points = new_points(plain_int(_ROWS), values.size)
+    points = new_points(_ROWS, values.size)
     for i in range(points.shape[1]):
         z = min(max(abs(logits[X, i]), BETA_SMALLEST_Z_TIMES_N / n), BETA_LARGEST_Z)
         points[_LOG_P, i], points[_LOG_REST, i] = log_pvalues(z)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import boolean, float64, int64
 
 from emtest._core.types import Floats
-from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, reads, writes
 from emtest.fast._kernels.fit_free import fit_sample
 from emtest.fast._kernels.newton import Four, Problem, clip
 from emtest.fast._kernels.normal import (
@@ -32,7 +32,7 @@ def fit_estimate(
     report: Floats,
 ) -> tuple[Floats, Floats, int]:
     """Returns the points on which it was fitted, the table of peaks, and the winner's row."""
-    problem = define(plain_int(ESTIMATE), n, penalty, 0.5)
+    problem = define(ESTIMATE, n, penalty, 0.5)
     points, found = fit_sample(values, weights, bits, centre, problem, more_starts, steps, report)
     return points, found.peaks[: found.size], found.best
 
@@ -61,14 +61,13 @@ def climb_holding(
     Both are tables of one row. A held sigma1 leaves the box of the ratio, so the roles may swap.
     """
     by_ratio = keeps_roles and not held >> LOG_V1 & 1
-    free = define(plain_int(ESTIMATE if by_ratio else FREE_ALPHA), n, penalty, 0.5)
+    free = define(ESTIMATE if by_ratio else FREE_ALPHA, n, penalty, 0.5)
     theta = theta_of(start, 0)
     theta = clip(_moved(theta, -1.0 * by_ratio * log_mean_square(theta)), free)
     lower = _holding(free.lower, held, theta)
     upper = _holding(free.upper, held, theta)
     problem = Problem(free.kind, n, penalty, lower, upper, *free[5:])
     peak, work = np.empty((1, PEAK_SIZE)), np.empty(REPORT_SIZE)
-    steps, none = plain_int(MOST_STEPS), plain_int(0)
-    theta, value, _, _ = climb_normal(points, problem, theta, steps, EXACT, peak, none, work)
-    put(peak, none, _moved(theta, by_ratio * log_mean_square(theta)), value)
+    theta, value, _, _ = climb_normal(points, problem, theta, MOST_STEPS, EXACT, peak, 0, work)
+    put(peak, 0, _moved(theta, by_ratio * log_mean_square(theta)), value)
     return peak

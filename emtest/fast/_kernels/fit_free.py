@@ -6,7 +6,7 @@ import numpy as np
 from numba import float64, int64
 
 from emtest._core.types import Floats
-from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, RAW, Grid, quadrature
 from emtest.fast._kernels.cells import compress_about
 from emtest.fast._kernels.free_starts import NARROWEST, free_starts
@@ -97,7 +97,7 @@ def fit_free(
     more_starts = np.empty((0, START_SIZE))
     for i in range(rows.shape[0]):
         if can_fit(rows[i], weights, sizes[i]):
-            problem = define(plain_int(EQUAL_VARIANCES), sizes[i], penalties[i], 0.5)
+            problem = define(EQUAL_VARIANCES, sizes[i], penalties[i], 0.5)
             fit_sample(
                 rows[i], weights, bits, centre, problem, more_starts, steps[i, 0], reports[i]
             )

@@ -5,7 +5,7 @@ import math
 from numba import boolean, float64, int64
 
 from emtest._core.types import Array, Floats
-from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, Grid, Quadrature, quadrature
 from emtest.fast._kernels.bound import first_box
 from emtest.fast._kernels.cells import compress_about
@@ -68,7 +68,7 @@ def fit_proved(
         box = first_box(points, grid, n, penalty)
         report[SOLVED] = report[ACCURATE] = 1
         for j in range(alphas.size):
-            problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
+            problem = define(FIXED_ALPHA, n, penalty, alphas[j])
             found, outcome = prove(ladder, problem, box, certify, final, report)
             record_fit(given, given, problem, found, steps[i, j], report)
             error = error_at(given, state_of(theta_of(found.peaks, found.best), problem.kind))

@@ -3,7 +3,7 @@
 from numba import boolean, int64
 
 from emtest._core.types import Array, Floats
-from emtest._jit import entry, kernel, plain_int, reads, writes
+from emtest._jit import entry, kernel, reads, writes
 from emtest.fast._kernels.accuracy import NO_GRID, RAW, Grid, Quadrature, quadrature
 from emtest.fast._kernels.cells import compress
 from emtest.fast._kernels.newton import Problem
@@ -70,13 +70,13 @@ def _climb(
     """Each alpha's search, again on finer points if `exact` falls short. Whether all were sound."""
     report[SOLVED] = report[ACCURATE] = 1
     all_sound = True
-    grid, summary = (1.0, plain_int(RAW)), exact.points
-    j = attempt = plain_int(0)
+    grid, summary = (1.0, RAW), exact.points
+    j = attempt = 0
     while j < alphas.size:
         needed = _coarse_grid(strategy, bulk, needs_extra_starts(n, penalty, alphas[j]))
         if needed[1] != grid[1]:
             grid, summary = needed, compress(exact.points, needed[0], needed[1], n)
-        problem = define(plain_int(FIXED_ALPHA), n, penalty, alphas[j])
+        problem = define(FIXED_ALPHA, n, penalty, alphas[j])
         if strategy == CAREFUL:
             problem = Problem(*problem[:-1], problem.rough / _CARE)
         starts = smooth_starts(summary, problem, strategy != STANDARD, bulk, bumps)
@@ -128,7 +128,7 @@ def fit_smooth(
             strategy = EXTENDED
         bulk = bulk_width(n, penalty, shape)
         while strategy != PROOF:
-            exact = _to_polish_on(points, n, strategy, bulk, plain_int(0))
+            exact = _to_polish_on(points, n, strategy, bulk, 0)
             seen = points if n <= _SHORT else exact.points
             bumps = find_bumps(seen, shape.largest, bulk, n, penalty, alphas)
             if len(bumps):

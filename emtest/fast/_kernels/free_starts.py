@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest._jit import kernel, plain_int
+from emtest._jit import kernel
 from emtest.fast._kernels.accuracy import RAW, Grid
 from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
@@ -51,7 +51,7 @@ def _add_peelings(
     """Peel ever more values off the top, the bottom or both ends; either part may be signal."""
     size, n = running.shape[0] - 1, problem.n
     for family in range(_FIRST_WINDOW_FAMILY):
-        low, high, target = plain_int(0), size, 0.5
+        low, high, target = 0, size, 0.5
         while high - low > 1 and count < starts.shape[0]:
             if family == _TOP or (family >= _BOTH and points[X, high - 1] > -points[X, low]):
                 high -= 1
@@ -85,7 +85,7 @@ def _add_windows(
     bits = _RAW_BITS if grid.bits == RAW else grid.bits
     sigma, family = _WIDEST_WINDOW, float(_FIRST_WINDOW_FAMILY)
     while sigma * sigma * (n + 2 * a) > a and sigma > NARROWEST:
-        before = low = high = after = plain_int(0)
+        before = low = high = after = 0
         previous = -math.inf
         for i in range(size):
             centre = points[X, i]
@@ -128,12 +128,12 @@ def free_starts(points: Floats, problem: Problem, grid: Grid, more: Floats) -> F
     capacity = _FIRST_CAPACITY
     while True:
         starts = np.empty((capacity, START_SIZE))
-        everything = _from_run(problem, running, plain_int(0), size, size > 0)
-        count = put(starts, plain_int(0), everything, ALWAYS)
+        everything = _from_run(problem, running, 0, size, True)
+        count = put(starts, 0, everything, ALWAYS)
         for i in range(len(more)):
             count = put(starts, count, theta_of(more, i), ALWAYS)
         for i in range(len(_FREE_ALPHAS) - (problem.kind == EQUAL_VARIANCES)):
-            count = add_standard(starts, count, _FREE_ALPHAS[i], plain_int(EXTENDED_STARTS), 1.0)
+            count = add_standard(starts, count, _FREE_ALPHAS[i], EXTENDED_STARTS, 1.0)
         count = _add_peelings(starts, count, points, running, problem)
         if problem.kind != EQUAL_VARIANCES:
             count = _add_windows(starts, count, points, running, problem, grid)

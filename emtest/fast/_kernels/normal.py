@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from emtest._core.constants import NORMAL_SIGMA_FLOOR
 from emtest._core.types import Floats
-from emtest._jit import inline, kernel, plain_int
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.lanes import (
     SCRATCH,
     WIDTH,
@@ -199,7 +199,7 @@ def _with_free_alpha(points: Floats, problem: Problem, theta: Four) -> Local:
 @kernel
 def _with_fixed_alpha(points: Floats, problem: Problem, theta: Four) -> Local:
     """With the derivatives in alpha dropped, the compiler leaves out their sums."""
-    value, slopes, bends, metric, unit = _objective(points, problem, theta, plain_int(FIXED_ALPHA))
+    value, slopes, bends, metric, unit = _objective(points, problem, theta, FIXED_ALPHA)
     _, _, h11, _, h21, h22, _, h31, h32, h33 = bends
     bends = (1.0, 0.0, h11, 0.0, h21, h22, 0.0, h31, h32, h33)
     return Local(value, (0.0, slopes[1], slopes[2], slopes[3]), bends, metric, unit)

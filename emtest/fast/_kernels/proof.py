@@ -7,7 +7,7 @@ import numpy as np
 
 from emtest._core.constants import PROOF_TOLERANCE
 from emtest._core.types import Floats
-from emtest._jit import inline, kernel, plain_int
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.accuracy import Quadrature, allowed_error
 from emtest.fast._kernels.bound import Box, Value, centre_value, halves, upper_bound
 from emtest.fast._kernels.newton import Four, Problem
@@ -90,7 +90,7 @@ def _climb(
     theta = _centre(box, problem)
     for points, precision in ((ladder[level].points, _ROUGH), (ladder[-1].points, EXACT)):
         theta, value, outcome, _ = climb_fixed(
-            points, problem, theta, plain_int(MOST_STEPS), precision, peaks, count, work
+            points, problem, theta, MOST_STEPS, precision, peaks, count, work
         )
         if outcome == KNOWN:
             return found
@@ -122,8 +122,8 @@ def prove(
 
     Unless the points are `final`, it ends once their error has cost as much as a new reading would.
     """
-    found = Found(np.empty((_MOST_PEAKS, PEAK_SIZE)), plain_int(0), plain_int(0), True)
-    put(found.peaks, plain_int(0), _centre(first, problem), _BELOW_ANY_GAIN)
+    found = Found(np.empty((_MOST_PEAKS, PEAK_SIZE)), 0, 0, True)
+    put(found.peaks, 0, _centre(first, problem), _BELOW_ANY_GAIN)
     waiting = np.empty((1, _ROW_SIZE))
     _store(waiting, 0, Task(first, problem.n, 0))
     most_visits = work[VISITS] + _MOST_VISITS

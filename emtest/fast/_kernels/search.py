@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest._jit import inline, kernel, plain_int
+from emtest._jit import inline, kernel
 from emtest.fast._kernels.newton import Four, Objective, Problem, clip, propose
 from emtest.fast._kernels.report import PASSES, VISITS
 
@@ -182,14 +182,13 @@ def _build_polish(climb: Callable[..., Any], name: str) -> Callable[..., bool]:
         points: Floats, problem: Problem, peaks: Floats, count: int, best: float, work: Floats
     ) -> bool:
         """Climb on from the peaks near the best value. Returns whether the summary was faithful."""
-        none, steps = plain_int(0), plain_int(MOST_STEPS)
         margin = _MARGIN + _RELATIVE_MARGIN * abs(best)
         faithful = True
         for i in range(count):
             rough = peaks[i, VALUE]
             if rough >= best - margin:
                 theta, value, outcome, first = climb(
-                    points, problem, theta_of(peaks, i), steps, EXACT, peaks, none, work
+                    points, problem, theta_of(peaks, i), MOST_STEPS, EXACT, peaks, 0, work
                 )
                 put(peaks, i, theta, value)
                 peaks[i, CONVERGED] = outcome
@@ -211,16 +210,15 @@ def build_search(climb: Callable[..., Any], name: str) -> Callable[..., Found]:
         """`work` is a report, which counts the passes and the points that they visit."""
         total = starts.shape[0]
         peaks, scores = np.empty((total, PEAK_SIZE)), np.empty(total)
-        none, few, steps = plain_int(0), plain_int(_SCREENING_STEPS), plain_int(MOST_STEPS)
         for i in range(total):
             theta, scores[i] = clip(theta_of(starts, i), problem), 0.0
             if starts[i, FAMILY] > ALWAYS:
                 theta, scores[i], _, _ = climb(
-                    summary, problem, theta, few, problem.rough, peaks, none, work
+                    summary, problem, theta, _SCREENING_STEPS, problem.rough, peaks, 0, work
                 )
             put(peaks, i, theta, 0.0)
 
-        count, best = none, -math.inf
+        count, best = 0, -math.inf
         for i in range(total):
             theta = theta_of(peaks, i)
             if starts[i, FAMILY] == BESIDE_BEST:
@@ -230,7 +228,7 @@ def build_search(climb: Callable[..., Any], name: str) -> Callable[..., Found]:
                 theta = clip(theta, problem)
             if starts[i, FAMILY] <= ALWAYS or _is_among_best(starts, scores, i):
                 theta, value, outcome, _ = climb(
-                    summary, problem, theta, steps, problem.rough, peaks, count, work
+                    summary, problem, theta, MOST_STEPS, problem.rough, peaks, count, work
                 )
                 if outcome != KNOWN:
                     peaks[count, CONVERGED] = outcome

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest._jit import kernel, plain_int
+from emtest._jit import kernel
 from emtest.fast._kernels.accuracy import Grid
 from emtest.fast._kernels.cells import WEIGHT, X, aligned_zeros, new_points
 from emtest.fast._kernels.lanes import (
@@ -51,7 +51,7 @@ def can_fit(values: Floats, weights: Floats, n: float) -> bool:
 @kernel
 def as_points(values: Floats, weights: Floats) -> Floats:
     """A padded copy in which NaN has no weight. Empty `weights` are all 1."""
-    points = new_points(plain_int(2), values.size)
+    points = new_points(2, values.size)
     x, w = points[X], points[WEIGHT]
     for i in range(values.size):
         present = values[i] == values[i]
@@ -167,8 +167,8 @@ def find_bumps(
 ) -> Floats:
     """A row (mu, sigma, gain) for each stretch whose extra values may pay for a component."""
     bumps = np.empty((MOST_BUMPS + 1, 3))
-    count = plain_int(0)
-    alpha, below = STANDARD_ALPHAS[0], aligned_zeros(plain_int(2 * _REACH * _BINS_PER_UNIT + 2))
+    count = 0
+    alpha, below = STANDARD_ALPHAS[0], aligned_zeros(2 * _REACH * _BINS_PER_UNIT + 2)
     for j in range(alphas.size):
         alpha = min(alpha, alphas[j])
     _fill_running_counts(points, below)

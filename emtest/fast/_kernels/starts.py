@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emtest._core.types import Floats
-from emtest._jit import kernel, plain_int
+from emtest._jit import kernel
 from emtest.fast._kernels.cells import WEIGHT, X
 from emtest.fast._kernels.newton import Four, Problem
 from emtest.fast._kernels.normal import EQUAL_VARIANCES, State, em_step
@@ -117,18 +117,16 @@ def smooth_starts(
     starts = np.empty((_MOST_STARTS + len(bumps), START_SIZE))
     is_unusual = needs_extra_starts(problem.n, problem.penalty, problem.alpha)
     how_many = EXTENDED_STARTS if extended else _STANDARD_STARTS
-    count = add_standard(
-        starts, plain_int(0), problem.alpha, len(_STARTS) if is_unusual else how_many, bulk
-    )
+    count = add_standard(starts, 0, problem.alpha, len(_STARTS) if is_unusual else how_many, bulk)
     if extended:
         for side in (-1, 0, 1):
             count = _add_tail(starts, count, points, problem, side, _TAIL)
             if is_unusual:
                 count = _add_tail(starts, count, points, problem, side, _FAR_TAIL)
         # Here the null has only a peak at 0, and the second component all the rest.
-        count = _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE)
+        count = _add_tail(starts, count, points, problem, 0, _MIDDLE)
         if bulk < 1:
-            count = _add_tail(starts, count, points, problem, plain_int(0), _MIDDLE * bulk)
+            count = _add_tail(starts, count, points, problem, 0, _MIDDLE * bulk)
             count = put(starts, count, _around(problem.alpha, 0.0, _PEAK * bulk), ALWAYS)
     for i in range(len(bumps)):
         count = put(starts, count, _around(problem.alpha, bumps[i, 0], bumps[i, 1]), ALWAYS)
@@ -149,7 +147,7 @@ def contested_starts(points: Floats, problem: Problem, found: Found) -> Floats:
     """
     logit, mu, log_v1, log_v2 = theta_of(found.peaks, found.best)
     n, a, v1, v2 = problem.n, problem.penalty, math.exp(log_v1), math.exp(log_v2)
-    starts, count = np.empty((_MOST_STARTS + found.size, START_SIZE)), plain_int(0)
+    starts, count = np.empty((_MOST_STARTS + found.size, START_SIZE)), 0
     share = 0.0
     for i in range(points.shape[1]):
         x, weight = points[X, i], points[WEIGHT, i]

@@ -9,7 +9,7 @@ import numpy as np
 from numba import boolean, float64, int32, int64
 
 from emtest._core.types import Array, Floats
-from emtest._jit import entry, inline, plain_int, reads, writes
+from emtest._jit import entry, inline, reads, writes
 from emtest.fast._kernels.cells import WEIGHT, X, add_to_table, points_of_table
 from emtest.fast._kernels.lanes import bits_of, from_bits
 
@@ -61,7 +61,7 @@ def read_sums(
     sums: Floats, scale: float, bits: int, values: Floats, weights: Floats, bounds: Array
 ) -> None:
     """Put each row's Gauss points into values[bounds[row]:bounds[row + 1]], and their weights."""
-    end = bounds[0] = plain_int(0)
+    end = bounds[0] = 0
     for row in range(sums.shape[0]):
         points = points_of_table(sums[row], scale, 1.0, bits)
         for i in range(points.shape[1]):
