@@ -129,7 +129,8 @@ def contrasts(labelled: Contrasts, rng: np.random.Generator) -> str:
         design = {"formula": "~ C(group)", "samples": {"group": codes}}
         result = _test(x, rng, **design, hidden_factors="auto")
         listed = emtest.discoveries(result).n_selected
-        counts = result.listed_without_factors, result.listed_with_factors, listed
+        factors = result.design["hidden_factors"]
+        counts = factors["listed_without"], factors["listed_with"], listed
         rows.append([name, *(f"{count:,}" for count in counts)])
     return "True contrasts, at FDR 0.1\n" + format_table(
         ["data", "plain", "adjusted", "auto"], rows
