@@ -131,6 +131,11 @@ def to_floats(column: Any) -> Floats:
     return np.asarray(column.cast(pa.float64(), safe=False))
 
 
+def _blanked(text: Any, where: Any) -> Any:
+    # With a scalar null, older releases of Arrow give the wrong bytes of a slice.
+    return pc.if_else(where, pa.nulls(len(text), text.type), text)
+
+
 def _cast(text: Any, kind: Any) -> Any:
     """Of text in which each cell is a plain number, or is missing in a usual way. Else None."""
     first = text[0].as_py() if len(text) else None
@@ -140,7 +145,7 @@ def _cast(text: Any, kind: Any) -> Any:
         text[:_MOST_LABELS].cast(kind)  # as a cast goes on to the end after an error
         return text.cast(kind)
     with suppress(pa.ArrowInvalid):
-        known = pc.if_else(pc.is_in(text, _MISSING_AS_WRITTEN), None, text)
+        known = _blanked(text, pc.is_in(text, _MISSING_AS_WRITTEN))
         known[:_MOST_LABELS].cast(kind)
         return known.cast(kind)
     return None
@@ -177,12 +182,12 @@ def parse_numbers(text: Any, comma: bool, are_pvalues: bool) -> tuple[Floats, Ar
     if (numbers := _cast(plain, pa.float64())) is not None:
         return to_floats(numbers), np.zeros(len(text), dtype=bool)
     text = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim(text, _PADDING)), _DASHES, "-")
-    text = pc.if_else(pc.is_in(text, _MISSING_AS_WRITTEN), None, text)
+    text = _blanked(text, pc.is_in(text, _MISSING_AS_WRITTEN))
     if are_pvalues:
         text = pc.replace_substring_regex(text, BOUND, "")
         text = pc.replace_substring_regex(text, r"^(?:p\s*)?>\s*(0?[.,]99)", r"\1")
     is_valid = pc.match_substring_regex(text, _NUMBER.format("," if comma else r"\."))
-    text = pc.replace_substring(pc.utf8_ltrim(pc.if_else(is_valid, text, None), "+"), ",", ".")
+    text = pc.replace_substring(pc.utf8_ltrim(_blanked(text, pc.invert(is_valid)), "+"), ",", ".")
     return to_floats(text), to_floats(is_valid) == 0
 
 
