@@ -8,6 +8,7 @@ from operator import attrgetter
 import emtest
 from emtest import Discoveries, PermutationResult
 from emtest.analysis import _report as wording
+from emtest.analysis._shuffles.cluster_statistics import CLUSTER_TESTS
 from emtest.cli import _sections as sections
 from emtest.cli._console import Report, collected_warnings
 from emtest.cli._exports import Outputs, Panel, save_table
@@ -19,7 +20,6 @@ _READING = (
     *("covariates", "factors", "formula", "term", "compare", "one_sample"),
     *("counts", "min_count", "missing", "sample_columns", "match"),
 )
-_OF_CLUSTERS = ("cluster_mass", "tfce")
 _TESTING = (
     "moderated",
     "recentre",
@@ -56,7 +56,7 @@ def _add_figure(report: Report, path: str, result: PermutationResult, found: Dis
     brains: list[Panel] = []
     if found.scores.voxels is not None:
         brains = [
-            partial(draw, next((name for name in result.tests if name in _OF_CLUSTERS), "brain"))
+            partial(draw, next((name for name in result.tests if name in CLUSTER_TESTS), "brain"))
         ]
     if brains:  # they show the strongest voxels better than a volcano would
         kinds = ["histogram", "samples"]

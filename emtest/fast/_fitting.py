@@ -33,24 +33,25 @@ def fit(
 ) -> tuple[Fits, tuple[int, ...]]:
     """The fits, and the shape of the result. Gives no warning."""
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
-    threads = workers if workers is None else count_workers(workers)
+    if workers is not None:  # one short sample needs no threads, and would not check it
+        count_workers(workers)
     shape: tuple[int, ...] = ()
     if isinstance(z, Groups):
-        solution = solve_groups(job, z, nan_policy, count_workers(threads))
+        solution = solve_groups(job, z, nan_policy, count_workers(workers))
         n, length, shape = z.census.n, z.census.length, z.shape
     elif isinstance(z, Iterator):
         if job.kind == BETA:
             raise TypeError("the Beta tests need the whole sample; concatenate the chunks first")
         if axis not in (0, -1, None):
             raise ValueError(f"axis {axis} is out of range for a stream, which is one sample")
-        solution, n, length = solve_stream(job, z, nan_policy, count_workers(threads))
+        solution, n, length = solve_stream(job, z, nan_policy, count_workers(workers))
     elif _is_dask_array(z):
         from emtest.fast._dask import solve_dask
 
         solution, n, length, shape = solve_dask(job, z, axis, nan_policy)
     else:
         samples = as_samples(z, axis, nan_policy)
-        solution, n = solve_samples(job, samples, threads)
+        solution, n = solve_samples(job, samples, workers)
         length = samples.rows.shape[1]
         shape = samples.shape
 

@@ -17,9 +17,9 @@ from emtest.fast._kernels.search import VALUE
 
 _GROWTH = 2.0  # from one step to the next
 _LONGEST_STEP = 0.4  # in logits, widths and log variances; a longer one may change hills
+_BEYOND = 1e-5  # in those same units; a limit is tested so far past itself
 _SECANTS, _HALVINGS = 10, 22  # either leaves a limit with about seven digits
 _ON_THE_EDGE = 1e-7  # in gain
-_BEYOND = 1e-5  # in those same units; a limit is tested so far past itself
 
 
 class Region(NamedTuple):

@@ -67,13 +67,12 @@ from emtest.analysis._scores.engine import em_statistic
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ranked
 from emtest.analysis._shuffles.batches import Study, shuffle
-from emtest.analysis._shuffles.cluster_statistics import MASS, TFCE, check_cluster_options
+from emtest.analysis._shuffles.cluster_statistics import CLUSTER_TESTS, MASS, check_cluster_options
 from emtest.analysis._shuffles.labellings import Labellings
 from emtest.analysis._shuffles.statistics import familywise_pvalues, rank_among, smallest_calibrated
 from emtest.analysis._shuffles.unequal_variances import variances_differ
 
 _NO_EFFECT = 1e-9  # a score that is only rounding
-_PVALUE_COLUMNS = {MASS: "cluster_pvalue", TFCE: "tfce_pvalue"}
 
 
 class Plan(NamedTuple):
@@ -139,7 +138,7 @@ def _shuffle(plan: Plan, z: Floats, study: Study, settings: Settings, runner: Ru
     sizes = z if plan.design.uses_f else np.abs(z)
     columns = {"fwer_pvalue": familywise_pvalues(sizes, statistics.largest)}
     for name, values in by_cluster.items():
-        columns[_PVALUE_COLUMNS[name]] = familywise_pvalues(values, ranks[name][0])
+        columns[CLUSTER_TESTS[name]] = familywise_pvalues(values, ranks[name][0])
     if MASS in by_cluster:
         columns["cluster_mass"] = by_cluster[MASS]
     measured = [each for each in (statistics, statistics.adjusted) if each is not None]

@@ -10,14 +10,12 @@ from emtest.analysis._fdr.null import standard_null
 from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._scores.voxels import Voxels
 from emtest.analysis._scores.zscores import ZScores, ranked
+from emtest.analysis._shuffles.cluster_statistics import CLUSTER_TESTS
 
 _NEIGHBOURS = np.ones((3, 3, 3), dtype=bool)  # by a face, an edge or a corner
 _PEAKS_APART = 8  # millimetres, as in SPM
 _ROUNDING = 1e-6
 _MOST_PEAKS = 3
-# The tests of clusters, and their columns of family-wise p-values. The first that was run is the
-# one to report, as taking the longer list would add to the errors.
-CLUSTER_TESTS = {"cluster_mass": "cluster_pvalue", "tfce": "tfce_pvalue"}
 
 
 def _split_by(numbers: Array, members: Array) -> list[Array]:

@@ -17,7 +17,6 @@ from emtest._core.types import Floats
 from emtest.analysis._answers.evidence import evidence
 from emtest.analysis._answers.monte_carlo import MonteCarloResult
 from emtest.analysis._answers.results import Evidence, PermutationResult, ShuffledTest
-from emtest.analysis._lists.clusters import CLUSTER_TESTS
 from emtest.analysis._lists.discoveries import discoveries as list_discoveries
 from emtest.analysis._lists.discoveries_result import Discoveries
 from emtest.analysis._lists.regions import Regions
@@ -31,6 +30,7 @@ from emtest.analysis._plots.volcano import volcano
 from emtest.analysis._report import TEST_NAMES, of_components
 from emtest.analysis._scores.ranked import Ranked
 from emtest.analysis._scores.zscores import ZScores, checked_scores
+from emtest.analysis._shuffles.cluster_statistics import CLUSTER_TESTS
 from emtest.fast import estimate_mixture
 
 if TYPE_CHECKING:

@@ -11,6 +11,9 @@ from emtest.fast._internal import cluster_masses, enhance
 
 MASS = "cluster_mass"
 TFCE = "tfce"
+# The tests of clusters, and their columns of family-wise p-values. The first that was run is the
+# one to report, as taking the longer list would add to the errors.
+CLUSTER_TESTS = {MASS: "cluster_pvalue", TFCE: "tfce_pvalue"}
 
 # As in FSL: a cluster's voxels touch by a face, an edge or a corner, and TFCE's by a face.
 _ALL_AROUND = [step for step in product((-1, 0, 1), repeat=3) if any(step)]

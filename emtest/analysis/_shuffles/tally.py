@@ -6,11 +6,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from emtest._core.inputs import SMALLEST_SAMPLE
 from emtest._core.settings import Settings
 from emtest._core.types import Floats
+from emtest.analysis._fdr.null import Normal
 from emtest.analysis._shuffles.statistics import Statistics
 from emtest.fast._internal import (
     BINS,
@@ -47,11 +47,8 @@ class Scale(NamedTuple):
     ) -> "Scale":
         """`binned` is the size at which the last, open bin starts."""
         tops = np.append(to_z(np.arange(1, BINS) / BINS * binned), math.inf)
-        return cls(to_z, z_a_unit, reach, BINS / binned, one_sided, _pvalues(tops, one_sided))
-
-
-def _pvalues(sizes: Floats, one_sided: bool) -> Floats:
-    return special.ndtr(-sizes) * (1 if one_sided else 2)
+        pvalues = Normal(one_sided=one_sided).pvalues_at(tops)
+        return cls(to_z, z_a_unit, reach, BINS / binned, one_sided, pvalues)
 
 
 @cache
@@ -88,6 +85,7 @@ class Tally:
         # Any fixed rule keeps the test exact, as the true labelling is measured by it too.
         found = em_of_summaries(z, weights, bounds, n * is_testable, settings)
         ratios = np.empty(count)
-        least_simes_ratios(self._counts, at_tops, _pvalues(largest, one_sided), ratios)
+        least_pvalues = Normal(one_sided=one_sided).pvalues_at(largest)
+        least_simes_ratios(self._counts, at_tops, least_pvalues, ratios)
         em, sigma0, converged, largest = np.where(is_testable, [*found, largest], math.inf)
         return Statistics(em, sigma0, converged, largest, ratios)

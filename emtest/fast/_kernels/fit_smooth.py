@@ -70,12 +70,12 @@ def _climb(
     """Each alpha's search, again on finer points if `exact` falls short. Whether all were sound."""
     report[SOLVED] = report[ACCURATE] = 1
     all_sound = True
-    grid, summary = (1.0, RAW), exact.points
+    bits, summary = RAW, exact.points
     j = attempt = 0
     while j < alphas.size:
-        needed = _coarse_grid(strategy, bulk, needs_extra_starts(n, penalty, alphas[j]))
-        if needed[1] != grid[1]:
-            grid, summary = needed, compress(exact.points, needed[0], needed[1], n)
+        knee, needed = _coarse_grid(strategy, bulk, needs_extra_starts(n, penalty, alphas[j]))
+        if needed != bits:
+            bits, summary = needed, compress(exact.points, knee, needed, n)
         problem = define(FIXED_ALPHA, n, penalty, alphas[j])
         if strategy == CAREFUL:
             problem = Problem(*problem[:-1], problem.rough / _CARE)

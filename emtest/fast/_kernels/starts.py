@@ -35,6 +35,7 @@ _OFFSETS = ((0.0, -0.7), (-1.5, 0.0))
 _FAR_SQUARE, _MOST_PULL = 25.0, 1.0
 _CAUTION = 6.0  # overlapping components move more easily than their counts suggest
 _OVERSHOOT = 1.2
+_SIDES = (-1, 1)
 _TAIL, _FAR_TAIL = 2.0, 5.0
 _MIDDLE = 0.6  # the middle one of three peaks lies within this, and the others beyond it
 _MOST_STARTS = len(_STARTS) + 48  # the summary has few cells in the tails, and so few gaps
@@ -80,7 +81,7 @@ def _add_outliers(starts: Floats, count: int, points: Floats, problem: Problem) 
     Such a component leaves its share of the bulk unexplained, at a cost of about alpha n.
     """
     size, price = points.shape[1], _LEAST_LOSS * problem.alpha * problem.n
-    for side in (-1, 1):
+    for side in _SIDES:
         mass = first = second = 0.0
         for step in range(size - 1):
             i = step if side < 0 else size - 1 - step
@@ -130,12 +131,13 @@ def smooth_starts(
             count = put(starts, count, _around(problem.alpha, 0.0, _PEAK * bulk), ALWAYS)
     for i in range(len(bumps)):
         count = put(starts, count, _around(problem.alpha, bumps[i, 0], bumps[i, 1]), ALWAYS)
-    count = _add_outliers(starts[: -len(_OFFSETS) - 2], count, points, problem)
+    count = _add_outliers(starts[: -len(_OFFSETS) - len(_SIDES)], count, points, problem)
     if extended or is_unusual or problem.n < _LUMPY:
         for log_v1, log_v2 in _OFFSETS:
             count = put(starts, count, (0.0, 0.0, log_v1, log_v2), BESIDE_BEST)
-        for side in range(-1, -1 if extended else 2, 2):
-            count = _add_tail(starts, count, points, problem, side, _TAIL)
+        if not extended:  # which has them already
+            for side in _SIDES:
+                count = _add_tail(starts, count, points, problem, side, _TAIL)
     return starts[:count]
 
 
@@ -148,20 +150,20 @@ def contested_starts(points: Floats, problem: Problem, found: Found) -> Floats:
     logit, mu, log_v1, log_v2 = theta_of(found.peaks, found.best)
     n, a, v1, v2 = problem.n, problem.penalty, math.exp(log_v1), math.exp(log_v2)
     starts, count = np.empty((_MOST_STARTS + found.size, START_SIZE)), 0
-    share = 0.0
+    share = 0.0  # the second component's, which takes a pass and is seldom needed
     for i in range(points.shape[1]):
         x, weight = points[X, i], points[WEIGHT, i]
         if x * x < _FAR_SQUARE * v1 or (x - mu) * (x - mu) < _FAR_SQUARE * v2:
             continue
         share = share or em_step(points, n, a, State(problem.alpha, mu, v1, v2))[1].alpha
-        s2, t2, count2 = x * x / v1, (x - mu) * (x - mu) / v2, share * n + 2 * a
-        pull1, pull2 = weight * s2 / ((1 - share) * n + 2 * a), weight * t2 / count2
-        log_odds, swing = logit + (log_v1 - log_v2 + s2 - t2) / 2, (s2 * pull1 + t2 * pull2) / 4
-        if (
-            max(pull1, pull2) < _MOST_PULL
-            and abs(log_odds) < _CAUTION * swing
-            and count < _MOST_STARTS
-        ):
+        count1, count2 = (1 - share) * n + 2 * a, share * n + 2 * a
+        s2, t2 = x * x / v1, (x - mu) * (x - mu) / v2
+        # Changing sides moves each log variance by its pull, and regains `swing` of the log odds.
+        pull1, pull2 = weight * s2 / count1, weight * t2 / count2
+        swing = (s2 * pull1 + t2 * pull2) / 4
+        log_odds = logit + (log_v1 - log_v2 + s2 - t2) / 2
+        is_contested = max(pull1, pull2) < _MOST_PULL and abs(log_odds) < _CAUTION * swing
+        if is_contested and count < _MOST_STARTS:
             step = math.copysign(_OVERSHOOT, log_odds)
             moved = mu - step * weight * (x - mu) / count2
             theta = logit, moved, log_v1 + step * pull1, log_v2 - step * pull2
